@@ -1,0 +1,38 @@
+"""Run independent pieces of numpy work on the available cores."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
+
+MOST_THREADS = 8
+
+
+def thread_count() -> int:
+    """The cores this process may use, capped by OMP_NUM_THREADS as numpy's own threads are."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, min(cores, MOST_THREADS, int(asked) if asked.isdecimal() else cores))
+
+
+def in_order(work: Callable[[Task], Answer], tasks: Sequence[Task]) -> Iterator[Answer]:
+    """`map` on threads. Few tasks are in flight, so memory is bounded and an interrupt is quick."""
+    threads = min(thread_count(), len(tasks))
+    if threads <= 1:
+        yield from map(work, tasks)
+        return
+    with ThreadPoolExecutor(threads, thread_name_prefix="ccvmagic") as pool:
+        running: deque[Future[Answer]] = deque()
+        for task in tasks:
+            running.append(pool.submit(work, task))
+            if len(running) > threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
