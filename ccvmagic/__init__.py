@@ -1,1 +1,61 @@
-__version__="0.1.0"
+"""Should I cluster, and by how much? Robust, cluster, CCV and TSCB standard errors.
+
+In a notebook, run `%load_ext ccvmagic` and see `%%clusterse?`. In Python, see `clusterse`.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._errors import ClusterSEError
+
+if TYPE_CHECKING:
+    from ._api import clusterse
+    from ._result import Result, compare
+    from ._simulation.population import Population
+    from ._simulation.simulate import simulate
+    from ._simulation.summary import Simulation
+
+__version__ = "0.1.0"
+__all__ = [
+    "ClusterSEError",
+    "Population",
+    "Result",
+    "Simulation",
+    "clusterse",
+    "compare",
+    "simulate",
+]
+
+# Each name is imported on first use, so that loading the extension is quick.
+_HOMES = {
+    "clusterse": "._api",
+    "Result": "._result",
+    "compare": "._result",
+    "Population": "._simulation.population",
+    "simulate": "._simulation.simulate",
+    "Simulation": "._simulation.summary",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ccvmagic' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+def load_ipython_extension(shell: Any) -> None:
+    from ._notebook.magic import load
+
+    load(shell)
+
+
+def unload_ipython_extension(shell: Any) -> None:
+    from ._notebook.magic import unload
+
+    unload(shell)

@@ -58,7 +58,9 @@ def _canonical_order(regression: Regression, residuals: Residuals) -> Array:
     squares = residuals.cell_sum(0, 2)
     unit = np.sqrt(squares.sum() / count.sum()) or 1.0
     shape = [residuals.treatment, ratio(squares, count) / unit**2, residuals.outcome / unit]
-    return np.lexsort(np.vstack([np.round(np.vstack(shape) * np.tile(count > 0, (3, 1)), 4), count]))
+    return np.lexsort(
+        np.vstack([np.round(np.vstack(shape) * np.tile(count > 0, (3, 1)), 4), count])
+    )
 
 
 def _score_moments(residuals: Residuals) -> Array:
@@ -74,7 +76,11 @@ def _score_moments(residuals: Residuals) -> Array:
 
 
 def _from_moments(
-    regression: Regression, moments: Array, clusters: Array, rows: Array, random: np.random.Generator
+    regression: Regression,
+    moments: Array,
+    clusters: Array,
+    rows: Array,
+    random: np.random.Generator,
 ) -> Array:
     """Given the counts, the estimate is linear in the cell sums: draw it with their variance."""
     draws = len(clusters)
@@ -135,7 +141,9 @@ def _partial_out(regression: Regression, gram: Array) -> tuple[Array, Array, Arr
     controls = slice(regression.n_controls)
     # The ridge lets a draw lack every cluster in which some dummy is 1.
     ridge = 1e-10 * np.eye(regression.n_controls)
-    slopes = np.linalg.solve(gram[:, controls, controls] + ridge, gram[:, controls, TREATMENT, None])
+    slopes = np.linalg.solve(
+        gram[:, controls, controls] + ridge, gram[:, controls, TREATMENT, None]
+    )
     net = gram[:, TREATMENT, TREATMENT:] - (slopes * gram[:, controls, TREATMENT:]).sum(axis=1)
     squares = np.where(net[:, 0] > 1e-8 * regression.treatment_squares, net[:, 0], np.nan)
     return slopes[:, :, 0], net[:, 1], squares

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from .splitfree_ccv import SplitFreeCCV, splitfree_ccv
 # compute unasked, so that the panel can offer it.
 _CHEAP_PRODUCTS = 3e8
 _CHEAP_STORAGE = 1e7
+_EXACT = 1e-22
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,12 @@ class Model:
     split: SplitCCV | None  # OLS only
     splitfree: SplitFreeCCV | None  # OLS only
 
-    @property
+    @cached_property
+    def is_exact(self) -> bool:
+        """Whether the residuals are nothing but rounding error."""
+        return bool(self.residuals.cell_sum(0, 2).sum() <= _EXACT * self.regression.outcome_squares)
+
+    @cached_property
     def robust_weight(self) -> float:
         """The robust variance's weight in the fixed-effects CCV at q = 1, which is 1 − λ."""
         spread = self.information / self.regression.count.sum(axis=0)

@@ -31,6 +31,7 @@ class Regression:
     loadings: Array  # (columns, variables)
     within: Array  # (columns, columns): cross-products of the deviations
     treatment_squares: float  # D = Σ W̃²
+    outcome_squares: float  # Σ (Y − Ȳ)²
     dropped: tuple[int, ...]  # positions of the collinear controls
 
     @property
@@ -77,6 +78,7 @@ def regress(cells: Cells, scatter: Array, *, fixed_effects: bool) -> Regression 
         loadings=columns @ deviation,
         within=columns @ within @ columns.T,
         treatment_squares=squares,
+        outcome_squares=float(total[RESIDUAL]),
         dropped=dropped,
     )
 

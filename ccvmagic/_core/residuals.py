@@ -52,7 +52,9 @@ class Residuals:
             for power in ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1))
         )
         spread = ww - ratio(w * w, n)
-        arms = self.deviations[0, 0].sum(axis=-1, keepdims=True) if pooled else self.deviations[0, 0]
+        arms = (
+            self.deviations[0, 0].sum(axis=-1, keepdims=True) if pooled else self.deviations[0, 0]
+        )
         defined = (arms > 0).all(axis=-2, keepdims=True) & (spread > 1e-12 * ww)
         slope = ratio(wu - ratio(w * u, n), spread, defined)
         return ratio(u - slope * w, n), slope

@@ -1,0 +1,189 @@
+"""What was dropped or assumed, and what is doubtful."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._errors import counted, listed
+from .._frames.sample import Control
+from .advice import TINY_ARM
+from .view import View
+
+_FEW_CLUSTERS = 20
+_FEW_WITH_ARM = 10
+_SMALL_ARM = 50
+_LARGE_BOOTSTRAP_ERROR = 0.05
+_LARGE_SPLIT_ERROR = 0.1
+
+
+def notes(view: View) -> tuple[str, ...]:
+    return (*remarks(view), *warnings(view))
+
+
+def remarks(view: View) -> tuple[str, ...]:
+    return (*view.analysis.about.notes, *_regression(view), *_assumed(view))
+
+
+def warnings(view: View) -> tuple[str, ...]:
+    return (*_undefined(view), *_few_clusters(view), *_small_clusters(view), *_monte_carlo(view))
+
+
+def _regression(view: View) -> Iterator[str]:
+    about, regression = view.analysis.about, view.model.regression
+    by_term: dict[tuple[str, bool], list[Control]] = defaultdict(list)
+    for control in about.controls:
+        by_term[control.term, control.after_bar].append(control)
+    dropped = {about.controls[position] for position in regression.dropped}
+    names = []
+    for (term, _), columns in by_term.items():
+        gone = [column.name for column in columns if column in dropped]
+        names += [term] if len(gone) == len(columns) else gone
+    if names:
+        others = "the fixed effects or other controls" if view.fixed_effects else "other controls"
+        yield f"Dropped as constant or collinear with {others}: {listed(names, 12)}."
+    if regression.n_controls:
+        yield (
+            "With covariates, CCV and TSCB are ccvmagic's extension of the paper, checked by "
+            "simulation. Robust and cluster are the exact sandwich."
+        )
+    if view.fixed_effects:
+        return
+    if factors := [term for term, after_bar in by_term if after_bar]:
+        yield (
+            f"The factors after | ({', '.join(factors)}) enter as controls. Only "
+            f"`| {about.cluster}` gives the paper's fixed-effects estimator."
+        )
+    elif {about.cluster, f"C({about.cluster})"} & {
+        term for (term, _), columns in by_term.items() if len(columns) > 1
+    }:
+        yield f"For the paper's fixed-effects CCV, write `| {about.cluster}`, not its dummies."
+
+
+def _assumed(view: View) -> Iterator[str]:
+    design = view.analysis.design
+    if not view.q_given:
+        yield (
+            "q = 1 was assumed: every cluster of the population is in the sample. The data cannot "
+            "tell; give q or population_clusters."
+        )
+    if 0 < design.one_arm < design.clusters:
+        fate = "They add nothing to the estimate"
+        if not view.fixed_effects:
+            fate = "In CCV they take the pooled effect"
+        if view.analysis.has_bootstrap:
+            fate += ", and TSCB resamples them whole (ccvmagic's extension)"
+        yield (
+            f"{design.one_arm:,} of {design.clusters:,} clusters "
+            f"({design.one_arm_share:.1%} of the rows) have one arm only. {fate}."
+        )
+    if not view.analysis.options.reps:
+        yield "TSCB is left out because reps = 0."
+
+
+def _undefined(view: View) -> Iterator[str]:
+    analysis, variances = view.analysis, view.variances
+    if view.model.is_exact:
+        yield (
+            "The regression fits every row exactly, so no standard error is defined. Check that "
+            "the outcome is not computed from the treatment or the controls."
+        )
+        return
+    if np.isnan(variances.value["cluster"]):
+        yield (
+            "The cluster variance is undefined, and so is any CCV that gives it weight: it comes "
+            "out as zero, as when the estimate rests on one comparison of clusters or arms."
+        )
+    if np.isnan(variances.value["robust"]):
+        yield "The robust variance is undefined: there are no more rows than parameters."
+    if (split := view.model.split) is not None:
+        if not len(split.by_split):
+            yield "CCV is undefined unless q = 0: no sample split left both arms in its first half."
+        elif variances.value["ccv"] < 0:
+            yield (
+                "CCV is missing because its variance estimate is negative, which sample splitting "
+                "can cause in small samples. The split-free CCV cannot be negative."
+            )
+        elif variances.at_one["ccv"] < 0 and view.q > 0:
+            yield "CCV is too small: its variance at q = 1 is negative. Use the split-free CCV."
+    if view.pending or not analysis.options.reps:
+        return
+    if not analysis.has_bootstrap:
+        yield "TSCB is undefined: it needs both arms within clusters, and no cluster has both."
+    elif lost := analysis.options.reps - len(view.draws):
+        yield f"TSCB leaves out {counted(lost, 'draw')} in which the treatment did not vary."
+    elif np.isnan(view.variance("tscb")):
+        yield "TSCB is undefined: every draw is the same, as nothing varies within a cluster's arm."
+
+
+def _few_clusters(view: View) -> Iterator[str]:
+    design = view.analysis.design
+    remedy = "" if view.ssc == "cr2" else ' ssc = "cr2" allows for this.'
+    if design.clusters < _FEW_CLUSTERS:
+        yield (
+            f"Few clusters ({design.clusters}): the cluster, CCV and TSCB standard errors are "
+            f"noisy, and normal intervals too short.{remedy}"
+        )
+    if design.effective_clusters < min(_FEW_CLUSTERS, design.clusters / 2):
+        yield (
+            f"Very unequal clusters: the largest has {design.largest_share:.0%} of the rows, and "
+            f"the {design.clusters:,} count as about {design.effective_clusters:.0f}.{remedy}"
+        )
+    if design.fewest_with_arm < min(_FEW_WITH_ARM, design.clusters / 2):
+        yield (
+            f"One arm is found in only {counted(design.fewest_with_arm, 'cluster')}, so every "
+            "standard error here may be too small."
+        )
+
+
+def _small_clusters(view: View) -> Iterator[str]:
+    design, at_one = view.analysis.design, view.variances.at_one
+    if not len(design.smaller_arms):
+        return
+    small = np.mean(design.smaller_arms < _SMALL_ARM)
+    inflated = at_one["ccv"] > 1.1**2 * at_one.get("ccv_splitfree", np.inf)
+    if view.q > 0 and small > 0.1 and inflated:
+        yield (
+            f"Clusters are small for the paper's CCV ({small:.0%} have an arm under {_SMALL_ARM} "
+            "rows): estimating their effects on half the sample inflates it. The split-free CCV "
+            "avoids this."
+        )
+    if design.typical_arm < TINY_ARM and (view.fixed_effects or view.analysis.has_bootstrap):
+        yield (
+            f"Clusters are too small for TSCB{' and the fixed-effects CCV' * view.fixed_effects}: "
+            f"the smaller arm of a typical one has {counted(round(design.typical_arm), 'row')}, "
+            "and the error can go either way."
+        )
+    elif view.q < 1 and view.variance("tscb") > 1.1**2 * view.variance("cluster") and small > 0.1:
+        yield (
+            "TSCB exceeds the cluster standard error: with small clusters and q < 1 it counts "
+            "unit-level noise twice."
+        )
+
+
+def _monte_carlo(view: View) -> Iterator[str]:
+    options = view.analysis.options
+    if view.variance("tscb") > 0:
+        error = (2 * (len(view.draws) - 1)) ** -0.5
+        if error > _LARGE_BOOTSTRAP_ERROR or _near_threshold(view, "tscb", error):
+            yield _seed_matters("TSCB", error, f"reps above {options.reps:,}", view, "tscb")
+    split, variance = view.model.split, view.variance("ccv")
+    if split is None or not variance > 0 or options.split is not None or view.q == 0:
+        return
+    error = view.q * split.monte_carlo_error / (2 * variance)
+    if len(split.by_split) == 1:
+        yield "CCV rests on one random split, so its Monte Carlo error is unknown. Raise splits."
+    elif error > _LARGE_SPLIT_ERROR or _near_threshold(view, "ccv", error):
+        yield _seed_matters("CCV", error, f"splits above {options.splits:,}", view, "ccv")
+
+
+def _near_threshold(view: View, method: str, error: float) -> bool:
+    reach = view.critical_value(method) * view.std_error(method)
+    return abs(abs(view.estimate) - reach) < 2 * error * reach
+
+
+def _seed_matters(label: str, error: float, remedy: str, view: View, method: str) -> str:
+    stake = ", enough to decide whether its interval holds 0" * _near_threshold(view, method, error)
+    return f"Monte Carlo error in {label} is about {error:.0%}{stake}. Raise {remedy}."

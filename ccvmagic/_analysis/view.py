@@ -1,0 +1,146 @@
+"""An analysis at one setting of q, p, estimator and convention. Nothing here reads the rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
+
+from .._core.cells import Array
+from .._core.model import Model
+from .._core.variances import Variances, variances
+from .._errors import OptionError
+from .._spec.options import check_options
+from .analysis import Analysis
+
+METHODS = ("robust", "cluster", "ccv", "tscb", "ccv_splitfree")
+
+
+@dataclass(frozen=True)
+class Inference:
+    std_error: float
+    statistic: float
+    p_value: float
+    conf_low: float
+    conf_high: float
+    freedom: float
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    analysis: Analysis
+    fixed_effects: bool
+    q: float = 1.0
+    q_given: bool = False
+    p: float = 1.0
+    ssc: str = "none"
+    level: float = 0.95
+    # While the panel waits for a slow bootstrap, it shows the other standard errors without it.
+    pending: bool = False
+
+    @classmethod
+    def of(cls, analysis: Analysis) -> View:
+        options = analysis.options
+        fixed_effects = analysis.about.cluster_factor is not None
+        view = cls(analysis, fixed_effects, p=options.p, ssc=options.ssc, level=options.level)
+        return view.at(q=options.q, population_clusters=options.population_clusters)
+
+    def at(self, fixed_effects: bool | None = None, **given: Any) -> View:
+        """The view at other options, which are checked. None leaves one as it is."""
+        options = check_options(given)
+        named = {name.removesuffix("k") for name, value in given.items() if value is not None}
+        changes = {name: getattr(options, name) for name in named & {"q", "p", "ssc", "level"}}
+        if (population := options.population_clusters) is not None:
+            clusters = self.analysis.design.clusters
+            if population < clusters:
+                raise OptionError(
+                    f"population_clusters is {population:,}, but the sample alone has "
+                    f"{clusters:,} clusters. Count all of the population's, sampled or not.",
+                    "population_clusters",
+                )
+            changes["q"] = clusters / population
+        if fixed_effects is not None:
+            changes["fixed_effects"] = bool(fixed_effects)
+        view = replace(self, **changes, q_given=self.q_given or "q" in changes, pending=False)
+        if view.model.cr2 is None and view.ssc == "cr2":
+            message = 'With this many rows and controls, give ssc = "cr2" in the call itself.'
+            raise OptionError(message, "ssc")
+        return view
+
+    @property
+    def model(self) -> Model:
+        return self.analysis.model(self.fixed_effects)
+
+    @property
+    def estimate(self) -> float:
+        return self.model.regression.estimate
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return METHODS[:-1] if self.fixed_effects else METHODS
+
+    @cached_property
+    def variances(self) -> Variances:
+        counts = self.analysis.counts[self.model.regression.fixed_effects]
+        return variances(self.model, q=self.q, p=self.p, ssc=self.ssc, counts=counts)
+
+    @cached_property
+    def draws(self) -> Array:
+        """The draws in which the estimate is defined."""
+        draws = np.empty(0) if self.pending else self.analysis.draws(self.fixed_effects, self.q)
+        draws = draws[np.isfinite(draws)]
+        draws.flags.writeable = False
+        return draws
+
+    def variance(self, method: str) -> float:
+        """It may be negative, or NaN."""
+        if method != "tscb":
+            return self.variances.value[method]
+        if len(self.draws) < 2 or self.model.is_exact:
+            return np.nan
+        variance = float(self.draws.var(ddof=1))
+        # With one row in every cell nothing is left to resample, and all draws are the same.
+        return variance if variance > 1e-20 * self.model.robust_terms.sum() else np.nan
+
+    def std_error(self, method: str) -> float:
+        variance = self.variance(method)
+        return float(np.sqrt(variance)) if variance >= 0 else np.nan
+
+    def critical_value(self, method: str) -> float:
+        freedom, tail = self.variances.freedom[method], (1 - self.level) / 2
+        return -float(ndtri(tail) if np.isinf(freedom) else stdtrit(freedom, tail))
+
+    def inference(self, method: str) -> Inference:
+        std_error, freedom = self.std_error(method), self.variances.freedom[method]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            statistic = float(np.divide(self.estimate, std_error))
+        tail = ndtr(-abs(statistic)) if np.isinf(freedom) else stdtr(freedom, -abs(statistic))
+        reach = self.critical_value(method) * std_error
+        low, high = self.estimate - reach, self.estimate + reach
+        return Inference(std_error, statistic, 2 * float(tail), low, high, freedom)
+
+    def breakeven(self, method: str, null: float = 0.0) -> float | None:
+        """The largest q at which the interval ends at `null`."""
+
+        def excess(q: float) -> float:
+            view = replace(self, q=q, pending=False)
+            half_width_squared = view.critical_value(method) ** 2 * view.variance(method)
+            return half_width_squared - (self.estimate - null) ** 2
+
+        if method in ("robust", "cluster"):
+            return None
+        linear = method != "tscb" and self.ssc != "cr2"
+        grid = [1.0, 0.0] if linear else np.linspace(1, 0, 21).tolist()
+        values = [excess(q) for q in grid]
+        for high, low, above, below in zip(grid, grid[1:], values, values[1:], strict=False):
+            if not above * below <= 0 or above == below:
+                continue
+            if linear:
+                return float(below / (below - above))
+            from scipy.optimize import brentq
+
+            return float(brentq(excess, low, high, xtol=1e-4 if method == "tscb" else 1e-12))
+        return None

@@ -1,0 +1,115 @@
+"""A column of labels as small integer codes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._core.array_rows import BLOCK
+from .._core.cells import Array
+from .._core.threads import in_order
+from .._errors import WordError, shown
+
+# Columns are coded a piece at a time, so that no 64-bit copy of a whole one is ever made.
+_PIECE = 4 * BLOCK
+_MOST_RANGE = 1 << 20
+
+
+@dataclass(frozen=True)
+class Factor:
+    codes: Array  # −1 where the label is missing
+    levels: pd.Index
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, rows: Array) -> Factor:
+        return Factor(self.codes[rows], self.levels)
+
+    def recoded(self, new_codes: Array, levels: pd.Index) -> Factor:
+        """`new_codes` has the new code of each present level."""
+        if np.array_equal(new_codes, np.arange(len(new_codes))):
+            return Factor(self.codes, levels)
+        table = np.append(new_codes, -1).astype(_code_type(len(levels)))
+        codes = np.empty(len(self), table.dtype)
+        for rows in _pieces(len(self), BLOCK):
+            table.take(self.codes[rows], out=codes[rows], mode="wrap")
+        return Factor(codes, levels)
+
+    def pruned(self) -> Factor:
+        """Without the levels that no row has."""
+        used = np.zeros(len(self.levels) + 1, dtype=bool)
+        for rows in _pieces(len(self), BLOCK):
+            used[self.codes[rows].astype(np.intp)] = True
+            if used[:-1].all():
+                return self
+        return self.recoded(np.where(used, used.cumsum() - 1, -1)[:-1], self.levels[used[:-1]])
+
+
+def factorize(series: pd.Series, name: str) -> Factor:
+    """The levels may include some that no row has."""
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return Factor(np.asarray(series.array.codes), series.cat.categories)
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biuf" and len(series):
+        factor = _without_hashing(series.to_numpy())
+        if factor is not None:
+            return factor
+    if series.dtype == np.float16:
+        series = series.astype(np.float32)
+    try:
+        return _by_hashing(series)
+    except (TypeError, NotImplementedError):
+        example = series.dropna().iloc[0]
+        raise WordError(
+            f"{shown(name)} holds containers, such as {shown(example)}, where single values are "
+            "needed. Convert the column to text or numbers.",
+            name,
+        ) from None
+
+
+def _without_hashing(values: Array) -> Factor | None:
+    if values.dtype.kind == "b":
+        return Factor(values.view(np.int8), pd.Index([False, True]))
+    if values.dtype.kind == "f":
+        if not np.isin(values[:64], (0, 1)).all():
+            return None
+        ones = values == 1
+        binary = np.count_nonzero(ones) + np.count_nonzero(values == 0) == len(values)
+        return Factor(ones.view(np.int8), pd.Index([0.0, 1.0])) if binary else None
+    low, high = int(values.min()), int(values.max())
+    if high - low > min(_MOST_RANGE, 8 * len(values)) or high >= 2**62:
+        return None
+    codes = np.empty(len(values), _code_type(high - low + 1))
+    np.subtract(values, low, out=codes, dtype=np.int64, casting="unsafe")
+    return Factor(codes, pd.Index(np.arange(low, high + 1)))
+
+
+def _by_hashing(series: pd.Series) -> Factor:
+    def code(rows: slice) -> tuple[Array, pd.Index]:
+        codes, levels = series.iloc[rows].factorize()
+        return codes.astype(_code_type(len(levels))), levels
+
+    pieces = _pieces(len(series), _PIECE)
+    parts = list(in_order(code, pieces))
+    if len(parts) == 1:
+        return Factor(*parts[0])
+    # Pieces of a mixed column can each infer a type of their own, which appending would blur.
+    found = [part.astype(object) if series.dtype == object else part for _, part in parts]
+    merged, levels = pd.concat(map(pd.Series, found), ignore_index=True).factorize()
+    codes = np.empty(len(series), _code_type(len(levels)))
+    start = 0
+    for rows, (own_codes, own_levels) in zip(pieces, parts, strict=True):
+        table = merged[start : start + len(own_levels)]
+        codes[rows] = Factor(own_codes, own_levels).recoded(table, levels).codes
+        start += len(own_levels)
+    return Factor(codes, levels)
+
+
+def _code_type(levels: int) -> np.dtype:
+    return np.min_scalar_type(-max(levels, 1))
+
+
+def _pieces(length: int, size: int) -> list[slice]:
+    return [slice(start, start + size) for start in range(0, max(length, 1), size)]

@@ -1,0 +1,67 @@
+"""Match the names in a spec to a frame's columns."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Iterable
+
+from .._errors import WordError, listed, shown, suggestion
+
+
+def folded(text: str) -> str:
+    """Text without its case, padding, byte-order mark or way of encoding accents."""
+    return unicodedata.normalize("NFKC", text).replace("\ufeff", "").strip().casefold()
+
+
+class Names:
+    """A frame's column names, then the names of its index levels."""
+
+    def __init__(self, columns: Iterable[object], index: Iterable[object] = ()) -> None:
+        self.all = [str(name) for name in columns]
+        self.n_columns = len(self.all)
+        self.levels = [
+            level
+            for level, name in enumerate(index)
+            if name is not None and str(name) not in self.all
+        ]
+        self.all += [str(name) for level, name in enumerate(index) if level in self.levels]
+        self._inexact: dict[str, str] = {}
+
+    def __contains__(self, name: object) -> bool:
+        return bool(self._matches(str(name)))
+
+    @property
+    def notes(self) -> list[str]:
+        return [
+            f"Read {shown(written)} as the column {shown(actual)}."
+            for written, actual in self._inexact.items()
+        ]
+
+    def position(self, name: str) -> int:
+        matches = self._matches(name)
+        if not matches:
+            hint = suggestion(name, self.all) or f" The columns are {listed(self.all, 12)}."
+            raise WordError(f"The data has no column {shown(name)}.{hint}", name)
+        found = [self.all[position] for position in matches]
+        if len(set(found)) > 1:
+            raise WordError(
+                f"{shown(name)} could mean {listed(found)}. Write one exactly, in backticks.", name
+            )
+        if len(found) > 1:
+            raise WordError(
+                f"The data has duplicate column names: {len(found)} columns are called "
+                f"{shown(found[0])}. Rename or drop all but one.",
+                name,
+            )
+        if found[0] != name:
+            self._inexact[name] = found[0]
+        return matches[0]
+
+    def actual(self, name: str) -> str:
+        return self.all[self.position(name)]
+
+    def _matches(self, name: str) -> list[int]:
+        if name in self.all:
+            return [position for position, each in enumerate(self.all) if each == name]
+        wanted = folded(name)
+        return [position for position, each in enumerate(self.all) if folded(each) == wanted]

@@ -1,0 +1,88 @@
+"""Numbers that arrive as text. A value is read only when it can mean one thing."""
+
+from __future__ import annotations
+
+import numbers
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from .._core.cells import Array
+from .._errors import WordError, shown
+
+PLAIN_NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?")
+_SPECIAL = re.compile(r"|nan|[-+]?inf(?:inity)?")
+_WITH_COMMA = re.compile(r"[-+]?[0-9.]*,[0-9.,]*[0-9](?:e[-+]?[0-9]+)?")
+_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}(?:,[0-9]{3})+(?:\.[0-9]*)?")
+_SWAP = str.maketrans(",.", ".,")
+_ANSWERS = {"no": 0.0, "yes": 1.0, "false": 0.0, "true": 1.0}
+
+
+def mostly_numbers(values: Sequence[Any]) -> bool:
+    """Whether distinct values are numbers, perhaps with strays, as opposed to labels."""
+    texts = [text for text in map(_as_text, values[:10_000]) if text not in ("", "nan")]
+    return 2 * sum(map(_is_numeral, texts)) > len(texts)
+
+
+def parse_numbers(values: Sequence[Any], name: str) -> tuple[Array, list[str]]:
+    """The number that each distinct value stands for, and notes on how it was read."""
+    texts = [_as_text(value) for value in values]
+    words = set(texts) - {"", "nan"}
+    if words and words <= set(_ANSWERS):
+        note = f"Read {name} as 1 for {'yes' if words & {'yes', 'no'} else 'true'}, 0 otherwise."
+        return np.array([_ANSWERS.get(text, np.nan) for text in texts]), [note]
+    for value, text in zip(values, texts, strict=True):
+        if not (_is_numeral(text) or _SPECIAL.fullmatch(text)):
+            raise stray_text(name, value)
+    notes = []
+    if any("," in text for text in texts):
+        # Values that are already numbers have no say in how the text is punctuated.
+        written = [i for i, value in enumerate(values) if isinstance(value, str)]
+        plain, how = _without_commas([texts[i] for i in written], name)
+        for i, text in zip(written, plain, strict=True):
+            texts[i] = text
+        notes.append(f"Read the commas in {name} as {how}.")
+    return np.array([float(text or "nan") for text in texts]), notes
+
+
+def stray_text(name: str, example: Any) -> WordError:
+    return WordError(
+        f"{shown(name)} must be numeric, but holds {shown(example)}. Correct such values or set "
+        "them to NaN. If they are Stata value labels, read the file with "
+        "convert_categoricals=False; if the column is a category, write it as C(...).",
+        name,
+    )
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, (numbers.Real, np.bool_, Decimal)):
+        return repr(float(value))
+    return str(value).strip().lower().replace("\u2212", "-")
+
+
+def _is_numeral(text: str) -> bool:
+    return bool(PLAIN_NUMBER.fullmatch(text) or _WITH_COMMA.fullmatch(text))
+
+
+def _without_commas(texts: list[str], name: str) -> tuple[list[str], str]:
+    swapped = [text.translate(_SWAP) for text in texts]
+    for reading, how in ((texts, "thousands separators"), (swapped, "decimal marks")):
+        grouped = [text for text in reading if "," in text]
+        plain = [text.replace(",", "") for text in reading]
+        # "1,234" alone is 1234 or 1.234. Some other value has to settle which.
+        if grouped:
+            settled = any("." in text or text.count(",") > 1 for text in grouped)
+        else:
+            settled = any("," in text and not _GROUPED.fullmatch(text) for text in texts)
+        readable = all(PLAIN_NUMBER.fullmatch(text) or _SPECIAL.fullmatch(text) for text in plain)
+        if settled and readable and all(map(_GROUPED.fullmatch, grouped)):
+            return plain, how
+    example = next(text for text in texts if "," in text)
+    raise WordError(
+        f"The comma in {shown(name)} is ambiguous: in {shown(example)} it could be a decimal mark "
+        "or a thousands separator. Read the file with pandas' `decimal` or `thousands` argument.",
+        name,
+    )

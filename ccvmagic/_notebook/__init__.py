@@ -1,0 +1,1 @@
+"""The magic and the panel: the only code that knows of IPython and widgets."""

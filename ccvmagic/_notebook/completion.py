@@ -1,0 +1,70 @@
+"""Tab completion of options, DataFrames and columns inside the magic."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from IPython.core.completer import SimpleCompletion
+
+_CELL_FORM = re.compile(r"\s*%%clusterse\b[^\n]*\n(.*)", re.S)
+_LINE_FORM = re.compile(r"(?:.*\n)?[^\n%#]*%clusterse[ \t]+([^\n]*)", re.S)
+_OPTION = re.compile(r"\s*(\w+)\s*=(?!=)")
+
+
+class Completer:
+    """One of IPython's context matchers: it alone sees the whole of a cell."""
+
+    matcher_api_version = 2
+    matcher_identifier = "ccvmagic"
+    matcher_priority = 10
+
+    def __init__(self, shell: Any) -> None:
+        self._shell = shell
+        self.__qualname__ = "ccvmagic"
+
+    def __call__(self, context: Any) -> dict[str, Any]:
+        lines = context.full_text.split("\n")[: context.cursor_line]
+        before = "\n".join([*lines, context.text_until_cursor])
+        match = _CELL_FORM.fullmatch(before) or _LINE_FORM.fullmatch(before)
+        if match is None:
+            return {"completions": []}
+        spec = match[1]
+        open_quote = spec.rsplit("\n", 1)[-1].count("`") % 2
+        fragment = spec[spec.rindex("`") :] if open_quote else re.split(r"\W", spec)[-1]
+        kind, words = self._candidates(spec[: len(spec) - len(fragment)], context.full_text)
+        wanted = fragment.strip("`").casefold()
+        found = [
+            f"`{word.strip('`')}`" if open_quote else word
+            for word in words
+            if word.strip("`").casefold().startswith(wanted)
+        ]
+        return {
+            "completions": [SimpleCompletion(word, type=kind) for word in dict.fromkeys(found)],
+            "matched_fragment": fragment,
+            "suppress": bool(found),
+        }
+
+    def _candidates(self, before: str, whole: str) -> tuple[str, list[str]]:
+        from .._spec.options import CHOICES, NAMES
+        from .._spec.scanner import quoted_name
+        from .resolving import frames, readable_names
+
+        flat = re.sub(r"`[^`\n]*`|#.*|\([^()]*(?:\)|\Z)|\[[^\[\]]*(?:\]|\Z)", "", before)
+        *earlier, statement = re.split(r"[,\n]", flat)
+        option = _OPTION.match(statement)
+        if option is None and "~" in "".join(earlier) and not re.search(r"[-+|~]\s*\Z", flat):
+            used = set(re.findall(r"(\w+)\s*=(?!=)", flat))
+            return "param", [name for name in NAMES if name not in used]
+        known = frames(self._shell.user_ns)
+        name = option[1] if option else "formula"
+        if name == "data":
+            return "instance", list(known)
+        if name in CHOICES:
+            return "keyword", list(CHOICES[name])
+        if name not in ("formula", "cluster", "split", "subset"):
+            return "", []
+        chosen = re.search(r"\bdata\s*=\s*(\w+)", whole)
+        candidates = [known[chosen[1]]] if chosen and chosen[1] in known else known.values()
+        lists = (readable_names(frame) for frame in candidates)
+        return "property", [quoted_name(each) for names in lists if names for each in names.all]

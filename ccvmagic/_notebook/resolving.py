@@ -1,0 +1,192 @@
+"""Give the words of a spec their values: literals, notebook variables, columns and the data."""
+
+from __future__ import annotations
+
+import ast
+import numbers
+import re
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._api import fit
+from .._errors import ClusterSEError, OptionError, listed, shown, suggestion
+from .._frames.expressions import is_transform
+from .._frames.names import Names
+from .._frames.reading import column_names, is_frame
+from .._frames.terms import Variable, control_terms
+from .._result import Result
+from .._spec.cell import Cell, parse_cell
+from .._spec.options import CHOICES, check_cluster, check_options
+from .._spec.scanner import Piece, column_name
+
+_NOTHING = object()
+
+
+def run_spec(text: str, variables: Mapping[str, Any], defaults: Mapping[str, Any]) -> Result:
+    cell = parse_cell(text)
+    pieces = dict(cell.options)
+    columns = {name: pieces.pop(name) for name in ("cluster", "split") if name in pieces}
+    data_piece = pieces.pop("data", None)
+    given = {name: _option(name, piece, variables) for name, piece in pieces.items()}
+    if given.get("population_clusters") is not None:
+        defaults = {**defaults, "q": None}
+    if "cluster" not in columns:
+        check_cluster(None, ())
+
+    data_name = data_piece.text if data_piece else _find_data(cell, variables)
+    data = _data(data_piece, variables) if data_piece else variables[data_name]
+    names = column_names(data)
+    named = {name: _column(piece, names, variables) for name, piece in columns.items()}
+    options = check_options({**defaults, **given, "split": named.get("split")})
+    spelled = {name: piece.text for name, piece in pieces.items() if given[name] is not None}
+    return fit(
+        cell.formula, data, named["cluster"], options, variables, spelled | {"data": data_name}
+    )
+
+
+def frames(variables: Mapping[str, Any]) -> dict[str, Any]:
+    """Names that start with _ are left out: IPython keeps old outputs under them."""
+    return {
+        name: value
+        for name, value in list(variables.items())
+        if isinstance(name, str) and not name.startswith("_") and is_frame(value)
+    }
+
+
+def _option(name: str, piece: Piece, variables: Mapping[str, Any]) -> Any:
+    value = _literal(piece.text)
+    if name == "subset":
+        value = _variable(piece.text, variables) if value is _NOTHING else value
+        return value if isinstance(value, str) or value is None else piece.text
+    if name in CHOICES and piece.text.lower() in CHOICES[name]:
+        return piece.text
+    if value is not _NOTHING:
+        return value
+    value = _variable(piece.text, variables)
+    if name == "treated" and not np.isscalar(value):
+        return piece.text.strip("`")
+    if value is not _NOTHING:
+        return value
+    if name in CHOICES:
+        return piece.text
+    if len(parts := piece.split("/")) == 2:
+        top, bottom = (_option(name, part, variables) for part in parts)
+        if isinstance(top, numbers.Real) and isinstance(bottom, numbers.Real) and bottom:
+            return top / bottom
+    if _is_dotted(piece.text):
+        hint = suggestion(piece.text, _public(variables)) or " Define it first, or give a literal."
+        raise piece.error(f"There is no variable {shown(piece.text)}.{hint}")
+    raise piece.error(
+        f"{name} takes a literal or a notebook variable, not {shown(piece.text)}. "
+        "Compute it in a variable first."
+    )
+
+
+def _column(piece: Piece, names: Names, variables: Mapping[str, Any]) -> Any:
+    """A column's own name comes before a variable that holds a name."""
+    name = column_name(piece.text) or piece.text
+    if name in names.all or piece.text.startswith("`"):
+        return name
+    if (literal := _literal(piece.text)) is not _NOTHING:
+        return literal
+    value = _variable(piece.text, variables)
+    return name if value is _NOTHING or (name in names and not isinstance(value, str)) else value
+
+
+def _data(piece: Piece, variables: Mapping[str, Any]) -> Any:
+    value = _variable(piece.text, variables)
+    if value is not _NOTHING:
+        return value
+    known = list(frames(variables))
+    if not _is_dotted(piece.text):
+        raise piece.error(
+            "data takes the name of a DataFrame, unquoted. Assign it to a variable first, or "
+            "choose rows with `subset`."
+        )
+    hint = f" The notebook has {listed(known)}." if known else " Load it first."
+    raise piece.error(
+        f"There is no DataFrame {shown(piece.text)}.{suggestion(piece.text, known) or hint}"
+    )
+
+
+def _find_data(cell: Cell, variables: Mapping[str, Any]) -> str:
+    formula = cell.formula
+    used = [Variable.of(text) for text in (formula.outcome, formula.treatment, *formula.factors)]
+    used += [variable for term in control_terms(formula) for variable in term]
+    wanted = [variable.column for variable in used if variable.column is not None]
+    for variable in used:
+        if variable.column is None:
+            mentioned = variable.expression.names().values()
+            wanted += [
+                name for name in mentioned if name not in variables and not is_transform(name)
+            ]
+
+    lacking: dict[str, list[str]] = {}
+    seen = set()
+    for name, frame in frames(variables).items():
+        if id(frame) not in seen and (names := readable_names(frame)) is not None:
+            seen.add(id(frame))
+            columns = (
+                _column(cell.options[key], names, variables)
+                for key in ("cluster", "split")
+                if key in cell.options
+            )
+            lacking[name] = [str(each) for each in (*wanted, *columns) if each not in names]
+    complete = [name for name, missing in lacking.items() if not missing]
+    if len(complete) == 1:
+        return complete[0]
+    if complete:
+        raise OptionError(
+            f"Several DataFrames have these columns: {listed(complete)}. "
+            f"Name one, as in `data = {complete[0]}`."
+        )
+    if not lacking:
+        raise OptionError("The notebook has no DataFrame. Load one, and name it with `data = ...`.")
+    nearest = min(lacking, key=lambda name: len(lacking[name]))
+    names = column_names(variables[nearest])
+    check_cluster(_column(cell.options["cluster"], names, variables), names)
+    try:
+        names.position(lacking[nearest][0])
+    except ClusterSEError as error:
+        reason = str(error).removeprefix("The data")
+        error.args = (f"No DataFrame has all the columns. The nearest, {nearest},{reason}",)
+        raise
+    return nearest
+
+
+def readable_names(frame: Any) -> Names | None:
+    """None for a frame that cannot say, such as one whose database has been closed."""
+    try:
+        return column_names(frame)
+    except Exception:
+        return None
+
+
+def _literal(text: str) -> Any:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return ast.literal_eval(text)
+    except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError, OverflowError):
+        return _NOTHING
+
+
+def _variable(text: str, variables: Mapping[str, Any]) -> Any:
+    if not _is_dotted(text):
+        return _NOTHING
+    first, *attributes = text.split(".")
+    value = variables.get(first, _NOTHING)
+    for attribute in attributes:
+        value = value if value is _NOTHING else getattr(value, attribute, _NOTHING)
+    return value
+
+
+def _is_dotted(text: str) -> bool:
+    return bool(re.fullmatch(r"[^\W\d]\w*(?:\.[^\W\d]\w*)*", text))
+
+
+def _public(variables: Mapping[str, Any]) -> list[str]:
+    return [name for name in variables if isinstance(name, str) and not name.startswith("_")]

@@ -1,0 +1,273 @@
+"""The result: a small, immutable face on an analysis at one q and p."""
+
+from __future__ import annotations
+
+import contextlib
+import numbers
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from ._analysis import notes
+from ._analysis.advice import advise
+from ._analysis.spec_line import formula_of, spec_line
+from ._analysis.view import View
+from ._core.cells import Array
+from ._core.regression import treated_shares, within_cluster_effects
+from ._errors import ClusterSEError, listed, shown, suggestion
+from ._report import words
+from ._report.comparison import Comparison
+from ._report.html import result_html
+from ._report.text import result_text
+
+if TYPE_CHECKING:
+    from ipywidgets import VBox
+    from matplotlib.figure import Figure
+
+
+class Result:
+    """An estimate and its standard errors, from `clusterse` or `%%clusterse`. It never changes."""
+
+    __module__ = "ccvmagic"
+    __slots__ = ("_view", "__weakref__")
+    _view: View
+
+    def __init__(self, view: View) -> None:
+        object.__setattr__(self, "_view", view)
+        # The draws are made now, so that the wait and its progress bar belong to the call.
+        _ = view.draws
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("A result cannot be changed. at(q=..., p=...) gives another.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError("A result cannot be changed.")
+
+    def __reduce__(self) -> tuple[type[Result], tuple[View]]:
+        return Result, (self._view,)
+
+    @property
+    def estimate(self) -> float:
+        """The coefficient on the treatment."""
+        return self._view.estimate
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows that were used."""
+        return self._view.analysis.design.rows
+
+    @property
+    def n_clusters(self) -> int:
+        return self._view.analysis.design.clusters
+
+    @property
+    def q(self) -> float:
+        """The share of the population's clusters that are in the sample."""
+        return self._view.q
+
+    @property
+    def p(self) -> float:
+        """The share of each sampled cluster's units that are in the sample."""
+        return self._view.p
+
+    @property
+    def level(self) -> float:
+        return self._view.level
+
+    @property
+    def ssc(self) -> str:
+        """The small-sample convention."""
+        return self._view.ssc
+
+    @property
+    def fixed_effects(self) -> bool:
+        return self._view.fixed_effects
+
+    @property
+    def formula(self) -> str:
+        return str(formula_of(self._view))
+
+    @property
+    def spec(self) -> str:
+        """The line of magic that reproduces this result."""
+        return spec_line(self._view)
+
+    @property
+    def se(self) -> pd.Series:
+        """The standard errors by method: NaN, with a note, where one is undefined."""
+        view = self._view
+        return pd.Series({each: view.std_error(each) for each in view.methods}, name="std_error")
+
+    @property
+    def dof(self) -> pd.Series:
+        """The degrees of freedom of each interval; infinity where it is normal."""
+        view = self._view
+        return pd.Series({each: view.variances.freedom[each] for each in view.methods}, name="dof")
+
+    @property
+    def draws(self) -> Array:
+        """The TSCB estimates."""
+        return self._view.draws.copy()
+
+    @property
+    def clusters(self) -> pd.DataFrame:
+        """Each cluster's size, treated share and effect (the difference in its arms' means)."""
+        analysis = self._view.analysis
+        columns = {
+            "size": analysis.cells.count.sum(axis=0),
+            "treated_share": treated_shares(analysis.cells.count),
+            "effect": within_cluster_effects(analysis.cells),
+        }
+        table = pd.DataFrame(columns, analysis.about.labels.copy(analysis.about.cluster, deep=True))
+        with contextlib.suppress(TypeError):  # labels of mixed types have no order
+            table = table.sort_index()
+        return table
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was dropped, assumed or doubtful."""
+        return notes.notes(self._view)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of the notes that cast doubt on a standard error."""
+        return notes.warnings(self._view)
+
+    @property
+    def advice(self) -> str:
+        """Which standard error to report, and why."""
+        return advise(self._view).text
+
+    @property
+    def recommended(self) -> str:
+        """The name, in `se`, of the standard error that the advice is to report."""
+        return advise(self._view).method
+
+    def tidy(self) -> pd.DataFrame:
+        """The estimate, standard error, test and interval, a row for each method."""
+        view = self._view
+        rows = [{"estimate": view.estimate, **asdict(view.inference(m))} for m in view.methods]
+        return pd.DataFrame(rows, index=list(view.methods)).drop(columns="freedom")
+
+    def at(
+        self,
+        q: float | None = None,
+        p: float | None = None,
+        *,
+        population_clusters: int | None = None,
+        level: float | None = None,
+        ssc: str | None = None,
+        fixed_effects: bool | None = None,
+        qk: float | None = None,
+        pk: float | None = None,
+    ) -> Result:
+        """The result that a fresh call with these options and the same seed would give."""
+        shares = {"q": q, "qk": qk, "p": p, "pk": pk, "population_clusters": population_clusters}
+        return Result(self._view.at(fixed_effects, level=level, ssc=ssc, **shares))
+
+    def sensitivity(self, q: Iterable[float] | float | None = None) -> pd.DataFrame:
+        """The standard errors at each q: 0, 0.1, ..., 1 unless given."""
+        values = np.arange(11) / 10 if q is None else q
+        several = isinstance(values, Iterable) and not isinstance(values, str)
+        views = [self._view.at(q=each) for each in (values if several else [values])]  # type: ignore[union-attr]
+        return pd.DataFrame(
+            [[view.std_error(method) for method in view.methods] for view in views],
+            index=pd.Index([view.q for view in views], name="q", dtype=float),
+            columns=list(self._view.methods),
+        )
+
+    def breakeven_q(self, null: float = 0, method: str = "ccv") -> float | None:
+        """The q at which the method's interval just touches `null`; None if no q from 0 to 1 does."""
+        if not (isinstance(null, numbers.Real) and np.isfinite(float(null))):
+            raise ClusterSEError(f"null must be a finite number; it is {shown(null)}.")
+        return self._view.breakeven(self._method(method), float(null))
+
+    def plot(self) -> Figure:
+        """The standard errors against q, the TSCB draws, and the clusters' effects."""
+        from ._report.figure import result_figure
+
+        return result_figure(self._view)
+
+    def panel(self) -> VBox:
+        """The interactive panel. Its `result` follows the controls."""
+        from ._notebook.panel import Panel
+
+        return Panel(self._view)
+
+    def to_latex(self, *, digits: int | None = None) -> str:
+        """A table for the booktabs package."""
+        return Comparison([self._view], digits=digits).to_latex()
+
+    def to_markdown(self, *, digits: int | None = None) -> str:
+        return Comparison([self._view], digits=digits).to_markdown()
+
+    def __repr__(self) -> str:
+        return result_text(self._view)
+
+    def _repr_html_(self) -> str:
+        return result_html(self._view)
+
+    def _method(self, method: str) -> str:
+        methods = self._view.methods
+        if not (isinstance(method, str) and method in methods):
+            hint = suggestion(str(method), methods)
+            raise ClusterSEError(
+                f"method must be one of {listed(methods)}; it is {shown(method)}.{hint}"
+            )
+        return method
+
+    # maketables has room for one standard error: it gets the advised one, and names it.
+
+    @property
+    def __maketables_coef_table__(self) -> pd.DataFrame:
+        row = self._view.inference(self.recommended)
+        columns = {"b": self.estimate, "se": row.std_error, "t": row.statistic, "p": row.p_value}
+        return pd.DataFrame(
+            columns, pd.Index([self._view.analysis.formula.treatment], name="Coefficient")
+        )
+
+    def __maketables_stat__(self, key: str) -> Any:
+        se_type = words.method_label(self._view, self.recommended)
+        stats = {"N": self.nobs, "n_clusters": self.n_clusters, "se_type": se_type}
+        return (stats | {"q": self.q, "p": self.p, "ssc": self.ssc}).get(key)
+
+    @property
+    def __maketables_depvar__(self) -> str:
+        return self._view.analysis.formula.outcome
+
+    @property
+    def __maketables_fixef_string__(self) -> str | None:
+        return "+".join(formula_of(self._view).factors) or None
+
+    @property
+    def __maketables_vcov_info__(self) -> dict[str, str]:
+        cluster = self._view.analysis.about.cluster
+        return {"vcov_type": self.__maketables_stat__("se_type"), "clustervar": cluster}
+
+    @property
+    def __maketables_default_stat_keys__(self) -> list[str]:
+        return ["N", "n_clusters", "se_type", "q", "ssc"]
+
+    @property
+    def __maketables_stat_labels__(self) -> dict[str, str]:
+        return {"n_clusters": "Clusters", "ssc": "Small-sample convention"}
+
+
+def compare(
+    *results: Any, names: Iterable[str] | None = None, digits: int | None = None
+) -> Comparison:
+    """Several results side by side, as in the paper's Table 1.
+
+    Give the results one by one, as a list, or as a dict from column names to results. The table
+    shows itself in a notebook, and has `to_latex()`, `to_markdown()` and `to_frame()`.
+    """
+    if len(results) == 1 and isinstance(results[0], dict):
+        names, results = names or list(results[0]), tuple(results[0].values())
+    elif len(results) == 1 and isinstance(results[0], (list, tuple)):
+        results = tuple(results[0])
+    if not results or not all(isinstance(result, Result) for result in results):
+        raise ClusterSEError("compare takes results of clusterse, as in compare(ols, fixed).")
+    return Comparison([result._view for result in results], names=names, digits=digits)

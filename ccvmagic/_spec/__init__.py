@@ -1,0 +1,1 @@
+"""From text to a checked formula and options. Nothing here looks at data."""

@@ -1,0 +1,56 @@
+"""The magic's body: a formula, then `key = value` options after new lines or commas."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+from .._errors import shown
+from .formula import Formula, read_formula
+from .options import MULTIWAY, NAMES, check_name
+from .scanner import Piece, scan
+
+# A line goes on when it ends in an operator, or the next one starts with one.
+_CONTINUED = re.compile(r"(?<=[-+~|*:&])\s+|(?<!\s)\s+(?=[-+~|*:&])")
+_OPTION = re.compile(r"(\w+)\s*=(?!=)")
+
+
+@dataclass(frozen=True)
+class Cell:
+    formula: Formula
+    options: dict[str, Piece]  # the values are still text
+
+
+def parse_cell(text: str) -> Cell:
+    whole = scan(text)
+    outline = _CONTINUED.sub(lambda match: " " * len(match.group()), whole.outline)
+    statements = Piece(whole.text, outline, whole.offset).split(r"[,\n]")
+    first, *rest = [piece for piece in statements if piece.text] or [whole.cut(0, 0)]
+    if not first.text or _OPTION.match(first.outline):
+        raise first.error("The spec starts with a formula, as in `wage ~ college`.")
+    formula = read_formula(first)
+
+    options: dict[str, Piece] = {}
+    for statement in rest:
+        match = _OPTION.match(statement.outline)
+        if match is None:
+            raise statement.error(_not_an_option(statement, last=next(reversed(options), "")))
+        name = check_name(match.group(1), statement.offset)
+        value = statement.cut(match.end())
+        if name in options:
+            raise statement.error(f"{name} is given twice. Keep one.")
+        if not value.text:
+            raise statement.error(f"{name} needs a value after =.")
+        if name != "subset" and (run_on := re.search(r"\s\w+\s*=(?!=)", value.outline)):
+            raise value.cut(run_on.start()).error("Put a comma or a new line before each option.")
+        options[name] = value
+    return Cell(formula, options)
+
+
+def _not_an_option(statement: Piece, last: str) -> str:
+    message = f"Expected `option = value`, found {shown(statement.text)}."
+    if statement.text.isdecimal():
+        return f"{message} A comma separates options: write 0.5 and 10000."
+    if last == "cluster" and statement.text.isidentifier() and statement.text not in NAMES:
+        return f"{message} {MULTIWAY}"
+    return message

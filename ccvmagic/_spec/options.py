@@ -1,0 +1,149 @@
+"""The options, their limits, and what to say about those that do not exist."""
+
+from __future__ import annotations
+
+import numbers
+import re
+from collections.abc import Container, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from .._errors import OptionError, WordError, shown, suggestion
+from .formula import INSTRUMENTS
+
+MOST_REPS = 1_000_000
+MOST_SPLITS = 1_000
+
+CHOICES = {"resample": ("moments", "rows"), "ssc": ("none", "stata", "cr2")}
+ALIASES = {"qk": "q", "pk": "p"}
+
+_WEIGHTS = (
+    "Weights are not supported: CCV and TSCB are derived for clusters and units that are sampled "
+    "with equal probabilities, q and p. For frequency weights, repeat the rows."
+)
+MULTIWAY = (
+    "Multiway clustering is not supported: the method has one partition of the units, the one by "
+    "which they were sampled or assigned. Name that one column."
+)
+_REFUSED = {
+    **dict.fromkeys(["weights", "weight", "aweight", "pweight", "fweight"], _WEIGHTS),
+    **dict.fromkeys(["iv", "instrument", "instruments"], INSTRUMENTS),
+    **dict.fromkeys(["cluster2", "multiway"], MULTIWAY),
+    **dict.fromkeys(["fe", "absorb"], "Fixed effects go in the formula: `y ~ w | state`."),
+    "vcov": "There is no `vcov`: every standard error is computed. Name `cluster` and `ssc`.",
+    "n_splits": "That option is called `splits` here.",
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked options. `q` is None until it is given or follows from `population_clusters`."""
+
+    q: float | None = None
+    population_clusters: int | None = None
+    p: float = 1.0
+    reps: int = 1000
+    splits: int = 16
+    split: Any = None
+    resample: str = "moments"
+    seed: int = 0
+    level: float = 0.95
+    treated: Any = None
+    subset: Any = None
+    ssc: str = "none"
+    progress: bool = True
+
+
+NAMES = ("data", "cluster", *(field.name for field in fields(Options)))
+
+
+def check_name(name: str, offset: int | None = None) -> str:
+    """The option's main name."""
+    if name in NAMES or name in ALIASES:
+        return ALIASES.get(name, name)
+    hint = suggestion(name, NAMES) or f" The options are {', '.join(NAMES)}."
+    message = _REFUSED.get(name) or f"There is no option {shown(name)}.{hint}"
+    raise WordError(message, name, offset=offset)
+
+
+def check_options(given: Mapping[str, Any]) -> Options:
+    """None stands for an option that was left out."""
+    values: dict[str, Any] = {}
+    for key, value in given.items():
+        name = check_name(key)
+        if value is None:
+            continue
+        if name in values:
+            raise OptionError(f"{name} and {name}k are the same option: give one of them.", name)
+        values[name] = check_value(name, value)
+    if "q" in values and "population_clusters" in values:
+        raise OptionError("Give q or population_clusters, not both: each fixes the other.", "q")
+    return Options(**values)
+
+
+def check_value(name: str, value: Any) -> Any:
+    if name in ("q", "p"):
+        of = "the population's clusters" if name == "q" else "each sampled cluster's units"
+        if not (_is_number(value) and 0 <= value <= 1):
+            hint = " For a count, use population_clusters." if name == "q" else ""
+            rule = f"the share of {of} that are in the sample, from 0 to 1"
+            raise _refusal(name, value, rule, hint if _is_number(value) and value > 1 else "")
+        return float(value) + 0.0
+    if name == "level":
+        if not (_is_number(value) and 0 < value < 1):
+            raise _refusal(name, value, "a share between 0 and 1, such as 0.95")
+        return float(value)
+    if name == "reps":
+        if _is_number(value) and value == 1:
+            raise _refusal(name, value, "0, to leave TSCB out, or at least 2")
+        return whole_number(name, value, 0, MOST_REPS)
+    if name == "splits":
+        return whole_number(name, value, 1, MOST_SPLITS)
+    if name == "population_clusters":
+        return whole_number(name, value, 1, 10**18)
+    if name == "seed":
+        if isinstance(value, np.random.Generator):
+            return int(value.integers(2**63))
+        return whole_number(name, value, 0, 2**128, "a whole number from 0, or a numpy Generator")
+    if name in CHOICES:
+        if not (isinstance(value, str) and value.lower() in CHOICES[name]):
+            hint = suggestion(value, CHOICES[name]) if isinstance(value, str) else ""
+            raise _refusal(name, value, " or ".join(map(repr, CHOICES[name])), hint)
+        return value.lower()
+    if name == "progress" and not isinstance(value, (bool, np.bool_)):
+        raise _refusal(name, value, "True or False")
+    if name == "treated" and not np.isscalar(value) and hasattr(value, "__len__"):
+        raise _refusal(name, value, "the one label that marks a treated row")
+    return value
+
+
+def check_cluster(cluster: Any, columns: Container[str]) -> Any:
+    if isinstance(cluster, list) and len(cluster) == 1:
+        cluster = cluster[0]
+    several = isinstance(cluster, (list, tuple, set, dict)) and str(cluster) not in columns
+    if isinstance(cluster, str) and cluster not in columns:
+        parts = [part.strip(" `") for part in re.split(r"[+,&\s]+", cluster.strip("[]() "))]
+        several = len(parts) > 1 and all(part in columns for part in parts)
+    if several:
+        raise OptionError(MULTIWAY, "cluster")
+    if cluster is None:
+        raise OptionError("Name the column of clusters, as in `cluster = state`.", "cluster")
+    return cluster
+
+
+def whole_number(name: str, value: Any, least: int, most: int, rule: str = "") -> int:
+    if _is_number(value) and isinstance(value, np.generic):
+        value = value.item()
+    if not (_is_number(value) and least <= value <= most and value == int(value)):
+        raise _refusal(name, value, rule or f"a whole number from {least:,} to {most:,}")
+    return int(value)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _refusal(name: str, value: Any, rule: str, hint: str = "") -> OptionError:
+    return OptionError(f"{name} must be {rule}; it is {shown(value)}.{hint}", name)
