@@ -13,6 +13,7 @@ from ._errors import ClusterSEError
 if TYPE_CHECKING:
     from ._api import clusterse
     from ._result import Result, compare
+    from ._simulation.paper import paper_tables
     from ._simulation.population import Population
     from ._simulation.simulate import simulate
     from ._simulation.summary import Simulation
@@ -25,6 +26,7 @@ __all__ = [
     "Simulation",
     "clusterse",
     "compare",
+    "paper_tables",
     "simulate",
 ]
 
@@ -34,6 +36,7 @@ _HOMES = {
     "Result": "._result",
     "compare": "._result",
     "Population": "._simulation.population",
+    "paper_tables": "._simulation.paper",
     "simulate": "._simulation.simulate",
     "Simulation": "._simulation.summary",
 }

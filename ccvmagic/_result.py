@@ -180,7 +180,7 @@ class Result:
         )
 
     def breakeven_q(self, null: float = 0, method: str = "ccv") -> float | None:
-        """The q at which the method's interval just touches `null`; None if no q from 0 to 1 does."""
+        """The q at which the method's interval just touches `null`; None if there is none."""
         if not (isinstance(null, numbers.Real) and np.isfinite(float(null))):
             raise ClusterSEError(f"null must be a finite number; it is {shown(null)}.")
         return self._view.breakeven(self._method(method), float(null))

@@ -30,12 +30,22 @@ class Indicator:
         return self.codes[rows] == self.level
 
 
+@dataclass(frozen=True)
+class Product:
+    """An interaction, multiplied out a block at a time."""
+
+    factors: Sequence[Array | Indicator]
+
+    def __getitem__(self, rows: slice | Array) -> Array:
+        return np.prod([factor[rows].astype(float) for factor in self.factors], axis=0)
+
+
 class ArrayRows:
     """Complete, finite rows. `cluster` holds the codes 0 to G − 1, and every code occurs."""
 
     def __init__(
         self,
-        variables: Sequence[Array | Indicator],
+        variables: Sequence[Array | Indicator | Product],
         treated: Array,
         cluster: Array,
         n_clusters: int,
@@ -52,6 +62,11 @@ class ArrayRows:
     @property
     def has_split(self) -> bool:
         return self._split is not None
+
+    @property
+    def affordable_bins(self) -> int:
+        """As many as stay in the cache, and cost less to sum up than the rows do."""
+        return min(1 << 15, max(len(self._cell) // 2, 1 << 12))
 
     @cached_property
     def cells(self) -> Cells:
@@ -102,6 +117,11 @@ class ArrayRows:
 
         outcomes = 1 << coins.bits if coins else 1
         return self._add_up(terms, len(powers), outcomes * bins).reshape(-1, outcomes, 2, bins // 2)
+
+    def columns(self) -> tuple[Array, Array, Array]:
+        """Each row's outcome, treatment and cluster."""
+        arm, cluster = np.divmod(self._cell, self._n_clusters)
+        return self._variables[0][:].astype(float), arm == 1, cluster.astype(np.intp)
 
     def sorted_deviations(self) -> Array:
         """A copy of the deviations, (variables, N), with each cell's rows together."""

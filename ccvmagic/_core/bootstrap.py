@@ -116,7 +116,7 @@ def _from_rows(
 ) -> Array:
     count = regression.count
     first_row = (count.cumsum() - count.ravel()).reshape(count.shape)
-    resampled = (count > 0).all(axis=0)
+    resampled = count.min(axis=0) > 0
     grams = []
     for drawn, sizes in zip(clusters, rows.swapaxes(1, 2), strict=True):
         each = sizes.ravel()

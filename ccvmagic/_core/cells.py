@@ -44,6 +44,10 @@ class Rows(Protocol):
     def has_split(self) -> bool:
         """Whether the user's own 0/1 column stands in for the coins."""
 
+    @property
+    def affordable_bins(self) -> int:
+        """How many groups one pass may sum into."""
+
     def scatter(self, *, by_cluster: bool) -> Array:
         """Cross-products of the deviations: (G, variables, variables), or (1, ...) in total."""
 
@@ -54,7 +58,7 @@ class Rows(Protocol):
         """
 
 
-def ratio(numerator: Array | float, denominator: Array, where: Array | None = None) -> Array:
+def ratio(numerator: Array | float, denominator: Array, where: Any = None) -> Array:
     """The quotient, and 0 where the denominator is not positive or `where` is false."""
     usable = denominator > 0 if where is None else where & (denominator > 0)
     return np.where(usable, numerator / np.where(usable, denominator, 1), 0.0)

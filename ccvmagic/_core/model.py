@@ -74,7 +74,7 @@ def fit_models(
     ols = fixed = None
     deviations: dict[Power, Array] = {}
     if regression := regress(cells, scatter.sum(axis=0), fixed_effects=False):
-        plan = [Coins(1, seed, 0)] if rows.has_split else passes(splits, seed, cells.count)
+        plan = [Coins(1, seed, 0)] if rows.has_split else passes(splits, seed, rows)
         residuals, split = _split_sample(rows, regression, track(plan))
         ols = _model(regression, residuals, cluster_scatter, split)
         deviations = dict(residuals.deviations)

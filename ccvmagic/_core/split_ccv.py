@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .cells import Array, Coins, Power
+from .cells import Array, Coins, Power, Rows
 from .residuals import Residuals
 
 _MOST_BITS = 8
-_MOST_BINS = 1 << 15
 
 
 @dataclass(frozen=True)
@@ -32,10 +31,10 @@ class SplitCCV:
         return float(self.by_split.std(ddof=1) / np.sqrt(splits)) if splits > 1 else np.nan
 
 
-def passes(splits: int, seed: int, count: Array) -> list[Coins]:
-    """Share the splits among passes over the rows, as many to a pass as keep the bins cached."""
-    bins = min(_MOST_BINS, max(int(count.sum()) // 2, 1 << 12))
-    bits = int(np.clip((bins // count.size).bit_length() - 1, 1, _MOST_BITS))
+def passes(splits: int, seed: int, rows: Rows) -> list[Coins]:
+    """Share the splits among passes over the rows, where each split doubles the number of bins."""
+    outcomes = rows.affordable_bins // rows.cells.count.size
+    bits = int(np.clip(outcomes.bit_length() - 1, 1, _MOST_BITS))
     starts = range(0, splits, bits)
     return [Coins(min(bits, splits - start), seed, start) for start in starts]
 

@@ -14,10 +14,15 @@ Answer = TypeVar("Answer")
 MOST_THREADS = 8
 
 
-def thread_count() -> int:
-    """The cores this process may use, capped by OMP_NUM_THREADS as numpy's own threads are."""
+def core_count() -> int:
+    """The cores that this process may use."""
     affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def thread_count() -> int:
+    """Capped by OMP_NUM_THREADS, as numpy's own threads are."""
+    cores = core_count()
     asked = os.environ.get("OMP_NUM_THREADS", "")
     return max(1, min(cores, MOST_THREADS, int(asked) if asked.isdecimal() else cores))
 

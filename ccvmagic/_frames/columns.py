@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from .._core.cells import Array
-from .._errors import WordError, shown
 from .factors import Factor, factorize
 from .labels import is_blank, merged_labels
-from .text_numbers import mostly_numbers, parse_numbers
+from .text_numbers import mostly_numbers, not_a_number_type, parse_numbers, text_as_numbers_note
 
 Column = Array | Factor
 
@@ -30,11 +29,7 @@ def holds_numbers(series: pd.Series, name: str) -> bool:
 def as_numbers(series: pd.Series, name: str, notes: list[str]) -> Array:
     """NaN where missing. A numpy column is not copied."""
     if series.dtype.kind in "mMc":
-        raise WordError(
-            f"{shown(name)} must be numeric, but has the type {series.dtype}. Convert it to a "
-            "number, such as days, or write it as C(...) if it is a category.",
-            name,
-        )
+        raise not_a_number_type(name, series.dtype)
     if is_numeric(series):
         if isinstance(series.dtype, np.dtype):
             return series.to_numpy()
@@ -63,7 +58,7 @@ def as_control(series: pd.Series, name: str, notes: list[str]) -> Column:
     if categorical or not (series.dtype.kind in "mM" or holds_numbers(series, name)):
         return as_labels(series, name, notes)
     if not is_numeric(series):
-        notes.append(f"Read the text in {name} as numbers; write C({name}) for categories.")
+        notes.append(text_as_numbers_note(name))
     return as_numbers(series, name, notes)
 
 

@@ -132,6 +132,10 @@ def evaluate(
     return value
 
 
+def compared_with_text(name: str) -> WordError:
+    return WordError(f"{shown(name)} is numeric: compare it with a number, unquoted.", name)
+
+
 def one_column(value: Any, text: str, rows: int) -> pd.Series:
     if isinstance(value, (pd.DataFrame, np.ndarray)) and np.shape(value)[1:] == (1,):
         value = np.asarray(value)[:, 0]
@@ -155,7 +159,7 @@ def _operand(
     others = _constants(parent, columns, scope) if compared or isinstance(parent, ast.Call) else []
     with_text = any(isinstance(other, str) for other in others)
     if compared and with_text and is_numeric(series):
-        raise WordError(f"{shown(name)} is numeric: compare it with a number, unquoted.", name)
+        raise compared_with_text(name)
     if series.dtype.kind in "mM" or (with_text and not is_numeric(series)):
         return series
     logic = isinstance(getattr(parent, "op", None), _LOGIC)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,6 +68,16 @@ def factorize(series: pd.Series, name: str) -> Factor:
             "needed. Convert the column to text or numbers.",
             name,
         ) from None
+
+
+def combinations(factors: Sequence[Factor]) -> tuple[Array, Array]:
+    """The combinations of levels that occur, (factors, combinations), and their numbers of rows."""
+    key = np.zeros(len(factors[0]), dtype=np.int64)
+    for factor in factors:
+        key, found = pd.factorize(key * len(factor.levels) + factor.codes)
+    example = np.empty(len(found), dtype=np.intp)
+    example[key] = np.arange(len(key))
+    return np.array([factor.codes[example] for factor in factors], dtype=np.intp), np.bincount(key)
 
 
 def _without_hashing(values: Array) -> Factor | None:

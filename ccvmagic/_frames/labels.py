@@ -69,7 +69,7 @@ def read_arms(labels: Sequence[Any], name: str, treated: Any) -> tuple[Array, tu
 
 def merged_labels(levels: pd.Index, name: str) -> tuple[Array, pd.Index, list[str]]:
     """Join labels that print alike: 7 and "7", or two encodings of one accent."""
-    unchanged = np.arange(len(levels)), levels, []
+    unchanged: tuple[Array, pd.Index, list[str]] = np.arange(len(levels)), levels, []
     if not pd.api.types.is_string_dtype(levels.dtype):
         return unchanged
     labels = levels.tolist()

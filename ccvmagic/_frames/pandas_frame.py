@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.array_rows import ArrayRows
+from .._core.array_rows import ArrayRows, Indicator, Product
 from .._core.cells import Array
 from .._errors import OptionError, shown
 from .._spec.expression import Expression, parse_expression
@@ -17,9 +17,9 @@ from .._spec.options import Options
 from .._spec.scanner import scan
 from . import sample
 from .columns import Column, as_control, as_labels, as_numbers, missing_rows, raw_missing_rows
-from .controls import combinations, design
+from .controls import Parts, Shape, layout
 from .expressions import Scope, check_row_wise, evaluate, handles_missing, one_column
-from .factors import Factor
+from .factors import Factor, combinations
 from .labels import cluster_label_notes, read_arms
 from .subset import Truth, condition
 from .terms import Terms, Variable
@@ -51,9 +51,9 @@ def read_pandas(
     is_treated, contrast = read_arms(arm_codes.levels.tolist(), arms.name, options.treated)
     treated = arm_codes.recoded(is_treated.astype(int), pd.Index([0, 1])).codes
     sample.check_clusters(cluster, cluster_codes.levels)
-    columns = design(terms, values)
+    columns = layout(terms, {variable: _shape(value) for variable, value in values.items()})
     rows = ArrayRows(
-        [np.asarray(values[terms.outcome]), *(column for _, column in columns)],
+        [np.asarray(values[terms.outcome]), *(_column(parts, values) for _, parts in columns)],
         treated,
         cluster_codes.codes,
         len(cluster_codes.levels),
@@ -74,6 +74,20 @@ def read_pandas(
 
 def _as_arms(series: pd.Series, name: str, notes: list[str]) -> Factor:
     return as_labels(series, name, [], nan_too=True)
+
+
+def _shape(column: Column) -> Shape:
+    return column.levels if isinstance(column, Factor) else column.size // len(column)
+
+
+def _column(parts: Parts, values: Mapping[Variable, Column]) -> Array | Indicator | Product:
+    factors = [
+        Indicator(value.codes, which)
+        if isinstance(value := values[variable], Factor)
+        else value.reshape(len(value), -1)[:, which]
+        for variable, which in parts
+    ]
+    return factors[0] if len(factors) == 1 else Product(factors)
 
 
 def _factor(column: Column) -> Factor:

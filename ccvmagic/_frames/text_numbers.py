@@ -36,7 +36,7 @@ def parse_numbers(values: Sequence[Any], name: str) -> tuple[Array, list[str]]:
         return np.array([_ANSWERS.get(text, np.nan) for text in texts]), [note]
     for value, text in zip(values, texts, strict=True):
         if not (_is_numeral(text) or _SPECIAL.fullmatch(text)):
-            raise stray_text(name, value)
+            raise _stray_text(name, value)
     notes = []
     if any("," in text for text in texts):
         # Values that are already numbers have no say in how the text is punctuated.
@@ -48,7 +48,19 @@ def parse_numbers(values: Sequence[Any], name: str) -> tuple[Array, list[str]]:
     return np.array([float(text or "nan") for text in texts]), notes
 
 
-def stray_text(name: str, example: Any) -> WordError:
+def text_as_numbers_note(name: str) -> str:
+    return f"Read the text in {name} as numbers; write C({name}) for categories."
+
+
+def not_a_number_type(name: str, dtype: object) -> WordError:
+    return WordError(
+        f"{shown(name)} must be numeric, but has the type {dtype}. Convert it to a number, such "
+        "as days, or write it as C(...) if it is a category.",
+        name,
+    )
+
+
+def _stray_text(name: str, example: Any) -> WordError:
     return WordError(
         f"{shown(name)} must be numeric, but holds {shown(example)}. Correct such values or set "
         "them to NaN. If they are Stata value labels, read the file with "

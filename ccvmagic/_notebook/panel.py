@@ -33,6 +33,14 @@ _HIDE_DEAD_WIDGET = (
 )
 
 
+class _Slider(widgets.FloatSlider):
+    def set_state(self, sync_data: dict[str, Any]) -> None:
+        """A browser rounds the value to a step as it draws. A typed 0.333 must not become 0.33."""
+        if abs(sync_data.get("value", 2) - self.value) < 0.501 * self.step:
+            sync_data = {key: value for key, value in sync_data.items() if key != "value"}
+        super().set_state(sync_data)
+
+
 class Panel(widgets.VBox):
     """`result` follows the controls. The result that the panel came from never changes."""
 
@@ -97,7 +105,7 @@ class Panel(widgets.VBox):
 
     def _make_controls(self, view: View) -> None:
         def slider(name: str, value: float, tooltip: str) -> widgets.FloatSlider:
-            return widgets.FloatSlider(
+            return _Slider(
                 value,
                 min=0,
                 max=1,
@@ -128,7 +136,7 @@ class Panel(widgets.VBox):
     def _on_change(self, change: Any) -> None:
         with self._errors_shown(), self._drawing:
             # A step of the slider is 0.01, not the sum of many.
-            value = round(change.new, 12) if isinstance(change.new, float) else change.new
+            value: Any = round(change.new, 12) if isinstance(change.new, float) else change.new
             view = self._view = self._view.at(**{self._options[id(change.owner)]: value})
             analysis = view.analysis
             slow = analysis.bootstrap_cost > _LIVE_COST
@@ -164,10 +172,10 @@ class Panel(widgets.VBox):
         if key not in self._pictures:
             self._pictures[key] = [Picture(plot, view) for plot in PLOTS]
         self._heading.value = html.heading(view)
-        self._q_words.value = words.q_meaning(view)
-        self._p_words.value = f'<span class="ccv-quiet">{words.p_meaning(view)}</span>'
+        self._q_words.value = words.q_meaning(view) + _unrounded("q", view.q)
+        self._p_words.value = words.p_meaning(view) + _unrounded("p", view.p)
         self._numbers.value = html.numbers(view)
-        self._remarks.value = html.remarks(view, spec=True)
+        self._remarks.value = html.remarks(view, under_figures=True)
         for image, picture in zip(self._images, self._pictures[key], strict=True):
             image.value = picture.png(view)
         self._error.value = ""
@@ -198,6 +206,10 @@ class Panel(widgets.VBox):
                 link = {"version_major": 2, "version_minor": 0, "model_id": self.model_id}
                 display({_WIDGET: link, "text/html": "", "text/plain": ""}, raw=True)
             self._static_copies.append(display(self._static_bundle(), raw=True, display_id=True))
+
+
+def _unrounded(name: str, value: float) -> str:
+    return "" if value == round(value, 2) else f" ({name} = {value:.4g})"
 
 
 def _box(children: list[Any], *classes: str) -> widgets.Box:

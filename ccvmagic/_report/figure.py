@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from .._analysis.view import View
-from .plots import PLOTS, ClusterPlot, DrawsPlot, ErrorPlot
+from .plots import PLOTS, Plot
 
 _INCHES = (3.6, 2.8)
 _DPI = 140
@@ -46,7 +46,7 @@ def result_figure(view: View) -> Figure:
 class Picture:
     """One plot as a PNG. What moves is redrawn over a saved background, which is far quicker."""
 
-    def __init__(self, plot: type[ErrorPlot | DrawsPlot | ClusterPlot], view: View) -> None:
+    def __init__(self, plot: type[Plot], view: View) -> None:
         figure = Figure(_INCHES, dpi=_DPI, facecolor="white", layout="constrained")
         self._canvas = FigureCanvasAgg(figure)
         self._axes = figure.subplots()

@@ -30,7 +30,13 @@ def style() -> str:
 
 def result_html(view: View, figures: str = "", extra_class: str = "") -> str:
     shares = f'<p class="ccv-quiet">{escape(words.shares(view))}</p>'
-    body = heading(view) + shares + numbers(view) + figures + remarks(view, spec=bool(figures))
+    body = (
+        heading(view)
+        + shares
+        + numbers(view)
+        + figures
+        + remarks(view, under_figures=bool(figures))
+    )
     return card(body, extra_class)
 
 
@@ -68,10 +74,12 @@ def numbers(view: View) -> str:
     )
 
 
-def remarks(view: View, *, spec: bool) -> str:
+def remarks(view: View, *, under_figures: bool) -> str:
     items = [f'<li class="ccv-warning">{escape(text)}</li>' for text in notes.warnings(view)]
     items += [f"<li>{escape(text)}</li>" for text in notes.remarks(view)]
+    if under_figures and (offset := words.draws_offset(view)):
+        items.append(f'<li class="ccv-quiet">{offset}</li>')
     text = f'<ul class="ccv-notes">{"".join(items)}</ul>' if items else ""
-    if spec:
+    if under_figures:
         text += f'<p class="ccv-spec">{escape(spec_line(view))}</p>'
     return f'{text}<p class="ccv-quiet ccv-footer">{escape(" ".join(words.footer(view)))}</p>'

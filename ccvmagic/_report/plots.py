@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -39,7 +40,11 @@ class ErrorPlot:
         dress(axes, "Standard error against q", "q, the share of clusters sampled")
         self._curves, self._dots, self._breakevens = {}, {}, {}
         for method in view.methods:
-            style = {"color": COLOURS[method], "label": LABELS[method], "linewidth": 1.6}
+            style: dict[str, Any] = {
+                "color": COLOURS[method],
+                "label": LABELS[method],
+                "linewidth": 1.6,
+            }
             if method in ("robust", "cluster"):
                 axes.axhline(view.std_error(method), linestyle=(0, (4, 2)), **style)
                 continue
@@ -65,7 +70,7 @@ class ErrorPlot:
         axes.legend(
             loc="upper center",
             bbox_to_anchor=(0.44, -0.2),
-            ncols=3,
+            ncols=3 if len(view.methods) > 4 else 4,
             frameon=False,
             fontsize=_FONT - 0.5,
             labelcolor=INK,
@@ -100,9 +105,10 @@ class DrawsPlot:
         dress(axes, f"TSCB draws and {100 * view.level:g}% intervals", "Estimate")
         self._heights = {method: -0.14 * (row + 1) for row, method in enumerate(view.methods)}
         widest = max(replace(view, q=0.0, pending=True).critical_value("ccv"), 3.0)
-        reach = 1.1 * widest * _largest_error(view)
+        reach = widest * _largest_error(view)
+        centres = view.estimate, _centre_of_draws(view)
         axes.set(
-            xlim=(view.estimate - reach, view.estimate + reach),
+            xlim=(min(centres) - reach, max(centres) + reach),
             ylim=(-0.14 * len(view.methods) - 0.1, 1.05),
         )
         labels = [LABELS[method].removesuffix(" CCV") for method in view.methods]
@@ -111,7 +117,7 @@ class DrawsPlot:
         axes.spines["left"].set_visible(False)
         axes.axhline(0, color=_FAINT, linewidth=0.8)
         axes.axvline(view.estimate, color=_FAINT, linewidth=0.8)
-        if abs(view.estimate) < reach:
+        if min(centres) - reach < 0 < max(centres) + reach:
             axes.axvline(0, color=INK, linewidth=0.8, linestyle=":")
         self._bars = axes.stairs(
             [0], [0, 0], fill=True, color=COLOURS["tscb"], alpha=0.55, linewidth=0
@@ -134,7 +140,7 @@ class DrawsPlot:
         self._bars.set_visible(spread > 0)
         if spread > 0:
             # The bins follow the spread and the tallest bar is 1, so that any q fills the axes.
-            edges = view.estimate + spread * np.linspace(-6, 6, 49)
+            edges = view.draws.mean() + spread * np.linspace(-6, 6, 49)
             counts, _ = np.histogram(view.draws, edges)
             self._bars.set_data(counts / max(counts.max(), 1), edges)
         self._message.set_text(
@@ -170,13 +176,21 @@ class ClusterPlot:
             share[shown], effect[shown], s=area, color=COLOURS["ccv"], alpha=0.4, linewidths=0
         )
         axes.xaxis.set_major_formatter(PercentFormatter(1))
-        axes.margins(0.12)
-        for cluster in _most_telling(size, effect):
+        axes.margins(0.12, 0.2)
+        for cluster, side in _most_telling(size, effect).items():
             label = printable(str(about.labels[cluster]))
             axes.annotate(
                 label if len(label) <= 16 else label[:15] + "…",
                 (share[cluster], effect[cluster]),
-                xytext=(0, 7),
+                xytext=(0, 22 * side),
+                va="center",
+                arrowprops={
+                    "arrowstyle": "-",
+                    "color": INK,
+                    "linewidth": 0.5,
+                    "shrinkA": 0,
+                    "shrinkB": 0,
+                },
                 textcoords="offset points",
                 ha="center",
                 fontsize=_FONT - 1,
@@ -190,7 +204,8 @@ class ClusterPlot:
         return []
 
 
-PLOTS = (ErrorPlot, DrawsPlot, ClusterPlot)
+Plot = ErrorPlot | DrawsPlot | ClusterPlot
+PLOTS: tuple[type[Plot], ...] = (ErrorPlot, DrawsPlot, ClusterPlot)
 
 
 def dress(axes: Axes, title: str, label: str) -> None:
@@ -228,8 +243,15 @@ def _largest_error(view: View) -> float:
     return max((error for error in errors if error > 0), default=abs(view.estimate) or 1.0)
 
 
-def _most_telling(size: Array, effect: Array) -> list[int]:
+def _centre_of_draws(view: View) -> float:
+    """Roughly: the clusters' effects, weighted by size."""
+    residuals = view.model.residuals
+    gap = np.average(residuals.line()[1][0], weights=residuals.cluster_sum(0, 0))
+    return view.estimate + float(gap)
+
+
+def _most_telling(size: Array, effect: Array) -> dict[int, int]:
     """The clusters that pull hardest on the estimate, one in each direction."""
     known = np.flatnonzero(~np.isnan(effect))
     pull = size[known] * (effect[known] - np.average(effect[known], weights=size[known]))
-    return sorted({int(known[pull.argmin()]), int(known[pull.argmax()])})
+    return {int(known[pull.argmin()]): -1, int(known[pull.argmax()]): 1}

@@ -43,7 +43,8 @@ def title(view: View) -> str:
 
 def sample(view: View) -> str:
     design, about = view.analysis.design, view.analysis.about
-    text = f"{estimator(view)}, {design.rows:,} rows in {design.clusters:,} clusters of {about.cluster}"
+    text = f"{estimator(view)}, {design.rows:,} rows in {design.clusters:,} clusters"
+    text += f" of {about.cluster}"
     data = view.analysis.typed.get("data")
     return f"{text}, data = {data}" if data else text
 
@@ -102,6 +103,16 @@ def breakevens(view: View) -> list[str]:
                 f"Break-even q = {q:.3f}: {side} it the {LABELS[method]} interval excludes 0."
             )
     return found
+
+
+def draws_offset(view: View) -> str:
+    spread = view.std_error("tscb")
+    if not (spread > 0 and abs(view.draws.mean() - view.estimate) > spread / 4):
+        return ""
+    return (
+        "The draws centre away from the estimate because they deal the treated shares out anew "
+        "among the clusters. TSCB uses only their spread."
+    )
 
 
 def footer(view: View) -> list[str]:

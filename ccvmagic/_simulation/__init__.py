@@ -1,0 +1,1 @@
+"""The paper's framework as code: finite populations, two-stage designs, repeated samples."""
