@@ -14,8 +14,8 @@ from .view import View
 
 # At or below this q, the cluster variance is nearly all of any CCV.
 _SMALL_Q = 0.05
-# With fewer rows than this in a typical cluster's smaller arm, the fixed-effects CCV and TSCB
-# are too small: see docs/validation.md.
+# With fewer rows than this in a typical cluster's smaller arm, fixed effects leave the robust
+# standard error too small, and with it CCV and TSCB: see docs/validation.md.
 TINY_ARM = 10
 # cr2 is advised when it expects the present interval to miss this much more often than it should.
 _EXTRA_MISSES = 0.1
@@ -72,10 +72,10 @@ def _choose(view: View) -> tuple[str, str]:
     else:
         sampling = f"all clusters are {'sampled' if view.q_given else 'taken to be sampled'}"
     situation = f"{_ASSIGNMENT[design.assignment]} and {sampling}"
+    if view.fixed_effects and design.typical_arm < TINY_ARM:
+        return "cluster", f"{situation}, but the clusters are too small for the others."
     if design.assignment == "random" and view.q == 1:
         return "robust", f"{situation}, so there is no reason to cluster."
-    if view.fixed_effects and design.typical_arm < TINY_ARM:
-        return "cluster", f"{situation}, but the clusters are too small for CCV or TSCB."
     return "ccv" if view.fixed_effects else "ccv_splitfree", (
         f"{situation}, so robust can be too small and cluster needlessly large."
     )

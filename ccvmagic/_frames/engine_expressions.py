@@ -173,9 +173,9 @@ class Translator:
 
     def _refusal(self) -> WordError:
         return WordError(
-            f"{shown(self._expression.text)} needs Python, and the rows stay in their engine, which "
-            "runs only comparisons and simple arithmetic. Compute it there as a column first, or "
-            "convert the data to pandas.",
+            f"{shown(self._expression.text)} needs Python, and the rows stay in their engine, "
+            "which runs only comparisons and simple arithmetic. Compute it there as a column "
+            "first, or convert the data to pandas.",
             self._expression.text,
         )
 

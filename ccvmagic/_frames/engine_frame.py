@@ -61,7 +61,7 @@ def read_engine(
         _check_split(frame, str(options.split))
 
     arm = nw.col(values[terms.treatment].column)
-    labels = sorted(distinct(frame, arm, _MOST_ARM_LABELS))
+    labels = distinct(frame, arm, _MOST_ARM_LABELS)
     is_treated, contrast = read_arms(labels, terms.treatment.name, options.treated)
     treated = reduce(
         operator.or_, (arm == each for each, yes in zip(labels, is_treated, strict=True) if yes)

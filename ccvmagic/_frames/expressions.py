@@ -160,6 +160,8 @@ def _operand(
     with_text = any(isinstance(other, str) for other in others)
     if compared and with_text and is_numeric(series):
         raise compared_with_text(name)
+    if compared and with_text and pd.api.types.infer_dtype(series) in ("date", "datetime"):
+        return pd.to_datetime(series)
     if series.dtype.kind in "mM" or (with_text and not is_numeric(series)):
         return series
     logic = isinstance(getattr(parent, "op", None), _LOGIC)

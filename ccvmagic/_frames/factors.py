@@ -57,6 +57,9 @@ def factorize(series: pd.Series, name: str) -> Factor:
         factor = _without_hashing(series.to_numpy())
         if factor is not None:
             return factor
+    if hasattr(getattr(series.dtype, "pyarrow_dtype", None), "index_type"):
+        # An Arrow dictionary, whose own codes can differ from one chunk to the next.
+        series = series.astype(pd.ArrowDtype(series.dtype.pyarrow_dtype.value_type))
     if series.dtype == np.float16:
         series = series.astype(np.float32)
     try:

@@ -34,8 +34,8 @@ def is_blank(levels: pd.Index, *, nan_too: bool = False) -> Array:
 
 def read_arms(labels: Sequence[Any], name: str, treated: Any) -> tuple[Array, tuple[str, str]]:
     """Which of the labels are treated, and the contrast: the treated and the control label."""
-    keys = [_arm_key(label) for label in labels]
-    arms = dict(zip(reversed(keys), reversed(labels), strict=True))
+    # Of several spellings of one arm, the same one is shown whatever the order of the rows.
+    arms = {_arm_key(label): label for label in sorted(labels, key=lambda each: str(each).strip())}
     found = sorted(arms.values(), key=lambda label: (isinstance(label, str), str(label)))
     if len(arms) > 2:
         raise WordError(_too_many_arms(name, found, numeric=str not in map(type, arms)), name)
@@ -64,7 +64,10 @@ def read_arms(labels: Sequence[Any], name: str, treated: Any) -> tuple[Array, tu
             )
         chosen = known[0][1]
     other = next(key for key in arms if key != chosen)
-    return np.array([key == chosen for key in keys]), (_text(arms[chosen]), _text(arms[other]))
+    return np.array([_arm_key(label) == chosen for label in labels]), (
+        _text(arms[chosen]),
+        _text(arms[other]),
+    )
 
 
 def merged_labels(levels: pd.Index, name: str) -> tuple[Array, pd.Index, list[str]]:

@@ -22,7 +22,7 @@ def coverage_figure(details: pd.DataFrame, level: float, samples: int, title: st
     figure.suptitle(title, x=0.01, ha="left", fontsize=8.5, color=INK)
     left, right = figure.subplots(1, 2, sharey=True)
 
-    dress(left, "Coverage", f"Share of intervals that cover (band: {level:g} ± Monte Carlo error)")
+    dress(left, "Coverage", f"Band: {level:g} ± twice the Monte Carlo error")
     margin = 2 * np.sqrt(level * (1 - level) / samples)
     left.axvspan(level - margin, level + margin, color="#e3e8ee")
     left.scatter(rows["coverage"], heights, c=colours or None, s=42, zorder=3, clip_on=False)

@@ -1,0 +1,93 @@
+"""Subsets, and the caller's variables in formulas."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support.samples import assert_same, fit, has_note
+
+from ccvmagic import ClusterSEError, clusterse
+
+
+@pytest.mark.parametrize(
+    "subset",
+    [
+        "x2 > 10",
+        "x2 > 10 & k != 'west'",
+        "x2 < 5 or not (k == 'west')",
+        "5 < x2 <= 30",
+        "k in ['north', 'west']",
+        "year not in (2001, 2003)",
+        "~k.isin(['north'])",
+        "x * 2 > x2 - 30",
+        "x2.between(3, 30)",
+        "abs(x) < 2",
+    ],
+)
+def test_subset_agrees_with_query(data, subset):
+    result, rows = fit(data, subset=subset), data.query(subset, engine="python")
+    assert_same(result, fit(rows))
+    assert has_note(result, f"subset keeps {len(rows)} of {len(data)} rows")
+
+
+def test_a_condition_on_a_missing_value_is_not_true(data):
+    data.loc[:9, "x"] = np.nan
+    for subset in ("x <= 0", "not x > 0"):
+        result = fit(data, subset=subset)
+        assert result.nobs == (data.x <= 0).sum()
+        assert has_note(result, "leaves out 10 rows")
+    assert fit(data, subset="x.isna() or x > 0").nobs == 10 + (data.x > 0).sum()
+
+
+def test_subset_comes_before_the_checks(data):
+    messy = data.astype({"y": object})
+    messy.loc[0, ["y", "w", "x2"]] = "oops", 2, -1
+    assert_same(fit(messy, subset="x2 > 0"), fit(data.iloc[1:]))
+
+
+def test_text_numbers_compare_as_numbers(data):
+    assert fit(data.astype({"x2": str}), subset="x2 > 9").nobs == (data.x2 > 9).sum()
+    assert fit(data.astype({"x2": str}), subset="x2 != '9'").nobs == (data.x2 != 9).sum()
+
+
+def test_variables_of_the_caller(data):
+    cut, x2 = 20, 10
+    result = clusterse("y ~ I(x2 > cut)", data, cluster="g", subset="x2 > @x2", reps=200)
+    assert_same(result, fit(data[data.x2 > x2].assign(w=data.x2 > cut)))
+
+
+def test_a_series_from_outside_is_never_misaligned(data):
+    other = data.x.iloc[::-1]
+    for formula in ("y ~ w + I(other)", "y ~ w + I(x2 + other)"):
+        with pytest.raises(ClusterSEError, match="outside the data"):
+            clusterse(formula, data, cluster="g")
+    with pytest.raises(ClusterSEError, match="index is not the data's"):
+        fit(data, subset=other > 0)
+
+
+def test_a_mask(data):
+    for mask in (data.x > 0, (data.x > 0).to_numpy()):
+        assert_same(fit(data, subset=mask), fit(data[data.x > 0]))
+
+
+def test_dates_and_float32(data):
+    data["day"] = pd.to_datetime(data.year.astype(str))
+    data["share"] = (data.z / 10).astype("float32")
+    assert fit(data, subset="day >= '2002-01-01'").nobs == (data.year >= 2002).sum()
+    assert fit(data, subset="share == 0.1").nobs == data.z.sum()
+
+
+@pytest.mark.parametrize(
+    ("subset", "reason"),
+    [
+        ("x2 > 100", "No rows are left"),
+        ("x2 = 3", "Write == to compare"),
+        ("x2", "true or false"),
+        ("yeer > 2001", "Did you mean 'year'"),
+        ("year != '2001'", "compare it with a number"),
+        ("k != 3", "'k' must be numeric"),
+        ([True], "true or false"),
+    ],
+)
+def test_refused_subsets(data, subset, reason):
+    with pytest.raises(ClusterSEError, match=reason):
+        fit(data, subset=subset)

@@ -1,0 +1,137 @@
+import gc
+import threading
+
+import ipywidgets as widgets
+import pytest
+from IPython.utils.capture import capture_output
+from ipywidgets.widgets.widget import _instances
+from matplotlib.figure import Figure
+from support.samples import assert_same, fit, make_sample
+
+from ccvmagic._core.array_rows import ArrayRows
+
+
+def parts(widget, kind):
+    found = [widget] if isinstance(widget, kind) else []
+    return found + [
+        part for child in getattr(widget, "children", ()) for part in parts(child, kind)
+    ]
+
+
+def text_of(panel):
+    return " ".join(part.value for part in parts(panel, widgets.HTML))
+
+
+def pictures(panel):
+    return [bytes(image.value) for image in parts(panel, widgets.Image)]
+
+
+def rest():
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer):
+            thread.join()
+
+
+def figures_alive():
+    gc.collect()
+    return sum(issubclass(type(each), Figure) for each in gc.get_objects())
+
+
+@pytest.fixture
+def panel_of():
+    opened = []
+    yield lambda result: opened.append(result.panel()) or opened[-1]
+    for panel in opened:
+        panel.close()
+
+
+def test_everything_follows_the_slider(panel_of, data, monkeypatch):
+    result, expected = fit(data, "y ~ w + x"), fit(data, "y ~ w + x", q=0.5)
+    for method in ("power_sums", "scatter"):
+        monkeypatch.delattr(ArrayRows, method)  # so that a return to the rows would fail
+    panel = panel_of(result)
+    before = pictures(panel)
+    (slider,) = [each for each in parts(panel, widgets.FloatSlider) if each.description == "q"]
+    slider.value = 0.5
+    assert_same(panel.result, expected, rtol=0)
+    assert result.q == 1
+    assert "12 of 24 clusters sampled" in text_of(panel)
+    assert "cluster=g, q=0.5" in text_of(panel)
+    assert f"{expected.se['tscb']:.3f}" in text_of(panel)
+    assert [new != old for new, old in zip(pictures(panel), before, strict=True)] == [
+        True,
+        True,
+        False,
+    ]
+
+
+def test_a_picture_does_not_depend_on_the_way_there(panel_of, data):
+    moved = panel_of(fit(data))
+    for q in (0.1, 0.9, 0.5):
+        moved.slider.value = q
+    parts(moved, widgets.FloatSlider)[1].value = 0.2
+    assert pictures(moved) == pictures(panel_of(fit(data, q=0.5, p=0.2)))
+
+
+def test_the_other_controls(panel_of, data):
+    panel = panel_of(fit(data, q=0.4))
+    parts(panel, widgets.FloatSlider)[1].value = 0.1
+    assert_same(panel.result, fit(data, q=0.4, p=0.1))
+    parts(panel, widgets.ToggleButtons)[0].value = True
+    parts(panel, widgets.Dropdown)[0].value = "cr2"
+    assert_same(panel.result, fit(data, "y ~ w | g", q=0.4, p=0.1, ssc="cr2"))
+    assert "y ~ w | g" in text_of(panel)
+
+
+def test_the_breakeven_is_shown(panel_of):
+    sample = make_sample(clusters=30, size=400, logit_sd=0.1)
+    sample["y"] -= sample.w * fit(sample, "y ~ w | g", q=0.6).tidy().conf_low["ccv"]
+    assert "Break-even q = 0.600: above it" in text_of(panel_of(fit(sample, "y ~ w | g")))
+
+
+def test_no_switch_when_fixed_effects_are_undefined(panel_of):
+    panel = panel_of(fit(make_sample(one_arm=12)))
+    panel.slider.value = 0.5
+    assert parts(panel, widgets.ToggleButtons)[0].disabled
+    assert "no cluster has both" in text_of(panel)
+
+
+@pytest.mark.parametrize(
+    ("clusters", "options"), [(3000, {"reps": 1000}), (12, {"reps": 4000, "resample": "rows"})]
+)
+def test_a_slow_bootstrap_catches_up(panel_of, clusters, options):
+    sample = make_sample(clusters=clusters, size=30)
+    panel, expected = panel_of(fit(sample, **options)), fit(sample, q=0.5, **options)
+    with panel._drawing:  # keeps the timer's thread from drawing meanwhile
+        panel.slider.value = 0.7
+        panel.slider.value = 0.5
+        assert "<td>…</td>" in text_of(panel)
+        assert f"{expected.se['ccv']:.3f}"[:-1] in text_of(panel)
+    rest()
+    assert text_of(panel).split("</style>")[-1] == text_of(panel_of(expected)).split("</style>")[-1]
+
+
+def test_a_failure_is_shown_in_place_of_stale_numbers(panel_of, data, monkeypatch):
+    panel = panel_of(fit(data))
+    monkeypatch.setattr("ccvmagic._report.html.numbers", lambda view: 1 / 0)
+    panel.slider.value = 0.5
+    assert "ZeroDivisionError" in text_of(panel)
+    assert "<table>" not in text_of(panel)
+
+
+def test_a_hundred_moves_leak_nothing(panel_of, data):
+    panel = panel_of(fit(data))
+    before = len(_instances), figures_alive()
+    for step in range(100):
+        panel.slider.value = step / 100
+    assert (len(_instances), figures_alive()) == before
+
+
+def test_running_a_cell_again_leaks_nothing(shell):
+    counts = []
+    for runs in (1, 12):
+        for _ in range(runs):
+            with capture_output():
+                shell.run_cell("%%clusterse\ny ~ w\ncluster = g\nreps = 20").raise_error()
+        counts.append((len(_instances), figures_alive()))
+    assert counts[0] == counts[1]

@@ -1,0 +1,70 @@
+import maketables
+import pytest
+from support.samples import fit
+
+from ccvmagic import ClusterSEError, compare
+
+
+@pytest.fixture
+def hostile(data):
+    names = {"y": "a_b% & #", "w": "<b>w</b>", "g": "$x$|{}"}
+    frame = data.assign(g=r"$\bad{" + data.g.astype(str) + "$<i>").rename(columns=names)
+    frame.loc[0, names["g"]] = frame.loc[0, names["g"]].upper()
+    return fit(frame, "`a_b% & #` ~ `<b>w</b>`", cluster=names["g"])
+
+
+@pytest.mark.parametrize("ssc", ["none", "stata", "cr2"])
+def test_every_display_has_the_numbers_and_the_convention(census, ssc):
+    result = fit(census, "lweekinc ~ college", cluster="state", ssc=ssc)
+    for text in (repr(result), result._repr_html_(), result.to_latex(), result.to_markdown()):
+        assert all(f"{value:.5f}" in text for value in (result.estimate, *result.se))
+        assert ssc in text
+        assert "extension, not in the paper" in text
+
+
+def test_the_convex_combination_is_spelled_out(census):
+    result = fit(census, "lweekinc ~ college", cluster="state", q=0.75)
+    assert "0.750 × 0.01029² (at q = 1) + 0.250 × 0.01254² (cluster)" in repr(result)
+
+
+def test_labels_stay_text_in_html(hostile):
+    for page in (hostile._repr_html_(), compare(hostile, names=["<i>"])._repr_html_()):
+        assert "&lt;b&gt;w&lt;/b&gt;" in page
+        assert not any(text in page for text in ("<b>", "<i>", "<I>", "$x$"))
+
+
+def test_labels_stay_text_in_latex_and_markdown(hostile):
+    latex = hostile.to_latex()
+    assert r"a\_b\% \& \#" in latex
+    assert r"\textless{}b\textgreater{}" in latex
+    assert r"\$x\$\textbar{}\{\}" in latex
+    assert r"\$x\$\|{}" in hostile.to_markdown()
+    assert "<b>" not in hostile.to_markdown()
+
+
+def test_labels_stay_text_in_plots(hostile):
+    figure = hostile.plot()
+    figure.canvas.draw()  # as mathematics, these labels would not parse
+    assert any(r"$\bad{" in text.get_text() for text in figure.axes[2].texts)
+
+
+def test_side_by_side(data):
+    ols, fixed = fit(data), fit(data, "y ~ w + x | g", q=0.5)
+    table = compare({"OLS": ols, "FE": fixed}, digits=4)
+    assert table.to_frame().loc["ccv"].to_dict() == {"OLS": ols.se["ccv"], "FE": fixed.se["ccv"]}
+    latex = table.to_latex()
+    assert rf"Cluster & ({ols.se['cluster']:.4f}) & ({fixed.se['cluster']:.4f}) \\" in latex
+    assert all(rule in latex for rule in (r"\toprule", r"\midrule", r"\bottomrule"))
+    rows = [line for line in table.to_markdown().split("\n") if line.startswith("|")]
+    assert {line.count("|") for line in rows} == {4}
+    with pytest.raises(ClusterSEError, match="as many names"):
+        compare(ols, fixed, names=["one"])
+
+
+def test_maketables(data):
+    results = [fit(data, q=0.5), fit(data, "y ~ w | g", q=0.5)]
+    latex = maketables.ETable(results).make(type="tex")
+    for result in results:
+        assert f"{result.estimate:.3f}" in latex
+        assert f"({result.se[result.recommended]:.3f})" in latex
+    assert "Split-free CCV" in latex
