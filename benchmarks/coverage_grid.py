@@ -68,7 +68,7 @@ def cell(number: int, settings: tuple[Any, ...], sizes: np.ndarray, samples: int
     return rows
 
 
-def run(samples: int) -> pd.DataFrame:
+def run(samples: int, only: set[tuple[Any, ...]] | None = None) -> pd.DataFrame:
     states = Population.census_like().cluster.value_counts().to_numpy()
     cells = [
         (clusters, q, sizes, outcome)
@@ -83,10 +83,12 @@ def run(samples: int) -> pd.DataFrame:
         shape = np.ones(clusters) if kind == "equal" else np.quantile(states, ranks, method="hazen")
         return np.rint(MEAN_SIZE * shape / shape.mean()).astype(int)
 
-    tasks = (
-        delayed(cell)(i, each, sizes_of(each[0], each[2]), samples) for i, each in enumerate(cells)
-    )
-    results = tqdm(Parallel(n_jobs=-1, return_as="generator")(tasks), total=len(cells))
+    tasks = [
+        delayed(cell)(number, each, sizes_of(each[0], each[2]), samples)
+        for number, each in enumerate(cells)
+        if only is None or each in only
+    ]
+    results = tqdm(Parallel(n_jobs=-1, return_as="generator")(tasks), total=len(tasks))
     return pd.DataFrame([row for rows in results for row in rows]).convert_dtypes()
 
 
@@ -101,12 +103,29 @@ def report(grid: pd.DataFrame) -> None:
                 f"| {(coverage < TARGET[0]).sum()} | {(coverage > TARGET[1]).sum()} "
                 f"| {part[f'{method}_width'].median():.2f} |"
             )
-    for estimator, method in (("ols", "ccv_splitfree"), ("fe", "ccv")):
-        part = grid.query("estimator == @estimator and ssc == 'cr2'")
-        print(f"\nOutside the target, {estimator} {method} with cr2:")
-        print(part.loc[~part[method].between(*TARGET), [*SETTINGS, method]].to_string(index=False))
     print("\nMost undefined samples in a cell:")
     print(grid.filter(like="_undefined").max().to_string())
+
+
+def targeted(grid: pd.DataFrame) -> pd.DataFrame:
+    """The two intervals that have a target: split-free CCV for OLS, CCV for fixed effects."""
+    part = grid[grid["ssc"] == "cr2"]
+    coverage = part["ccv_splitfree"].where(part["estimator"] == "ols", part["ccv"])
+    return part[[*SETTINGS, "estimator"]].assign(coverage=coverage)
+
+
+def look_closer(grid: pd.DataFrame, samples: int) -> None:
+    """Tell a real miss from Monte Carlo error. The grid keeps its own figure either way."""
+    misses = targeted(grid)[~targeted(grid)["coverage"].between(*TARGET)]
+    print(f"\nOutside the target with cr2: {len(misses)} of {len(targeted(grid))}")
+    if len(misses):
+        closer = run(10 * samples, set(misses[SETTINGS].itertuples(index=False, name=None)))
+        suffixes = ("", f" of {10 * samples:,} samples")
+        print(
+            misses.merge(
+                targeted(closer), on=[*SETTINGS, "estimator"], suffixes=suffixes
+            ).to_string(index=False)
+        )
 
 
 if __name__ == "__main__":
@@ -117,3 +136,4 @@ if __name__ == "__main__":
     grid = run(arguments.samples)
     grid.to_csv(arguments.output, index=False, float_format="%.4g")
     report(grid)
+    look_closer(grid, arguments.samples)

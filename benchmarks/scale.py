@@ -22,7 +22,8 @@ def write(path: str, rows: int) -> None:
 
     duckdb.sql("SET enable_progress_bar = false")
     duckdb.sql(f"""
-        SELECT state, college, (sin(state) / 4 + college * (0.46 + cos(state) / 8) + noise)::FLOAT AS y
+        SELECT state, college,
+            (sin(state) / 4 + college * (0.46 + cos(state) / 8) + noise)::FLOAT AS y
         FROM (
             SELECT state, (random() < 0.55 + sin(3 * state) / 12)::TINYINT AS college,
                 sqrt(-2 * ln(1 - random())) * cos(2 * pi() * random()) AS noise

@@ -180,7 +180,7 @@ def scaling() -> None:
 def notebook() -> None:
     def after_start(statement: str) -> float:
         program = (
-            "import time; from IPython import InteractiveShell; shell = InteractiveShell.instance()\n"
+            "import time, IPython; shell = IPython.InteractiveShell.instance()\n"
             f"start = time.perf_counter(); {statement}; print(time.perf_counter() - start)"
         )
         runs = (subprocess.check_output([sys.executable, "-c", program]) for _ in range(5))
@@ -210,7 +210,9 @@ def notebook() -> None:
         plt.close(figure)
 
     move, figure = seconds(lambda: setattr(slider, "value", next(positions)), fresh_figure, runs=45)
-    text = f"{move * 1000:.0f} ms; {move / figure:.2f}× a fresh two-axes figure ({figure * 1000:.0f} ms)"
+    text = (
+        f"{move * 1000:.0f} ms; {move / figure:.2f}× a new pyplot figure ({figure * 1000:.0f} ms)"
+    )
     line("a slider move, 52 clusters", text, "0.33×", move <= figure / 3)
 
 
