@@ -94,9 +94,13 @@ class ArrayRows:
         left, right = np.triu_indices(size)
 
         def terms(rows: slice) -> tuple[Array, Iterable[Array]]:
-            cell, deviations = self._deviations(rows)
+            # With so many products it pays to sort the block, and sum runs of rows.
+            order = np.argsort(self._cell[rows], kind="stable")
+            cell, deviations = self._deviations(rows, order)
+            starts = np.append(0, np.flatnonzero(cell[1:] != cell[:-1]) + 1)
             products = (deviations[i] * deviations[j] for i, j in zip(left, right, strict=True))
-            return cell % self._n_clusters, products
+            runs = (np.add.reduceat(product, starts) for product in products)
+            return cell[starts] % self._n_clusters, runs
 
         scatter = np.empty((self._n_clusters, size, size))
         sums = self._add_up(terms, len(left), self._n_clusters).T
@@ -112,6 +116,7 @@ class ArrayRows:
                 cell += np.multiply(self._toss(coins, rows, len(cell)), bins, dtype=np.intp)
             if len(deviations) == 1:
                 return cell, _monomials(deviations[0], deviations[0], powers)
+            # Not @: the threads that BLAS starts for it compete with ours.
             dw, du = np.einsum("kv,vn->kn", loadings, deviations)
             return cell, _monomials(dw, du, powers)
 
@@ -125,7 +130,7 @@ class ArrayRows:
 
     def sorted_deviations(self) -> Array:
         """A copy of the deviations, (variables, N), with each cell's rows together."""
-        return self._deviations(slice(None))[1][:, np.argsort(self._cell, kind="stable")]
+        return self._deviations(slice(None), np.argsort(self._cell, kind="stable"))[1]
 
     def _blocks(self) -> list[slice]:
         return [slice(start, start + BLOCK) for start in range(0, len(self._cell), BLOCK)]
@@ -140,12 +145,12 @@ class ArrayRows:
                 break
         return np.maximum(example, 0)
 
-    def _deviations(self, rows: slice) -> tuple[Array, Array]:
-        cell = self._cell[rows].astype(np.intp)
+    def _deviations(self, rows: slice, order: Array | slice = slice(None)) -> tuple[Array, Array]:
+        cell = self._cell[rows][order].astype(np.intp)
         deviations = np.empty((len(self._variables), len(cell)))
         parts = zip(deviations, self._variables, self._offsets, self.cells.mean, strict=True)
         for deviation, variable, offset, mean in parts:
-            np.subtract(variable[rows], offset, out=deviation, dtype=float)
+            np.subtract(variable[rows][order], offset, out=deviation, dtype=float)
             deviation -= mean.ravel().take(cell)
         return cell, deviations
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from .._analysis.view import View
 from .._core.cells import Array
@@ -45,6 +45,8 @@ class ErrorPlot:
                 "label": LABELS[method],
                 "linewidth": 1.6,
             }
+            if method == "ccv":
+                style["linewidth"] = 3  # so that it still shows where the split-free CCV lies on it
             if method in ("robust", "cluster"):
                 axes.axhline(view.std_error(method), linestyle=(0, (4, 2)), **style)
                 continue
@@ -175,14 +177,14 @@ class ClusterPlot:
         axes.scatter(
             share[shown], effect[shown], s=area, color=COLOURS["ccv"], alpha=0.4, linewidths=0
         )
-        axes.xaxis.set_major_formatter(PercentFormatter(1))
-        axes.margins(0.12, 0.2)
+        axes.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
+        axes.margins(0.12, 0.22)
         for cluster, side in _most_telling(size, effect).items():
             label = printable(str(about.labels[cluster]))
             axes.annotate(
                 label if len(label) <= 16 else label[:15] + "…",
                 (share[cluster], effect[cluster]),
-                xytext=(0, 22 * side),
+                xytext=(0, 17 * side),
                 va="center",
                 arrowprops={
                     "arrowstyle": "-",

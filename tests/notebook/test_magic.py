@@ -116,7 +116,8 @@ def test_config(shell):
     run(shell, "%config ClusterSEMagics.ssc = 'stata'\n%config ClusterSEMagics.q = 0.5")
     run(
         shell,
-        "a = %clusterse y ~ w, cluster=g\nb = %clusterse y ~ w, cluster=g, ssc=none, population_clusters=48",
+        "a = %clusterse y ~ w, cluster=g\n"
+        "b = %clusterse y ~ w, cluster=g, ssc=none, population_clusters=48",
     )
     assert [(shell.user_ns[n].ssc, shell.user_ns[n].q) for n in "ab"] == [
         ("stata", 0.5),
