@@ -40,14 +40,16 @@ def covered(p: float, drives: bool, samples: int, seed: int) -> pd.DataFrame:
 
 def small_clusters(samples: int) -> pd.DataFrame:
     tables = {}
-    for size in (6, 12, 24, 48):
+    for spread, size in itertools.product((0, 0.4), (4, 8, 16, 32)):
         random = np.random.default_rng(size)
         cluster = np.arange(200).repeat(size)
         y0 = random.normal(0, 0.3, 200)[cluster] + random.normal(size=len(cluster))
-        population = Population(y0, y0 + 0.5 + random.normal(0, 0.4, 200)[cluster], cluster)
+        population = Population(y0, y0 + 0.5 + random.normal(0, spread, 200)[cluster], cluster)
         simulation = simulate(population, logit_sd=0.5, samples=samples, reps=200, progress=False)
-        tables[size] = simulation.details["coverage"].drop(["sd", "asymptotic"], level="method")
-    return pd.DataFrame(tables).rename_axis(columns="rows a cluster")
+        tables[spread, size] = simulation.details["coverage"].drop(
+            ["sd", "asymptotic"], level="method"
+        )
+    return pd.DataFrame(tables).rename_axis(columns=["sd of effects", "rows a cluster"])
 
 
 def irrelevant_covariate() -> pd.DataFrame:
@@ -73,4 +75,4 @@ if __name__ == "__main__":
     table = runs.groupby(["estimator", "p", "x drives treatment"]).mean().astype(float)
     print(f"Coverage with a covariate\n{table.round(3).to_string()}\n")
     print(f"Change from an irrelevant covariate, %\n{irrelevant_covariate().round(2)}\n")
-    print(f"Coverage with 200 small clusters\n{small_clusters(samples).round(3)}")
+    print(f"Coverage with 200 small clusters\n{small_clusters(samples).round(3).to_string()}")

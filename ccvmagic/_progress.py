@@ -1,7 +1,8 @@
-"""Progress bars. They are plain text, so they need no widgets and leave nothing in a notebook."""
+"""Progress bars. They are plain text: a widget would show an error in a reopened notebook."""
 
 from __future__ import annotations
 
+import sys
 from typing import Any
 
 _PATIENCE_SECONDS = 1.0
@@ -12,4 +13,6 @@ def progress_bar(label: str, total: int, *, shown: bool, at_once: bool = False) 
     from tqdm import tqdm
 
     delay = 0 if at_once else _PATIENCE_SECONDS
-    return tqdm(desc=label, total=total, disable=not shown, delay=delay, leave=False)
+    # A notebook shows an erased bar as an empty error box, so there the finished bar stays.
+    leave = "ipykernel" in sys.modules
+    return tqdm(desc=label, total=total, disable=not shown, delay=delay, leave=leave)

@@ -2,6 +2,7 @@ import gc
 import pickle
 import subprocess
 import sys
+import threading
 import weakref
 
 import numpy as np
@@ -63,6 +64,22 @@ def test_a_result_holds_no_rows():
     stored = pickle.dumps(result)
     assert len(stored) < 40_000
     assert_same(pickle.loads(stored).at(q=0.3), result.at(q=0.3))
+
+
+def test_an_interrupted_bootstrap_leaves_nothing_behind(monkeypatch):
+    sample = make_sample(clusters=2000, size=10)
+    result, threads = fit(sample), threading.active_count()
+
+    def interrupt(bar, done):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patched:
+        patched.setattr("tqdm.tqdm.update", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            result.at(q=0.5)
+    gc.collect()
+    assert threading.active_count() <= threads
+    assert_same(result.at(q=0.5), fit(sample, q=0.5), rtol=0)
 
 
 def test_at_switches_the_estimator(data):

@@ -16,7 +16,7 @@ from .view import View
 _SMALL_Q = 0.05
 # With fewer rows than this in a typical cluster's smaller arm, fixed effects leave the robust
 # standard error too small, and with it CCV and TSCB: see docs/validation.md.
-TINY_ARM = 10
+TINY_ARM = 5
 # cr2 is advised when it expects the present interval to miss this much more often than it should.
 _EXTRA_MISSES = 0.1
 

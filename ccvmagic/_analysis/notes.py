@@ -15,6 +15,7 @@ from .view import View
 _FEW_CLUSTERS = 20
 _FEW_WITH_ARM = 10
 _SMALL_ARM = 50
+_SMALL_BOOTSTRAP_ARM = 10
 _LARGE_BOOTSTRAP_ERROR = 0.05
 _LARGE_SPLIT_ERROR = 0.1
 
@@ -150,9 +151,10 @@ def _small_clusters(view: View) -> Iterator[str]:
             "rows): estimating their effects on half the sample inflates it. The split-free CCV "
             "avoids this."
         )
-    if design.typical_arm < TINY_ARM and (view.fixed_effects or view.analysis.has_bootstrap):
+    fixed_too = view.fixed_effects and design.typical_arm < TINY_ARM
+    if fixed_too or (design.typical_arm < _SMALL_BOOTSTRAP_ARM and view.analysis.has_bootstrap):
         yield (
-            f"Clusters are too small for TSCB{' and the fixed-effects CCV' * view.fixed_effects}: "
+            f"Clusters are too small for TSCB{' and the fixed-effects CCV' * fixed_too}: "
             f"the smaller arm of a typical one has {counted(round(design.typical_arm), 'row')}, "
             "and the error can go either way."
         )

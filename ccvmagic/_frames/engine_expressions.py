@@ -95,17 +95,31 @@ class Translator:
         if not self._has_column(left):
             left, op, right = right, _MIRRORED.get(op, op), left
         if self._has_column(right):
-            return _OPERATORS[op](self._operand(left, None)[0], self._operand(right, None)[0])
+            (one, kind), (other, other_kind) = self._operand(left, None), self._operand(right, None)
+            if float in (kind, other_kind):
+                one, other = self._number(left), self._number(right)
+            return _OPERATORS[op](one, other)
         constant = self._constant(right)
         column, convert = self._operand(left, constant)
-        return _OPERATORS[op](column, convert(constant))
+        return _OPERATORS[op](column, self._converted(constant, convert))
 
     def _membership(self, subject: ast.expr, members: Any) -> nw.Expr:
         if not isinstance(members, _SEVERAL) or not len(members):
             raise self._refusal()
         members = [_plain(member) for member in members]
         column, convert = self._operand(subject, members[0])
-        return nw.when(~column.is_null()).then(column.is_in([convert(each) for each in members]))
+        members = [self._converted(member, convert) for member in members]
+        return nw.when(~column.is_null()).then(column.is_in(members))
+
+    def _converted(self, constant: Any, convert: Callable[[Any], Any]) -> Any:
+        try:
+            return convert(constant)
+        except (TypeError, ValueError, OverflowError):
+            text = self._expression.text
+            message = (
+                f"In {shown(text)}, {shown(constant)} is not of its column's type. Correct it."
+            )
+            raise WordError(message, text) from None
 
     def _operand(self, node: ast.expr, other: Any) -> tuple[nw.Expr, Callable[[Any], Any]]:
         """The side of a comparison that has a column, and how to convert the other side."""

@@ -24,12 +24,11 @@ from .engine_expressions import Translator
 from .engine_rows import EngineRows, changed_rows
 from .engines import Lazy, by_position, distinct, fetch, totals
 from .expressions import Scope, handles_missing
-from .labels import cluster_label_notes, read_arms
+from .labels import MOST_ARM_LABELS, cluster_label_notes, read_arms
 from .terms import Terms, Variable
 
 # The query has an aggregate for each pair of columns.
 _MOST_CONTROLS = 60
-_MOST_ARM_LABELS = 1000
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ def read_engine(
         _check_split(frame, str(options.split))
 
     arm = nw.col(values[terms.treatment].column)
-    labels = distinct(frame, arm, _MOST_ARM_LABELS)
+    labels = distinct(frame, arm, MOST_ARM_LABELS)
     is_treated, contrast = read_arms(labels, terms.treatment.name, options.treated)
     treated = reduce(
         operator.or_, (arm == each for each, yes in zip(labels, is_treated, strict=True) if yes)

@@ -97,19 +97,23 @@ def evaluate(
     values: dict[str, Any] = {}
     for name in names:
         parent = parents[id(name)]
-        if name.id in columns and getattr(parent, "func", None) is not name:
+        called = getattr(parent, "func", None) is name
+        if name.id in columns and not called:
             column = columns[name.id]
             if isinstance(parent, ast.Attribute) and isinstance(parents[id(parent)], ast.Call):
                 parent = parents[id(parent)]
             series = _operand(read(column), column, parent, columns, scope, notes)
             name.id = f"_operand_{len(values)}_"
             values[name.id] = pd.Series(series, copy=False).set_axis(index)
-        elif (bare := name.id.removeprefix(VARIABLE_MARK)) in known:
+            continue
+        bare = name.id.removeprefix(VARIABLE_MARK)
+        if bare in known and (callable(known[bare]) or not called):
             values[name.id] = known[bare]
         elif bare in ("np", "pd"):
             values[bare] = np if bare == "np" else pd
         elif not hasattr(builtins, bare) and bare in _transforms():
-            values[bare] = _transforms()[bare]
+            name.id = f"_transform_{bare}"
+            values[name.id] = _transforms()[bare]
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore", SyntaxWarning)
@@ -172,7 +176,8 @@ def _operand(
         return series.to_numpy(dtype=f"{series.dtype.kind}8")  # ids can be too long for a float
     values = as_numbers(series, name, notes)
     if logic:
-        return np.nan_to_num(values) != 0
+        whole = np.nan_to_num(values).astype(np.int64)
+        return whole == 1 if np.isin(whole, (0, 1)).all() else whole
     # A float32 equals 0.1 only when compared as a float32. Arithmetic needs the full width:
     # 20 ** 2 overflows an int8.
     return values if compared and values.dtype.kind == "f" else values.astype(float)
@@ -197,8 +202,10 @@ def _identity(value: Any) -> Any:
     return value
 
 
-def _categorical(value: Any, contrasts: Any = None) -> pd.Categorical:
+def _categorical(value: Any, contrasts: Any = None, levels: Any = None) -> pd.Categorical:
     """The coding of a control's levels has no bearing on the treatment's coefficient."""
+    if levels is not None and not set(pd.Series(value).dropna()) <= set(levels):
+        raise ValueError("some values are not among the levels; choose rows with `subset`")
     return pd.Categorical(value)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -57,9 +58,10 @@ def factorize(series: pd.Series, name: str) -> Factor:
         factor = _without_hashing(series.to_numpy())
         if factor is not None:
             return factor
-    if hasattr(getattr(series.dtype, "pyarrow_dtype", None), "index_type"):
+    arrow_type: Any = getattr(series.dtype, "pyarrow_dtype", None)
+    if hasattr(arrow_type, "index_type"):
         # An Arrow dictionary, whose own codes can differ from one chunk to the next.
-        series = series.astype(pd.ArrowDtype(series.dtype.pyarrow_dtype.value_type))
+        series = series.astype(pd.ArrowDtype(arrow_type.value_type))
     if series.dtype == np.float16:
         series = series.astype(np.float32)
     try:

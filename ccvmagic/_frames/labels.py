@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -14,8 +14,11 @@ import pandas as pd
 
 from .._core.cells import Array
 from .._errors import OptionError, WordError, counted, listed, shown
+from .._spec.scanner import quoted_name
 from .names import folded
 from .text_numbers import PLAIN_NUMBER
+
+MOST_ARM_LABELS = 1000
 
 # Each pair is control, then treated. True and False count as 1 and 0.
 _KNOWN_ARMS = ((0.0, 1.0), ("no", "yes"), ("control", "treated"))
@@ -35,10 +38,13 @@ def is_blank(levels: pd.Index, *, nan_too: bool = False) -> Array:
 def read_arms(labels: Sequence[Any], name: str, treated: Any) -> tuple[Array, tuple[str, str]]:
     """Which of the labels are treated, and the contrast: the treated and the control label."""
     # Of several spellings of one arm, the same one is shown whatever the order of the rows.
-    arms = {_arm_key(label): label for label in sorted(labels, key=lambda each: str(each).strip())}
-    found = sorted(arms.values(), key=lambda label: (isinstance(label, str), str(label)))
-    if len(arms) > 2:
-        raise WordError(_too_many_arms(name, found, numeric=str not in map(type, arms)), name)
+    in_order = sorted(labels[:MOST_ARM_LABELS], key=lambda label: str(label).strip())
+    arms = {_arm_key(label): label for label in in_order}
+    found = [arms[key] for key in sorted(arms, key=lambda key: (isinstance(key, str), key))]
+    if np.inf in arms or -np.inf in arms:
+        raise _infinite_label(name)
+    if len(arms) > 2 or len(labels) >= MOST_ARM_LABELS:
+        raise WordError(_too_many_arms(name, arms, found), name)
     if len(arms) == 1:
         raise WordError(
             f"The treatment {shown(name)} is {shown(found[0])} in every row that is used. "
@@ -96,7 +102,10 @@ def merged_labels(levels: pd.Index, name: str) -> tuple[Array, pd.Index, list[st
 def cluster_label_notes(levels: pd.Index, name: str) -> list[str]:
     if pd.api.types.is_float_dtype(levels.dtype):
         exact = 2.0 ** (24 if levels.dtype.itemsize == 4 else 53)
-        if np.abs(levels.to_numpy(dtype=float)).max() <= exact:
+        largest = np.abs(levels.to_numpy(dtype=float)).max()
+        if np.isinf(largest):
+            raise _infinite_label(name)
+        if largest <= exact:
             return []
         return [
             f"The ids in {name} are floating-point numbers too large to be exact, so different "
@@ -141,11 +150,18 @@ def _identity(label: Any) -> str:
     return unicodedata.normalize("NFC", label) if isinstance(label, str) else _text(label)
 
 
-def _too_many_arms(name: str, found: Sequence[Any], *, numeric: bool) -> str:
-    start = f"The treatment {shown(name)} must be binary, but has the values {listed(found)}."
-    if numeric and len(found) > 4:
+def _infinite_label(name: str) -> WordError:
+    message = f"{shown(name)} holds the infinite value inf. Correct it, or set it to NaN."
+    return WordError(message, name)
+
+
+def _too_many_arms(name: str, keys: Collection[float | str], found: Sequence[Any]) -> str:
+    start = f"The treatment {shown(name)} must be binary, but has the values {listed(found[:5])}"
+    start += " and more." if len(found) > 5 else "."
+    if len(found) > 4 and str not in map(type, keys):
         return (
             f"{start} Continuous treatments are not supported: CCV and TSCB compare two arms "
-            f"within each cluster. Choose a cut-off, as in I({name} > {np.median(found):g})."
+            "within each cluster. Choose a cut-off, as in "
+            f"I({quoted_name(name)} > {np.median(np.array(list(keys))):.4g})."
         )
     return f"{start} Keep two arms with `subset`, or set codes for missing values to NaN."

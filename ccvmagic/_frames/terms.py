@@ -90,7 +90,16 @@ def expand(formula: Formula, cluster: str, names: Names) -> Terms:
 def control_terms(formula: Formula) -> list[Term]:
     if all(map(_is_one_factor, formula.controls)):
         return [(Variable.of(text),) for text in dict.fromkeys(formula.controls)]
-    return _by_formulaic(formula.controls)
+    terms = _by_formulaic(formula.controls)
+    for position, text in enumerate(formula.controls):
+        others = formula.controls[:position] + formula.controls[position + 1 :]
+        if text.startswith("-") and _by_formulaic(others) == terms:
+            raise WordError(
+                f"In a formula, {shown(text)} removes a term, and there is no such term before it. "
+                "For a difference, write it as in I(a - b).",
+                text,
+            )
+    return terms
 
 
 def _is_one_factor(text: str) -> bool:

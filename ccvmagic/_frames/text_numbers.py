@@ -22,9 +22,9 @@ _ANSWERS = {"no": 0.0, "yes": 1.0, "false": 0.0, "true": 1.0}
 
 
 def mostly_numbers(values: Sequence[Any]) -> bool:
-    """Whether distinct values are numbers, perhaps with strays, as opposed to labels."""
+    """Whether distinct values are numbers, perhaps with strays or units, as opposed to labels."""
     texts = [text for text in map(_as_text, values[:10_000]) if text not in ("", "nan")]
-    return 2 * sum(map(_is_numeral, texts)) > len(texts)
+    return 2 * sum(_is_numeral(text.strip("$€£¥% ")) for text in texts) >= max(len(texts), 1)
 
 
 def parse_numbers(values: Sequence[Any], name: str) -> tuple[Array, list[str]]:

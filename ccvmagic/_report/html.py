@@ -59,7 +59,7 @@ def numbers(view: View) -> str:
     body = ""
     for method, (label, *cells) in rows.items():
         advised = method == advice.method
-        badge = ' <span class="ccv-badge">report</span>' * advised
+        badge = ' <span class="ccv-badge">← report</span>' * advised
         body += (
             f'<tr class="ccv-{method}{" ccv-advised" * advised}"><th><span class="ccv-key"></span>'
             f"{label}{badge}</th>{''.join(f'<td>{escape(cell)}</td>' for cell in cells)}</tr>"

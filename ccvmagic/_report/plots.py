@@ -171,6 +171,10 @@ class ClusterPlot:
             axes.axvline(cells.count[1].sum() / size.sum(), color=_FAINT, linewidth=0.8, zorder=0)
             one_arm = np.unique(share[np.isnan(effect)])
             axes.plot(one_arm, [view.estimate] * len(one_arm), "x", color=COLOURS["robust"])
+            if len(one_arm):
+                axes.set_xlabel("Treated share (area: size; ×: one arm)")
+        named = _most_telling(size, effect)
+        shown = np.union1d(shown, list(named))
         if len(shown) < len(size):
             axes.set_xlabel(f"Treated share ({len(shown):,} of {len(size):,} clusters)")
         area = min(220, 9000 / len(shown) + 6) * size[shown] / size[shown].max() + 3
@@ -179,7 +183,7 @@ class ClusterPlot:
         )
         axes.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
         axes.margins(0.12, 0.22)
-        for cluster, side in _most_telling(size, effect).items():
+        for cluster, side in named.items():
             label = printable(str(about.labels[cluster]))
             axes.annotate(
                 label if len(label) <= 16 else label[:15] + "…",

@@ -90,6 +90,11 @@ def _terms(right: Piece) -> list[Piece]:
                 "The regression needs its intercept: without it the coefficient is no treatment "
                 f"effect. Remove {shown(term.text)}."
             )
+        if re.fullmatch(r"([\w.]+|`[^`]+`|\w+\(.*\))\s*((\^|\*\*)\s*\d+|[*:]\s*\1)", term.text):
+            raise term.error(
+                f"In a formula, {shown(term.text)} crosses a term with itself, which adds nothing. "
+                "For a square, write it as in I(exper ** 2)."
+            )
         if term.text == ".":
             raise term.error("Name the controls: '.' for all other columns is not supported.")
         if re.search(r"[\w\0)]\s+[\w\0]", re.sub("%in%", ":", term.outline)):

@@ -57,6 +57,11 @@ def scan(text: str) -> Piece:
         token = text[position]
         hidden = bool(opened)
         if token == "#":
+            if position and re.match(r"[\w`]#+[\w`]", text[position - 1 :]):
+                message = (
+                    "For an interaction write a:b or a*b. For a comment, put a space before #."
+                )
+                raise WordError(message, token, offset=position)
             token = " " * len(text[position:].split("\n", 1)[0])
         elif token in "`'\"":
             match = QUOTED.match(text, position)

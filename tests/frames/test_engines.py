@@ -167,6 +167,13 @@ def test_what_cannot_be_pushed_down(on_engine):
         fit(data, resample="rows")
 
 
+def test_a_comparison_across_types_is_refused(on_engine):
+    data = on_engine(SAMPLE.assign(day=datetime.date(2020, 1, 1)))
+    for subset in ("day > 'soon'", "x2 in [1, 'a']", "k > x", "x > None", "x2 != '3'"):
+        with pytest.raises(ClusterSEError, match="type|numeric"):
+            fit(data, subset=subset)
+
+
 def test_random_splits(on_engine):
     # Equal rows abound, and each must still get a coin of its own.
     frame = make_sample(clusters=30, size=200).assign(y=lambda rows: (rows.y > 0).astype(float))

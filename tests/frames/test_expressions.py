@@ -55,6 +55,17 @@ def test_variables_of_the_caller(data):
     assert_same(result, fit(data[data.x2 > x2].assign(w=data.x2 > cut)))
 
 
+def test_a_variable_does_not_hide_a_function(data):
+    log = 3
+    result = clusterse("y ~ w + log(x2 + log)", data, cluster="g", reps=200)
+    assert_same(result, fit(data.assign(x=np.log(data.x2 + log)), "y ~ w + x"))
+
+
+def test_logic_on_dummies_and_on_bits(data):
+    assert_same(fit(data, "y ~ I(~z & w)"), fit(data.assign(w=(1 - data.z) * data.w)))
+    assert_same(fit(data, "y ~ w + I(x2 & 2)"), fit(data.assign(x=data.x2 & 2), "y ~ w + x"))
+
+
 def test_a_series_from_outside_is_never_misaligned(data):
     other = data.x.iloc[::-1]
     for formula in ("y ~ w + I(other)", "y ~ w + I(x2 + other)"):
