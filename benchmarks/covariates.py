@@ -17,24 +17,29 @@ CLUSTERS, ROWS_PER_CLUSTER = 60, 400
 SAMPLES_PER_POPULATION = 50
 
 
-def covered(p: float, drives: bool, samples: int, seed: int) -> pd.DataFrame:
-    """Whether each interval covers, on samples from one population with a covariate x."""
+def covered(q: float, p: float, drives: bool, seed: int) -> pd.DataFrame:
+    """Whether each interval covers, on samples from one population with a covariate x.
+
+    Where q < 1 the clusters' sizes are very unequal, and the intervals use cr2.
+    """
     random = np.random.default_rng([2023, seed])
-    sizes = (random.uniform(0.5, 1.5, CLUSTERS) * ROWS_PER_CLUSTER / p).astype(int)
-    cluster = np.arange(CLUSTERS).repeat(sizes)
+    shape = random.uniform(0.5, 1.5, CLUSTERS) if q == 1 else np.geomspace(0.15, 3.2, CLUSTERS)
+    cluster = np.arange(CLUSTERS).repeat((shape * ROWS_PER_CLUSTER / p).astype(int))
     x = random.normal(0, 0.5, CLUSTERS)[cluster] + random.uniform(-1.5, 1.5, len(cluster))
     y0 = random.normal(0, 0.3, CLUSTERS)[cluster] + x + random.normal(size=len(cluster))
     effect = 0.5 + random.normal(0, 0.3, CLUSTERS)[cluster]
+    options = {"population_clusters": CLUSTERS, "p": p, "ssc": "none" if q == 1 else "cr2"}
     rows = []
-    for _ in range(samples):
+    for _ in range(SAMPLES_PER_POPULATION):
         chance = special.expit(random.normal(0.2, 0.4, CLUSTERS)[cluster] + 0.5 * drives * x)
         w = random.random(len(x)) < chance
         data = pd.DataFrame({"y": y0 + w * effect, "w": w, "x": x, "g": cluster})
-        data = data[random.random(len(x)) < p]
-        fit = clusterse("y ~ w + x", data, cluster="g", q=1, p=p, reps=200, progress=False)
+        data = data[(random.random(len(x)) < p) & (random.random(CLUSTERS) < q)[cluster]]
+        fit = clusterse("y ~ w + x", data, cluster="g", reps=200, progress=False, **options)
         for estimator, each in (("ols", fit), ("fe", fit.at(fixed_effects=True))):
-            covers = abs(each.estimate - effect.mean()) <= 1.959964 * each.se
-            rows.append({"p": p, "x drives treatment": drives, "estimator": estimator, **covers})
+            ends = each.tidy()[["conf_low", "conf_high"]] - effect.mean()
+            covers = (ends["conf_low"] <= 0) & (ends["conf_high"] >= 0)
+            rows.append({"estimator": estimator, "q": q, "p": p, "x drives w": drives, **covers})
     return pd.DataFrame(rows)
 
 
@@ -69,10 +74,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=2000)
     samples = parser.parse_args().samples
-    designs = itertools.product((1, 0.1), (False, True), range(samples // SAMPLES_PER_POPULATION))
-    tasks = (delayed(covered)(p, drives, SAMPLES_PER_POPULATION, i) for p, drives, i in designs)
+    shares, seeds = ((1, 1), (1, 0.1), (0.4, 1)), range(samples // SAMPLES_PER_POPULATION)
+    designs = itertools.product(shares, (False, True), seeds)
+    tasks = (delayed(covered)(q, p, drives, seed) for (q, p), drives, seed in designs)
     runs = pd.concat(Parallel(n_jobs=-1)(tasks))
-    table = runs.groupby(["estimator", "p", "x drives treatment"]).mean().astype(float)
+    table = runs.groupby(["estimator", "q", "p", "x drives w"]).mean().astype(float)
     print(f"Coverage with a covariate\n{table.round(3).to_string()}\n")
     print(f"Change from an irrelevant covariate, %\n{irrelevant_covariate().round(2)}\n")
     print(f"Coverage with 200 small clusters\n{small_clusters(samples).round(3).to_string()}")
