@@ -164,17 +164,12 @@ def scaling() -> None:
         f"{tenfold:.2f} s, {tenfold / once:.1f}× the time; extra memory {share:.0%} of the input"
     )
     line("ten times the rows", result, "12×, 50%", tenfold <= 12 * once and share <= 0.5)
-    runs = {
-        clusters: alone("ours", f"{clusters} clusters") for clusters in (25_000, 50_000, 100_000)
-    }
-    result = ", ".join(f"{elapsed:.1f} s" for elapsed, _ in runs.values())
-    met = runs[100_000][0] <= 4.4 * runs[25_000][0] and runs[100_000][1] < 1000
-    line(
-        "25,000, 50,000, 100,000 clusters in 5 million rows",
-        f"{result}; {runs[100_000][1]:.0f} MB",
-        "linear, 1 GB",
-        met,
-    )
+    samples = [frame(f"{clusters} clusters") for clusters in (25_000, 50_000, 100_000)]
+    times = seconds(*(lambda data=data: ours(data) for data in samples), runs=3)
+    megabytes = alone("ours", "100000 clusters")[1]
+    result = ", ".join(f"{elapsed:.1f} s" for elapsed in times) + f"; {megabytes:.0f} MB"
+    met = times[2] <= 4.4 * times[0] and megabytes < 1000
+    line("25,000, 50,000, 100,000 clusters in 5 million rows", result, "linear, 1 GB", met)
 
 
 def notebook() -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -36,14 +37,17 @@ def bootstrap(
     count = regression.count
     columns = len(regression.means)
     size = max(1, _BATCH_VALUES // (columns * max(count.size, columns)))
+    order = _canonical_order(regression, residuals)
     estimator: Estimator
     if deviations is None:
-        estimator = partial(_from_moments, regression, _score_moments(residuals))
+        # Stored in that order, very many clusters are read in sequence and not all over memory.
+        count, means = count.take(order, axis=1), regression.means.take(order, axis=2)
+        moments, order = _score_moments(residuals).take(order, axis=2), np.arange(len(order))
+        estimator = partial(_from_moments, replace(regression, count=count, means=means), moments)
     else:
         means = regression.means.reshape(columns, -1).repeat(count.ravel(), axis=1)
         estimator = partial(_from_rows, regression, means + regression.loadings @ deviations)
         size = max(1, min(size, _BATCH_ROWS // int(count.sum())))
-    order = _canonical_order(regression, residuals)
 
     def batch(start: int) -> Array:
         clusters, rows = draw_design(count, order, q, min(size, reps - start), seed, start)

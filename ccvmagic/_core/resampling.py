@@ -21,7 +21,7 @@ def draw_design(
     Clusters with both arms come first, and go through both stages. Those with one arm follow, and
     are resampled whole. `order` lists the clusters in the order that random numbers meet them.
     """
-    has_both = (count[:, order] > 0).all(axis=0)
+    has_both = (count.min(axis=0) > 0)[order]
     mixed, one_arm = order[has_both], order[~has_both]
     clusters = mixed[_sample_clusters(len(mixed), q, draws, seed, batch)]
     donors = mixed[generator(seed, _SHARES, batch).integers(len(mixed), size=clusters.shape)]
