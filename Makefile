@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 RUN = $(VENV)/bin/python
+# Containers often have no user but root.
+LAB_FLAGS ?= $(if $(filter 0,$(shell id -u)),--allow-root)
 
 .PHONY: demo lab test test-spark lint notebooks tables coverage bench bench-scale
 
@@ -8,7 +10,7 @@ demo: $(VENV)/.tutorials
 	@$(RUN) -m ccvmagic demo
 
 lab: $(VENV)/.tutorials $(VENV)/.lab $(VENV)/.duckdb
-	$(RUN) -m jupyterlab notebooks/01_quickstart.ipynb $(LAB_FLAGS)
+	$(RUN) -m jupyterlab notebooks/01_quickstart.ipynb --ServerApp.root_dir="$(CURDIR)" $(LAB_FLAGS)
 
 test: $(VENV)/.test
 	$(RUN) -m pytest --nbval

@@ -187,7 +187,7 @@ def notebook() -> None:
     )
     line(
         "`%load_ext ccvmagic`",
-        f"{load * 1000:.0f} ms; {load / pandas:.2f}× importing pandas",
+        f"{load * 1000:.0f} ms; {load / pandas:.3f}× importing pandas",
         "1.5×",
         load <= 1.5 * pandas,
     )

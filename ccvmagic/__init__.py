@@ -12,7 +12,8 @@ from ._errors import ClusterSEError
 
 if TYPE_CHECKING:
     from ._api import clusterse
-    from ._result import Result, compare
+    from ._compare import compare
+    from ._result import Result
     from ._simulation.paper import paper_tables
     from ._simulation.population import Population
     from ._simulation.simulate import simulate
@@ -34,7 +35,7 @@ __all__ = [
 _HOMES = {
     "clusterse": "._api",
     "Result": "._result",
-    "compare": "._result",
+    "compare": "._compare",
     "Population": "._simulation.population",
     "paper_tables": "._simulation.paper",
     "simulate": "._simulation.simulate",

@@ -11,7 +11,7 @@ import numpy as np
 
 from ._analysis.analysis import analyse
 from ._analysis.view import View
-from ._errors import OptionError
+from ._errors import ClusterSEError, OptionError
 from ._frames.reading import read_sample
 from ._result import Result
 from ._spec.formula import Formula, parse_formula
@@ -101,8 +101,12 @@ def clusterse(
         "ssc": ssc,
         "progress": progress,
     }
-    parsed = parse_formula(formula)
-    return fit(parsed, data, cluster, check_options(given | aliases), caller_variables())
+    try:
+        parsed = parse_formula(formula)
+        return fit(parsed, data, cluster, check_options(given | aliases), caller_variables())
+    except ClusterSEError as error:
+        # The caller needs the message, not the private subclass or the way down to it.
+        raise ClusterSEError(str(error)) from error.__cause__
 
 
 def caller_variables() -> Mapping[str, Any]:

@@ -226,7 +226,8 @@ class Result:
         row = self._view.inference(self.recommended)
         columns = {"b": self.estimate, "se": row.std_error, "t": row.statistic, "p": row.p_value}
         return pd.DataFrame(
-            columns, pd.Index([self._view.analysis.formula.treatment], name="Coefficient")
+            columns,
+            pd.Index([words.plain(self._view.analysis.formula.treatment)], name="Coefficient"),
         )
 
     def __maketables_stat__(self, key: str) -> Any:
@@ -236,7 +237,7 @@ class Result:
 
     @property
     def __maketables_depvar__(self) -> str:
-        return self._view.analysis.formula.outcome
+        return words.plain(self._view.analysis.formula.outcome)
 
     @property
     def __maketables_fixef_string__(self) -> str | None:
@@ -254,20 +255,3 @@ class Result:
     @property
     def __maketables_stat_labels__(self) -> dict[str, str]:
         return {"n_clusters": "Clusters", "ssc": "Small-sample convention"}
-
-
-def compare(
-    *results: Any, names: Iterable[str] | None = None, digits: int | None = None
-) -> Comparison:
-    """Several results side by side, as in the paper's Table 1.
-
-    Give the results one by one, as a list, or as a dict from column names to results. The table
-    shows itself in a notebook, and has `to_latex()`, `to_markdown()` and `to_frame()`.
-    """
-    if len(results) == 1 and isinstance(results[0], dict):
-        names, results = names or list(results[0]), tuple(results[0].values())
-    elif len(results) == 1 and isinstance(results[0], (list, tuple)):
-        results = tuple(results[0])
-    if not results or not all(isinstance(result, Result) for result in results):
-        raise ClusterSEError("compare takes results of clusterse, as in compare(ols, fixed).")
-    return Comparison([result._view for result in results], names=names, digits=digits)

@@ -24,7 +24,7 @@ from .engine_expressions import Translator
 from .engine_rows import EngineRows, changed_rows
 from .engines import Lazy, by_position, distinct, fetch, totals
 from .expressions import Scope, handles_missing
-from .labels import MOST_ARM_LABELS, cluster_label_notes, read_arms
+from .labels import MOST_ARM_LABELS, read_arms
 from .terms import Terms, Variable
 
 # The query has an aggregate for each pair of columns.
@@ -95,15 +95,9 @@ def read_engine(
     rows = EngineRows(clean, len(variables), options.split is not None)
     if rows.cells.count.sum() != kept:
         raise changed_rows()
-    sample.check_clusters(cluster, rows.labels)
-    notes = [*scope.names.notes, *columns.notes, *cluster_label_notes(rows.labels, cluster)]
-    about = sample.Description(
-        cluster=scope.names.actual(cluster),
-        labels=rows.labels,
-        contrast=contrast,
-        controls=tuple(control for control, _ in design),
-        cluster_factor=terms.cluster_factor,
-        notes=tuple(dict.fromkeys(notes)),
+    regressors = (control for control, _ in design)
+    about = sample.describe(
+        scope.names, cluster, rows.labels, contrast, regressors, terms.cluster_factor, columns.notes
     )
     keys = [values[variable].column for variable in (clusters, *terms.factors)]
     return sample.Sample(rows, about, _combinations(frame, keys) if terms.factors else None)
@@ -174,10 +168,12 @@ def _complete_rows(
     wanted |= {name: _count(nw.col(flag)) for name, flag in zip(missing, flags, strict=True)}
     numeric = [variable for variable, value in values.items() if not value.categorical]
     for variable in numeric:
-        used = nw.when(complete).then(nw.col(values[variable].column))
+        column = nw.col(values[variable].column)
+        used = nw.when(complete).then(column)
         wanted |= {(variable, how): (used, how) for how in ("min", "max")}
         # Engines may raise on the mean of infinite or huge values, which are refused below.
-        wanted[variable, "mean"] = used.clip(-1e100, 1e100), "mean"
+        # Not `clip`: in some versions of narwhals it turns a null into the bound.
+        wanted[variable, "mean"] = nw.when(complete & (column.abs() < 1e100)).then(column), "mean"
     found = totals(frame, wanted)
 
     kept, dropped = int(found[True] or 0), int(found[False] or 0)

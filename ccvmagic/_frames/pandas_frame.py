@@ -20,7 +20,7 @@ from .columns import Column, as_control, as_labels, as_numbers, missing_rows, ra
 from .controls import Parts, Shape, layout
 from .expressions import Scope, check_row_wise, evaluate, handles_missing, one_column
 from .factors import Factor, combinations
-from .labels import cluster_label_notes, read_arms
+from .labels import read_arms
 from .subset import Truth, condition
 from .terms import Terms, Variable
 
@@ -50,7 +50,6 @@ def read_pandas(
     cluster_codes, arm_codes = _factor(values[clusters]), _factor(values[arms])
     is_treated, contrast = read_arms(arm_codes.levels.tolist(), arms.name, options.treated)
     treated = arm_codes.recoded(is_treated.astype(int), pd.Index([0, 1])).codes
-    sample.check_clusters(cluster, cluster_codes.levels)
     columns = layout(terms, {variable: _shape(value) for variable, value in values.items()})
     rows = ArrayRows(
         [np.asarray(values[terms.outcome]), *(_column(parts, values) for _, parts in columns)],
@@ -59,14 +58,15 @@ def read_pandas(
         len(cluster_codes.levels),
         None if options.split is None else selection.split(str(options.split)),
     )
-    notes = [*selection.notes, *cluster_label_notes(cluster_codes.levels, cluster)]
-    about = sample.Description(
-        cluster=scope.names.actual(cluster),
-        labels=cluster_codes.levels,
-        contrast=contrast,
-        controls=tuple(control for control, _ in columns),
-        cluster_factor=terms.cluster_factor,
-        notes=tuple(dict.fromkeys([*scope.names.notes, *notes])),
+    regressors = (control for control, _ in columns)
+    about = sample.describe(
+        scope.names,
+        cluster,
+        cluster_codes.levels,
+        contrast,
+        regressors,
+        terms.cluster_factor,
+        selection.notes,
     )
     factors = [_factor(values[factor]) for factor in terms.factors]
     return sample.Sample(rows, about, combinations([cluster_codes, *factors]) if factors else None)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import pandas as pd
 
 from .._core.cells import Array, Rows
 from .._errors import ClusterSEError, WordError, counted, shown
+from .labels import cluster_label_notes
+from .names import Names
 
 MOST_LEVELS = 200
 MOST_CONTROLS = 400
@@ -45,6 +47,26 @@ class Sample:
     # Each combination of cluster and further factors, (1 + factors, combinations), and its number
     # of rows. None when there are no further factors.
     combinations: tuple[Array, Array] | None = None
+
+
+def describe(
+    names: Names,
+    cluster: str,
+    labels: pd.Index,
+    contrast: tuple[str, str],
+    controls: Iterable[Control],
+    cluster_factor: str | None,
+    notes: Iterable[str],
+) -> Description:
+    if len(labels) < 2:
+        raise WordError(
+            f"{shown(cluster)} has one cluster, {shown(labels[0])}, in the rows that are used. "
+            "Clustering needs at least two: check the column and the subset.",
+            cluster,
+        )
+    actual = names.actual(cluster)
+    notes = dict.fromkeys([*names.notes, *notes, *cluster_label_notes(labels, cluster)])
+    return Description(actual, labels, contrast, tuple(controls), cluster_factor, tuple(notes))
 
 
 def subset_notes(total: int, kept: int, unknown: int) -> list[str]:
@@ -111,15 +133,6 @@ def check_width(columns: int) -> None:
         raise ClusterSEError(
             f"The controls expand to {columns:,} columns; the limit is {MOST_CONTROLS}. "
             "Use fewer levels or interactions."
-        )
-
-
-def check_clusters(name: str, labels: pd.Index) -> None:
-    if len(labels) < 2:
-        raise WordError(
-            f"{shown(name)} has one cluster, {shown(labels[0])}, in the rows that are used. "
-            "Clustering needs at least two: check the column and the subset.",
-            name,
         )
 
 

@@ -132,7 +132,7 @@ class Comparison:
             "Convention (ssc)": view.ssc,
         }
         top = {
-            "Outcome": analysis.formula.outcome,
+            "Outcome": words.plain(analysis.formula.outcome),
             "Treatment": words.contrast(view),
             "Estimator": words.estimator(view),
         }

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 
 from .._analysis.spec_line import formula_of
 from .._analysis.view import View
+from .._spec.scanner import column_name
 
 LABELS = {
     "robust": "Robust",
@@ -49,9 +50,14 @@ def sample(view: View) -> str:
     return f"{text}, data = {data}" if data else text
 
 
+def plain(term: str) -> str:
+    """A column's name without its backticks."""
+    return column_name(term) or term
+
+
 def contrast(view: View) -> str:
     treated, control = view.analysis.about.contrast
-    return f"{view.analysis.formula.treatment}: {treated} vs {control}"
+    return f"{plain(view.analysis.formula.treatment)}: {treated} vs {control}"
 
 
 def q_meaning(view: View) -> str:

@@ -62,18 +62,13 @@ def test_stata_convention_equals_pyfixest(formula):
     sample.loc[0, "g"], sample.loc[1, "year"] = 99, 1990  # singletons, which pyfixest drops
     sample = sample.assign(level=sample.g**2, half=2 * sample.g + sample.z, region=sample.g // 4)
     ours = fit(sample, formula, ssc="stata").tidy()
+    # pyfixest's iteration stops at 1e-6 by default, short of the precision compared here.
+    demeaner = pyfixest.MapDemeaner(fixef_tol=1e-13)
     for method, vcov in (("robust", "hetero"), ("cluster", {"CRV1": "g"})):
-        theirs = pyfixest.feols(formula, sample, vcov=vcov, **tight_demeaning())
+        theirs = pyfixest.feols(formula, sample, vcov=vcov, demeaner=demeaner)
         assert ours.std_error[method] == pytest.approx(theirs.se()["w"], rel=1e-8)
         interval = ours.loc[method, ["conf_low", "conf_high"]]
         np.testing.assert_allclose(interval, theirs.confint().loc["w"], rtol=1e-8)
-
-
-def tight_demeaning():
-    """pyfixest's iteration stops at 1e-6 by default, short of the precision compared here."""
-    if hasattr(pyfixest, "MapDemeaner"):
-        return {"demeaner": pyfixest.MapDemeaner(fixef_tol=1e-13)}
-    return {"fixef_tol": 1e-13}
 
 
 @pytest.mark.parametrize("fixed", [False, True])
