@@ -73,14 +73,13 @@ class Analysis:
     def known_draws(self, fixed_effects: bool, q: float) -> Array | None:
         return self._draws.get((fixed_effects, q)) if self.has_bootstrap else np.empty(0)
 
-    def draws(self, fixed_effects: bool, q: float, *, quiet: bool = False) -> Array:
+    def draws(self, fixed_effects: bool, q: float) -> Array:
         """The bootstrap's draws, NaN where one is undefined."""
         if (known := self.known_draws(fixed_effects, q)) is not None:
             return known
         batches = []
-        visible = self.options.progress and not quiet
-        at_once = self.deviations is not None
-        with progress_bar("TSCB", self.options.reps, shown=visible, at_once=at_once) as bar:
+        options, at_once = self.options, self.deviations is not None
+        with progress_bar("TSCB", options.reps, shown=options.progress, at_once=at_once) as bar:
             for batch in self.batches(fixed_effects, q):
                 batches.append(batch)
                 bar.update(len(batch))
@@ -132,7 +131,7 @@ def analyse(
             levels,
             sizes,
             absorb_clusters=model.regression.fixed_effects,
-            slopes=1 + _slopes(about, model),
+            slopes=1 + sum(not each.after_bar for each in about.kept(model.regression.dropped)),
         )
         for model in (models.ols, models.fixed_effects)
         if model is not None
@@ -148,8 +147,3 @@ def analyse(
         counts=counts,
         deviations=rows.sorted_deviations() if resampled and isinstance(rows, ArrayRows) else None,
     )
-
-
-def _slopes(about: Description, model: Model) -> int:
-    dropped = set(model.regression.dropped)
-    return sum(not each.after_bar and i not in dropped for i, each in enumerate(about.controls))

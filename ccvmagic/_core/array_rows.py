@@ -8,12 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .cells import Array, Cells, Coins, Power, generator, ratio
+from .cells import Array, Cells, Coins, Power, ratio
 from .threads import in_order
 
 BLOCK = 1 << 16
 _BLOCKS_PER_TASK = 4
-_COIN_STREAM = 0
 
 # For one block of rows: the bin of each row, and the values to add up in those bins.
 Terms = Callable[[slice], tuple[Array, Iterable[Array | float]]]
@@ -157,7 +156,7 @@ class ArrayRows:
     def _toss(self, coins: Coins, rows: slice, size: int) -> Array:
         if self._split is not None:
             return self._split[rows]
-        random = generator(coins.seed, _COIN_STREAM, coins.stream, rows.start)
+        random = coins.generator(rows.start)
         words = random.bit_generator.random_raw(-(-size // 8)).astype("<u8", copy=False)
         return words.view(np.uint8)[:size] >> (8 - coins.bits)
 

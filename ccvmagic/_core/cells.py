@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Power = tuple[int, int]
 
+_COIN_STREAM = 0
+
 
 @dataclass(frozen=True)
 class Cells:
@@ -32,6 +34,9 @@ class Coins:
     bits: int
     seed: int
     stream: int
+
+    def generator(self, *piece: int) -> np.random.Generator:
+        return generator(self.seed, _COIN_STREAM, self.stream, *piece)
 
 
 class Rows(Protocol):

@@ -7,16 +7,10 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
-from .._core.cells import Coins, generator
+from .._core.cells import Coins
+from .kinds import engine_of
 
 Lazy = nw.LazyFrame[Any]
-
-_COIN_STREAM = 0
-
-
-def engine_of(native: Any) -> str:
-    homes = [str(kind.__module__).split(".")[0].lstrip("_") for kind in type(native).__mro__]
-    return next(home for home in homes if home in ("polars", "pyarrow", "duckdb", "pyspark"))
 
 
 def by_position(native: Any, columns: int) -> Lazy:
@@ -40,7 +34,7 @@ def with_coins(frame: Lazy, coins: Coins) -> Lazy:
 
     It comes from the row's position, never its values: equal rows need coins of their own.
     """
-    random = generator(coins.seed, _COIN_STREAM, coins.stream)
+    random = coins.generator()
     start, outcomes = int(random.integers(2**61)), 1 << coins.bits
     native = frame.to_native()
     engine = engine_of(native)

@@ -11,21 +11,11 @@ from .._errors import OptionError
 from .._spec.formula import Formula
 from .._spec.options import Options, check_cluster
 from .expressions import Scope
+from .kinds import is_frame
 from .names import Names
 from .pandas_frame import read_pandas
 from .sample import Sample
 from .terms import expand
-
-_ENGINES = ("polars", "pyarrow", "duckdb", "_duckdb", "pyspark")
-_ENGINE_FRAMES = ("DataFrame", "LazyFrame", "Table", "DuckDBPyRelation")
-
-
-def is_frame(value: object) -> bool:
-    """Decided from the type alone, so that no engine is imported to ask."""
-    return isinstance(value, pd.DataFrame) or any(
-        kind.__name__ in _ENGINE_FRAMES and str(kind.__module__).split(".")[0] in _ENGINES
-        for kind in type(value).__mro__
-    )
 
 
 def column_names(data: Any) -> Names:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 
 import pandas as pd
@@ -38,6 +38,10 @@ class Description:
     controls: tuple[Control, ...]
     cluster_factor: str | None  # the term after | that names the cluster column
     notes: tuple[str, ...]
+
+    def kept(self, dropped: Container[int]) -> list[Control]:
+        """The controls, less those at the positions that a regression dropped."""
+        return [each for position, each in enumerate(self.controls) if position not in dropped]
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,9 @@ import numpy as np
 from .._api import fit
 from .._errors import ClusterSEError, OptionError, listed, shown, suggestion
 from .._frames.expressions import is_transform
+from .._frames.kinds import is_frame
 from .._frames.names import Names
-from .._frames.reading import column_names, is_frame
+from .._frames.reading import column_names
 from .._frames.terms import Variable, control_terms
 from .._result import Result
 from .._spec.cell import Cell, parse_cell

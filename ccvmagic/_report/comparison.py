@@ -110,7 +110,7 @@ class Comparison:
 
     def _column(self, view: View) -> list[dict[str, str]]:
         analysis = view.analysis
-        number = words.number_format([view], self._digits)
+        number = words.number_format(view, self._digits)
         numbers = {"Estimate": number(view.estimate)}
         for method in self._methods():
             label = words.LABELS[method] + "†" * (method == "ccv_splitfree")
@@ -118,9 +118,8 @@ class Comparison:
             if method in view.methods:
                 mark = "†" * (words.is_extension(view, method) and method != "ccv_splitfree")
                 numbers[label] = f"({number(view.std_error(method))}){mark}"
-        dropped = set(view.model.regression.dropped)
-        kept = (each.term for i, each in enumerate(analysis.about.controls) if i not in dropped)
-        controls = list(dict.fromkeys(kept))
+        kept = analysis.about.kept(view.model.regression.dropped)
+        controls = list(dict.fromkeys(each.term for each in kept))
         listing = ", ".join(controls)
         facts = {
             "Controls": listing if len(listing) <= 24 else f"{len(controls)} term(s)",

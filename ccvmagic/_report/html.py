@@ -65,7 +65,7 @@ def numbers(view: View) -> str:
             f"{label}{badge}</th>{''.join(f'<td>{escape(cell)}</td>' for cell in cells)}</tr>"
         )
     head = "".join(f"<th>{cell}</th>" for cell in header)
-    sums = [*words.combinations(view, words.number_format([view])), *words.breakevens(view)]
+    sums = [*words.combinations(view, words.number_format(view)), *words.breakevens(view)]
     return (
         '<div class="ccv-numbers"><div class="ccv-scroll">'
         f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"

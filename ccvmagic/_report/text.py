@@ -22,7 +22,7 @@ def result_text(view: View) -> str:
     lines = [words.title(view), words.sample(view), f"Contrast {words.contrast(view)}"]
     lines += [words.shares(view), "", top, "-" * len(top)]
     lines += [line + mark for line, mark in zip(body, marks, strict=True)]
-    lines += ["", *words.combinations(view, words.number_format([view])), *words.breakevens(view)]
+    lines += ["", *words.combinations(view, words.number_format(view)), *words.breakevens(view)]
     lines += ["", *wrapped("Advice: ", advice.text)]
     for label, texts in (("Warning: ", notes.warnings(view)), ("Note: ", notes.remarks(view))):
         for text in texts:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from .._analysis.spec_line import formula_of
 from .._analysis.view import View
@@ -136,10 +136,10 @@ def footer(view: View) -> list[str]:
     return lines
 
 
-def number_format(views: Iterable[View], digits: int | None = None) -> Callable[[float], str]:
+def number_format(view: View, digits: int | None = None) -> Callable[[float], str]:
     """Three significant digits of the smaller of robust and cluster, which q does not move."""
     if digits is None:
-        sizes = [view.std_error(method) for view in views for method in ("robust", "cluster")]
+        sizes = [view.std_error(method) for method in ("robust", "cluster")]
         smallest = min((size for size in sizes if size > 0), default=0.01)
         digits = max(2 - math.floor(math.log10(smallest)), 0)
         if not 1e-7 < smallest < 1e10:
@@ -153,7 +153,7 @@ def p_value(value: float) -> str:
 
 def table(view: View) -> tuple[list[str], dict[str, list[str]]]:
     """The header, and each method's row."""
-    number = number_format([view])
+    number = number_format(view)
     header = ["", "Estimate", "Std. error", f"{100 * view.level:g}% interval", "p-value"]
     rows = {}
     for method in view.methods:

@@ -25,8 +25,8 @@ def ols_terms(y0: Array, y1: Array, sizes: Array, scheme: Scheme) -> Terms:
     noise = np.mean(u1**2 / mean + u0**2 / (1 - mean))
     unit_effects = -p * np.mean(effect**2)
     unit_assignment = -p * spread * np.mean(level**2)
-    cluster_effects = p * (_cluster_sums(effect, sizes) ** 2).sum() / len(y0)
-    assignment = p * spread * (_cluster_sums(level, sizes) ** 2).sum() / len(y0)
+    cluster_effects = p * (cluster_sums(effect, sizes) ** 2).sum() / len(y0)
+    assignment = p * spread * (cluster_sums(level, sizes) ** 2).sum() / len(y0)
     return {
         "unit noise": (noise, noise, noise),
         "unit effects": (unit_effects, 0, unit_effects),
@@ -41,7 +41,7 @@ def fixed_effects_terms(y0: Array, y1: Array, sizes: Array, scheme: Scheme) -> T
     chance, weight = scheme.distribution()
     mixing = chance * (1 - chance)
     first, second = weight @ mixing, weight @ mixing**2
-    means0, means1 = _cluster_sums(y0, sizes) / sizes, _cluster_sums(y1, sizes) / sizes
+    means0, means1 = cluster_sums(y0, sizes) / sizes, cluster_sums(y1, sizes) / sizes
     e0, e1 = y0 - means0.repeat(sizes), y1 - means1.repeat(sizes)
     gaps = (means1 - means0 - np.mean(y1 - y0)) ** 2
     by_unit, by_pair = sizes @ gaps / len(y0), sizes.astype(float) ** 2 @ gaps / len(y0)
@@ -70,5 +70,5 @@ def fixed_effects_terms(y0: Array, y1: Array, sizes: Array, scheme: Scheme) -> T
     return {name: (a * scale, b * scale, c * scale) for name, (a, b, c) in terms.items()}
 
 
-def _cluster_sums(values: Array, sizes: Array) -> Array:
+def cluster_sums(values: Array, sizes: Array) -> Array:
     return np.add.reduceat(values, sizes.cumsum() - sizes)

@@ -20,7 +20,7 @@ from .._frames.columns import as_labels, as_numbers
 from .._frames.reading import read_sample
 from .._spec.formula import parse_formula
 from .._spec.options import check_options, check_value
-from .limits import fixed_effects_terms, ols_terms
+from .limits import cluster_sums, fixed_effects_terms, ols_terms
 from .scheme import Scheme
 
 _CENSUS_NOISE, _CENSUS_EFFECT = 0.94, 0.46
@@ -127,7 +127,7 @@ class Population:
         noise = np.random.default_rng(check_value("seed", seed)).normal(
             0, _CENSUS_NOISE, sizes.sum()
         )
-        drift = np.add.reduceat(noise, sizes.cumsum() - sizes) / sizes
+        drift = cluster_sums(noise, sizes) / sizes
         y0 = noise + (clusters["control_mean"].to_numpy() - drift).repeat(sizes)
         effects = _CENSUS_EFFECT + _scale(effect_scale) * clusters["effect_deviation"].to_numpy()
         labels = clusters["cluster"].to_numpy().repeat(sizes)
@@ -179,9 +179,7 @@ class Population:
 
     def scale_effects(self, effect_scale: float) -> Population:
         """The population with each cluster's effect that many times as far from the mean."""
-        gaps = np.add.reduceat(
-            self._y1 - self._y0 - self.effect, self._sizes.cumsum() - self._sizes
-        )
+        gaps = cluster_sums(self._y1 - self._y0 - self.effect, self._sizes)
         scaled = copy.copy(self)
         shift = (_scale(effect_scale) - 1) * gaps / self._sizes
         scaled._y1 = _frozen(self._y1 + shift.repeat(self._sizes))
