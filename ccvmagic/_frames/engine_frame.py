@@ -138,7 +138,9 @@ def _values(
                 expression = columns.labels(name, nan_too=variable == terms.treatment)
             else:
                 expression, categorical = columns.numbers(name), False
-            missing[name] = expression.is_null()
+            # A column may be read in two ways, as "nan" is by x and by C(x).
+            null = expression.is_null()
+            missing[name] = missing[name] | null if name in missing else null
         else:
             expression, logical = Translator(variable.expression, columns, scope).value()
             known = nw.lit(True)

@@ -120,21 +120,23 @@ class _Selection:
     ) -> dict[Variable, Column]:
         total = self._size
         values: dict[Variable, Column] = {}
-        masks: dict[str, Array | None] = {}
+        masks: list[tuple[str, Array | None]] = []
         for variable, reader in readers.items():
             if variable.column is not None:
                 values[variable] = reader(self._read(variable.column), variable.column, self.notes)
-                masks[variable.column] = missing_rows(values[variable])
+                masks.append((variable.column, missing_rows(values[variable])))
             elif not handles_missing(variable.expression.tree):
                 # Otherwise I(educ > 12) would be False where educ is missing.
                 for name in self._scope.columns(variable.expression).values():
-                    masks.setdefault(name, raw_missing_rows(self._read(name), name))
+                    masks.append((name, raw_missing_rows(self._read(name), name)))
         missing = self._drop(masks, values)
 
         computed = [variable for variable in readers if variable.column is None and self._size]
         for variable in computed:
             values[variable] = self._compute(variable, readers[variable], variable in may_be_wide)
-        missing |= self._drop({each.text: missing_rows(values[each]) for each in computed}, values)
+        missing |= self._drop(
+            [(each.text, missing_rows(values[each])) for each in computed], values
+        )
         self.notes += sample.missing_notes(total, self._size, missing)
         return {
             variable: value.pruned() if isinstance(value, Factor) else value
@@ -185,13 +187,14 @@ class _Selection:
         self._size = int(rows.sum())
 
     def _drop(
-        self, masks: Mapping[str, Array | None], values: dict[Variable, Column]
+        self, masks: list[tuple[str, Array | None]], values: dict[Variable, Column]
     ) -> dict[str, int]:
-        found = {
-            name: mask if mask.ndim == 1 else mask.any(axis=1)
-            for name, mask in masks.items()
-            if mask is not None
-        }
+        """A column has a mask for each way in which it is read, and any of them drops a row."""
+        found: dict[str, Array] = {}
+        for name, mask in masks:
+            if mask is not None:
+                rows: Any = mask if mask.ndim == 1 else mask.any(axis=1)
+                found[name] = found.get(name, False) | rows
         if found:
             complete = ~np.logical_or.reduce(list(found.values()))
             self._keep(complete)

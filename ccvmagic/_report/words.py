@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 from .._analysis.spec_line import formula_of
 from .._analysis.view import View
@@ -104,7 +105,9 @@ def breakevens(view: View) -> list[str]:
     found = []
     for method in view.variances.at_one:
         if (q := view.breakeven(method)) is not None:
-            side = "above" if view.variances.at_one[method] < view.variance("cluster") else "below"
+            # q is the largest break-even, so what holds at q = 1 holds all the way down to it.
+            row = replace(view, q=1.0).inference(method)
+            side = "below" if row.conf_low <= 0 <= row.conf_high else "above"
             found.append(
                 f"Break-even q = {q:.3f}: {side} it the {LABELS[method]} interval excludes 0."
             )

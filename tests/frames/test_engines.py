@@ -114,6 +114,11 @@ def test_null_nan_and_blank_are_missing(on_engine):
     assert result.nobs == len(SAMPLE) - 6
 
 
+def test_a_column_read_in_two_ways(on_engine):
+    frame = SAMPLE.assign(year=["nan", *map(str, SAMPLE.year[1:])])
+    assert assert_like_pandas(on_engine, frame, "y ~ w + year + C(year)").nobs == len(frame) - 1
+
+
 def test_storage_types_and_awkward_names(on_engine):
     frame = pd.DataFrame(
         {

@@ -181,6 +181,12 @@ def test_a_missing_value_inside_an_expression_drops_its_row(formula):
     assert_same(fit(with_value("x", np.nan), formula), fit(CLEAN.drop(3), formula))
 
 
+def test_a_column_read_in_two_ways_is_missing_if_either_says_so():
+    frame = CLEAN.assign(x2=["nan", *map(str, CLEAN.x2[1:])])
+    for formula in ("y ~ w + x2 + C(x2)", "y ~ w + I(z * (x2 > 9)) + C(x2)"):
+        assert_same(fit(frame, formula), fit(frame.iloc[1:], formula))
+
+
 def test_an_expression_may_handle_its_missing_values():
     assert fit(with_value("x", np.nan), "y ~ w + I(x.fillna(0)) + I(x.isna())").nobs == len(CLEAN)
 

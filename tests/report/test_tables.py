@@ -1,6 +1,6 @@
 import maketables
 import pytest
-from support.samples import fit
+from support.samples import fit, make_sample
 
 from ccvmagic import ClusterSEError, compare
 
@@ -25,6 +25,22 @@ def test_every_display_has_the_numbers_and_the_convention(census, ssc):
 def test_the_convex_combination_is_spelled_out(census):
     result = fit(census, "lweekinc ~ college", cluster="state", q=0.75)
     assert "0.750 × 0.01029² (at q = 1) + 0.250 × 0.01254² (cluster)" in repr(result)
+
+
+def test_the_breakeven_names_the_side_that_excludes_zero():
+    # Under cr2 an interval can narrow as q rises even though its variance grows.
+    cases = set()
+    for seed in range(40):
+        rows = make_sample(clusters=6, size=30, seed=seed)
+        half = fit(rows, "y ~ w | g", ssc="cr2", reps=0, q=0.5)
+        rows["y"] -= rows.w * half.tidy().conf_low["ccv"]
+        result = fit(rows, "y ~ w | g", ssc="cr2", reps=0, q=1)
+        if result.breakeven_q() is None:  # two crossings within one step of the search
+            continue
+        side = "above" if result.tidy().conf_low["ccv"] > 0 else "below"
+        assert f"{side} it the CCV interval excludes 0" in repr(result)
+        cases.add((side, result.se["ccv"] > result.se["cluster"]))
+    assert ("above", True) in cases
 
 
 def test_labels_stay_text_in_html(hostile):
