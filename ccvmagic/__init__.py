@@ -11,8 +11,11 @@ from typing import TYPE_CHECKING, Any
 from ._errors import ClusterSEError
 
 if TYPE_CHECKING:
+    from ._analysis.advice import Advised
     from ._api import clusterse
     from ._compare import compare
+    from ._placebo.placebo import placebo
+    from ._placebo.summary import Placebo
     from ._result import Result
     from ._simulation.paper import paper_tables
     from ._simulation.population import Population
@@ -21,19 +24,25 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Advised",
     "ClusterSEError",
+    "Placebo",
     "Population",
     "Result",
     "Simulation",
     "clusterse",
     "compare",
     "paper_tables",
+    "placebo",
     "simulate",
 ]
 
 # Each name is imported on first use, so that loading the extension is quick.
 _HOMES = {
     "clusterse": "._api",
+    "Advised": "._analysis.advice",
+    "placebo": "._placebo.placebo",
+    "Placebo": "._placebo.summary",
     "Result": "._result",
     "compare": "._compare",
     "Population": "._simulation.population",

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import sys
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ._analysis.analysis import analyse
+from ._analysis.analysis import Analysis
+from ._analysis.fitting import analyse
 from ._analysis.view import View
 from ._errors import ClusterSEError, OptionError
 from ._frames.reading import read_sample
 from ._result import Result
 from ._spec.formula import Formula, parse_formula
-from ._spec.options import Options, check_options
+from ._spec.options import COLUMNS, Options, check_options
 from ._spec.scanner import quoted_name, scan
 
 
@@ -24,6 +26,9 @@ def clusterse(
     data: Any = None,
     *,
     cluster: Any = None,
+    assigned_to: Any = None,
+    weights: Any = None,
+    effect: str | None = None,
     q: float | None = None,
     population_clusters: int | None = None,
     p: float | None = None,
@@ -34,6 +39,7 @@ def clusterse(
     seed: int | np.random.Generator = 0,
     level: float = 0.95,
     treated: Any = None,
+    control: Any = None,
     subset: Any = None,
     ssc: str = "none",
     progress: bool = True,
@@ -47,11 +53,18 @@ def clusterse(
     Parameters
     ----------
     formula
-        ``outcome ~ treatment + controls``. End it with ``| <cluster>`` for fixed effects.
+        ``outcome ~ treatment + controls | fixed effects | d ~ instruments``, as in pyfixest.
     data
         A pandas or Polars frame, an Arrow table, a DuckDB relation or a PySpark DataFrame.
     cluster
-        The column, or index level, that holds the clusters.
+        The column, or index level, that holds the clusters; ``a^b`` for the combinations of two.
+    assigned_to
+        What got the treatment as one: "rows", a column whose groups lie within clusters, or the
+        cluster's own name. If it is left out, rows are assumed and the data is checked.
+    weights
+        A column of non-negative sampling weights.
+    effect
+        The term whose coefficient is wanted, such as ``"w:female"``; the first if left out.
     q
         The share of the population's clusters that are in the sample. If it is left out, 1 is
         assumed and a note says so. ``qk`` is another name for it.
@@ -72,10 +85,10 @@ def clusterse(
         An integer or a numpy Generator.
     level
         The confidence level.
-    treated
-        The treated label, when the labels are not 0/1, true/false, yes/no or treated/control.
+    treated, control
+        The two arms to compare. Labels such as 0/1, true/false or yes/no need neither.
     subset
-        A condition such as ``"exper > 10"``, or for pandas a boolean mask.
+        A condition such as ``"exper > 10"``, or in memory a boolean mask.
     ssc
         The small-sample convention: "none" (the paper's), "stata" or "cr2".
     progress
@@ -87,6 +100,10 @@ def clusterse(
         For any formula, option or data that cannot be used. It names the cause and the fix.
     """
     given = {
+        "assigned_to": assigned_to,
+        "weights": weights,
+        "effect": effect,
+        "control": control,
         "q": q,
         "population_clusters": population_clusters,
         "p": p,
@@ -103,7 +120,10 @@ def clusterse(
     }
     try:
         parsed = parse_formula(formula)
-        return fit(parsed, data, cluster, check_options(given | aliases), caller_variables())
+        stated = {"p": ""} if p is not None or aliases.get("pk") is not None else {}
+        return fit(
+            parsed, data, cluster, check_options(given | aliases), caller_variables(), stated
+        )
     except ClusterSEError as error:
         # The caller needs the message, not the private subclass or the way down to it.
         raise ClusterSEError(str(error)) from error.__cause__
@@ -122,13 +142,34 @@ def fit(
     options: Options,
     variables: Mapping[str, Any],
     spelled: Mapping[str, str] | None = None,
+    notes: Sequence[str] = (),
 ) -> Result:
     """`spelled` has the options that a spec gave, as it wrote them."""
     if data is None:
         raise OptionError("Give the data: clusterse(formula, data, cluster=...).", "data")
     sample = read_sample(data, formula, cluster, options, variables)
-    typed = _typed(data, options, variables, spelled or {})
-    return Result(View.of(analyse(sample, formula, options, typed)))
+    sample = replace(sample, about=replace(sample.about, notes=(*notes, *sample.about.notes)))
+    analysis = analyse(sample, formula, options, _typed(data, options, variables, spelled or {}))
+    del sample
+    return Result(View.of(with_coarser(analysis, data, options, variables)))
+
+
+def with_coarser(
+    analysis: Analysis, data: Any, options: Options, variables: Mapping[str, Any]
+) -> Analysis:
+    """Where treatment seems assigned above the cluster, fit again with that level as the cluster."""
+    finding, formula = analysis.finding, analysis.formula
+    if finding is None or finding.kind != "above" or analysis.about.assigned_to:
+        return analysis
+    options = replace(options, assigned_to=finding.column, reps=0, ssc="none", split=None)
+    try:
+        sample = read_sample(data, formula, finding.column, options, variables)
+        coarser = analyse(sample, formula, options, {}, check=False, both=False)
+        coarser.fit(coarser.about.fixed_effects)
+    except ClusterSEError:  # the advice then names the column, and gives no number
+        return analysis
+    same_rows = coarser.design.rows == analysis.design.rows
+    return replace(analysis, coarser=coarser) if same_rows else analysis
 
 
 def _typed(
@@ -141,12 +182,18 @@ def _typed(
         if option == "subset" and value is not None:
             text = scan(value).text if isinstance(value, str) else _variable_name(value, variables)
             typed[option] = text.replace("\n", " ") or "<your mask>"
-        elif option == "split" and value is not None:
-            typed[option] = quoted_name(str(value))
+        elif option in COLUMNS and value is not None:
+            typed[option] = _column_text(value, variables)
         elif option in spelled or (value is not None and value != getattr(Options, option)):
             value = value.item() if isinstance(value, np.generic) else value
             typed[option] = repr(value if isinstance(value, (int, float)) else str(value))
     return typed
+
+
+def _column_text(value: Any, variables: Mapping[str, Any]) -> str:
+    if np.ndim(value):
+        return _variable_name(value, variables) or "<your values>"
+    return str(value) if "^" in str(value) else quoted_name(str(value))
 
 
 def _variable_name(value: Any, variables: Mapping[str, Any]) -> str:

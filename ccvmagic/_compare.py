@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ._errors import ClusterSEError
@@ -11,12 +11,16 @@ from ._result import Result
 
 
 def compare(
-    *results: Any, names: Iterable[str] | None = None, digits: int | None = None
+    *results: Any,
+    names: Iterable[str] | None = None,
+    digits: int | None = None,
+    labels: Mapping[str, str] | None = None,
 ) -> Comparison:
     """Several results side by side, as in the paper's Table 1.
 
     Give the results one by one, as a list, or as a dict from column names to results. The table
-    shows itself in a notebook, and has `to_latex()`, `to_markdown()` and `to_frame()`.
+    shows itself in a notebook, and has `to_latex()`, `to_markdown()` and `to_frame()`. `labels`
+    maps the names of columns to the words that a reader should see.
     """
     if len(results) == 1 and isinstance(results[0], dict):
         names, results = names or list(results[0]), tuple(results[0].values())
@@ -24,4 +28,4 @@ def compare(
         results = tuple(results[0])
     if not results or not all(isinstance(result, Result) for result in results):
         raise ClusterSEError("compare takes results of clusterse, as in compare(ols, fixed).")
-    return Comparison([result._view for result in results], names=names, digits=digits)
+    return Comparison([result._view for result in results], names, digits, labels)

@@ -3,16 +3,49 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 _PATIENCE_SECONDS = 1.0
+_quiet = ContextVar("quiet", default=False)
 
 
-def progress_bar(label: str, total: int, *, shown: bool, at_once: bool = False) -> Any:
+class _OneLine:
+    """A notebook shows an erased bar as an empty error box. So the finished bar stays, and the
+    next one is written over it.
+    """
+
+    encoding = "utf-8"
+
+    def write(self, text: str) -> None:
+        sys.stderr.write(text.replace("\n", ""))
+
+    def flush(self) -> None:
+        sys.stderr.flush()
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """No bar appears meanwhile."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
+
+
+@contextmanager
+def progress_bar(label: str, total: int, *, shown: bool, at_once: bool = False) -> Iterator[Any]:
     """Unless it is wanted at once, the bar appears only when the work turns out to be slow."""
     from tqdm import tqdm
 
-    delay = 0 if at_once else _PATIENCE_SECONDS
-    # A notebook shows an erased bar as an empty error box, so there the finished bar stays.
-    leave = "ipykernel" in sys.modules
-    return tqdm(desc=label, total=total, disable=not shown, delay=delay, leave=leave)
+    place = (
+        {"leave": True, "file": _OneLine(), "ncols": 80}
+        if "ipykernel" in sys.modules
+        else {"leave": False}
+    )
+    delay, hidden = 0 if at_once else _PATIENCE_SECONDS, _quiet.get() or not shown
+    with tqdm(desc=label, total=total, disable=hidden, delay=delay, **place) as bar, quiet():
+        yield bar

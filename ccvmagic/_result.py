@@ -4,24 +4,27 @@ from __future__ import annotations
 
 import contextlib
 import numbers
+import os
 from collections.abc import Iterable
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from ._analysis import notes
-from ._analysis.advice import advise
+from ._analysis.advice import Advised, advise, first_stage_f
 from ._analysis.spec_line import formula_of, spec_line
 from ._analysis.view import View
-from ._core.cells import Array
-from ._core.regression import treated_shares, within_cluster_effects
+from ._core.arrays import Array
 from ._errors import ClusterSEError, listed, shown, suggestion
-from ._report import words
+from ._progress import progress_bar
+from ._report import answer, words
 from ._report.comparison import Comparison
 from ._report.html import result_html
 from ._report.text import result_text
+from ._spec.formula import factor_columns
 
 if TYPE_CHECKING:
     from ipywidgets import VBox
@@ -114,14 +117,15 @@ class Result:
 
     @property
     def clusters(self) -> pd.DataFrame:
-        """Each cluster's size, treated share and effect (the difference in its arms' means)."""
+        """Each cluster's size, treated share (or mean dose) and effect."""
         analysis = self._view.analysis
         columns = {
-            "size": analysis.cells.count.sum(axis=0),
-            "treated_share": treated_shares(analysis.cells.count),
-            "effect": within_cluster_effects(analysis.cells),
+            "size": analysis.design.sizes,
+            "treated_share": analysis.design.means,
+            "effect": self._view.cluster_effects,
         }
-        table = pd.DataFrame(columns, analysis.about.labels.copy(analysis.about.cluster, deep=True))
+        labels = analysis.about.labels.to_flat_index().copy(analysis.about.cluster, deep=True)
+        table = pd.DataFrame(columns, labels, copy=True)
         with contextlib.suppress(TypeError):  # labels of mixed types have no order
             table = table.sort_index()
         return table
@@ -145,6 +149,26 @@ class Result:
     def recommended(self) -> str:
         """The name, in `se`, of the standard error that the advice is to report."""
         return advise(self._view).method
+
+    @property
+    def advised(self) -> Advised:
+        """The one answer to report, with the advised convention applied."""
+        return advise(self._view).answer
+
+    @property
+    def assigned_to(self) -> str | None:
+        """The level of assignment, as it was given."""
+        return self._view.analysis.about.assigned_to
+
+    @property
+    def first_stage_f(self) -> float | None:
+        """With instruments, the first stage's effective F, on the advised variance."""
+        return first_stage_f(self._view)
+
+    @property
+    def methods_sentence(self) -> str:
+        """The advised standard error as a methods section would describe it, with the citation."""
+        return answer.methods_sentence(self._view)
 
     def tidy(self) -> pd.DataFrame:
         """The estimate, standard error, test and interval, a row for each method."""
@@ -173,8 +197,15 @@ class Result:
         values = np.arange(11) / 10 if q is None else q
         several = isinstance(values, Iterable) and not isinstance(values, str)
         views = [self._view.at(q=each) for each in (values if several else [values])]  # type: ignore[union-attr]
+        rows = []
+        with progress_bar(
+            "Values of q", len(views), shown=self._view.analysis.options.progress
+        ) as bar:
+            for view in views:
+                rows.append([view.std_error(method) for method in view.methods])
+                bar.update(1)
         return pd.DataFrame(
-            [[view.std_error(method) for method in view.methods] for view in views],
+            rows,
             index=pd.Index([view.q for view in views], name="q", dtype=float),
             columns=list(self._view.methods),
         )
@@ -195,7 +226,7 @@ class Result:
         """The interactive panel. Its `result` follows the controls."""
         from ._notebook.panel import Panel
 
-        return Panel(self._view)
+        return Panel(self._view, Result)
 
     def to_latex(self, *, digits: int | None = None) -> str:
         """A table for the booktabs package."""
@@ -203,6 +234,23 @@ class Result:
 
     def to_markdown(self, *, digits: int | None = None) -> str:
         return Comparison([self._view], digits=digits).to_markdown()
+
+    def to_html(self, path: str | os.PathLike[str] | None = None) -> str | None:
+        """A page with a working q slider, which needs no Python and no network.
+
+        It is written to `path`, or returned as text if there is none.
+        """
+        from ._report.page import document
+
+        if path is None:
+            return document(self._view)
+        try:
+            Path(path).write_text(document(self._view), encoding="utf-8")
+        except OSError as error:
+            raise ClusterSEError(
+                f"Cannot write {shown(str(path))}: {error.strerror}. Give another path."
+            ) from None
+        return None
 
     def __repr__(self) -> str:
         return result_text(self._view)
@@ -223,17 +271,15 @@ class Result:
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:
-        row = self._view.inference(self.recommended)
+        row, at_95 = self.advised, advise(self._view.at(level=0.95)).answer
         columns = {"b": self.estimate, "se": row.std_error, "t": row.statistic, "p": row.p_value}
-        return pd.DataFrame(
-            columns,
-            pd.Index([words.plain(self._view.analysis.formula.treatment)], name="Coefficient"),
-        )
+        name = pd.Index([self._view.analysis.about.effect], name="Coefficient")
+        return pd.DataFrame(columns | {"ci95l": at_95.conf_low, "ci95u": at_95.conf_high}, name)
 
     def __maketables_stat__(self, key: str) -> Any:
-        se_type = words.method_label(self._view, self.recommended)
+        se_type = words.advised_label(self._view)
         stats = {"N": self.nobs, "n_clusters": self.n_clusters, "se_type": se_type}
-        return (stats | {"q": self.q, "p": self.p, "ssc": self.ssc}).get(key)
+        return (stats | {"q": self.q, "p": self.p, "ssc": self.advised.ssc}).get(key)
 
     @property
     def __maketables_depvar__(self) -> str:
@@ -241,11 +287,16 @@ class Result:
 
     @property
     def __maketables_fixef_string__(self) -> str | None:
-        return "+".join(formula_of(self._view).factors) or None
+        return (
+            "+".join(
+                "^".join(factor_columns(each) or ()) for each in formula_of(self._view).factors
+            )
+            or None
+        )
 
     @property
     def __maketables_vcov_info__(self) -> dict[str, str]:
-        cluster = self._view.analysis.about.cluster
+        cluster = self.advised.cluster
         return {"vcov_type": self.__maketables_stat__("se_type"), "clustervar": cluster}
 
     @property

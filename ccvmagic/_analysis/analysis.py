@@ -2,27 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 import numpy as np
 
-from .._core.array_rows import ArrayRows
+from .._core.arrays import Array
 from .._core.bootstrap import bootstrap
-from .._core.cells import Array, Cells, Coins
-from .._core.model import Model, Models, fit_models
-from .._core.stata_counts import stata_counts
-from .._core.variances import Counts
+from .._core.model import Model
+from .._core.threads import one_blas_thread
+from .._core.variances import Setting
 from .._errors import OptionError, WordError, shown
-from .._frames.sample import Description, Sample
+from .._frames.sample import Description
 from .._progress import progress_bar
 from .._spec.formula import Formula
 from .._spec.options import Options
-from .design import Design, describe_design
+from .check.signs import Finding
+from .costs import bootstrap_cost
+from .design import Design
 
-_KEPT_BOOTSTRAPS = 32
-_MOST_CR2_VALUES = 2e8
+Kept = TypeVar("Kept")
+
+_KEPT_BOOTSTRAPS = _KEPT_MEMOS = 32
+
+
+@dataclass(frozen=True)
+class Fitted:
+    model: Model
+    setting: Setting
+    first_stages: tuple[Model, ...]  # one for each orthonormal instrument
+    cr2_too_costly: bool
+    used_up: float  # the share of the units' freedom that goes into controls and finer effects
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,42 +42,57 @@ class Analysis:
     about: Description
     options: Options
     typed: Mapping[str, str]  # the options that were given, as a spec writes them
-    cells: Cells
-    models: Models
-    counts: Mapping[bool, Counts]  # with and without fixed effects
-    deviations: Array | None  # the rows, kept only to resample them
+    design: Design
+    fitted: Mapping[bool, Fitted]  # with and without the clusters' effects
+    spans_clusters: bool  # whether the controls hold those effects anyway
+    differences: Array | None  # each cluster's difference in its arms' means
+    no_bootstrap: str  # why TSCB has no meaning here, if it has none
+    finding: Finding | None = None
+    coarser: Analysis | None = None  # clustered by the level that was found above the cluster
     _draws: dict[tuple[bool, float], Array] = field(default_factory=dict, repr=False)
-
-    @cached_property
-    def design(self) -> Design:
-        return describe_design(self.cells.count)
+    _memos: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
     @property
     def has_bootstrap(self) -> bool:
-        return self.options.reps > 0 and self.design.one_arm < self.design.clusters
+        return self.options.reps > 0 and not self.no_bootstrap
+
+    @property
+    def keeps_rows(self) -> bool:
+        return self.has_bootstrap and self.options.resample == "rows"
 
     @property
     def bootstrap_cost(self) -> float:
-        """Roughly the number of values that one bootstrap handles."""
-        units = self.design.clusters if self.deviations is None else self.design.rows
-        return self.has_bootstrap * self.options.reps * units * len(self.cells.mean) ** 1.5
+        units = self.design.rows if self.keeps_rows else self.design.clusters
+        columns = 1 + len(self.about.controls)
+        return self.has_bootstrap * bootstrap_cost(self.options.reps, units, columns)
 
-    def model(self, fixed_effects: bool) -> Model:
-        model = self.models.fixed_effects if fixed_effects else self.models.ols
-        if model is not None:
-            return model
-        treatment, cluster = self.formula.treatment, self.about.cluster
+    def fit(self, fixed_effects: bool) -> Fitted:
+        if fixed_effects in self.fitted:
+            return self.fitted[fixed_effects]
+        about, treatment = self.about, self.about.effect
+        if about.absorbed and fixed_effects != about.fixed_effects:
+            raise OptionError(
+                "With absorbed effects, only the formula's own estimator is fitted. Write the "
+                f"other one's formula, {'with' if fixed_effects else 'without'} `| {about.cluster}`."
+            )
+        if about.kind == "instruments":
+            raise WordError(
+                f"Given the controls and fixed effects, no instrument moves {shown(treatment)}. "
+                "An instrument must vary within the fixed effects, and not be among the controls.",
+                treatment,
+            )
         if fixed_effects and self.design.assignment == "clustered":
+            factor = about.cluster_factor or (*about.absorbed, about.cluster)[0]
             raise WordError(
                 f"Fixed effects need a cluster with both arms, but {shown(treatment)} is constant "
-                f"within each {cluster}. Remove `| {cluster}` and report the cluster standard "
+                f"within each {about.cluster}. Remove `| {factor}` and report the cluster standard "
                 "error.",
-                self.about.cluster_factor or cluster,
+                factor,
             )
         raise WordError(
             f"The controls{' and fixed effects' * fixed_effects} absorb the treatment "
             f"{shown(treatment)}: it is collinear with them, so it has no coefficient. Remove the "
-            "control that determines it.",
+            "control that determines it, or leave a reference level out.",
             treatment,
         )
 
@@ -77,24 +103,19 @@ class Analysis:
         """The bootstrap's draws, NaN where one is undefined."""
         if (known := self.known_draws(fixed_effects, q)) is not None:
             return known
-        batches = []
-        options, at_once = self.options, self.deviations is not None
-        with progress_bar("TSCB", options.reps, shown=options.progress, at_once=at_once) as bar:
+        batches, shown = [], self.options.progress
+        with progress_bar("TSCB", self.options.reps, shown=shown, at_once=self.keeps_rows) as bar:
             for batch in self.batches(fixed_effects, q):
                 batches.append(batch)
                 bar.update(len(batch))
         return self.remember(fixed_effects, q, batches)
 
     def batches(self, fixed_effects: bool, q: float) -> Iterator[Array]:
-        model, options = self.model(fixed_effects), self.options
-        return bootstrap(
-            model.regression,
-            model.residuals,
-            q=q,
-            reps=options.reps,
-            seed=options.seed,
-            deviations=self.deviations,
-        )
+        model, reps, seed = self.fit(fixed_effects).model, self.options.reps, self.options.seed
+        with one_blas_thread():
+            yield from bootstrap(
+                model.regression, model.moments, q=q, reps=reps, seed=seed, rows=model.rows
+            )
 
     def remember(self, fixed_effects: bool, q: float, batches: Sequence[Array]) -> Array:
         draws = self._draws[fixed_effects, q] = np.concatenate(batches)
@@ -102,48 +123,14 @@ class Analysis:
             self._draws.pop(key, None)
         return draws
 
+    def memo(self, key: Hashable, compute: Callable[[], Kept]) -> Kept:
+        """For what a display needs at every q."""
+        found = self._memos.pop(key, None)
+        self._memos[key] = found = compute() if found is None else found
+        for old in list(self._memos)[:-_KEPT_MEMOS]:
+            self._memos.pop(old, None)
+        return found
 
-def analyse(
-    sample: Sample, formula: Formula, options: Options, typed: Mapping[str, str]
-) -> Analysis:
-    rows, about = sample.rows, sample.about
-    cells = rows.cells
-    if options.ssc == "cr2" and len(about.labels) * len(cells.mean) ** 2 > _MOST_CR2_VALUES:
-        raise OptionError(
-            f"cr2 with {len(about.labels):,} clusters and {len(about.controls)} controls needs too "
-            'much memory. With so many clusters it changes little: use ssc = "stata".',
-            "ssc",
-        )
-
-    def track(passes: Sequence[Coins]) -> Iterator[Coins]:
-        total = sum(coins.bits for coins in passes)
-        with progress_bar("CCV splits", total, shown=options.progress) as bar:
-            for coins in passes:
-                yield coins
-                bar.update(coins.bits)
-
-    models = fit_models(
-        rows, splits=options.splits, seed=options.seed, need_cr2=options.ssc == "cr2", track=track
-    )
-    levels, sizes = sample.combinations or (np.arange(len(about.labels))[None], cells.count.sum(0))
-    counts = {
-        model.regression.fixed_effects: stata_counts(
-            levels,
-            sizes,
-            absorb_clusters=model.regression.fixed_effects,
-            slopes=1 + sum(not each.after_bar for each in about.kept(model.regression.dropped)),
-        )
-        for model in (models.ols, models.fixed_effects)
-        if model is not None
-    }
-    resampled = options.resample == "rows" and options.reps > 0
-    return Analysis(
-        formula=formula,
-        about=about,
-        options=replace(options, subset=None),  # which could be a mask, as long as the rows
-        typed=typed,
-        cells=cells,
-        models=models,
-        counts=counts,
-        deviations=rows.sorted_deviations() if resampled and isinstance(rows, ArrayRows) else None,
-    )
+    def __getstate__(self) -> dict[str, object]:
+        """All but the latest draws can be made again."""
+        return vars(self) | {"_draws": dict(list(self._draws.items())[-1:]), "_memos": {}}

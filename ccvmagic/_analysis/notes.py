@@ -9,7 +9,8 @@ import numpy as np
 
 from .._errors import counted, listed
 from .._frames.sample import Control
-from .advice import TINY_ARM
+from .advice import TINY_ARM, first_stage_f
+from .level import finding_of, settling
 from .view import View
 
 _FEW_CLUSTERS = 20
@@ -18,6 +19,7 @@ _SMALL_ARM = 50
 _SMALL_BOOTSTRAP_ARM = 10
 _LARGE_BOOTSTRAP_ERROR = 0.05
 _LARGE_SPLIT_ERROR = 0.1
+_WEAK_FIRST_STAGE = 10
 
 
 def notes(view: View) -> tuple[str, ...]:
@@ -29,7 +31,33 @@ def remarks(view: View) -> tuple[str, ...]:
 
 
 def warnings(view: View) -> tuple[str, ...]:
-    return (*_undefined(view), *_few_clusters(view), *_small_clusters(view), *_monte_carlo(view))
+    found = (*view.analysis.about.warnings, *_design(view), *_undefined(view), *_few_clusters(view))
+    if finding_of(view) or view.analysis.about.level == "clusters":
+        return found  # the rest concerns methods that do not apply
+    return (*found, *_small_clusters(view), *_monte_carlo(view))
+
+
+def _design(view: View) -> Iterator[str]:
+    analysis, about = view.analysis, view.analysis.about
+    if (strength := first_stage_f(view)) is not None and strength < _WEAK_FIRST_STAGE:
+        yield (
+            f"Weak instruments: the first-stage F is {strength:.3g}, under {_WEAK_FIRST_STAGE}. The "
+            "estimate may be biased, and every interval here may miss far more often than it should."
+        )
+    if (finding := analysis.finding) is None:
+        return
+    if finding_of(view):
+        level = "above the cluster" if finding.kind == "above" else "to groups of rows"
+        but = "" if finding.kind == "above" else " but cluster"
+        yield (
+            f"Treatment seems assigned {level}, so every standard error in the table{but} may be "
+            f"far too small. See {settling(view, finding)}."
+        )
+    elif about.assigned_to:
+        yield (
+            f"{finding.evidence}, so treatment may have been assigned at a coarser level than "
+            f"{about.assigned_to}. If it was, write {settling(view, finding)}."
+        )
 
 
 def _regression(view: View) -> Iterator[str]:
@@ -45,43 +73,58 @@ def _regression(view: View) -> Iterator[str]:
     if names:
         others = "the fixed effects or other controls" if view.fixed_effects else "other controls"
         yield f"Dropped as constant or collinear with {others}: {listed(names, 12)}."
-    if regression.n_controls:
+    if regression.n_controls and view.fitted.setting.plain:
         yield (
             "With covariates, CCV and TSCB are ccvmagic's extension of the paper, checked by "
             "simulation. Robust and cluster are the exact sandwich."
         )
     if view.fixed_effects:
         return
-    if factors := [term for term, after_bar in by_term if after_bar]:
+    if view.analysis.spans_clusters:
+        yield (
+            f"The controls hold the effects of {about.cluster}, so the advice is that for "
+            f"`| {about.cluster}`, the paper's fixed-effects estimator."
+        )
+    elif factors := [term for term, after_bar in by_term if after_bar]:
         yield (
             f"The factors after | ({', '.join(factors)}) enter as controls. Only "
             f"`| {about.cluster}` gives the paper's fixed-effects estimator."
         )
-    elif {about.cluster, f"C({about.cluster})"} & {
-        term for (term, _), columns in by_term.items() if len(columns) > 1
-    }:
-        yield f"For the paper's fixed-effects CCV, write `| {about.cluster}`, not its dummies."
 
 
 def _assumed(view: View) -> Iterator[str]:
     design = view.analysis.design
-    if not view.q_given:
+    whole = view.analysis.about.level == "clusters" or design.assignment == "clustered"
+    if not view.q_given and not whole:
         yield (
             "q = 1 was assumed: every cluster of the population is in the sample. The data cannot "
             "tell; give q or population_clusters."
         )
-    if 0 < design.one_arm < design.clusters:
-        fate = "They add nothing to the estimate"
+    if 0 < design.one_arm < design.clusters and not (whole or finding_of(view)):
+        share = view.model.information[design.spread == 0].sum()
+        fate = "They add nothing to the estimate" if share < 1e-12 else "They count in the estimate"
         if not view.fixed_effects:
             fate = "In CCV they take the pooled effect"
         if view.analysis.has_bootstrap:
             fate += ", and TSCB resamples them whole (ccvmagic's extension)"
+        about = view.analysis.about
+        arms = "one arm" if about.kind == "binary" else "one value of the treatment"
+        arms = "one value of the instrument" if about.kind == "instruments" else arms
         yield (
             f"{design.one_arm:,} of {design.clusters:,} clusters "
-            f"({design.one_arm_share:.1%} of the rows) have one arm only. {fate}."
+            f"({design.one_arm_share:.1%} of the rows) have {arms} only. {fate}."
         )
-    if not view.analysis.options.reps:
+    reason = view.analysis.no_bootstrap
+    if reason and not _bootstrap_is_missed(view):
+        yield f"TSCB does not apply: {reason}."
+    elif not view.analysis.options.reps:
         yield "TSCB is left out because reps = 0."
+
+
+def _bootstrap_is_missed(view: View) -> bool:
+    """Whether the design is one that TSCB is meant for."""
+    about = view.analysis.about
+    return about.kind == "binary" and about.level == "rows"
 
 
 def _undefined(view: View) -> Iterator[str]:
@@ -112,7 +155,8 @@ def _undefined(view: View) -> Iterator[str]:
     if view.pending or not analysis.options.reps:
         return
     if not analysis.has_bootstrap:
-        yield "TSCB is undefined: it needs both arms within clusters, and no cluster has both."
+        if _bootstrap_is_missed(view):
+            yield f"TSCB is undefined: {analysis.no_bootstrap}."
     elif lost := analysis.options.reps - len(view.draws):
         yield f"TSCB leaves out {counted(lost, 'draw')} in which the treatment did not vary."
     elif np.isnan(view.variance("tscb")):
@@ -121,7 +165,8 @@ def _undefined(view: View) -> Iterator[str]:
 
 def _few_clusters(view: View) -> Iterator[str]:
     design = view.analysis.design
-    remedy = "" if view.ssc == "cr2" else ' ssc = "cr2" allows for this.'
+    remedy = ' ssc = "cr2" allows for this.' * (view.ssc != "cr2" and view.model.cr2 is not None)
+    measure = "weight" if view.analysis.about.weights else "rows"
     if design.clusters < _FEW_CLUSTERS:
         yield (
             f"Few clusters ({design.clusters}): the cluster, CCV and TSCB standard errors are "
@@ -129,12 +174,12 @@ def _few_clusters(view: View) -> Iterator[str]:
         )
     if design.effective_clusters < min(_FEW_CLUSTERS, design.clusters / 2):
         yield (
-            f"Very unequal clusters: the largest has {design.largest_share:.0%} of the rows, and "
+            f"Very unequal clusters: the largest has {design.largest_share:.0%} of the {measure}, and "
             f"the {design.clusters:,} count as about {design.effective_clusters:.0f}.{remedy}"
         )
     if design.fewest_with_arm < min(_FEW_WITH_ARM, design.clusters / 2):
         yield (
-            f"One arm is found in only {counted(design.fewest_with_arm, 'cluster')}, so every "
+            f"{'One arm' if design.has_arms else 'Treatment'} is found in only {counted(design.fewest_with_arm, 'cluster')}, so every "
             "standard error here may be too small."
         )
 
@@ -143,20 +188,27 @@ def _small_clusters(view: View) -> Iterator[str]:
     design, at_one = view.analysis.design, view.variances.at_one
     if not len(design.smaller_arms):
         return
+    noun = "unit" if view.analysis.about.level == "units" else "row"
     small = np.mean(design.smaller_arms < _SMALL_ARM)
     inflated = at_one["ccv"] > 1.1**2 * at_one.get("ccv_splitfree", np.inf)
-    if view.q > 0 and small > 0.1 and inflated:
+    if view.model.split and view.q > 0 and small > 0.1 and inflated and design.has_arms:
         yield (
             f"Clusters are small for the paper's CCV ({small:.0%} have an arm under {_SMALL_ARM} "
-            "rows): estimating their effects on half the sample inflates it. The split-free CCV "
+            f"{noun}s): estimating their effects on half the sample inflates it. The split-free CCV "
             "avoids this."
         )
     fixed_too = view.fixed_effects and design.typical_arm < TINY_ARM
-    if fixed_too or (design.typical_arm < _SMALL_BOOTSTRAP_ARM and view.analysis.has_bootstrap):
+    bootstrap = design.typical_arm < _SMALL_BOOTSTRAP_ARM and view.analysis.has_bootstrap
+    if fixed_too or bootstrap:
+        methods = ["TSCB"] * (not view.analysis.no_bootstrap) + [
+            "the fixed-effects CCV"
+        ] * fixed_too
+        has_arms = design.has_arms
+        typical = "the smaller arm of a typical one" if has_arms else "a typical one"
+        size = counted(round(design.typical_arm * (1 if has_arms else 2)), noun)
         yield (
-            f"Clusters are too small for TSCB{' and the fixed-effects CCV' * fixed_too}: "
-            f"the smaller arm of a typical one has {counted(round(design.typical_arm), 'row')}, "
-            "and the error can go either way."
+            f"Clusters are too small for {' and '.join(methods)}: {typical} has {size}, and the "
+            "error can go either way."
         )
     elif view.q < 1 and view.variance("tscb") > 1.1**2 * view.variance("cluster") and small > 0.1:
         yield (
@@ -182,7 +234,7 @@ def _monte_carlo(view: View) -> Iterator[str]:
 
 
 def _near_threshold(view: View, method: str, error: float) -> bool:
-    reach = view.critical_value(method) * view.std_error(method)
+    reach = view.reach(method)
     return abs(abs(view.estimate) - reach) < 2 * error * reach
 
 

@@ -5,23 +5,22 @@ from __future__ import annotations
 from dataclasses import replace
 
 from .._spec.formula import Formula
-from .._spec.scanner import quoted_name
 from .view import View
 
 
 def formula_of(view: View) -> Formula:
     formula, about = view.analysis.formula, view.analysis.about
-    if view.fixed_effects == (about.cluster_factor is not None):
+    if view.fixed_effects == about.fixed_effects:
         return formula
     if view.fixed_effects:
-        return replace(formula, factors=(quoted_name(about.cluster), *formula.factors))
+        return replace(formula, factors=(about.cluster_spelling, *formula.factors))
     return replace(formula, factors=tuple(f for f in formula.factors if f != about.cluster_factor))
 
 
 def spec_line(view: View) -> str:
     analysis, typed = view.analysis, dict(view.analysis.typed)
     options = {"data": typed.pop("data")} if "data" in typed else {}
-    options["cluster"] = quoted_name(analysis.about.cluster)
+    options["cluster"] = analysis.about.cluster_spelling
     population = analysis.options.population_clusters
     if population is not None and view.q == analysis.design.clusters / population:
         options["population_clusters"] = str(population)

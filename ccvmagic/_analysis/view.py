@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from .._core.cells import Array
+from .._core.arrays import Array
 from .._core.model import Model
 from .._core.variances import Variances, variances
 from .._errors import OptionError
 from .._spec.options import check_options
-from .analysis import Analysis
+from .analysis import Analysis, Fitted
 
-METHODS = ("robust", "cluster", "ccv", "tscb", "ccv_splitfree")
+METHODS = ("robust", "unit", "cluster", "ccv", "tscb", "ccv_splitfree")
 
 
 @dataclass(frozen=True)
@@ -38,14 +38,19 @@ class View:
     p: float = 1.0
     ssc: str = "none"
     level: float = 0.95
+    p_given: bool = False
     # While the panel waits for a slow bootstrap, it shows the other standard errors without it.
     pending: bool = False
+    stage: int | None = None  # which first stage it is of, in place of the regression itself
 
     @classmethod
     def of(cls, analysis: Analysis) -> View:
         options = analysis.options
-        fixed_effects = analysis.about.cluster_factor is not None
-        view = cls(analysis, fixed_effects, p=options.p, ssc=options.ssc, level=options.level)
+        fixed_effects = analysis.about.fixed_effects
+        p_given = options.p != 1 or "p" in analysis.typed
+        view = cls(
+            analysis, fixed_effects, 1.0, False, options.p, options.ssc, options.level, p_given
+        )
         return view.at(q=options.q, population_clusters=options.population_clusters)
 
     def at(self, fixed_effects: bool | None = None, **given: Any) -> View:
@@ -64,28 +69,40 @@ class View:
             changes["q"] = clusters / population
         if fixed_effects is not None:
             changes["fixed_effects"] = bool(fixed_effects)
-        view = replace(self, **changes, q_given=self.q_given or "q" in changes, pending=False)
+        changes |= {f"{name}_given": True for name in ("q", "p") if name in changes}
+        view = replace(self, **changes, pending=False)
         if view.model.cr2 is None and view.ssc == "cr2":
             message = 'With this many rows and controls, give ssc = "cr2" in the call itself.'
+            if view.fitted.cr2_too_costly:
+                message = 'Exact cr2 is too costly with these controls and effects: use "stata".'
             raise OptionError(message, "ssc")
         return view
 
     @property
+    def fitted(self) -> Fitted:
+        return self.analysis.fit(self.fixed_effects)
+
+    @property
     def model(self) -> Model:
-        return self.analysis.model(self.fixed_effects)
+        return self.fitted.model if self.stage is None else self.fitted.first_stages[self.stage]
 
     @property
     def estimate(self) -> float:
         return self.model.regression.estimate
 
-    @property
+    @cached_property
     def methods(self) -> tuple[str, ...]:
-        return METHODS[:-1] if self.fixed_effects else METHODS
+        return tuple(each for each in METHODS if each in (*self.variances.value, "tscb"))
 
     @cached_property
     def variances(self) -> Variances:
-        counts = self.analysis.counts[self.model.regression.fixed_effects]
-        return variances(self.model, q=self.q, p=self.p, ssc=self.ssc, counts=counts)
+        return variances(self.model, self.fitted.setting, q=self.q, p=self.p, ssc=self.ssc)
+
+    @property
+    def cluster_effects(self) -> Array:
+        """The difference in each cluster's arms' means, or else the slope of its own line."""
+        differences = self.analysis.differences
+        return self.estimate + self.model.slopes if differences is None else differences
 
     @cached_property
     def draws(self) -> Array:
@@ -113,12 +130,16 @@ class View:
         freedom, tail = self.variances.freedom[method], (1 - self.level) / 2
         return -float(ndtri(tail) if np.isinf(freedom) else stdtrit(freedom, tail))
 
+    def reach(self, method: str) -> float:
+        """Half the interval's width."""
+        return self.critical_value(method) * self.std_error(method)
+
     def inference(self, method: str) -> Inference:
         std_error, freedom = self.std_error(method), self.variances.freedom[method]
         with np.errstate(divide="ignore", invalid="ignore"):
             statistic = float(np.divide(self.estimate, std_error))
         tail = ndtr(-abs(statistic)) if np.isinf(freedom) else stdtr(freedom, -abs(statistic))
-        reach = self.critical_value(method) * std_error
+        reach = self.reach(method)
         low, high = self.estimate - reach, self.estimate + reach
         return Inference(std_error, statistic, 2 * float(tail), low, high, freedom)
 
@@ -130,7 +151,7 @@ class View:
             half_width_squared = view.critical_value(method) ** 2 * view.variance(method)
             return half_width_squared - (self.estimate - null) ** 2
 
-        if method in ("robust", "cluster"):
+        if method in ("robust", "unit", "cluster"):
             return None
         linear = method != "tscb" and self.ssc != "cr2"
         grid = [1.0, 0.0] if linear else np.linspace(1, 0, 21).tolist()

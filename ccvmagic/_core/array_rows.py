@@ -2,189 +2,172 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .cells import Array, Cells, Coins, Power, ratio
+from .arrays import Array
+from .rows import Coins, Groups, Terms, Value
 from .threads import in_order
 
 BLOCK = 1 << 16
 _BLOCKS_PER_TASK = 4
-
-# For one block of rows: the bin of each row, and the values to add up in those bins.
-Terms = Callable[[slice], tuple[Array, Iterable[Array | float]]]
-
-
-@dataclass(frozen=True)
-class Indicator:
-    """The dummy for one level of a factor, expanded a block at a time."""
-
-    codes: Array
-    level: int
-
-    def __getitem__(self, rows: slice | Array) -> Array:
-        return self.codes[rows] == self.level
+# The most values that one block of cross-products holds.
+_WIDE_BLOCK = 1 << 21
+# A group with this many products is worth a matrix multiplication of its own.
+_LONG_RUN = 600
 
 
-@dataclass(frozen=True)
-class Product:
-    """An interaction, multiplied out a block at a time."""
+class _Block:
+    def __init__(self, rows: slice | Array, weights: Array | None) -> None:
+        self.rows = rows
+        self._codes: dict[Groups, Array] = {}
+        self.weight = None if weights is None else self.read(weights)
 
-    factors: Sequence[Array | Indicator]
+    def read(self, stored: Array) -> Array:
+        return stored[self.rows].astype(float, copy=False)
 
-    def __getitem__(self, rows: slice | Array) -> Array:
-        return np.prod([factor[rows].astype(float) for factor in self.factors], axis=0)
+    def codes(self, groups: Groups) -> Array:
+        if groups not in self._codes:
+            self._codes[groups] = groups.codes[self.rows].astype(np.intp, copy=False)
+        return self._codes[groups]
+
+    def look_up(self, groups: Groups, table: Array) -> Array:
+        return table.take(self.codes(groups))
+
+    def count(self, condition: Array) -> Array:
+        return condition.astype(float)
+
+    def keep(self, value: Value) -> Value:
+        return value
 
 
+@dataclass(frozen=True, eq=False)
 class ArrayRows:
-    """Complete, finite rows. `cluster` holds the codes 0 to G − 1, and every code occurs."""
+    length: int
+    weights: Array | None = None
+    split: Array | None = None
+    chosen: Array | None = None  # the positions of the rows, if they are not all
 
-    def __init__(
-        self,
-        variables: Sequence[Array | Indicator | Product],
-        treated: Array,
-        cluster: Array,
-        n_clusters: int,
-        split: Array | None = None,
-    ) -> None:
-        self._variables = variables
-        self._split = split
-        self._n_clusters = n_clusters
-        self._cell = treated.astype(np.min_scalar_type(2 * n_clusters))
-        self._cell *= self._cell.dtype.type(n_clusters)
-        np.add(self._cell, cluster, out=self._cell, casting="unsafe")
-        self._offsets = [float(variable[:1][0]) for variable in variables]
+    @property
+    def weighted(self) -> bool:
+        return self.weights is not None
 
     @property
     def has_split(self) -> bool:
-        return self._split is not None
+        return self.split is not None
 
     @property
     def affordable_bins(self) -> int:
         """As many as stay in the cache, and cost less to sum up than the rows do."""
-        return min(1 << 15, max(len(self._cell) // 2, 1 << 12))
+        return min(1 << 15, max(self.length // 2, 1 << 12))
 
-    @cached_property
-    def cells(self) -> Cells:
-        bins = 2 * self._n_clusters
-        # Summing about a value from the cell itself keeps the mean exact to rounding however far
-        # apart the clusters lie, and gives a constant cell deviations of exactly zero.
-        example = self._example_rows()
-        pivots = np.array([variable[example] for variable in self._variables], dtype=float)
+    @property
+    def affordable_values(self) -> int:
+        return 1 << 20
 
-        def terms(rows: slice) -> tuple[Array, Iterable[Array | float]]:
-            cell = self._cell[rows].astype(np.intp)
-            pairs = zip(self._variables, pivots, strict=True)
-            return cell, [1.0, *(variable[rows] - pivot.take(cell) for variable, pivot in pairs)]
+    def sums(self, by: Sequence[Groups], terms: Terms, coins: Sequence[Coins] = ()) -> list[Array]:
+        sizes = [groups.size for groups in by]
+        bins = math.prod(sizes)
+        shapes = [(1 << each.bits, *sizes) for each in coins] or [tuple(sizes)]
 
-        sums = self._add_up(terms, 1 + len(pivots), bins)
-        count = sums[0]
-        mean = (pivots - np.array(self._offsets)[:, None] + ratio(sums[1:], count)) * (count > 0)
-        return Cells(count.astype(np.int64).reshape(2, -1), mean.reshape(len(pivots), 2, -1))
+        def add(start: int, block: _Block, totals: list[Array]) -> None:
+            index = block.codes(by[0])
+            for groups in by[1:]:
+                index = index * groups.size + block.codes(groups)
+            tosses = (self.toss(each, start, len(index)) for each in coins)
+            indices = [np.multiply(toss, bins, dtype=np.intp) + index for toss in tosses] or [index]
+            for number, value in enumerate(terms(block)):
+                for place, (shape, where) in enumerate(zip(shapes, indices, strict=True)):
+                    if len(totals) <= (position := number * len(shapes) + place):
+                        totals.append(np.zeros(math.prod(shape)))
+                    np.add.at(totals[position], where, value)
 
-    def scatter(self, *, by_cluster: bool) -> Array:
-        size = len(self._variables)
-        if not by_cluster:
-            blocks = (self._deviations(rows)[1] for rows in self._blocks())
-            return sum((block @ block.T for block in blocks), np.zeros((1, size, size)))
-        left, right = np.triu_indices(size)
+        found = self._add_up(add, BLOCK, max(map(math.prod, shapes)))
+        return [
+            np.array(found[place :: len(shapes)]).reshape(-1, *shape)
+            for place, shape in enumerate(shapes)
+        ]
 
-        def terms(rows: slice) -> tuple[Array, Iterable[Array]]:
-            # With so many products it pays to sort the block, and sum runs of rows.
-            order = np.argsort(self._cell[rows], kind="stable")
-            cell, deviations = self._deviations(rows, order)
-            starts = np.append(0, np.flatnonzero(cell[1:] != cell[:-1]) + 1)
-            products = (deviations[i] * deviations[j] for i, j in zip(left, right, strict=True))
-            runs = (np.add.reduceat(product, starts) for product in products)
-            return cell[starts] % self._n_clusters, runs
+    def products(self, by: Groups | None, columns: Terms, powers: Sequence[int]) -> Array:
+        width = len(list(columns(self._block(0, 1))))
+        size = 1 if by is None else by.size
 
-        scatter = np.empty((self._n_clusters, size, size))
-        sums = self._add_up(terms, len(left), self._n_clusters).T
-        scatter[:, left, right] = scatter[:, right, left] = sums
-        return scatter
+        def add(start: int, block: _Block, totals: list[Array]) -> None:
+            totals += [] if totals else [np.zeros((size, width, width)) for _ in powers]
+            length = min(step, self.length - start)
+            codes = np.zeros(length, np.int8) if by is None else by.codes[block.rows]
+            order = slice(None) if by is None else np.argsort(codes, kind="stable")
+            values = np.empty((width, length))
+            for row, value in zip(values, columns(block), strict=True):
+                row[:] = value[order] if np.ndim(value) else value
+            codes = codes[order]
+            starts = np.append(0, np.flatnonzero(codes[1:] != codes[:-1]) + 1)
+            for total, power in zip(totals, powers, strict=True):
+                plain = block.weight is None or not power
+                left = values if plain else values * block.weight[order] ** power  # type: ignore[index]
+                _add_runs(total, left, values, starts, codes[starts])
 
-    def power_sums(self, loadings: Array, powers: Sequence[Power], coins: Coins | None) -> Array:
-        bins = 2 * self._n_clusters
+        step = min(BLOCK, max(_WIDE_BLOCK // width, 1))
+        return np.array(self._add_up(add, step, size * width))
 
-        def terms(rows: slice) -> tuple[Array, Iterable[Array | float]]:
-            cell, deviations = self._deviations(rows)
-            if coins is not None:
-                cell += np.multiply(self._toss(coins, rows, len(cell)), bins, dtype=np.intp)
-            if len(deviations) == 1:
-                return cell, _monomials(deviations[0], deviations[0], powers)
-            # Not @: the threads that BLAS starts for it compete with ours.
-            dw, du = np.einsum("kv,vn->kn", loadings, deviations)
-            return cell, _monomials(dw, du, powers)
+    def pairs(self, one: Groups, other: Groups) -> tuple[Array, Array, Array]:
+        block = self._block(0, self.length)
+        weight = np.ones(self.length) if block.weight is None else block.weight
+        return one.codes[block.rows], other.codes[block.rows], weight
 
-        outcomes = 1 << coins.bits if coins else 1
-        return self._add_up(terms, len(powers), outcomes * bins).reshape(-1, outcomes, 2, bins // 2)
+    def within(self, groups: Groups, start: int, stop: int) -> tuple[ArrayRows, Groups]:
+        if stop - start == groups.size:
+            return self, groups
+        chosen = np.flatnonzero((groups.codes >= start) & (groups.codes <= stop - 1))
+        rows = replace(self, length=len(chosen), chosen=chosen)
+        return rows, Groups(groups.codes - groups.codes.dtype.type(start), stop - start)
 
-    def columns(self) -> tuple[Array, Array, Array]:
-        """Each row's outcome, treatment and cluster."""
-        arm, cluster = np.divmod(self._cell, self._n_clusters)
-        return self._variables[0][:].astype(float), arm == 1, cluster.astype(np.intp)
+    def values(self, columns: Terms) -> Array:
+        """A copy of the columns, (columns, N)."""
+        block = self._block(0, self.length)
+        return np.array([np.broadcast_to(value, self.length) for value in columns(block)])
 
-    def sorted_deviations(self) -> Array:
-        """A copy of the deviations, (variables, N), with each cell's rows together."""
-        return self._deviations(slice(None), np.argsort(self._cell, kind="stable"))[1]
+    def toss(self, coins: Coins, start: int, length: int) -> Array:
+        if self.split is not None:
+            return self.split[start : start + length]
+        words = coins.generator(start).bit_generator.random_raw(-(-length // 8))
+        return words.astype("<u8", copy=False).view(np.uint8)[:length] >> (8 - coins.bits)
 
-    def _blocks(self) -> list[slice]:
-        return [slice(start, start + BLOCK) for start in range(0, len(self._cell), BLOCK)]
+    def _block(self, start: int, length: int) -> _Block:
+        rows = slice(start, start + length)
+        return _Block(rows if self.chosen is None else self.chosen[rows], self.weights)
 
-    def _example_rows(self) -> Array:
-        """One row of each cell (row 0 for an empty cell)."""
-        example = np.full(2 * self._n_clusters, -1)
-        for rows in self._blocks():
-            cell = self._cell[rows]
-            example[cell.astype(np.intp)] = np.arange(rows.start, rows.start + len(cell))
-            if example.min() >= 0:
-                break
-        return np.maximum(example, 0)
-
-    def _deviations(self, rows: slice, order: Array | slice = slice(None)) -> tuple[Array, Array]:
-        cell = self._cell[rows][order].astype(np.intp)
-        deviations = np.empty((len(self._variables), len(cell)))
-        parts = zip(deviations, self._variables, self._offsets, self.cells.mean, strict=True)
-        for deviation, variable, offset, mean in parts:
-            np.subtract(variable[rows][order], offset, out=deviation, dtype=float)
-            deviation -= mean.ravel().take(cell)
-        return cell, deviations
-
-    def _toss(self, coins: Coins, rows: slice, size: int) -> Array:
-        if self._split is not None:
-            return self._split[rows]
-        random = coins.generator(rows.start)
-        words = random.bit_generator.random_raw(-(-size // 8)).astype("<u8", copy=False)
-        return words.view(np.uint8)[:size] >> (8 - coins.bits)
-
-    def _add_up(self, terms: Terms, n_terms: int, bins: int) -> Array:
+    def _add_up(
+        self, add: Callable[[int, _Block, list[Array]], None], length: int, bins: int
+    ) -> list[Array]:
         # The tasks depend on the data alone and are added in order, so the sums are the same to
         # the last bit on any number of cores.
-        blocks = self._blocks()
-        step = max(_BLOCKS_PER_TASK, 8 * bins // BLOCK)
+        starts = range(0, self.length, length)
+        step = max(_BLOCKS_PER_TASK, 8 * bins // length)
 
-        def task(first: int) -> Array:
-            sums = np.zeros((n_terms, bins))
-            for rows in blocks[first : first + step]:
-                index, values = terms(rows)
-                for total, value in zip(sums, values, strict=True):
-                    np.add.at(total, index, value)
-            return sums
+        def task(first: int) -> list[Array]:
+            totals: list[Array] = []
+            for start in starts[first : first + step]:
+                add(start, self._block(start, length), totals)
+            return totals
 
-        parts = in_order(task, range(0, len(blocks), step))
-        total = next(parts)
+        parts = in_order(task, range(0, len(starts), step))
+        totals = next(parts)
         for part in parts:
-            total += part
-        return total
+            for total, more in zip(totals, part, strict=True):
+                total += more
+        return totals
 
 
-def _monomials(dw: Array, du: Array, powers: Sequence[Power]) -> Iterator[Array | float]:
-    known: dict[Power, Array | float] = {(0, 0): 1.0, (1, 0): dw, (0, 1): du}
-
-    for a, b in powers:
-        if (a, b) not in known:
-            known[a, b] = known[a, b - 1] * du if b else known[a - 1, 0] * dw
-        yield known[a, b]
+def _add_runs(total: Array, left: Array, right: Array, starts: Array, codes: Array) -> None:
+    """Add left × right' over each run of rows to its group's total."""
+    width, length = right.shape
+    if length * width**2 >= _LONG_RUN * len(starts):
+        for code, start, stop in zip(codes, starts, [*starts[1:], length], strict=True):
+            total[code] += left[:, start:stop] @ right[:, start:stop].T
+    else:
+        for row in range(width):
+            total[codes, row] += np.add.reduceat(left[row] * right, starts, axis=1).T

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from .cells import Array, generator, ratio
+from .arrays import Array, generator, ratio
 from .regression import RESIDUAL, TREATMENT, Regression, centred
 from .resampling import draw_design
-from .residuals import Residuals
+from .sums import Sums
 from .threads import in_order
 
 _UNITS = 5
@@ -21,123 +21,161 @@ _BATCH_ROWS = 1 << 20
 Estimator = Callable[[Array, Array, np.random.Generator], Array]
 
 
+@dataclass(frozen=True)
+class CellMoments:
+    """What a draw needs of the units in each cell. A unit's score is t u + g, where t is the
+    cell's mean of W̃, which a draw changes.
+    """
+
+    units: Array
+    u_variance: Array
+    g_mean: Array
+    covariance: Array
+    g_variance: Array
+
+    @classmethod
+    def of(cls, cells: Sums, regression: Regression) -> CellMoments:
+        g = {"wu": 1, "u": -regression.means[TREATMENT]}
+        u_mean, u_square = ratio(cells["u"], cells.units), ratio(cells.squares(u=1), cells.units)
+        u_variance = np.where(u_square > (1 + 1e-13) * u_mean**2, u_square - u_mean**2, 0)
+        g_mean = ratio(cells["wu"] + g["u"] * cells["u"], cells.units)
+        covariance = ratio(cells.cross({"u": 1}, g), cells.units) - u_mean * g_mean
+        g_variance = ratio(cells.squares(**g), cells.units) - g_mean**2
+        units = np.rint(cells.units).astype(np.int64)
+        return cls(units, u_variance, g_mean, covariance, g_variance)
+
+
+@dataclass(frozen=True)
+class KeptRows:
+    """The rows themselves, sorted by cell and unit."""
+
+    values: Array  # (columns, N), of the regression
+    weight: Array | None
+    unit_rows: Array | None  # how many each unit has; None when rows are units
+
+
 def bootstrap(
     regression: Regression,
-    residuals: Residuals,
+    moments: CellMoments,
     *,
     q: float,
     reps: int,
     seed: int,
-    deviations: Array | None = None,
+    rows: KeptRows | None = None,
 ) -> Iterator[Array]:
-    """The draws of the estimate, a batch at a time; NaN where a draw leaves it undefined.
-
-    With `deviations` (the rows, sorted by cell), stage 2 resamples them.
-    """
-    count = regression.count
+    """The draws of the estimate, a batch at a time; NaN where a draw leaves it undefined."""
+    count = moments.units
     columns = len(regression.means)
     size = max(1, _BATCH_VALUES // (columns * max(count.size, columns)))
-    order = _canonical_order(regression, residuals)
+    order = _canonical_order(regression, moments)
     estimator: Estimator
-    if deviations is None:
+    if rows is None:
+        parts = [ratio(regression.weight, count), moments.u_variance]
+        if regression.varies_in_cells:
+            parts += [moments.g_mean, moments.covariance, moments.g_variance]
         # Stored in that order, very many clusters are read in sequence and not all over memory.
         count, means = count.take(order, axis=1), regression.means.take(order, axis=2)
-        moments, order = _score_moments(residuals).take(order, axis=2), np.arange(len(order))
-        estimator = partial(_from_moments, replace(regression, count=count, means=means), moments)
+        table, order = np.array(parts).take(order, axis=2), np.arange(len(order))
+        one_arm = int((count == 0).any(axis=0).sum())
+        estimator = partial(_from_moments, replace(regression, means=means), table, one_arm)
     else:
-        means = regression.means.reshape(columns, -1).repeat(count.ravel(), axis=1)
-        estimator = partial(_from_rows, regression, means + regression.loadings @ deviations)
-        size = max(1, min(size, _BATCH_ROWS // int(count.sum())))
+        estimator = partial(_from_rows, regression, count, rows)
+        size = max(1, min(size, _BATCH_ROWS // rows.values.shape[1]))
 
     def batch(start: int) -> Array:
-        clusters, rows = draw_design(count, order, q, min(size, reps - start), seed, start)
-        return regression.estimate + estimator(clusters, rows, generator(seed, _UNITS, start))
+        clusters, units = draw_design(count, order, q, min(size, reps - start), seed, start)
+        return regression.estimate + estimator(clusters, units, generator(seed, _UNITS, start))
 
     return in_order(batch, range(0, reps, size))
 
 
-def _canonical_order(regression: Regression, residuals: Residuals) -> Array:
+def _canonical_order(regression: Regression, moments: CellMoments) -> Array:
     """Order clusters by their data, so that draws depend on no label, row order or engine."""
-    count = regression.count
-    squares = residuals.cell_sum(0, 2)
-    unit = np.sqrt(squares.sum() / count.sum()) or 1.0
-    shape = [residuals.treatment, ratio(squares, count) / unit**2, residuals.outcome / unit]
+    count = moments.units
+    treatment, residual = regression.means[TREATMENT:]
+    squares = moments.u_variance + (residual * ratio(regression.weight, count)) ** 2
+    unit = np.sqrt((squares * count).sum() / count.sum()) or 1.0
+    shape = [treatment, squares / unit**2, residual / unit]
     return np.lexsort(
         np.vstack([np.round(np.vstack(shape) * np.tile(count > 0, (3, 1)), 4), count])
     )
 
 
-def _score_moments(residuals: Residuals) -> Array:
-    """Per cell: Var du and, with controls, the moments of g = dw Û that W̃ Û also varies by."""
-    count = residuals.deviations[0, 0]
-    mean = {power: ratio(sums, count) for power, sums in residuals.deviations.items()}
-    if (1, 1) not in mean:
-        return mean[0, 2][None]
-    level = residuals.outcome
-    covariance = level * mean[1, 1] + mean[1, 2]
-    variance = level**2 * mean[2, 0] + 2 * level * mean[2, 1] + mean[2, 2] - mean[1, 1] ** 2
-    return np.array([mean[0, 2], mean[1, 1], covariance, variance])
-
-
 def _from_moments(
     regression: Regression,
-    moments: Array,
+    table: Array,
+    one_arm: int,
     clusters: Array,
-    rows: Array,
+    units: Array,
     random: np.random.Generator,
 ) -> Array:
     """Given the counts, the estimate is linear in the cell sums: draw it with their variance."""
     draws = len(clusters)
-    rows = rows.astype(float)
+    unit_weight, u_variance, *of_g = np.moveaxis(table.take(clusters, axis=2), 2, 1)
+    units = units.astype(float)
+    weight = units * unit_weight
     means = np.moveaxis(regression.means.take(clusters, axis=2), 2, 0)
-    means = centred(means, rows[:, None], within_clusters=regression.fixed_effects)
+    means = centred(means, weight[:, None], within_clusters=regression.fixed_effects)
     means = means.reshape(draws, len(regression.means), -1)
-    moments = np.moveaxis(moments.take(clusters, axis=2), 2, 1).reshape(len(moments), draws, -1)
-    weight = rows.reshape(draws, -1)
-    resampled = weight.copy()
-    one_arm = int((regression.count == 0).any(axis=0).sum())
-    if one_arm:
-        resampled.reshape(rows.shape)[:, :, -one_arm:] = 0
 
-    gram = (means * weight[:, None]) @ means.swapaxes(1, 2)
-    treatment = means[:, TREATMENT]
-    if regression.n_controls:
-        within = regression.within * (weight.sum(axis=1) / regression.count.sum())[:, None, None]
-        within[:, TREATMENT, RESIDUAL] = (weight * moments[1]).sum(axis=1)
+    gram = (means * weight.reshape(draws, 1, -1)) @ means.swapaxes(1, 2)
+    if of_g or regression.n_controls:
+        growth = weight.sum(axis=(1, 2)) / regression.weight.sum()
+        within = regression.within * growth[:, None, None]
+        within[:, TREATMENT, RESIDUAL] = (units * of_g[0]).sum(axis=(1, 2)) if of_g else 0
         gram += within
     slopes, score, squares = _partial_out(regression, gram)
+    treatment = means[:, TREATMENT]
     if regression.n_controls:
         treatment = treatment - (slopes[:, None] @ means[:, :TREATMENT])[:, 0]
-    row_variance = treatment**2 * moments[0]
-    if regression.n_controls:
-        row_variance += 2 * treatment * moments[2] + moments[3]
-    noise = np.sqrt(np.maximum((resampled * row_variance).sum(axis=1), 0))
+    treatment = treatment.reshape(units.shape)
+    variance = treatment**2 * u_variance
+    if of_g:
+        variance += 2 * treatment * of_g[1] + of_g[2]
+    if one_arm:  # those clusters are resampled whole
+        units[:, :, -one_arm:] = 0
+    noise = np.sqrt(np.maximum((units * variance).sum(axis=(1, 2)), 0))
     return (score + noise * random.standard_normal(draws)) / squares
 
 
 def _from_rows(
-    regression: Regression, values: Array, clusters: Array, rows: Array, random: np.random.Generator
+    regression: Regression,
+    count: Array,
+    rows: KeptRows,
+    clusters: Array,
+    units: Array,
+    random: np.random.Generator,
 ) -> Array:
-    count = regression.count
-    first_row = (count.cumsum() - count.ravel()).reshape(count.shape)
+    first_unit = (count.cumsum() - count.ravel()).reshape(count.shape)
     resampled = count.min(axis=0) > 0
     grams = []
-    for drawn, sizes in zip(clusters, rows.swapaxes(1, 2), strict=True):
+    for drawn, sizes in zip(clusters, units.swapaxes(1, 2), strict=True):
         each = sizes.ravel()
         position = random.random(each.sum()) * count.T[drawn].ravel().repeat(each)
         if not resampled.all():
-            in_turn = np.arange(each.sum()) - (each.cumsum() - each).repeat(each)
-            position = np.where(resampled[drawn].repeat(2).repeat(each), position, in_turn)
-        sample = values.take(first_row.T[drawn].ravel().repeat(each) + position.astype(np.intp), 1)
+            position = np.where(resampled[drawn].repeat(2).repeat(each), position, _in_turn(each))
+        chosen = first_unit.T[drawn].ravel().repeat(each) + position.astype(np.intp)
         # Each copy of a cluster has a fixed effect of its own.
-        groups = sizes.sum(axis=1) if regression.fixed_effects else each.sum(keepdims=True)
-        groups = groups[groups > 0]
-        if len(groups):
-            totals = np.add.reduceat(sample, groups.cumsum() - groups, axis=1)
-            sample -= (totals / groups).repeat(groups, axis=1)
-        grams.append(sample @ sample.T)
+        copy = (np.arange(len(drawn)) * regression.fixed_effects).repeat(sizes.sum(axis=1))
+        if rows.unit_rows is not None:
+            lengths = rows.unit_rows[chosen]
+            first_row = rows.unit_rows.cumsum() - rows.unit_rows
+            chosen = first_row[chosen].repeat(lengths) + _in_turn(lengths)
+            copy = copy.repeat(lengths)
+        sample = rows.values.take(chosen, 1)
+        weight = np.ones(len(chosen)) if rows.weight is None else rows.weight[chosen]
+        if len(chosen):
+            starts = np.append(0, np.flatnonzero(np.diff(copy)) + 1)
+            means = np.add.reduceat(sample * weight, starts, 1) / np.add.reduceat(weight, starts)
+            sample -= means.repeat(np.diff(starts, append=len(copy)), axis=1)
+        grams.append((sample * weight) @ sample.T)
     _, score, squares = _partial_out(regression, np.array(grams))
     return score / squares
+
+
+def _in_turn(lengths: Array) -> Array:
+    """0, 1, 2, ... afresh for each length."""
+    return np.arange(lengths.sum()) - (lengths.cumsum() - lengths).repeat(lengths)
 
 
 def _partial_out(regression: Regression, gram: Array) -> tuple[Array, Array, Array]:

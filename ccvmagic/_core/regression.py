@@ -1,4 +1,4 @@
-"""Least squares from cell means and within-cell cross-products."""
+"""Least squares and two-stage least squares, from cell means and within-cell cross-products."""
 
 from __future__ import annotations
 
@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .cells import Array, Cells, ratio
+from .arrays import Array, ratio
+from .problem import Problem
+from .rows import Column, Combination
+from .scatter import Cells
 
 # A column is collinear when earlier columns leave less than this share of its variance.
-_COLLINEAR = 1e-10
-# The same for what fixed effects leave, which is computed by subtraction of means, not of squares.
-_ABSORBED = 1e-24
+COLLINEAR = 1e-10
 
 TREATMENT, RESIDUAL = -2, -1
 
@@ -21,17 +22,17 @@ class Regression:
     """A fitted regression, as the columns [controls, W̃, Û].
 
     The controls are orthonormal and all columns are centred (within clusters, under fixed
-    effects). A row's value is its cell's mean plus `loadings` @ its deviations.
+    effects). A row's value is its cell's mean plus `loadings` @ its deviations from the cell's.
     """
 
     fixed_effects: bool
     estimate: float
-    count: Array  # (2, G)
-    means: Array  # (columns, 2, G)
+    weight: Array  # (arms, G)
+    means: Array  # (columns, arms, G)
     loadings: Array  # (columns, variables)
     within: Array  # (columns, columns): cross-products of the deviations
-    treatment_squares: float  # D = Σ W̃²
-    outcome_squares: float  # Σ (Y − Ȳ)²
+    treatment_squares: float  # D = Σ ω W̃²
+    outcome_squares: float  # Σ ω (Y − Ȳ)²
     dropped: tuple[int, ...]  # positions of the collinear controls
 
     @property
@@ -39,84 +40,110 @@ class Regression:
         return len(self.means) - 2
 
     @property
-    def n_parameters(self) -> int:
-        return 1 + self.n_controls + (self.count.shape[1] if self.fixed_effects else 1)
+    def varies_in_cells(self) -> bool:
+        return bool(self.loadings[TREATMENT].any())
+
+    def column(self, which: int, problem: Problem, cells: Cells) -> Column:
+        """One of the columns, row by row."""
+        loadings = self.loadings[which]
+        by_cell = self.means[which] - np.tensordot(loadings, cells.mean, 1)
+        return Combination.of(loadings, problem.variables, (problem.cells, by_cell.ravel()))
 
 
-def regress(cells: Cells, scatter: Array, *, fixed_effects: bool) -> Regression | None:
-    """Fit the outcome on the treatment and controls; None if they absorb the treatment."""
-    count = cells.count
-    n_controls = len(cells.mean) - 1
-    arm = np.broadcast_to([[0.0], [1.0]], count.shape)
-    raw = np.concatenate([cells.mean[1:], arm[None], cells.mean[:1]])
-    # How [controls, treatment, outcome] deviate in a cell. The treatment does not.
-    deviation = np.zeros((n_controls + 2, n_controls + 1))
-    deviation[:n_controls, 1:] = np.eye(n_controls)
-    deviation[RESIDUAL, 0] = 1
-    within = deviation @ scatter @ deviation.T
+class Space:
+    """The variables [controls, instruments, regressor, outcome], centred, and their products."""
 
-    overall = centred(raw, count, within_clusters=False)
-    means = centred(raw, count, within_clusters=True) if fixed_effects else overall
-    flat = means.reshape(len(means), -1)
-    gram = (flat * count.ravel()) @ flat.T + within
-    total = (overall**2 * count).sum(axis=(1, 2)) + np.diag(within)
-    floor = np.maximum(_COLLINEAR * np.diag(gram), _ABSORBED * total)
+    def __init__(
+        self, problem: Problem, cells: Cells, scatter: Array, floor: Array, *, fixed_effects: bool
+    ) -> None:
+        """A variable with no more than its `floor` of squares left is taken to be absorbed."""
+        self._fixed_effects, self._weight = fixed_effects, cells.weight
+        self._controls, self._instruments = len(problem.controls), len(problem.instruments)
+        raw, self._deviation = cells.mean, np.eye(len(cells.mean))
+        if problem.regressor is None:  # it is the arm, which does not deviate within a cell
+            arm = np.broadcast_to([[0.0], [1.0]], cells.weight.shape)
+            raw = np.concatenate([raw[:-1], arm[None], raw[-1:]])
+            self._deviation = np.insert(self._deviation, -1, 0, axis=0)
+            floor = np.insert(floor, -1, 0)
+        self._within = self._deviation @ scatter @ self._deviation.T
+        overall = centred(raw, cells.weight, within_clusters=False)
+        means = centred(raw, cells.weight, within_clusters=True) if fixed_effects else overall
+        self._means = means.reshape(len(means), -1)
+        self.gram = (self._means * cells.weight.ravel()) @ self._means.T + self._within
+        self._total = (overall**2 * cells.weight).sum(axis=(1, 2)) + np.diag(self._within)
+        self._floor = np.maximum(COLLINEAR * np.diag(self.gram), floor + 1e-20 * self._total)
+        self._basis, self.dropped = self._orthonormal(
+            np.empty((0, len(self.gram))), range(self._controls)
+        )
 
-    basis, dropped = _orthonormal_controls(gram, floor)
-    treatment = _project_out(TREATMENT, basis, gram)
-    squares = float(treatment @ gram @ treatment)
-    if squares <= floor[TREATMENT]:
-        return None
-    outcome = _project_out(RESIDUAL, basis, gram)
-    estimate = float(treatment @ gram @ outcome) / squares
-    columns = np.vstack([basis, treatment, outcome - estimate * treatment])
-    return Regression(
-        fixed_effects=fixed_effects,
-        estimate=estimate,
-        count=count,
-        means=(columns @ flat).reshape(-1, *count.shape),
-        loadings=columns @ deviation,
-        within=columns @ within @ columns.T,
-        treatment_squares=squares,
-        outcome_squares=float(total[RESIDUAL]),
-        dropped=dropped,
-    )
+    def regression(self) -> Regression | None:
+        """None if the controls absorb the regressor, or leave no instrument that moves it."""
+        regressor = treatment = self.residual(TREATMENT, self._basis)
+        if self._instruments:
+            instruments = self._excluded()
+            treatment = (instruments @ self.gram @ regressor) @ instruments
+        if treatment @ self.gram @ treatment <= self._floor[TREATMENT]:
+            return None
+        return self._fit(self._basis, treatment, regressor, self.residual(RESIDUAL, self._basis))
+
+    def first_stages(self) -> list[Regression]:
+        """The regressor on each orthonormal instrument, given the others and the controls."""
+        instruments = self._excluded()
+        found = []
+        for number, instrument in enumerate(instruments):
+            others = np.vstack([self._basis, np.delete(instruments, number, axis=0)])
+            found.append(
+                self._fit(others, instrument, instrument, self.residual(TREATMENT, others))
+            )
+        return found
+
+    def residual(self, position: int, basis: Array) -> Array:
+        column = np.zeros(len(self.gram))
+        column[position] = 1
+        for _ in range(2):  # the second round restores the orthogonality that rounding loses
+            column = column - (basis @ (self.gram @ column)) @ basis
+        return column
+
+    def net_of_earlier(self, position: int) -> Array:
+        """A control less its fit on the controls before it."""
+        kept = position - sum(each < position for each in self.dropped)
+        return self.residual(position, self._basis[:kept])
+
+    def _fit(self, basis: Array, treatment: Array, regressor: Array, outcome: Array) -> Regression:
+        squares = float(treatment @ self.gram @ treatment)
+        estimate = float(treatment @ self.gram @ outcome) / squares
+        columns = np.vstack([basis, treatment, outcome - estimate * regressor])
+        return Regression(
+            fixed_effects=self._fixed_effects,
+            estimate=estimate,
+            weight=self._weight,
+            means=(columns @ self._means).reshape(-1, *self._weight.shape),
+            loadings=columns @ self._deviation,
+            within=columns @ self._within @ columns.T,
+            treatment_squares=squares,
+            outcome_squares=float(self._total[RESIDUAL]),
+            dropped=self.dropped,
+        )
+
+    def _excluded(self) -> Array:
+        positions = range(self._controls, self._controls + self._instruments)
+        return self._orthonormal(self._basis, positions)[0][len(self._basis) :]
+
+    def _orthonormal(self, basis: Array, positions: range) -> tuple[Array, tuple[int, ...]]:
+        """Gram-Schmidt in the formula's order, so that the later of two collinear columns goes."""
+        dropped = []
+        for position in positions:
+            column = self.residual(position, basis)
+            squares = column @ self.gram @ column
+            if squares > self._floor[position]:
+                basis = np.concatenate([basis, column[None] / np.sqrt(squares)])
+            else:
+                dropped.append(position)
+        return basis, tuple(dropped)
 
 
-def centred(means: Array, count: Array, *, within_clusters: bool) -> Array:
+def centred(means: Array, weight: Array, *, within_clusters: bool) -> Array:
     """Cell means less the mean of their cluster, or of all rows."""
     axes = (-2,) if within_clusters else (-2, -1)
-    total = (means * count).sum(axis=axes, keepdims=True)
-    return means - total / np.maximum(count.sum(axis=axes, keepdims=True), 1)
-
-
-def within_cluster_effects(cells: Cells) -> Array:
-    """Each cluster's difference in mean outcomes, NaN where it has one arm."""
-    difference = cells.mean[0, 1] - cells.mean[0, 0]
-    return np.where((cells.count > 0).all(axis=0), difference, np.nan)
-
-
-def treated_shares(count: Array) -> Array:
-    return ratio(count[1], count.sum(axis=0))
-
-
-def _orthonormal_controls(gram: Array, floor: Array) -> tuple[Array, tuple[int, ...]]:
-    """Gram-Schmidt in the formula's order, so that the later of two collinear controls goes."""
-    basis = np.empty((0, len(gram)))
-    dropped = []
-    for position in range(len(gram) - 2):
-        column = _project_out(position, basis, gram)
-        squares = column @ gram @ column
-        if squares > floor[position]:
-            basis = np.vstack([basis, column / np.sqrt(squares)])
-        else:
-            dropped.append(position)
-    return basis, tuple(dropped)
-
-
-def _project_out(position: int, basis: Array, gram: Array) -> Array:
-    column = np.zeros(len(gram))
-    column[position] = 1
-    for _ in range(2):  # the second round restores the orthogonality that rounding loses
-        column = column - (basis @ (gram @ column)) @ basis
-    return column
+    total = (means * weight).sum(axis=axes, keepdims=True)
+    return means - ratio(total, weight.sum(axis=axes, keepdims=True))

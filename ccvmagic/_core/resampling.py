@@ -1,10 +1,10 @@
-"""Stage 1 of the two-stage cluster bootstrap: which clusters a draw holds, and how many rows."""
+"""Stage 1 of the two-stage cluster bootstrap: which clusters a draw holds, and how many units."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from .cells import Array, generator
+from .arrays import Array, generator
 
 _MIX, _CLUSTERS, _SHARES, _WHOLE = range(1, 5)
 # numpy's hypergeometric sampler stops at this population, where replacement no longer matters.
@@ -16,7 +16,7 @@ _FEW_COPIES = 8
 def draw_design(
     count: Array, order: Array, q: float, draws: int, seed: int, batch: int
 ) -> tuple[Array, Array]:
-    """The clusters of each draw, (draws, G), and their numbers of rows, (draws, 2, G).
+    """The clusters of each draw, (draws, G), and their numbers of units, (draws, 2, G).
 
     Clusters with both arms come first, and go through both stages. Those with one arm follow, and
     are resampled whole. `order` lists the clusters in the order that random numbers meet them.

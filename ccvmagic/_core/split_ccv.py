@@ -1,14 +1,15 @@
-"""The paper's causal cluster variance for OLS (section 4.1), from sample splits."""
+"""The paper's causal cluster variance for OLS (section 4.1), from random splits of the units."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from .cells import Array, Coins, Power, Rows
-from .residuals import Residuals
+from .arrays import Array
+from .lines import Lines, fit_lines
+from .rows import Coins, Rows
+from .sums import Sums
 
 _MOST_BITS = 8
 
@@ -31,44 +32,44 @@ class SplitCCV:
         return float(self.by_split.std(ddof=1) / np.sqrt(splits)) if splits > 1 else np.nan
 
 
-def passes(splits: int, seed: int, rows: Rows) -> list[Coins]:
-    """Share the splits among passes over the rows, where each split doubles the number of bins."""
-    outcomes = rows.affordable_bins // rows.cells.count.size
-    bits = int(np.clip(outcomes.bit_length() - 1, 1, _MOST_BITS))
+def passes(splits: int, seed: int, rows: Rows, cells: int) -> list[Coins]:
+    """Share the splits among sets of bins, where each split doubles the number of bins."""
+    if rows.has_split:
+        return [Coins(1, seed, 0)]
+    bits = int(np.clip((rows.affordable_bins // cells).bit_length() - 1, 1, _MOST_BITS))
     starts = range(0, splits, bits)
     return [Coins(min(bits, splits - start), seed, start) for start in starts]
 
 
-def split_variances(whole: Residuals, powers: Sequence[Power], sums: Array, scale: float) -> Array:
-    """The first term of V(1) for each split of one pass. `scale` is D = N W̄ (1 − W̄)."""
-    halves = np.stack(list(_halves(sums)), axis=2)
-    estimation, evaluation = (
-        replace(whole, deviations=dict(zip(powers, halves[:, z], strict=True))) for z in (0, 1)
-    )
-    rows = whole.deviations[0, 0].sum()
-    usable = estimation.deviations[0, 0].any(axis=-1).all(axis=-1)
-    size = evaluation.cluster_sum(0, 0)
-    share = size.sum(axis=-1) / rows
-    usable &= share > 0
+def split_variances(by_coins: Sums, total: float, *, plain: bool) -> Array:
+    """The first term of V(1) for each coin. `total` is D, or N W̄ (1 − W̄) with no controls."""
+    halves = by_coins.map(_halves)
+    estimation, evaluation = halves.map(lambda both: both[0]), halves.map(lambda both: both[1])
+    held_out = evaluation.by_cluster()
+    mean_square = total / by_coins["weight"].sum()
+    share = held_out.units.sum(axis=-1) / by_coins.units.sum()
 
-    pooled = estimation.line(pooled=True)
-    _, effect_gap = estimation.net_of(*pooled).line()
-    expected = effect_gap[:, 0] * scale / rows
-    held_out = evaluation.net_of(*pooled)
-    score = held_out.cluster_sum(1, 1)
-    squared_sum = ((score - size * expected) ** 2).sum(axis=-1)
-    squares = (held_out.cluster_sum(2, 2) - 2 * expected * score + size * expected**2).sum(axis=-1)
-    return (squared_sum - (1 - share) * squares)[usable] / (share[usable] * scale) ** 2
+    together = estimation.map(lambda each: each.sum(axis=-1, keepdims=True))
+    pooled = fit_lines(together, 0, plain=plain)
+    own = fit_lines(estimation, mean_square, plain=plain)
+    effect_gap = np.where(own.bears, own.slope - pooled.slope, 0)
+    # The paper's c: a unit's score about the pooled line, less what its cluster's effect predicts.
+    c = {"wu": 1, "w": -pooled.intercept, "ww": -pooled.slope, "weight": -effect_gap * mean_square}
+    squared_sums = (sum(by * held_out[name] for name, by in c.items()) ** 2).sum(axis=-1)
+    squares = held_out.squares(**c).sum(axis=-1)
+    usable = pooled.bears[:, 0] & (share > 0)
+    return (squared_sums - (1 - share) * squares)[usable] / (share[usable] * total) ** 2
 
 
-def sampling_term(whole: Residuals) -> float:
-    size = whole.cluster_sum(0, 0)
-    return float((size * whole.line()[1][0] ** 2).sum() / size.sum() ** 2)
+def sampling_term(clusters: Sums, lines: Lines) -> float:
+    return float((clusters.squares(weight=1) * lines.slope**2).sum() / lines.weight.sum() ** 2)
 
 
-def _halves(sums: Array) -> Iterator[Array]:
-    """For each coin, the sums over the rows where it fell 0 and 1: (powers, 2, 2, G)."""
-    while sums.shape[1] > 1:
-        by_coin = sums.reshape(len(sums), 2, -1, *sums.shape[2:])
-        yield by_coin.sum(axis=2)
-        sums = by_coin.sum(axis=1)
+def _halves(total: Array) -> Array:
+    """From totals by how all the coins fell, those where each fell 0 and 1: (2, coins, ...)."""
+    found = []
+    while len(total) > 1:
+        by_coin = total.reshape(2, -1, *total.shape[1:])
+        found.append(by_coin.sum(axis=1))
+        total = by_coin.sum(axis=0)
+    return np.stack(found, axis=1)

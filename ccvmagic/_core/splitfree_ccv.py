@@ -1,21 +1,26 @@
-"""The split-free causal cluster variance for OLS. Ours, not the paper's: see docs/methods.md.
+"""The split-free causal cluster variance, for every linear regression. Ours: see docs/methods.md.
 
 It has the target of the paper's CCV, but subtracts the noise of the clusters' estimated effects
-where the paper splits the sample.
+where the paper splits the sample. With β = (a, d) a cluster's line and V its sandwich variance:
+
+    g = (Σ ω W̃, Σ ω W̃²)        c = g − (0, Ω[m] D / Ω)        κ = (D / Ω)² Σ_j Ω[j]²
+
+    within = Σ g'Vg        between = Σ (c'β)² − c'Vc        sampling = Σ κ (d² − V[d, d])
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import numpy as np
-
-from .cells import Array, ratio
-from .residuals import Residuals
+from .arrays import Array
+from .lines import Lines, Noise
+from .sums import Sums
 
 
 @dataclass(frozen=True)
 class SplitFreeCCV:
+    """Each part is divided by D²."""
+
     within: float  # unit-level noise
     between: float  # what the clusters' different treated shares add, before flooring at zero
     sampling: float  # the term that 1 − p multiplies, before flooring at zero
@@ -27,43 +32,17 @@ class SplitFreeCCV:
         return self.within + max(self.between, 0) + (1 - p) * max(self.sampling, 0) + whole
 
 
-def splitfree_ccv(residuals: Residuals, scale: float) -> SplitFreeCCV:
-    """`scale` is D = Σ W̃², which without controls is N W̄ (1 − W̄)."""
-    count = residuals.deviations[0, 0]
-    size = count.sum(axis=0)
-    rows = size.sum()
-    intercept, slope = residuals.line()
-    errors = residuals.net_of(intercept, slope)
+def splitfree_ccv(clusters: Sums, lines: Lines, noise: Noise, total: float) -> SplitFreeCCV:
+    """`total` is D = Σ ω W̃², which with no controls is N W̄ (1 − W̄)."""
+    mean_square = total / clusters["weight"].sum()
+    g = clusters["w"], clusters["ww"]
+    c = clusters["w"], clusters["ww"] - clusters["weight"] * mean_square
+    kappa = mean_square**2 * clusters.squares(weight=1)
 
-    # A cluster's line gives a row the weight 1/N[m] in its level and `lever`/spread in its slope.
-    level = residuals.cluster_sum(1, 0) / size
-    levers = replace(residuals, treatment=residuals.treatment - level)
-    lever, lever_squares = levers.cell_sum(1, 0), levers.cell_sum(2, 0)
-    spread = lever_squares.sum(axis=0)
+    within = noise.of(lines, *g)
+    between = (c[0] * lines.intercept + c[1] * lines.slope) ** 2 - noise.of(lines, *c)
+    sampling = kappa * (lines.slope**2 - noise.of(lines, 0, 1))
 
-    # Without controls a cell's leverage is 1, so this is the cell variance with divisor n − 1.
-    freedom = count - count / size - ratio(lever_squares, spread, (count > 0).all(axis=0))
-    own = freedom > 0.5
-    error_squares = errors.cell_sum(0, 2)
-    arm_freedom = (freedom * own).sum(axis=1, keepdims=True)
-    pooled = ratio((error_squares * own).sum(axis=1, keepdims=True), arm_freedom)
-    noise = np.where(own, ratio(error_squares, freedom), pooled)
-    # With one row a cell throughout an arm (matched pairs), noise and effects cannot be told apart.
-    parts = (count > 0).all(axis=0) & (spread > 1e-9) & (arm_freedom > 0).all()
-
-    score_squares = ratio(errors.cell_sum(2, 2) * count, freedom)
-    within = np.where(own, score_squares, residuals.cell_sum(2, 0) * noise).sum(axis=0)
-
-    # The cluster's score less what its effect contributes in every assignment, and its noise.
-    excess = residuals.cluster_sum(2, 0) - size * scale / rows
-    score = intercept[0] * level * size + slope[0] * excess
-    tilt = ratio(excess - level**2 * size, spread)
-    score_noise = noise * (count * level**2 + 2 * level * tilt * lever + tilt**2 * lever_squares)
-    slope_noise = ratio((noise * lever_squares).sum(axis=0), spread**2)
-
-    return SplitFreeCCV(
-        within=float(within[parts].sum()) / scale**2,
-        between=float((score**2 - score_noise.sum(axis=0))[parts].sum()) / scale**2,
-        sampling=float((size * (slope[0] ** 2 - slope_noise))[parts].sum() / rows**2),
-        whole=~parts,
-    )
+    bears = lines.bears & noise.known
+    parts = (float(part[bears].sum()) / total**2 for part in (within, between, sampling))
+    return SplitFreeCCV(next(parts), next(parts), next(parts), whole=~bears)

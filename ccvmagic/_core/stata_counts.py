@@ -2,36 +2,60 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
 import numpy as np
 
-from .cells import Array
-from .variances import Counts
+from .arrays import Array
+from .problem import Effect, Problem
+from .rows import Block, Value, homes, sums
 
 
-def stata_counts(levels: Array, rows: Array, *, absorb_clusters: bool, slopes: int) -> Counts:
-    """`levels` has a column for each combination of cluster (its first row) and further factors,
-    `rows` the number of rows with that combination, and `slopes` counts the other regressors.
+@dataclass(frozen=True)
+class Counts:
+    """What Stata's small-sample factors count."""
+
+    rows: int
+    clusters: int
+    parameters: int
+    unnested_parameters: int  # leaving out fixed effects that are nested in the clusters
+    units: int
+    unit_parameters: int  # leaving out those that are nested in the units
+
+
+def stata_counts(problem: Problem, sizes: Array, effects: Sequence[Effect], slopes: int) -> Counts:
+    """`sizes` has each cluster's rows, `effects` the factors after |, and `slopes` counts the other
+    regressors.
     """
-    absorbed = slice(0 if absorb_clusters else 1, None)
+    partitions = [problem.clusters, *([problem.units.groups] if problem.units else [])]
+    counts = [effect.rows for effect in effects]
+    kept = [sizes, *(np.ones(groups.size) for groups in partitions[1:])]
+
+    def not_alone(counts: list[Array], block: Block) -> list[Value]:
+        value = 1.0
+        for effect, count in zip(effects, counts, strict=True):
+            value = block.look_up(effect.groups, (count > 1).astype(float)) * value
+        return [value]
+
     # Those programs drop a row that is alone in some level, until none is. Such a row has no
     # residual and no say in the estimate, so only the counts change.
-    while len(rows):
-        alone = np.zeros(len(rows), dtype=bool)
-        for factor in levels[absorbed]:
-            alone |= np.bincount(factor, rows)[factor] == 1
-        if not alone.any():
-            break
-        levels, rows = levels[:, ~alone], rows[~alone]
+    terms = None
+    while any((count == 1).any() for count in counts):
+        terms = partial(not_alone, counts)
+        counts = [sums(problem.rows, [effect.groups], terms)[0] for effect in effects]
+    if terms:
+        kept = [sums(problem.rows, [groups], terms)[0] for groups in partitions]
 
-    parameters = unnested = slopes + 1
-    for factor in levels[absorbed] if len(rows) else ():
-        extra = _distinct(factor) - 1
-        cluster_of = np.zeros(factor.max() + 1, dtype=levels.dtype)
-        cluster_of[factor] = levels[0]
+    parameters = unnested = of_units = slopes + 1
+    for effect, count in zip(effects, counts, strict=True):
+        extra = max(int(np.count_nonzero(count)) - 1, 0)
         parameters += extra
-        unnested += 0 if (cluster_of[factor] == levels[0]).all() else extra
-    return Counts(int(rows.sum()), _distinct(levels[0]), parameters, unnested)
-
-
-def _distinct(codes: Array) -> int:
-    return int(np.count_nonzero(np.bincount(codes)))
+        unnested += extra * (effect.home is None)
+        if problem.units:
+            finer = effect.home is not None and effect.groups.size >= problem.units.groups.size
+            nested = finer and homes(problem.rows, effect.groups, partitions[1])[1] is not None
+            of_units += extra * (not nested)
+    clusters, units = (int(np.count_nonzero(each)) for each in (kept[0], kept[-1]))
+    return Counts(int(kept[0].sum()), clusters, parameters, unnested, units, of_units)

@@ -6,7 +6,9 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any, TypeVar
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -25,6 +27,18 @@ def thread_count() -> int:
     cores = core_count()
     asked = os.environ.get("OMP_NUM_THREADS", "")
     return max(1, min(cores, MOST_THREADS, int(asked) if asked.isdecimal() else cores))
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Our matrices are small, and on a busy machine BLAS's threads only wait for each other."""
+    return _blas().limit(limits=1, user_api="blas")  # type: ignore[no-any-return]
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def in_order(work: Callable[[Task], Answer], tasks: Sequence[Task]) -> Iterator[Answer]:

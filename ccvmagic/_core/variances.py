@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from .cells import Array
+from .arrays import Array
 from .model import Model
+from .stata_counts import Counts
+
+Level = Literal["rows", "units", "clusters"]
 
 # A cluster variance this far below the robust one is zero by construction, not by luck: the
 # estimate rests on a single comparison, and no second one shows how far comparisons vary.
@@ -15,13 +19,14 @@ _DEGENERATE = 1e-14
 
 
 @dataclass(frozen=True)
-class Counts:
-    """What Stata's small-sample factors count."""
+class Setting:
+    """What the variances need to know besides the model's sums."""
 
+    level: Level  # what was assigned
+    plain: bool  # one binary treatment, assigned to unweighted rows
     rows: int
-    clusters: int
     parameters: int
-    unnested_parameters: int  # leaving out fixed effects that are nested in the clusters
+    counts: Counts
 
 
 @dataclass(frozen=True)
@@ -29,60 +34,78 @@ class Variances:
     """By method. A variance may be NaN or negative; a freedom of infinity means normal."""
 
     value: dict[str, float]
-    at_one: dict[str, float]  # each CCV's other end: V(1) for OLS, robust for fixed effects
-    cluster_weight: float  # the cluster variance's weight in each CCV
+    at_one: dict[str, float]  # each CCV's other end: V(1), or for fixed effects that by unit
+    cluster_weight: dict[str, float]  # the cluster variance's weight in each CCV
     freedom: dict[str, float]
 
 
-def variances(model: Model, *, q: float, p: float, ssc: str, counts: Counts) -> Variances:
-    robust = float(model.robust_terms.sum())
-    terms = model.cluster_terms
-    residual_freedom = float(model.regression.count.sum() - model.regression.n_parameters)
+def variances(model: Model, setting: Setting, *, q: float, p: float, ssc: str) -> Variances:
+    counts, terms = setting.counts, model.cluster_terms
+    robust, unit = float(model.robust_terms.sum()), float(model.unit_terms.sum())
+    row_freedom = float(setting.rows - setting.parameters)
+    unit_freedom = float(counts.units - counts.unit_parameters)
     if ssc == "stata":
-        residual_freedom = counts.rows - counts.parameters
-        robust *= _factor(counts.rows, residual_freedom)
-        terms = terms * (
-            _factor(counts.rows - 1, counts.rows - counts.unnested_parameters)
-            * _factor(counts.clusters, counts.clusters - 1)
-        )
+        row_freedom, unit_freedom = counts.rows - counts.parameters, counts.units - 1
+        robust *= _factor(counts.rows, row_freedom)
+        unit *= _stata_factor(counts.rows, counts.unit_parameters, counts.units)
+        terms = terms * _stata_factor(counts.rows, counts.unnested_parameters, counts.clusters)
     elif ssc == "cr2":
-        robust *= _factor(model.regression.count.sum(), residual_freedom)
+        robust *= _factor(setting.rows, row_freedom)
+        # Controls that vary within units cost the units no freedom, so the clusters' effects are
+        # the most that is counted.
+        unit_freedom = max(unit_freedom, counts.units - counts.clusters - 1)
+        unit *= _factor(counts.units, unit_freedom)
         terms = terms if model.cr2 is None else model.cr2.terms
     if model.cluster_terms.sum() <= _DEGENERATE * model.robust_terms.sum():
         terms = np.full_like(terms, np.nan)
     cluster = float(terms.sum())
-
-    if model.split is None or model.splitfree is None:
-        weight = 1 - q * model.robust_weight
-        at_one = {"ccv": robust}
-        by_cluster = np.full(len(terms), weight)
-    else:
-        weight = 1 - q
-        at_one = {
-            "ccv": model.split.variance(p),
-            "ccv_splitfree": model.splitfree.variance(p, terms),
-        }
-        by_cluster = weight + q * model.splitfree.whole
-    if model.is_exact:
-        robust, cluster, at_one = np.nan, np.nan, dict.fromkeys(at_one, np.nan)
     value = {"robust": robust, "cluster": cluster}
-    value |= {method: _mix(end, cluster, weight) for method, end in at_one.items()}
+    if setting.level == "units":
+        value["unit"] = unit
+    by_unit = value.get("unit", robust)
+
+    # Each CCV's other end, the cluster variance's weight in it, and that of each cluster's term.
+    if model.split is None:
+        weight = 1 - q * model.robust_weight
+        ends = {"ccv": (by_unit, weight, np.full(len(terms), weight))}
+    if model.splitfree is not None:
+        own = (model.splitfree.variance(p, terms), 1 - q, 1 - q + q * model.splitfree.whole)
+        if model.split is not None:
+            ends = {"ccv": (model.split.variance(p), 1 - q, own[2])}
+        ends["ccv_splitfree"] = own
+    if setting.level == "clusters":
+        ends = dict.fromkeys(ends, (cluster, 1.0, np.ones(len(terms))))
+    at_one = {method: end for method, (end, _, _) in ends.items()}
+    weights = {method: weight for method, (_, weight, _) in ends.items()}
+    value |= {method: _mix(end, cluster, weights[method]) for method, end in at_one.items()}
+    if model.is_exact:
+        value, at_one = dict.fromkeys(value, np.nan), dict.fromkeys(at_one, np.nan)
 
     freedom = dict.fromkeys([*value, "tscb"], np.inf)
     if ssc == "stata":
-        freedom = dict.fromkeys(freedom, counts.clusters - 1.0) | {"robust": residual_freedom}
+        freedom = dict.fromkeys(freedom, counts.clusters - 1.0)
+    elif ssc == "cr2" and setting.level == "clusters":
+        freedom = dict.fromkeys(freedom, _cluster_freedom(model))
     elif ssc == "cr2":
-        total = value.get("ccv_splitfree", value["ccv"])
-        combined = _satterthwaite(model, terms, by_cluster, total, robust, residual_freedom)
-        freedom = dict.fromkeys(freedom, combined) | {
-            "robust": residual_freedom,
-            "cluster": _cluster_freedom(model),
-        }
-    return Variances(value, at_one, weight, {key: max(df, 1.0) for key, df in freedom.items()})
+        noise_freedom = row_freedom if setting.plain else _noise_freedom(model, setting)
+        for method, (_, _, by_cluster) in ends.items():
+            # The paper's OLS CCV is too noisy to say how much of it is the cluster variance.
+            total = value[method if model.split is None else "ccv_splitfree"]
+            freedom[method] = freedom["tscb"] = _satterthwaite(
+                model, terms, by_cluster, total, by_unit, noise_freedom
+            )
+        freedom["cluster"] = _cluster_freedom(model)
+    if ssc != "none":
+        freedom |= {"robust": row_freedom, "unit": unit_freedom}
+    return Variances(value, at_one, weights, {key: max(df, 1.0) for key, df in freedom.items()})
 
 
 def _factor(numerator: float, denominator: float) -> float:
     return float(numerator / denominator) if denominator > 0 else np.nan
+
+
+def _stata_factor(rows: int, parameters: int, groups: int) -> float:
+    return _factor(rows - 1, rows - parameters) * _factor(groups, groups - 1)
 
 
 def _mix(end: float, cluster: float, weight: float) -> float:
@@ -96,24 +119,30 @@ def _cluster_freedom(model: Model) -> float:
     return model.cr2.freedom if model.cr2 else 1 / float((model.information**2).sum()) - 1
 
 
+def _noise_freedom(model: Model, setting: Setting) -> float:
+    """Of the variance among units, less the two parameters of each cluster's line."""
+    units = setting.counts.units if setting.level == "units" else setting.rows
+    return model.effective_units * max(1 - 2 * setting.counts.clusters / max(units, 1), 0.5)
+
+
 def _satterthwaite(
-    model: Model, terms: Array, weights: Array, total: float, robust: float, residual_freedom: float
+    model: Model, terms: Array, weights: Array, total: float, by_unit: float, noise_freedom: float
 ) -> float:
     """Degrees of freedom for a CCV that holds each cluster's term with the given weight. Ours.
 
     A term is taken to be its expectation times χ²(1). That expectation is the cluster's unit-level
     noise plus a share of the rest that grows with the square of its size, as it does when effects
     differ among clusters. So a few large clusters leave few degrees of freedom, but only as far as
-    the cluster variance has weight and exceeds the robust one.
+    the cluster variance has weight and exceeds the variance by unit.
     """
     cluster_part = float((weights * terms).sum())
-    if not (cluster_part > 0 and total > 0 and residual_freedom > 0):
-        return residual_freedom
+    if not (cluster_part > 0 and total > 0 and noise_freedom > 0):
+        return noise_freedom
     squared_size = model.information**2
-    excess = max(float(terms.sum()) - robust, 0)
-    expected = weights * (model.robust_terms + excess * squared_size / squared_size.sum())
+    excess = max(float(terms.sum()) - by_unit, 0)
+    expected = weights * (model.unit_terms + excess * squared_size / squared_size.sum())
     # One is lost to the estimate, about which the clusters' scores are centred.
     effective = 1 / float(((expected / expected.sum()) ** 2).sum()) - 1
     cluster_freedom = max(min(effective, _cluster_freedom(model)), 1.0)
     share = cluster_part / total
-    return 1 / (share**2 / cluster_freedom + (1 - share) ** 2 / residual_freedom)
+    return 1 / (share**2 / cluster_freedom + (1 - share) ** 2 / noise_freedom)

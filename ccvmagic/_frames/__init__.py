@@ -1,1 +1,5 @@
-"""From a user's frame to clean rows. The frame is only read, and every dropped row is counted."""
+"""From a frame to a clean sample. Every rule of reading is written once, in this folder.
+
+`reading` has the order of the steps, and `evaluating` what an expression means. The backends below
+hold the rows: they compute what they are told to, and take grouped sums.
+"""

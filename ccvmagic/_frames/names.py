@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Iterable
 
 from .._errors import WordError, listed, shown, suggestion
+from .._spec import habits
 
 
 def folded(text: str) -> str:
@@ -25,6 +27,7 @@ class Names:
             if name is not None and str(name) not in self.all
         ]
         self.all += [str(name) for level, name in enumerate(index) if level in self.levels]
+        self.used: set[int] = set()
         self._inexact: dict[str, str] = {}
 
     def __contains__(self, name: object) -> bool:
@@ -40,7 +43,8 @@ class Names:
     def position(self, name: str) -> int:
         matches = self._matches(name)
         if not matches:
-            hint = suggestion(name, self.all) or f" The columns are {listed(self.all, 12)}."
+            hint = habits.name_hint(name) or self._misread(name) or suggestion(name, self.all)
+            hint = hint or f" The columns are {listed(self.all, 12)}."
             raise WordError(f"The data has no column {shown(name)}.{hint}", name)
         found = [self.all[position] for position in matches]
         if len(set(found)) > 1:
@@ -55,10 +59,27 @@ class Names:
             )
         if found[0] != name:
             self._inexact[name] = found[0]
+        self.used.add(matches[0])
         return matches[0]
 
     def actual(self, name: str) -> str:
         return self.all[self.position(name)]
+
+    def _misread(self, name: str) -> str:
+        """A hint, if the names look like those of a file that was read wrongly."""
+        for sign in ";\t|,":
+            if any(folded(name) in map(folded, each.split(sign)) for each in self.all):
+                return f" The header was not split: read the file with sep={sign!r}."
+        for each in self.all:
+            if name in re.split(r"[-+*/:^]", each):
+                return f" If you mean the column {shown(each)}, write `{each}` in backticks."
+        unnamed = r"Unnamed: \d+|_duplicated_\d+|column_?\d+|_c\d+|[-+.\d]+|"
+        if 2 * sum(bool(re.fullmatch(unnamed, each)) for each in self.all) >= len(self.all) > 1:
+            return (
+                f" Its columns are {listed(self.all, 3)}: the header may sit under a title. Read "
+                "the file with skiprows or header."
+            )
+        return ""
 
     def _matches(self, name: str) -> list[int]:
         if name in self.all:

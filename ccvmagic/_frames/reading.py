@@ -1,53 +1,328 @@
-"""Send each kind of frame to its reader."""
+"""The one reader: names, subset, missing values, treatment, clusters and controls, in that order."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from .._errors import OptionError
+from .._core.problem import Problem, Units
+from .._core.rows import Block, Groups, Rows, Value
+from .._core.variances import Level
+from .._errors import OptionError, WordError, counted, shown
 from .._spec.formula import Formula
-from .._spec.options import Options, check_cluster
-from .expressions import Scope
-from .kinds import is_frame
-from .names import Names
-from .pandas_frame import read_pandas
-from .sample import Sample
-from .terms import expand
+from .._spec.options import Options
+from .._spec.scanner import quoted_name
+from .._spec.terms import Variable, nestings
+from . import units as by_unit
+from .backends.kinds import column_names, is_lazy
+from .backends.memory import MemoryTable
+from .backends.table import Table, Values
+from .controls import Categories, Numbers, column
+from .converting import Converter
+from .doubts import check_numbers
+from .labels import label_notes
+from .regressors import arrange
+from .sample import Description, Origins, Sample
+from .scope import Scope
+from .selecting import Selector, Wanted
+from .terms import option_columns, resolve
+from .treatment import Treatment, read_treatment
 
 
-def column_names(data: Any) -> Names:
-    if isinstance(data, pd.DataFrame):
-        return Names(data.columns, data.index.names)
-    if not is_frame(data):
-        raise OptionError(
-            "data must be a pandas or Polars DataFrame, an Arrow table, a DuckDB relation or a "
-            f"PySpark DataFrame; it is a {type(data).__name__}.",
-            "data",
-        )
-    if hasattr(type(data), "collect_schema"):
-        return Names(data.collect_schema().names())
-    return Names(data.column_names if hasattr(type(data), "column_names") else data.columns)
+def open_table(data: Any) -> Table:
+    names = column_names(data)
+    if not is_lazy(data):
+        return MemoryTable(data, names)
+    from .backends.engine import EngineTable
+
+    return EngineTable(data, names)
 
 
 def read_sample(
-    data: Any, formula: Formula, cluster: Any, options: Options, variables: Mapping[str, Any]
+    data: Any,
+    formula: Formula,
+    cluster: Any,
+    options: Options,
+    variables: Mapping[str, Any],
+    time: Any = None,
 ) -> Sample:
-    names = column_names(data)
-    cluster = check_cluster(cluster, names)
-    for option, value in (("cluster", cluster), ("split", options.split)):
-        if hasattr(value, "__len__") and not isinstance(value, (str, tuple)):
-            raise OptionError(
-                f"{option} takes the name of a column, not its values. Add them to the data first.",
-                option,
-            )
-        if value is not None:
-            names.position(str(value))
-    terms = expand(formula, str(cluster), names)
-    if isinstance(data, pd.DataFrame):
-        return read_pandas(data, terms, str(cluster), options, Scope(names, variables))
-    from .engine_frame import read_engine
+    return _Reader(data, formula, cluster, options, variables, time).sample()
 
-    return read_engine(data, terms, str(cluster), options, Scope(names, variables))
+
+class _Reader:
+    def __init__(
+        self,
+        data: Any,
+        formula: Formula,
+        cluster: Any,
+        options: Options,
+        variables: Mapping[str, Any],
+        time: Any,
+    ) -> None:
+        self.formula, self.options = formula, options
+        self.table = table = open_table(data)
+        if options.resample == "rows" and not table.in_memory:
+            raise OptionError(
+                'resample = "rows" needs the rows in memory. Use "moments", whose draws have the '
+                "same variance, or bring the data into memory.",
+                "resample",
+            )
+        self.converter, self.scope = Converter(table), Scope(table.names, variables)
+        self.selector = Selector(self.converter, self.scope)
+        self.by_row = isinstance(options.assigned_to, str) and options.assigned_to == "rows"
+        given = {"cluster": cluster, "assigned_to": None if self.by_row else options.assigned_to}
+        given |= {"weights": options.weights, "split": options.split, "time": time}
+        self.named = {
+            option: option_columns(option, value, data, table.names)
+            for option, value in given.items()
+            if value is not None or option == "cluster"
+        }
+        self.terms = resolve(formula, options.effect, self.named["cluster"], self.scope)
+        if options.subset is not None:
+            self.selector.apply_subset(options.subset)
+        self.found = self.selector.complete_rows(self._wanted())
+
+    def sample(self) -> Sample:
+        table, terms = self.table, self.terms
+        outcome = self._numbers("outcome")
+        treatment = self._treatment()
+        clusters, labels = self._partition("cluster")
+        cluster = self._name("cluster")
+        if len(labels) < 2:
+            raise WordError(
+                f"{shown(cluster)} has one cluster, {shown(labels[0])}, in the rows that are used. "
+                "Clustering needs at least two: check the column and the subset.",
+                cluster,
+            )
+        read = {terms.treatment: treatment.read} if treatment else {}
+        read |= {each: self._control(each) for each in terms.variables if each not in read}
+        self._check_nestings(read)
+        factors = {
+            name: Categories.of(parts[0], self.found[parts[0]][0], *self._combined(parts))
+            for name, parts in terms.factors.items()
+        }
+        weights, split = self._weights(), self._split()
+        unit_ids = self._unit_ids(clusters)
+        time = self._partition("time") if "time" in self.named else None
+        watched = [outcome, *read.values(), *factors.values(), Categories(clusters, labels, [])]
+        rows = table.rows(weights, split, lambda block: [_scaled(each, block) for each in watched])
+
+        arranged = arrange(
+            terms, read, factors, treatment, rows, clusters, self.scope, table.in_memory
+        )
+        arm = treatment.arm if treatment and arranged.kind != "instruments" else None
+        arm = arm if len(terms.effect) == 1 else None
+        level, units = self._level(unit_ids, rows, split, next(iter(arranged.assigned.values())))
+        cells, units, is_arm = by_unit.cells_of(table, rows, clusters, arm, units)
+        problem = Problem(
+            rows=rows,
+            clusters=clusters,
+            cells=cells,
+            outcome=column(((terms.outcome, 0),), {terms.outcome: outcome}),
+            regressor=None if is_arm and not arranged.absorbed else arranged.regressor,
+            controls=tuple(arranged.controls.values()),
+            instruments=arranged.instruments,
+            absorbed=tuple(arranged.absorbed.values()),
+            units=units,
+            exact=arranged.exact,
+            plain=arranged.kind == "binary" and units is None and weights is None,
+        )
+        about = Description(
+            cluster=cluster,
+            labels=labels,
+            effect=arranged.name,
+            contrast=treatment.contrast if treatment and len(terms.effect) == 1 else None,
+            kind=arranged.kind,
+            controls=tuple(arranged.controls),
+            absorbed=tuple(arranged.absorbed),
+            cluster_factor=terms.cluster_factor,
+            fixed_effects=terms.cluster_factor is not None
+            or any(effect.home is not None for effect in problem.absorbed),
+            level=level,
+            assigned_to="rows" if self.by_row else self._name("assigned_to") or None,
+            weights=self._name("weights") or None,
+            cluster_spelling=self._name("cluster", quoted=True),
+            notes=tuple(
+                dict.fromkeys([*table.names.notes, *self.converter.notes, *arranged.notes])
+            ),
+            warnings=tuple(self.selector.warnings),
+        )
+        categories = [each for each in read if isinstance(read[each], Categories)]
+        origins = Origins(
+            table=table,
+            arm=arm,
+            regressor=arranged.regressor,
+            assigned=arranged.assigned,
+            outcome=self._columns([terms.outcome]),
+            factors=self._columns([*categories, *sum(terms.factors.values(), ())]),
+            used=self._columns([terms.outcome, *read, *sum(terms.factors.values(), ())]),
+            moving=arranged.moving,
+            moderators=arranged.moderators,
+            stuck=arranged.stuck,
+            time=time,
+        )
+        return Sample(problem, about, arranged.effects, arranged.absorbed_slopes, origins)
+
+    def _wanted(self) -> dict[Hashable, Wanted]:
+        terms, converter = self.terms, self.converter
+
+        def as_stored(values: Values) -> Values:
+            return values
+
+        def as_split(values: Values) -> Values:  # a missing half is an error, not a drop
+            numbers = converter.numbers(values)
+            filled = self.table.where(self.table.is_missing(numbers), -1.0, numbers, "float")
+            return replace(filled, name=values.name)
+
+        wanted: dict[Hashable, Wanted] = {"outcome": (terms.outcome, converter.numbers)}
+        if self._has_arms:
+            wanted[terms.treatment] = terms.treatment, converter.without_nan
+        for option, source in self.named.items():
+            parts = map(Variable.of_column, source) if isinstance(source, tuple) else [source]
+            for number, part in enumerate(parts):
+                how = {"weights": converter.numbers, "split": as_split}.get(option, as_stored)
+                wanted[f"{option}{number or ''}"] = part, how
+        for each in (*sum(terms.factors.values(), ()), *terms.variables):
+            wanted.setdefault(each, (each, as_stored if each.categorical else converter.control))
+        return wanted
+
+    @property
+    def _has_arms(self) -> bool:
+        """The factors of an interaction are read as controls are, unless arms are named."""
+        named = self.options.treated is not None or self.options.control is not None
+        return len(self.terms.effect) == 1 or named
+
+    def _treatment(self) -> Treatment | None:
+        if not self._has_arms:
+            return None
+        variable, options = self.terms.treatment, self.options
+        values, summary = self.found[variable]
+        treated, control = options.treated, options.control
+        if variable in self.terms.levels and treated is None:
+            treated = self.terms.levels[variable]
+            if control is None:  # as in the table that such a name comes from
+                levels = Categories.of(variable, values, *self.converter.factor(values, summary))
+                control = levels.labels[levels.order[0]]
+        return read_treatment(variable, values, summary, treated, control, self.converter)
+
+    def _numbers(self, key: Hashable) -> Numbers:
+        values, summary = self.found[key]
+        summary = summary or self.table.summary(values)
+        self.converter.notes += check_numbers(self.table, values, summary, outcome=key == "outcome")
+        source = self.table.source(values)
+        return Numbers(list(source.T) if values.kind == "matrix" else [source], summary)
+
+    def _control(self, variable: Variable) -> Numbers | Categories:
+        values, summary = self.found[variable]
+        if values.kind == "matrix" or values.is_number and not variable.categorical:
+            return self._numbers(variable)
+        return Categories.of(variable, values, *self.converter.factor(values, summary))
+
+    def _combined(self, keys: Any) -> tuple[Groups, pd.Index]:
+        return self.converter.combined([self.converter.factor(*self.found[key]) for key in keys])
+
+    def _partition(self, option: str) -> tuple[Groups, pd.Index]:
+        source, parts = self.named[option], []
+        for number in range(len(source) if isinstance(source, tuple) else 1):
+            values, summary = self.found[f"{option}{number or ''}"]
+            parts.append(self.converter.factor(values, summary))
+            noun = {"cluster": "cluster", "assigned_to": "unit", "time": "period"}[option]
+            self.converter.notes += label_notes(
+                parts[-1][1], values.name, noun, narrow=values.narrow
+            )
+        return self.converter.combined(parts)
+
+    def _name(self, option: str, *, quoted: bool = False) -> str:
+        source = self.named.get(option, ())
+        if not isinstance(source, tuple):
+            return f"<your {option} values>" if quoted else f"the given {option} values"
+        return "^".join(map(quoted_name, source) if quoted else source)
+
+    def _columns(self, variables: list[Variable]) -> frozenset[str]:
+        written = (name for each in variables for name in self.scope.columns(each.expression.tree))
+        return frozenset(map(self.table.names.actual, written))
+
+    def _weights(self) -> Values | None:
+        """Scaled to at most 1. Equal weights are none."""
+        if "weights" not in self.named:
+            return None
+        values, summary = self.found["weights"][0], self._numbers("weights").summary
+        if summary.low < 0:
+            rows = counted(self.table.count(self.table.compare("<", values, 0)), "row")
+            raise OptionError(
+                f"The weights {shown(values.name)} are negative in {rows}, down to "
+                f"{summary.low:g}. Correct them, or set codes for missing values to NaN.",
+                "weights",
+            )
+        if summary.low == summary.high:
+            return None
+        return self.table.arithmetic("*", values, 1 / summary.high)
+
+    def _split(self) -> Values | None:
+        values, summary = self.found.get("split", (None, None))
+        if values is None or summary is None or summary.binary and summary.low < summary.high:
+            return values
+        others = sorted(set(self.table.commonest(values, 3)[0]) - {0, 1})
+        found = f"only {summary.low:g}" if summary.binary else f"{(others or [summary.high])[0]:g}"
+        raise WordError(
+            f"The split column {shown(values.name)} must be 0 or 1 in every row that is used, and "
+            f"hold both; it has {'a missing value or -1' if found == '-1' else found}. Recode it, "
+            "or leave `split` out for random splits.",
+            values.name,
+        )
+
+    def _unit_ids(self, clusters: Groups) -> Any:
+        source = self.named.get("assigned_to")
+        if (
+            source is None
+            or isinstance(source, tuple)
+            and self._name("assigned_to") == self._name("cluster")
+        ):
+            return None
+        name, cluster = self._name("assigned_to"), self._name("cluster")
+        found = by_unit.read_units(
+            self.converter, self._partition("assigned_to"), name, clusters, cluster
+        )
+        if found is None:
+            self.converter.notes.append(
+                f"Each cluster is one unit of {name}, so whole clusters were assigned, as with "
+                f"`assigned_to = {cluster}`."
+            )
+        return found
+
+    def _level(
+        self, ids: Any, rows: Rows, split: Values | None, assigned: Any
+    ) -> tuple[Level, Units | None]:
+        if ids is None:
+            return "clusters" if "assigned_to" in self.named else "rows", None
+        (groups, home, own), name = ids, self._name("assigned_to")
+        by_unit.check_not_alike(rows, groups, own, assigned, name, self._name("cluster"))
+        halves = None
+        if split is not None:
+            halves = by_unit.unit_halves(rows, groups, self.table.source(split), (split.name, name))
+        return "units", Units(groups, home, halves)
+
+    def _check_nestings(self, read: Mapping[Variable, Numbers | Categories]) -> None:
+        numeric = {each.text for each in read if isinstance(read[each], Numbers)}
+        binary = {
+            each.text
+            for each in read
+            if getattr(read[each], "summary", None) and read[each].summary.binary
+        }  # type: ignore[union-attr]
+        for text in (self.formula.treatment, *self.formula.controls, *self.formula.instruments):
+            if "/" in text and any(each.text in numeric - binary for each in nestings(text)):
+                raise WordError(
+                    f"In a formula, / nests one term in another and does not divide. For a ratio, "
+                    f"write I({text}); for the nesting, write its terms out with + and :.",
+                    text,
+                )
+
+
+def _scaled(read: Numbers | Categories, block: Block) -> Value:
+    if isinstance(read, Categories):
+        return block.read(read.groups.codes) / read.groups.size
+    low, high = read.summary.low, read.summary.high
+    return (block.read(read.sources[0]) - low) / (high - low or 1)

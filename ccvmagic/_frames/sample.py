@@ -1,22 +1,20 @@
-"""The clean sample, and what every kind of frame has to say about how it got there."""
+"""The clean sample, and the words for how it came about."""
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Container, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import pandas as pd
 
-from .._core.cells import Array, Rows
-from .._errors import ClusterSEError, WordError, counted, shown
-from .labels import cluster_label_notes
-from .names import Names
+from .._core.problem import Effect, Problem
+from .._core.rows import Column, Groups
+from .._core.variances import Level
+from .._errors import ClusterSEError, WordError, counted
+from .backends.table import Table
 
-MOST_LEVELS = 200
-MOST_CONTROLS = 400
-
-# Variances hold fourth powers of the data, which must stay within floating point.
-_LARGEST, _SMALLEST = 1e60, 1e-60
+ZERO_WEIGHT = "weight of zero"
 
 
 @dataclass(frozen=True)
@@ -34,10 +32,20 @@ class Description:
 
     cluster: str
     labels: pd.Index
-    contrast: tuple[str, str]  # the treated label, then the control label
-    controls: tuple[Control, ...]
-    cluster_factor: str | None  # the term after | that names the cluster column
-    notes: tuple[str, ...]
+    effect: str  # the name of the coefficient
+    contrast: tuple[str, str] | None = None  # the treated label, then the control label
+    # "binary" has nothing but two arms: no third, no interaction and no instrument.
+    kind: Literal["binary", "arms", "dose", "interaction", "instruments"] = "binary"
+    controls: tuple[Control, ...] = ()
+    absorbed: tuple[str, ...] = ()
+    cluster_factor: str | None = None  # the term after | that names the cluster column
+    fixed_effects: bool = False  # whether the formula has the clusters' effects, or finer ones
+    level: Level = "rows"
+    assigned_to: str | None = None  # as it was given
+    weights: str | None = None
+    cluster_spelling: str = ""  # as a spec writes it
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def kept(self, dropped: Container[int]) -> list[Control]:
         """The controls, less those at the positions that a regression dropped."""
@@ -45,35 +53,35 @@ class Description:
 
 
 @dataclass(frozen=True)
+class Origins:
+    """The way back from a problem to its frame, for the design check and the placebo."""
+
+    table: Table
+    arm: Groups | None
+    regressor: Column
+    assigned: Mapping[str, Column]  # by name, the regressor or the instruments, and their factors
+    outcome: frozenset[str]  # the columns that the outcome is made of
+    factors: frozenset[str]  # those that the formula takes as categories
+    used: frozenset[str]
+    # The stored values that move with the treatment; and those of terms that cannot follow it.
+    moving: list[Any] = field(default_factory=list)
+    moderators: list[Any] = field(default_factory=list)
+    stuck: tuple[str, ...] = ()
+    time: tuple[Groups, pd.Index] | None = None
+
+
+@dataclass(frozen=True)
 class Sample:
-    rows: Rows
+    problem: Problem
     about: Description
-    # Each combination of cluster and further factors, (1 + factors, combinations), and its number
-    # of rows. None when there are no further factors.
-    combinations: tuple[Array, Array] | None = None
-
-
-def describe(
-    names: Names,
-    cluster: str,
-    labels: pd.Index,
-    contrast: tuple[str, str],
-    controls: Iterable[Control],
-    cluster_factor: str | None,
-    notes: Iterable[str],
-) -> Description:
-    if len(labels) < 2:
-        raise WordError(
-            f"{shown(cluster)} has one cluster, {shown(labels[0])}, in the rows that are used. "
-            "Clustering needs at least two: check the column and the subset.",
-            cluster,
-        )
-    actual = names.actual(cluster)
-    notes = dict.fromkeys([*names.notes, *notes, *cluster_label_notes(labels, cluster)])
-    return Description(actual, labels, contrast, tuple(controls), cluster_factor, tuple(notes))
+    effects: tuple[Effect, ...] = ()  # the factors after |, but for the cluster
+    absorbed_slopes: int = 0  # the dummies of factors that are absorbed, but were written before |
+    origins: Origins | None = None
 
 
 def subset_notes(total: int, kept: int, unknown: int) -> list[str]:
+    if not total:
+        return []
     if not kept:
         raise WordError(
             f"No rows are left: subset is true for none of the {total:,}. Check its condition.",
@@ -86,63 +94,16 @@ def subset_notes(total: int, kept: int, unknown: int) -> list[str]:
 
 
 def missing_notes(total: int, kept: int, missing: Mapping[str, int]) -> list[str]:
-    where = ", ".join(f"{name}: {number:,}" for name, number in missing.items() if number)
+    where = ", ".join(f"{name}: {number:,}" for name, number in missing.items())
+    reasons = ["a missing value"] * bool(set(missing) - {ZERO_WEIGHT})
+    reason = " or ".join(reasons + [f"a {ZERO_WEIGHT}"] * (ZERO_WEIGHT in missing))
     if not total:
         raise ClusterSEError("The data has no rows. Check how it was read or filtered.")
     if not kept:
         raise ClusterSEError(
-            f"No rows are left: each of the {total:,} has a missing value ({where}). "
+            f"No rows are left: each of the {total:,} has {reason} ({where}). "
             "Fill those columns or leave them out of the formula."
         )
     if kept == total:
         return []
-    return [f"Dropped {total - kept:,} of {counted(total, 'row')} with a missing value ({where})."]
-
-
-def check_range(name: str, low: float, high: float, *, outcome: bool = False) -> None:
-    if outcome and low == high:
-        raise WordError(
-            f"The outcome {shown(name)} is {low:g} in every row, so there is nothing to explain. "
-            "Check the column and the subset.",
-            name,
-        )
-    if max(-low, high) > _LARGEST or 0 < high - low < _SMALLEST:
-        raise WordError(
-            f"{shown(name)} runs from {low:g} to {high:g}, too extreme to square safely. "
-            "Rescale it, or set codes for missing values to NaN.",
-            name,
-        )
-
-
-def infinite_values(name: str, number: int, example: str) -> WordError:
-    return WordError(
-        f"{shown(name)} is infinite in {counted(number, 'row')} ({example}). The log of zero and "
-        "division by zero do this. Leave those rows out with `subset`, or set them to NaN.",
-        name,
-    )
-
-
-def check_levels(name: str, levels: int) -> None:
-    if levels > MOST_LEVELS:
-        raise WordError(
-            f"{shown(name)} has {levels:,} levels; a factor other than the cluster may have "
-            f"{MOST_LEVELS}. Group its levels, or remove unit effects by taking changes first. "
-            "If it is a number, convert the column to a numeric type.",
-            name,
-        )
-
-
-def check_width(columns: int) -> None:
-    if columns > MOST_CONTROLS:
-        raise ClusterSEError(
-            f"The controls expand to {columns:,} columns; the limit is {MOST_CONTROLS}. "
-            "Use fewer levels or interactions."
-        )
-
-
-def bad_split(name: str, found: str) -> WordError:
-    return WordError(
-        f"The split column {shown(name)} must be 0 or 1 in every row that is used, and hold "
-        f"both; it has {found}. Recode it, or leave `split` out for random splits.",
-        name,
-    )
+    return [f"Dropped {total - kept:,} of {counted(total, 'row')} with {reason} ({where})."]

@@ -1,169 +1,158 @@
-"""Expand a formula's controls into terms, with formulaic's algebra where it is needed."""
+"""Give each part of a formula its role, and match its names to the frame's."""
 
 from __future__ import annotations
 
-import ast
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
-from .._errors import WordError, shown
-from .._spec.expression import Expression, parse_expression
-from .._spec.formula import Formula, bare_factor, python_source
-from .._spec.scanner import QUOTED, column_name, quoted_name, scan
+import numpy as np
+import pandas as pd
+
+from .._errors import OptionError, WordError, listed, shown, suggestion
+from .._spec import habits
+from .._spec.formula import Formula, factor_columns
+from .._spec.scanner import scan
+from .._spec.terms import Term, Variable, expand, variable
 from .names import Names
-from .sample import MOST_CONTROLS, check_width
-
-
-@dataclass(frozen=True)
-class Variable:
-    """One factor of a term: a column, C(column), or a Python expression."""
-
-    text: str
-    column: str | None = None
-    categorical: bool = False
-
-    @classmethod
-    def of(cls, text: str) -> Variable:
-        if (name := column_name(text)) is not None:
-            return cls(name, name)
-        name = bare_factor(text)
-        return cls(text, name, categorical=name is not None)
-
-    @property
-    def expression(self) -> Expression:
-        return parse_expression(python_source(self.text))
-
-    @property
-    def name(self) -> str:
-        return self.text if self.column is None else self.column
-
-    def __str__(self) -> str:
-        return quoted_name(self.text) if self.text == self.column else self.text
-
-
-Term = tuple[Variable, ...]
+from .scope import Scope
 
 
 @dataclass(frozen=True)
 class Terms:
     outcome: Variable
-    treatment: Variable
-    controls: tuple[Term, ...]
-    factors: tuple[Variable, ...]  # those after |, other than the cluster
+    regressors: tuple[Term, ...]
+    effect: Term  # the regressor whose coefficient is wanted
+    levels: Mapping[Variable, str]  # those of its factors' levels that `effect` named
+    instruments: tuple[Term, ...]
+    factors: Mapping[str, tuple[Variable, ...]]  # after |, but for the cluster: their columns
     cluster_factor: str | None
 
     @property
-    def control_variables(self) -> list[Variable]:
-        return list(dict.fromkeys(variable for term in self.controls for variable in term))
+    def treatment(self) -> Variable:
+        """In an interaction, the formula's first variable if it is there, or else its own first."""
+        first = self.regressors[0][0]
+        candidates = [each for each in self.effect if each.coding != "all"]
+        return first if first in candidates else candidates[0]
+
+    @property
+    def variables(self) -> list[Variable]:
+        terms = ((self.treatment,), *self.regressors, *self.instruments)
+        return list(dict.fromkeys(each for term in terms for each in term))
 
 
-def expand(formula: Formula, cluster: str, names: Names) -> Terms:
-    outcome, treatment = Variable.of(formula.outcome), Variable.of(formula.treatment)
-    controls = [term for term in control_terms(formula) if term != (treatment,)]
-    for variable in (outcome, treatment, *(each for term in controls for each in term)):
-        if variable.column is not None:
-            names.position(variable.column)
-    for variable in [treatment, *(each for term in controls for each in term)]:
-        if _same(variable, outcome, names):
-            message = f"The outcome {shown(outcome.name)} is on both sides of ~. Remove one."
-            raise WordError(message, outcome.name)
-    for term in controls:
-        if any(_holds_treatment(variable, treatment, names) for variable in term):
-            text = ":".join(map(str, term))
-            raise WordError(
-                f"The control {shown(text)} involves the treatment. CCV and TSCB imagine other "
-                "assignments with the controls held fixed, and the coefficient would be no "
-                "average effect. Use `subset` for the effect in a group.",
-                text,
-            )
+def term_text(term: Term) -> str:
+    return ":".join(each.text for each in term)
 
-    factors, cluster_factor = [], None
+
+def resolve(formula: Formula, effect: str | None, cluster: Any, scope: Scope) -> Terms:
+    """`cluster` is as `option_columns` gives it."""
+    names = scope.names
+
+    def matched(texts: tuple[str, ...]) -> tuple[Term, ...]:
+        terms = (tuple(_matched(each, scope) for each in term) for term in expand(texts))
+        return tuple(dict.fromkeys(terms))
+
+    outcome = _matched(variable(formula.outcome), scope)
+    regressors = matched((formula.treatment, *formula.controls))
+    instruments = matched(formula.instruments)
+    if not regressors:
+        raise WordError("The formula removes every term that it adds.", formula.treatment)
+    if any(outcome == each for term in (*regressors, *instruments) for each in term):
+        message = f"The outcome {shown(outcome.name)} is on both sides of ~. Remove one."
+        raise WordError(message, outcome.name)
+    chosen, levels = (regressors[0], {}) if effect is None else _effect(effect, regressors, scope)
+    if instruments:
+        _check_instruments(regressors, matched(formula.controls), chosen, instruments)
+
+    factors, cluster_factor = {}, None
     for text in formula.factors:
-        name = Variable.of(text).name
-        if names.position(name) == names.position(cluster):
+        columns = tuple(dict.fromkeys(map(names.actual, factor_columns(text) or ())))
+        parts = tuple(Variable.of_column(name, categorical=True) for name in columns)
+        if isinstance(cluster, tuple) and set(columns) == set(cluster):
             cluster_factor = text
-        else:
-            factors.append(Variable(name, name, categorical=True))
-    return Terms(outcome, treatment, tuple(controls), tuple(dict.fromkeys(factors)), cluster_factor)
+        elif all(set(parts) != set(earlier) for earlier in factors.values()):
+            factors["^".join(factor_columns(text) or ())] = parts
+    return Terms(outcome, regressors, chosen, levels, instruments, factors, cluster_factor)
 
 
-def control_terms(formula: Formula) -> list[Term]:
-    if all(map(_is_one_factor, formula.controls)):
-        return [(Variable.of(text),) for text in dict.fromkeys(formula.controls)]
-    terms = _by_formulaic(formula.controls)
-    for position, text in enumerate(formula.controls):
-        others = formula.controls[:position] + formula.controls[position + 1 :]
-        if text.startswith("-") and _by_formulaic(others) == terms:
-            raise WordError(
-                f"In a formula, {shown(text)} removes a term, and there is no such term before it. "
-                "For a difference, write it as in I(a - b).",
-                text,
-            )
-    return terms
+def option_columns(option: str, value: Any, data: Any, names: Names) -> tuple[str, ...] | Any:
+    """The columns that an option names; or its values, if it was given those."""
+    if value is None:
+        raise OptionError("Name the column of clusters, as in `cluster = state`.", option)
+    if isinstance(value, Mapping):  # as pyfixest's vcov
+        if set(value) != {"CRV1"}:
+            raise OptionError(habits.OPTIONS["vcov"], option)
+        value = value["CRV1"]
+    if isinstance(value, (list, tuple, set)) and str(value) not in names and len(value) < 5:
+        if len(value) != 1:
+            raise _several(option)
+        (value,) = value
+    if isinstance(value, pd.Series) and isinstance(data, pd.DataFrame):
+        own = data.get(value.name)
+        value = value.name if isinstance(own, pd.Series) and own.equals(value) else value
+    if not isinstance(value, (str, tuple)) and hasattr(value, "__len__"):
+        if np.ndim(value) != 1:
+            raise _several(option)
+        return value if isinstance(value, pd.Series) else np.asarray(value)
+    text = str(value)
+    if text not in names:
+        text = text.removeprefix("~").strip()
+        parts = re.split(r"\s*[+,]\s*|\s+", text)
+        if len(parts) > 1 and all(part in names for part in parts):
+            raise _several(option)
+        if option in ("cluster", "assigned_to") and ("^" in text or text.count("`") == 2):
+            return tuple(dict.fromkeys(map(names.actual, factor_columns(text) or [text])))
+    return (names.actual(text),)
 
 
-def _is_one_factor(text: str) -> bool:
-    outline = scan(text).outline
-    return bool(re.fullmatch(r"[^\W\d][\w.]*(?:\(\0+)?|\0+|\{\0+", outline))
+def _several(option: str) -> OptionError:
+    if option == "cluster":
+        return OptionError(habits.MULTIWAY, option)
+    combined = ", or a^b for the combinations of two" * (option == "assigned_to")
+    return OptionError(f"{option} takes one column{combined}.", option)
 
 
-def _by_formulaic(controls: tuple[str, ...]) -> list[Term]:
-    import formulaic
+def _matched(each: Variable, scope: Scope) -> Variable:
+    if each.column is None:
+        scope.columns(each.expression.tree)
+        return each
+    return replace(each, expression=Variable.of_column(scope.names.actual(each.column)).expression)
 
-    text = "0 " + " ".join(term if term.startswith("-") else f"+ {term}" for term in controls)
-    _check_growth(controls)
-    try:
-        parsed = formulaic.Formula(text, _ordering="none")
-    except (formulaic.errors.FormulaicError, SyntaxError, ValueError) as error:
-        reason = str(error).split("\n")[0]
-        raise WordError(f"Cannot read the controls. {reason}", controls[0]) from None
-    terms = []
-    for term in parsed:
-        variables = tuple(
-            Variable(factor.expr, factor.expr)
-            if factor.eval_method.value == "lookup"
-            else Variable.of(factor.expr)
-            for factor in term.factors
-            if factor.eval_method.value != "literal"
+
+def _effect(text: str, terms: tuple[Term, ...], scope: Scope) -> tuple[Term, dict[Variable, str]]:
+    """A level may be written as formulaic or pyfixest print it: C(arm)[T.small] or arm::small."""
+    wanted: dict[Any, str | None] = {}
+    spelled = re.sub(r"::([^:]*)", r"[\1]", text)
+    for part in scan(spelled).split(":"):
+        level = re.search(r"\[\0*\]$", part.outline)
+        inner = part.text[level.start() + 1 : -1].removeprefix("T.").strip("'\"") if level else None
+        for each in expand([part.text[: level.start() if level else None]])[0]:
+            known = each.column is None or each.column in scope.names
+            wanted[(_matched(each, scope) if known else each).expression] = inner
+    for term in terms:
+        if {each.expression for each in term} == set(wanted):
+            return term, {each: name for each in term if (name := wanted[each.expression])}
+    options = [term_text(term) for term in terms]
+    hint = suggestion(text, options) or f" Its terms are {listed(options, 12)}."
+    raise OptionError(f"effect is {shown(text)}, which is not in the formula.{hint}", "effect")
+
+
+def _check_instruments(
+    regressors: tuple[Term, ...],
+    controls: tuple[Term, ...],
+    effect: Term,
+    excluded: tuple[Term, ...],
+) -> None:
+    name = term_text(regressors[0])
+    if effect != regressors[0]:
+        raise OptionError(
+            f"With instruments, the effect is that of the instrumented term, {shown(name)}. "
+            "Leave `effect` out.",
+            "effect",
         )
-        terms += [variables] if variables else []
-    check_width(len(terms))
-    return terms
-
-
-def _check_growth(controls: tuple[str, ...]) -> None:
-    """Products and powers of terms grow exponentially: refuse before expanding a huge one."""
-    for text in controls:
-        algebra = QUOTED.sub("x", text)
-        while (shorter := re.sub(r"\w\([^()]*\)|\{[^{}]*\}", "x", algebra)) != algebra:
-            algebra = shorter
-        factors = len(re.findall(r"[^\W\d][\w.]*", algebra))
-        size = 1
-        for part in re.split(r"(?<!\*)\*(?!\*)|:", algebra):
-            size *= ("*" in algebra) + len(re.findall(r"[^\W\d][\w.]*", part))
-        for power in re.findall(r"(?:\*\*|\^)\s*\(*(\d+)", algebra):
-            size *= max(factors, 2) ** min(int(power[:4]) - 1, 30)
-        if size > 25 * MOST_CONTROLS:
-            raise WordError(
-                f"{shown(text)} expands to too many terms; the limit is {MOST_CONTROLS} columns. "
-                "List the interactions that you need.",
-                text,
-            )
-
-
-def _same(one: Variable, other: Variable, names: Names) -> bool:
-    if one.column is not None and other.column is not None:
-        return names.position(one.column) == names.position(other.column)
-    if one.column is None and other.column is None:
-        return _shape(one.expression) == _shape(other.expression)
-    return False
-
-
-def _shape(expression: Expression) -> tuple[str, dict[str, str]]:
-    return ast.dump(expression.tree), expression.quoted
-
-
-def _holds_treatment(variable: Variable, treatment: Variable, names: Names) -> bool:
-    if variable.column is not None or treatment.column is None:
-        return _same(variable, treatment, names)
-    return names.actual(treatment.column) in variable.expression.names().values()
+    if effect in controls:
+        raise WordError(f"{shown(name)} is instrumented: remove it from the controls.", name)
+    if effect in excluded:
+        raise WordError(f"{shown(name)} cannot be its own instrument. Name another.", name)

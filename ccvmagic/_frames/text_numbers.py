@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from .._core.cells import Array
+from .._core.arrays import Array
 from .._errors import WordError, shown
 
 PLAIN_NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?")
+# Text that stands for a missing number: Stata and SAS write a point, perhaps with a letter.
+MISSING_NUMBER = r"(?i)^\s*(nan|\.[a-z_]?)\s*$"
 _SPECIAL = re.compile(r"|nan|[-+]?inf(?:inity)?")
 _WITH_COMMA = re.compile(r"[-+]?[0-9.]*,[0-9.,]*[0-9](?:e[-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}(?:,[0-9]{3})+(?:\.[0-9]*)?")
@@ -48,21 +50,10 @@ def parse_numbers(values: Sequence[Any], name: str) -> tuple[Array, list[str]]:
     return np.array([float(text or "nan") for text in texts]), notes
 
 
-def text_as_numbers_note(name: str) -> str:
-    return f"Read the text in {name} as numbers; write C({name}) for categories."
-
-
-def not_a_number_type(name: str, dtype: object) -> WordError:
-    return WordError(
-        f"{shown(name)} must be numeric, but has the type {dtype}. Convert it to a number, such "
-        "as days, or write it as C(...) if it is a category.",
-        name,
-    )
-
-
 def _stray_text(name: str, example: Any) -> WordError:
+    header = ", as when a header row is repeated among the data" * (example == name)
     return WordError(
-        f"{shown(name)} must be numeric, but holds {shown(example)}. Correct such values or set "
+        f"{shown(name)} must be numeric, but holds {shown(example)}{header}. Correct such values or set "
         "them to NaN. If they are Stata value labels, read the file with "
         "convert_categoricals=False; if the column is a category, write it as C(...).",
         name,
@@ -72,7 +63,8 @@ def _stray_text(name: str, example: Any) -> WordError:
 def _as_text(value: Any) -> str:
     if isinstance(value, (numbers.Real, np.bool_, Decimal)):
         return repr(float(value))
-    return str(value).strip().lower().replace("\u2212", "-")
+    text = str(value).strip().lower().replace("\u2212", "-")
+    return "nan" if text.startswith(".") and re.match(MISSING_NUMBER, text) else text
 
 
 def _is_numeral(text: str) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from IPython.core.completer import SimpleCompletion
+from IPython.core import completer
 
 _CELL_FORM = re.compile(r"\s*%%clusterse\b[^\n]*\n(.*)", re.S)
 _LINE_FORM = re.compile(r"(?:.*\n)?[^\n%#]*%clusterse[ \t]+([^\n]*)", re.S)
@@ -23,30 +23,37 @@ class Completer:
         self._shell = shell
         self.__qualname__ = "ccvmagic"
 
-    def __call__(self, context: Any) -> dict[str, Any]:
+    def __call__(self, context: Any) -> dict[str, Any] | list[str]:
+        if isinstance(context, str):  # before IPython 8.6, a matcher sees one line and no more
+            line = self._shell.Completer.text_until_cursor
+            _, fragment, found = self._complete(line, line)
+            return [context.removesuffix(fragment) + word for word in found]
         lines = context.full_text.split("\n")[: context.cursor_line]
         before = "\n".join([*lines, context.text_until_cursor])
+        kind, fragment, found = self._complete(before, context.full_text)
+        if not found:
+            return {"completions": []}
+        completions = [completer.SimpleCompletion(word, type=kind) for word in found]
+        return {"completions": completions, "matched_fragment": fragment, "suppress": True}
+
+    def _complete(self, before: str, whole: str) -> tuple[str, str, list[str]]:
         match = _CELL_FORM.fullmatch(before) or _LINE_FORM.fullmatch(before)
         if match is None:
-            return {"completions": []}
+            return "", "", []
         spec = match[1]
         open_quote = spec.rsplit("\n", 1)[-1].count("`") % 2
         fragment = spec[spec.rindex("`") :] if open_quote else re.split(r"\W", spec)[-1]
-        kind, words = self._candidates(spec[: len(spec) - len(fragment)], context.full_text)
+        kind, words = self._candidates(spec[: len(spec) - len(fragment)], whole)
         wanted = fragment.strip("`").casefold()
         found = [
             f"`{word.strip('`')}`" if open_quote else word
             for word in words
             if word.strip("`").casefold().startswith(wanted)
         ]
-        return {
-            "completions": [SimpleCompletion(word, type=kind) for word in dict.fromkeys(found)],
-            "matched_fragment": fragment,
-            "suppress": bool(found),
-        }
+        return kind, fragment, list(dict.fromkeys(found))
 
     def _candidates(self, before: str, whole: str) -> tuple[str, list[str]]:
-        from .._spec.options import CHOICES, NAMES
+        from .._spec.options import CHOICES, COLUMNS, NAMES
         from .._spec.scanner import quoted_name
         from .resolving import frames, readable_names
 
@@ -62,9 +69,10 @@ class Completer:
             return "instance", list(known)
         if name in CHOICES:
             return "keyword", list(CHOICES[name])
-        if name not in ("formula", "cluster", "split", "subset"):
+        if name not in ("formula", "subset", "effect", *COLUMNS):
             return "", []
         chosen = re.search(r"\bdata\s*=\s*(\w+)", whole)
         candidates = [known[chosen[1]]] if chosen and chosen[1] in known else known.values()
         lists = (readable_names(frame) for frame in candidates)
-        return "property", [quoted_name(each) for names in lists if names for each in names.all]
+        columns = [quoted_name(each) for names in lists if names for each in names.all]
+        return "property", ["rows"] * (name == "assigned_to") + columns

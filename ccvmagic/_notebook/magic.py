@@ -79,11 +79,15 @@ class ClusterSEMagics(Magics):
         -o NAME    bind the result, at the typed q, to NAME
         --static   show the table and figures with no widget
 
-        The first term after ~ is the treatment. Options follow, after new lines or commas. A value
-        is a literal or a notebook variable. Backticks quote a column name; # starts a comment.
+        The formula is pyfixest's: y ~ treatment + controls | fixed effects | d ~ instruments.
+        Options follow, after new lines or commas. A value is a literal or a notebook variable.
+        Backticks quote a column name; # starts a comment.
 
         data                 the frame; optional if exactly one has all the columns
-        cluster              the column of clusters
+        cluster              the column of clusters, or a^b for the combinations of two
+        assigned_to          what was treated as one: rows, a column within clusters, or the cluster
+        weights              a column of sampling weights
+        effect               the term whose coefficient is wanted (the first)
         q                    share of the population's clusters in the sample (1 is assumed)
         population_clusters  in place of q: the number of clusters in the population
         p                    share of each sampled cluster's units in the sample (1)
@@ -93,7 +97,7 @@ class ClusterSEMagics(Magics):
         resample             moments, or rows to resample the rows themselves (moments)
         seed                 an integer or a numpy Generator (0)
         level                confidence level (0.95)
-        treated              the treated label, when the two labels do not say
+        treated, control     the two arms to compare, when the labels do not say
         subset               a row filter, such as: subset = exper > 10
         ssc                  small-sample convention: none, stata or cr2 (none)
         progress             whether slow steps show a progress bar (True)
@@ -119,7 +123,7 @@ class ClusterSEMagics(Magics):
                 return result
             from .showing import show
 
-            show(result._view, self.shell, static=static or self.static, source=f"{line}\n{cell}")
+            show(result, static=static or self.static, source=f"{line}\n{cell}")
             return result if cell is None else None
         raise refusal
 
@@ -144,11 +148,24 @@ def _flags(line: str) -> tuple[str, bool, str]:
     return target, static, line[position:]
 
 
+def _configured(shell: Any) -> ClusterSEMagics:
+    """%config keeps a value that was refused, and it must not stop the extension from loading."""
+    stored = shell.config.get("ClusterSEMagics", {})
+    probe = ClusterSEMagics(None)
+    for name in list(stored):
+        try:
+            setattr(probe, name, stored[name])
+        except TraitError:
+            if type(stored[name]).__name__ != "DeferredConfigString":  # from the command line
+                del stored[name]
+    return ClusterSEMagics(shell)
+
+
 def load(shell: Any) -> None:
     earlier = shell.magics_manager.registry.get("ClusterSEMagics")
     if earlier is not None:
         unload(shell)
-    shell.register_magics(ClusterSEMagics(shell))
+    shell.register_magics(_configured(shell))
     if getattr(shell, "Completer", None) is not None:
         shell.Completer.custom_matchers.append(Completer(shell))
 

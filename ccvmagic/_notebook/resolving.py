@@ -6,22 +6,24 @@ import ast
 import numbers
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._api import fit
 from .._errors import ClusterSEError, OptionError, listed, shown, suggestion
-from .._frames.expressions import is_transform
-from .._frames.kinds import is_frame
+from .._frames.backends.kinds import column_names, is_frame
 from .._frames.names import Names
-from .._frames.reading import column_names
-from .._frames.terms import Variable, control_terms
+from .._frames.scope import Scope
+from .._frames.terms import option_columns
 from .._result import Result
 from .._spec.cell import Cell, parse_cell
-from .._spec.options import CHOICES, check_cluster, check_options
+from .._spec.formula import factor_columns
+from .._spec.options import CHOICES, COLUMNS, check_options
 from .._spec.scanner import Piece, column_name
+from .._spec.terms import expand, variable
 
 _NOTHING = object()
 
@@ -29,22 +31,30 @@ _NOTHING = object()
 def run_spec(text: str, variables: Mapping[str, Any], defaults: Mapping[str, Any]) -> Result:
     cell = parse_cell(text)
     pieces = dict(cell.options)
-    columns = {name: pieces.pop(name) for name in ("cluster", "split") if name in pieces}
+    columns = {name: pieces.pop(name) for name in COLUMNS if name in pieces}
     data_piece = pieces.pop("data", None)
     given = {name: _option(name, piece, variables) for name, piece in pieces.items()}
     if given.get("population_clusters") is not None:
         defaults = {**defaults, "q": None}
     if "cluster" not in columns:
-        check_cluster(None, ())
+        option_columns("cluster", None, None, Names(()))
 
     data_name = data_piece.text if data_piece else _find_data(cell, variables)
     data = _data(data_piece, variables) if data_piece else variables[data_name]
     names = column_names(data)
-    named = {name: _column(piece, names, variables) for name, piece in columns.items()}
-    options = check_options({**defaults, **given, "split": named.get("split")})
+    named = {name: _column(name, piece, names, variables) for name, piece in columns.items()}
+    cluster = named.pop("cluster")
+    options = check_options({**defaults, **given, **named})
+    notes = [
+        f"{name} = {piece.text} is read as the column, not as the variable that holds "
+        f"{shown(other)}. To use the variable, rename it."
+        for name, piece in columns.items()
+        if piece.text in names.all and isinstance(other := variables.get(piece.text), str)
+        if other in names.all and other != piece.text
+    ]
     spelled = {name: piece.text for name, piece in pieces.items() if given[name] is not None}
     return fit(
-        cell.formula, data, named["cluster"], options, variables, spelled | {"data": data_name}
+        cell.formula, data, cluster, options, variables, spelled | {"data": data_name}, notes
     )
 
 
@@ -67,8 +77,10 @@ def _option(name: str, piece: Piece, variables: Mapping[str, Any]) -> Any:
     if value is not _NOTHING:
         return value
     value = _variable(piece.text, variables)
-    if name == "treated" and not np.isscalar(value):
+    if name in ("treated", "control") and not np.isscalar(value):
         return piece.text.strip("`")
+    if name == "effect" and not isinstance(value, str):
+        return piece.text
     if value is not _NOTHING:
         return value
     if name in CHOICES:
@@ -86,10 +98,10 @@ def _option(name: str, piece: Piece, variables: Mapping[str, Any]) -> Any:
     )
 
 
-def _column(piece: Piece, names: Names, variables: Mapping[str, Any]) -> Any:
+def _column(option: str, piece: Piece, names: Names, variables: Mapping[str, Any]) -> Any:
     """A column's own name comes before a variable that holds a name."""
     name = column_name(piece.text) or piece.text
-    if name in names.all or piece.text.startswith("`"):
+    if name in names.all or piece.text.startswith("`") or (option, name) == ("assigned_to", "rows"):
         return name
     if (literal := _literal(piece.text)) is not _NOTHING:
         return literal
@@ -115,27 +127,30 @@ def _data(piece: Piece, variables: Mapping[str, Any]) -> Any:
 
 def _find_data(cell: Cell, variables: Mapping[str, Any]) -> str:
     formula = cell.formula
-    used = [Variable.of(text) for text in (formula.outcome, formula.treatment, *formula.factors)]
-    used += [variable for term in control_terms(formula) for variable in term]
-    wanted = [variable.column for variable in used if variable.column is not None]
-    for variable in used:
-        if variable.column is None:
-            mentioned = variable.expression.names().values()
-            wanted += [
-                name for name in mentioned if name not in variables and not is_transform(name)
-            ]
+    terms = expand((formula.treatment, *formula.controls)) + expand(formula.instruments)
+    used = [variable(formula.outcome), *(each for term in terms for each in term)]
+    factors = [name for text in formula.factors for name in factor_columns(text) or ()]
 
-    lacking: dict[str, list[str]] = {}
-    seen = set()
+    lacking: dict[str, ClusterSEError | None] = {}
+    counts, seen = {}, set()
     for name, frame in frames(variables).items():
-        if id(frame) not in seen and (names := readable_names(frame)) is not None:
-            seen.add(id(frame))
-            columns = (
-                _column(cell.options[key], names, variables)
-                for key in ("cluster", "split")
-                if key in cell.options
+        if id(frame) in seen or (names := readable_names(frame)) is None:
+            continue
+        seen.add(id(frame))
+        scope = Scope(names, variables)
+        nodes = (node for each in used for node in each.expression.tree.walk())
+        wanted = [*(node.name for node in nodes if scope.is_column(node)), *factors]
+        checks = [partial(names.position, each) for each in wanted if each not in names]
+        for option in COLUMNS:
+            value = (
+                _column(option, cell.options[option], names, variables)
+                if option in cell.options
+                else None
             )
-            lacking[name] = [str(each) for each in (*wanted, *columns) if each not in names]
+            if isinstance(value, str) and (option, value) != ("assigned_to", "rows"):
+                checks.append(partial(option_columns, option, value, frame, names))
+        errors = [error for check in checks if (error := _refusal(check))]
+        lacking[name], counts[name] = next(iter(errors), None), len(errors)
     complete = [name for name, missing in lacking.items() if not missing]
     if len(complete) == 1:
         return complete[0]
@@ -146,16 +161,21 @@ def _find_data(cell: Cell, variables: Mapping[str, Any]) -> str:
         )
     if not lacking:
         raise OptionError("The notebook has no DataFrame. Load one, and name it with `data = ...`.")
-    nearest = min(lacking, key=lambda name: len(lacking[name]))
-    names = column_names(variables[nearest])
-    check_cluster(_column(cell.options["cluster"], names, variables), names)
-    try:
-        names.position(lacking[nearest][0])
-    except ClusterSEError as error:
+    nearest = min(counts, key=counts.__getitem__)
+    error = lacking[nearest]
+    assert error is not None
+    if str(error).startswith("The data"):
         reason = str(error).removeprefix("The data")
         error.args = (f"No DataFrame has all the columns. The nearest, {nearest},{reason}",)
-        raise
-    return nearest
+    raise error
+
+
+def _refusal(check: Callable[[], object]) -> ClusterSEError | None:
+    try:
+        check()
+    except ClusterSEError as error:
+        return error
+    return None
 
 
 def readable_names(frame: Any) -> Names | None:

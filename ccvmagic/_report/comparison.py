@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
+from .._analysis.advice import advise, first_stage_f
+from .._analysis.level import not_applying
 from .._analysis.view import METHODS, View
 from .._errors import ClusterSEError
 from .._spec.options import whole_number
@@ -23,6 +25,7 @@ _LATEX = {
     "|": r"\textbar{}",
     "`": r"\textasciigrave{}",
     "†": r"\dag{}",
+    "‡": r"\ddag{}",
 }
 
 
@@ -30,9 +33,15 @@ class Comparison:
     """A table with a column for each result, and the standard errors under each estimate."""
 
     def __init__(
-        self, views: Sequence[View], names: Iterable[str] | None = None, digits: int | None = None
+        self,
+        views: Sequence[View],
+        names: Iterable[str] | None = None,
+        digits: int | None = None,
+        labels: Mapping[str, str] | None = None,
     ) -> None:
-        self._views = views
+        if not isinstance(labels, Mapping | None):
+            raise ClusterSEError('labels maps names to words, as in {"lwage": "Log wage"}.')
+        self._views, self._labels = views, labels or {}
         self._names = [f"({number + 1})" for number in range(len(views))]
         if names is not None:
             self._names = [names] if isinstance(names, str) else [str(name) for name in names]
@@ -46,10 +55,10 @@ class Comparison:
             {"estimate": view.estimate}
             | {method: view.std_error(method) for method in view.methods}
             | {"nobs": view.analysis.design.rows, "n_clusters": view.analysis.design.clusters}
-            | {"q": view.q, "p": view.p}
+            | {"q": view.q, "p": view.p, "advised": advise(view).answer.std_error}
             for view in self._views
         ]
-        order = ["estimate", *self._methods(), "nobs", "n_clusters", "q", "p"]
+        order = ["estimate", *self._methods(), "nobs", "n_clusters", "q", "p", "advised"]
         return pd.DataFrame(columns, index=self._names)[order].T
 
     def to_latex(self) -> str:
@@ -102,7 +111,10 @@ class Comparison:
     def _blocks(self) -> list[list[list[str]]]:
         columns = [self._column(view) for view in self._views]
         blocks = [
-            [[label, *(printable(column[number][label]) for column in columns)] for label in block]
+            [
+                [label, *(printable(str(column[number][label])) for column in columns)]
+                for label in block
+            ]
             for number, block in enumerate(columns[0])
         ]
         blocks[0].insert(0, ["", *map(printable, self._names)])
@@ -111,40 +123,63 @@ class Comparison:
     def _column(self, view: View) -> list[dict[str, str]]:
         analysis = view.analysis
         number = words.number_format(view, self._digits)
-        numbers = {"Estimate": number(view.estimate)}
+        answer, strength = advise(view).answer, first_stage_f(view)
+        interval = f"[{number(answer.conf_low)}, {number(answer.conf_high)}]"
+        advised = {
+            "Estimate": number(view.estimate),
+            "Std. error to report": f"({number(answer.std_error)})",
+            "Interval": interval + f" ({100 * view.level:g}%)" * (view.level != 0.95)
+            if advise(view).is_trusted
+            else words.MISSING,
+            "Method": words.advised_label(view),
+        }
+        numbers = {}
         for method in self._methods():
             label = words.LABELS[method] + "†" * (method == "ccv_splitfree")
             numbers[label] = ""
             if method in view.methods:
                 mark = "†" * (words.is_extension(view, method) and method != "ccv_splitfree")
+                mark += "‡" * (method in not_applying(view))
                 numbers[label] = f"({number(view.std_error(method))}){mark}"
         kept = analysis.about.kept(view.model.regression.dropped)
-        controls = list(dict.fromkeys(each.term for each in kept))
+        terms = dict.fromkeys([*analysis.about.absorbed, *(each.term for each in kept)])
+        controls = [self._label(term) for term in terms]
         listing = ", ".join(controls)
         facts = {
             "Controls": listing if len(listing) <= 24 else f"{len(controls)} term(s)",
             "Subset": analysis.typed.get("subset", ""),
             "Observations": f"{analysis.design.rows:,}",
-            "Clusters": f"{analysis.design.clusters:,} ({analysis.about.cluster})",
+            "Clusters": f"{analysis.design.clusters:,} ({self._label(analysis.about.cluster)})",
+            "Assigned to": self._label(analysis.about.assigned_to or ""),
+            "First-stage F": "" if strength is None else f"{strength:,.1f}",
             "q": f"{view.q:.4g}" + ("" if view.q_given else " (assumed)"),
             "p": f"{view.p:.4g}",
             "Convention (ssc)": view.ssc,
         }
         top = {
-            "Outcome": words.plain(analysis.formula.outcome),
-            "Treatment": words.contrast(view),
+            "Outcome": self._label(words.plain(analysis.formula.outcome)),
+            "Treatment": self._labels.get(analysis.about.effect, words.contrast(view)),
             "Estimator": words.estimator(view),
         }
-        return [top, numbers, facts]
+        return [top, advised, numbers, facts]
+
+    def _label(self, name: str) -> str:
+        return str(self._labels.get(name, name))
 
     def _footer(self) -> list[str]:
         ours = any(words.is_extension(view, m) for view in self._views for m in view.methods)
-        return ["Standard errors in parentheses.", *[f"† {words.EXTENSION}."] * ours]
+        levels = " unless marked" * any(view.level != 0.95 for view in self._views)
+        lines = [f"Standard errors in parentheses; intervals are 95%{levels}."]
+        lines += [f"† {words.EXTENSION}."] * ours
+        return lines + ["‡ Does not apply at this level of assignment."] * any(
+            map(not_applying, self._views)
+        )
 
 
 def _latex(text: str) -> str:
     escaped = "".join(_LATEX.get(character, character) for character in text)
-    return f"$-${escaped[1:]}" if re.fullmatch(r"-[\d.]+(e[-+]\d+)?", text) else escaped
+    is_numbers = re.fullmatch(r"\[?-?[\d.]+(e[-+]\d+)?(, -?[\d.]+(e[-+]\d+)?\].*)?", text)
+    return re.sub(r"(?<!e)-", "$-$", escaped) if is_numbers else escaped
 
 
 def _markdown(text: str) -> str:

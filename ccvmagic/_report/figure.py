@@ -1,23 +1,22 @@
-"""Put the plots on figures. They are bare Figures: pyplot never hears of them, so none can leak."""
+"""Charts in matplotlib. The Figures are bare: pyplot never hears of them, so none can leak."""
 
 from __future__ import annotations
 
-import base64
 import io
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
 from .._analysis.view import View
-from .plots import PLOTS, Plot
+from .charts import CHARTS, FAINT, INK, Bars, Chart, Dots, Line
 
-_INCHES = (3.6, 2.8)
-_DPI = 140
+_FONT = 8.5
 
 
 class ShownFigure(Figure):
@@ -25,7 +24,8 @@ class ShownFigure(Figure):
 
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
-        with _any_alphabet():
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
             self.savefig(buffer, format="png")
         return buffer.getvalue()
 
@@ -37,58 +37,89 @@ def new_figure(width: float, height: float) -> Figure:
 
 
 def result_figure(view: View) -> Figure:
-    figure = new_figure(3 * _INCHES[0], _INCHES[1] + 0.3)
-    for plot, axes in zip(PLOTS, figure.subplots(1, 3), strict=True):
-        plot(axes, view).update(view)
+    figure = new_figure(10.8, 3.1)
+    for chart, axes in zip(CHARTS, figure.subplots(1, 3), strict=True):
+        draw(chart(view), axes)
     return figure
 
 
-class Picture:
-    """One plot as a PNG. What moves is redrawn over a saved background, which is far quicker."""
-
-    def __init__(self, plot: type[Plot], view: View) -> None:
-        figure = Figure(_INCHES, dpi=_DPI, facecolor="white", layout="constrained")
-        self._canvas = FigureCanvasAgg(figure)
-        self._axes = figure.subplots()
-        self._plot = plot(self._axes, view)
-        for artist in self._plot.update(view):
-            artist.set_animated(True)
-        with _any_alphabet():
-            self._canvas.draw()
-        self._background = self._canvas.copy_from_bbox(figure.bbox)
-        self._png = b""
-
-    def png(self, view: View) -> bytes:
-        moving = self._plot.update(view)
-        if moving or not self._png:
-            self._canvas.restore_region(self._background)
-            for artist in moving:
-                self._axes.draw_artist(artist)
-            buffer = io.BytesIO()
-            image = Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB")
-            image.save(buffer, format="png", compress_level=1)
-            self._png = buffer.getvalue()
-        return self._png
+def picture(chart: Chart) -> Image.Image:
+    figure = Figure((4.4, 2.2), dpi=100, facecolor="white")
+    canvas = FigureCanvasAgg(figure)
+    has_legend = not chart.rows and any(getattr(mark, "label", "") for mark in chart.marks)
+    draw(chart, figure.add_axes((0.16, 0.19, 0.52 if has_legend else 0.81, 0.69)), beside=True)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        canvas.draw()
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
-def figures_html(pngs: Sequence[bytes]) -> str:
-    images = (
-        f'<img width="{_INCHES[0] * 100:.0f}" alt="{plot.description}" '
-        f'src="data:image/png;base64,{base64.b64encode(_compact(png)).decode()}">'
-        for plot, png in zip(PLOTS, pngs, strict=True)
-    )
-    return f'<div class="ccv-figures">{"".join(images)}</div>'
-
-
-def _compact(png: bytes) -> bytes:
-    """This copy is saved with the notebook, where size matters more than speed."""
-    buffer = io.BytesIO()
-    Image.open(io.BytesIO(png)).quantize(256, Image.Quantize.MAXCOVERAGE).save(buffer, format="png")
+def png(pictures: Sequence[Image.Image]) -> bytes:
+    """Side by side. This is saved with a notebook, where size matters."""
+    width, height = pictures[0].size
+    whole, buffer = Image.new("RGB", (width * len(pictures), height)), io.BytesIO()
+    for place, each in enumerate(pictures):
+        whole.paste(each, (place * width, 0))
+    whole.quantize(64, Image.Quantize.MAXCOVERAGE).save(buffer, format="png")
     return buffer.getvalue()
 
 
-@contextmanager
-def _any_alphabet() -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        yield
+def draw(chart: Chart, axes: Axes, *, beside: bool = False) -> None:
+    """The legend goes under the axes, or `beside` them."""
+    dress(axes, chart.title, chart.x_label)
+    for mark in chart.marks:
+        if isinstance(mark, Line):
+            axes.plot(
+                mark.x,
+                mark.y,
+                color=mark.colour,
+                linewidth=mark.width,
+                linestyle=(0, (4, 2)) if mark.dashed else "-",
+                alpha=mark.opacity,
+                label=mark.label or None,
+                solid_capstyle="butt",
+            )
+        elif isinstance(mark, Dots):
+            area = 3 * np.asarray(mark.radius) ** 2
+            axes.scatter(
+                mark.x, mark.y, area, mark.colour, alpha=mark.opacity, linewidths=0, zorder=3
+            )
+        elif isinstance(mark, Bars):
+            axes.stairs(mark.heights, mark.edges, fill=True, color=mark.colour, alpha=0.55, lw=0)
+        else:
+            style = {"ha": "center", "va": "center", "fontsize": _FONT - 1, "color": INK}
+            axes.text(
+                mark.x, mark.y, mark.text, style, parse_math=False, usetex=False
+            ).set_in_layout(False)
+    axes.set(xlim=chart.x_limits, ylim=chart.y_limits)
+    if chart.rows:
+        axes.set_yticks(list(chart.rows), list(chart.rows.values()))
+        axes.tick_params(axis="y", length=0)
+    elif axes.get_legend_handles_labels()[0]:
+        legend = axes.legend(
+            loc="upper left" if beside else "upper center",
+            bbox_to_anchor=(1.01, 1) if beside else (0.44, -0.2),
+            ncols=1 if beside else 3,
+            frameon=False,
+            fontsize=_FONT - 1,
+            labelcolor=INK,
+            handlelength=1.5,
+            columnspacing=1.0,
+            borderaxespad=0,
+        )
+        for text in legend.get_texts():
+            text.set(parse_math=False, usetex=False)
+
+
+def dress(axes: Axes, title: str, label: str) -> None:
+    """Every colour is set here, so that a user's matplotlib style cannot hide anything."""
+    axes.set_facecolor("white")
+    axes.grid(False)
+    axes.set_title(title, loc="left", fontsize=_FONT + 1, fontweight="bold", color=INK)
+    axes.set_xlabel(label, fontsize=_FONT, color=INK, labelpad=2, parse_math=False)
+    axes.tick_params(labelsize=_FONT - 0.5, color=FAINT, labelcolor=INK, length=3)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(FAINT)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.get_offset_text().set(fontsize=_FONT - 1, color=INK)

@@ -1,4 +1,4 @@
-"""The result as HTML, in parts that the panel also uses."""
+"""The result as HTML, in the parts that the panel and the saved page share."""
 
 from __future__ import annotations
 
@@ -9,12 +9,14 @@ from importlib.resources import files
 
 from .._analysis import notes
 from .._analysis.advice import advise
+from .._analysis.level import finding_of
 from .._analysis.spec_line import spec_line
 from .._analysis.view import View
-from . import words
+from . import answer, words
 
 # These two classes keep MathJax away, so that a label such as $x$ stays text.
 NO_MATH = "tex2jax_ignore mathjax_ignore"
+MORE = "p, the convention, the clusters, notes and a sentence to cite"
 
 
 def escape(text: str) -> str:
@@ -23,63 +25,78 @@ def escape(text: str) -> str:
 
 
 @cache
+def resource(name: str) -> str:
+    text = files(__package__).joinpath(name).read_text(encoding="utf-8")
+    return re.sub(r"\s+", " ", re.sub(r"/\*.*?\*/", "", text, flags=re.S)).strip()
+
+
 def style() -> str:
-    css = files(__package__).joinpath("style.css").read_text(encoding="utf-8")
-    return "<style>" + re.sub(r"\s+", " ", re.sub(r"/\*.*?\*/", "", css, flags=re.S)) + "</style>"
+    return f"<style>{resource('style.css')}</style>"
 
 
-def result_html(view: View, figures: str = "", extra_class: str = "") -> str:
-    shares = f'<p class="ccv-quiet">{escape(words.shares(view))}</p>'
-    body = (
-        heading(view)
-        + shares
-        + numbers(view)
-        + figures
-        + remarks(view, under_figures=bool(figures))
+def result_html(view: View) -> str:
+    more = (
+        f"<details><summary>Advice, notes and a sentence to cite</summary>{details(view)}</details>"
     )
-    return card(body, extra_class)
+    return card(headline(view) + numbers(view) + warnings(view) + more)
 
 
-def card(body: str, extra_class: str = "") -> str:
-    return f'{style()}<div class="ccv {NO_MATH} {extra_class}">{body}</div>'
+def card(body: str, extra_class: str = "", attributes: str = "") -> str:
+    return f'{style()}<div class="ccv {NO_MATH} {extra_class}"{attributes}>{body}</div>'
 
 
-def heading(view: View) -> str:
+def headline(view: View) -> str:
     return (
-        f'<p class="ccv-title">{escape(words.title(view))}</p>'
-        f'<p class="ccv-quiet">{escape(words.sample(view))}. '
-        f"Contrast {escape(words.contrast(view))}.</p>"
+        f'<p class="ccv-answer"><strong>{escape(answer.headline(view))}</strong></p>'
+        f'<p class="ccv-basis">{escape(answer.basis(view))}</p>'
+        f'<p class="ccv-depends">{escape(answer.dependence(view))}</p>'
     )
 
 
-def numbers(view: View) -> str:
-    """The table, the advice and the convex combinations."""
+def numbers(view: View, *, steady: bool = False) -> str:
+    """With `steady`, the table is as tall whether or not the answer has a row of its own."""
     header, rows = words.table(view)
-    advice = advise(view)
     body = ""
-    for method, (label, *cells) in rows.items():
-        advised = method == advice.method
-        badge = ' <span class="ccv-badge">← report</span>' * advised
-        body += (
-            f'<tr class="ccv-{method}{" ccv-advised" * advised}"><th><span class="ccv-key"></span>'
-            f"{label}{badge}</th>{''.join(f'<td>{escape(cell)}</td>' for cell in cells)}</tr>"
-        )
-    head = "".join(f"<th>{cell}</th>" for cell in header)
-    sums = [*words.combinations(view, words.number_format(view)), *words.breakevens(view)]
+    for row in rows:
+        kinds = f"ccv-{row.key}" + " ccv-advised" * row.is_advised + " ccv-off" * row.is_off
+        remark = '<span class="ccv-badge">← report</span> ' * row.is_advised + escape(row.remark)
+        key = f'<span class="ccv-key ccv-key-{row.method}"></span>'
+        cells = "".join(f"<td>{escape(cell)}</td>" for cell in row.cells)
+        body += f'<tr class="{kinds}"><th>{key}{escape(row.label)}</th>{cells}<td class="ccv-remark">{remark}</td></tr>'
+    head = "".join(f"<th>{cell}</th>" for cell in [*header, ""])
+    height = f' style="min-height: {19 * (len(view.methods) + 2) + 3}px"' * steady
     return (
-        '<div class="ccv-numbers"><div class="ccv-scroll">'
-        f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
-        f'<div class="ccv-side"><p class="ccv-advice">{escape(advice.text)}</p>'
-        f'<p class="ccv-quiet ccv-sums">{"<br>".join(map(escape, sums))}</p></div></div>'
+        f'<div class="ccv-numbers ccv-scroll"{height}><table><thead><tr>{head}</tr></thead>'
+        f"<tbody>{body}</tbody></table></div>"
     )
 
 
-def remarks(view: View, *, under_figures: bool) -> str:
-    items = [f'<li class="ccv-warning">{escape(text)}</li>' for text in notes.warnings(view)]
-    items += [f"<li>{escape(text)}</li>" for text in notes.remarks(view)]
-    if under_figures and (offset := words.draws_offset(view)):
-        items.append(f'<li class="ccv-quiet">{offset}</li>')
-    text = f'<ul class="ccv-notes">{"".join(items)}</ul>' if items else ""
-    if under_figures:
-        text += f'<p class="ccv-spec">{escape(spec_line(view))}</p>'
-    return f'{text}<p class="ccv-quiet ccv-footer">{escape(" ".join(words.footer(view)))}</p>'
+def plot(picture: str, caption: str) -> str:
+    return f'<div class="ccv-plot">{picture}<p class="ccv-quiet">{escape(caption)}</p></div>'
+
+
+def warnings(view: View) -> str:
+    advice = advise(view)
+    texts = [
+        *[advice.text] * bool(finding_of(view) or not advice.is_trusted),
+        *notes.warnings(view),
+    ]
+    items = "".join(f'<li class="ccv-warning">{escape(text)}</li>' for text in texts)
+    return f'<ul class="ccv-notes">{items}</ul>' if items else ""
+
+
+def details(view: View) -> str:
+    sums = [*words.combinations(view, words.number_format(view)), *words.breakevens(view)]
+    items = "".join(f"<li>{escape(text)}</li>" for text in notes.remarks(view))
+    sentence = answer.methods_sentence(view)
+    return (
+        f'<p><span class="ccv-title">{escape(words.title(view))}</span> '
+        f'<span class="ccv-quiet">{escape(words.sample(view))}.</span></p>'
+        f'<p class="ccv-advice">{escape(advise(view).text)}</p>'
+        f'<p class="ccv-quiet ccv-sums">{"<br>".join(map(escape, sums))}</p>'
+        + f'<ul class="ccv-notes">{items}</ul>' * bool(items)
+        + f'<p class="ccv-quiet">For a methods section:</p><p class="ccv-copy">{escape(sentence)}</p>'
+        * bool(sentence)
+        + f'<p class="ccv-copy ccv-spec">{escape(spec_line(view))}</p>'
+        f'<p class="ccv-quiet ccv-footer">{escape(" ".join(words.footer(view)))}</p>'
+    )

@@ -9,21 +9,28 @@ from collections.abc import Sequence
 from .._analysis import notes
 from .._analysis.advice import advise
 from .._analysis.view import View
-from . import words
+from . import answer, words
 
 _WIDTH = 88
 
 
 def result_text(view: View) -> str:
     header, rows = words.table(view)
-    advice = advise(view)
-    top, *body = aligned([header, *rows.values()])
-    marks = ["  <- report" * (method == advice.method) for method in rows]
+    top, *body = aligned([header, *([row.label, *row.cells] for row in rows)])
+    marks = ["  <- report" * row.is_advised + "  does not apply" * row.is_off for row in rows]
     lines = [words.title(view), words.sample(view), f"Contrast {words.contrast(view)}"]
-    lines += [words.shares(view), "", top, "-" * len(top)]
-    lines += [line + mark for line, mark in zip(body, marks, strict=True)]
-    lines += ["", *words.combinations(view, words.number_format(view)), *words.breakevens(view)]
-    lines += ["", *wrapped("Advice: ", advice.text)]
+    lines += [words.shares(view), ""]
+    for text in (f"{answer.headline(view)}.", answer.basis(view), answer.dependence(view)):
+        lines += wrapped("", text)
+    lines += [
+        "",
+        top,
+        "-" * len(top),
+        *(line + mark for line, mark in zip(body, marks, strict=True)),
+    ]
+    if sums := [*words.combinations(view, words.number_format(view)), *words.breakevens(view)]:
+        lines += ["", *sums]
+    lines += ["", *wrapped("Advice: ", advise(view).text)]
     for label, texts in (("Warning: ", notes.warnings(view)), ("Note: ", notes.remarks(view))):
         for text in texts:
             lines += wrapped(label, text)

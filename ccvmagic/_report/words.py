@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
+from .._analysis.advice import advise
+from .._analysis.level import not_applying
 from .._analysis.spec_line import formula_of
-from .._analysis.view import View
+from .._analysis.view import Inference, View
 from .._spec.scanner import column_name
 
 LABELS = {
     "robust": "Robust",
+    "unit": "Unit",
     "cluster": "Cluster",
     "ccv": "CCV",
     "tscb": "TSCB",
     "ccv_splitfree": "Split-free CCV",
 }
+SHORT_LABELS = LABELS | {"ccv_splitfree": "Split-free"}
+_SPELLED = {"ccv": "causal cluster variance", "tscb": "two-stage cluster bootstrap"}
 CONVENTIONS = {
     "none": "none (the paper's: no small-sample factor, normal quantiles)",
     "stata": "stata (Stata's small-sample factors, t quantiles)",
@@ -27,16 +32,32 @@ MISSING = "n/a"
 
 
 def is_extension(view: View, method: str) -> bool:
-    with_controls = view.model.regression.n_controls > 0 and method in ("ccv", "tscb")
-    return method == "ccv_splitfree" or with_controls
+    beyond = view.model.regression.n_controls or view.analysis.about.absorbed
+    beyond = beyond or not view.fitted.setting.plain
+    return method == "ccv_splitfree" or bool(beyond) and method in ("ccv", "tscb")
 
 
 def method_label(view: View, method: str) -> str:
     return LABELS[method] + "†" * is_extension(view, method)
 
 
+def advised_label(view: View) -> str:
+    """The advised method, and whatever sets it apart from that row of the table."""
+    advice = advise(view)
+    if not advice.is_trusted:
+        return "None"
+    answer, label = advice.answer, LABELS[advice.method]
+    label += f" by {answer.cluster}" * advice.is_coarser
+    label += ", FE" * (advice.fixed_effects and not view.fixed_effects and not advice.is_coarser)
+    return label + f", {answer.ssc}" * (answer.ssc != "none")
+
+
 def estimator(view: View) -> str:
-    return "Fixed effects" if view.fixed_effects else "OLS"
+    about = view.analysis.about
+    name = "Fixed effects" if view.fixed_effects else "OLS"
+    if about.kind == "instruments":
+        name = "2SLS" + " with fixed effects" * view.fixed_effects
+    return name + f" weighted by {about.weights}" * bool(about.weights)
 
 
 def title(view: View) -> str:
@@ -47,6 +68,8 @@ def sample(view: View) -> str:
     design, about = view.analysis.design, view.analysis.about
     text = f"{estimator(view)}, {design.rows:,} rows in {design.clusters:,} clusters"
     text += f" of {about.cluster}"
+    if about.level == "units":
+        text += f", {design.units:,} units of {about.assigned_to}"
     data = view.analysis.typed.get("data")
     return f"{text}, data = {data}" if data else text
 
@@ -57,8 +80,28 @@ def plain(term: str) -> str:
 
 
 def contrast(view: View) -> str:
-    treated, control = view.analysis.about.contrast
-    return f"{plain(view.analysis.formula.treatment)}: {treated} vs {control}"
+    about = view.analysis.about
+    if about.contrast is None:
+        return f"per unit of {about.effect}"
+    return f"{about.effect}: {about.contrast[0]} vs {about.contrast[1]}"
+
+
+def effect_of(view: View) -> str:
+    about = view.analysis.about
+    if about.contrast is None:
+        return contrast(view)
+    plainly = about.contrast in (("1", "0"), ("True", "False"))
+    return f"of {about.effect}" + f" ({' vs '.join(about.contrast)})" * (not plainly)
+
+
+def share(value: float) -> str:
+    """As it would be typed."""
+    return f"{value:.6g}"
+
+
+def p_matters(view: View) -> bool:
+    """Under fixed effects the paper's CCV has no p."""
+    return "ccv_splitfree" in view.methods and view.analysis.about.level != "clusters"
 
 
 def q_meaning(view: View) -> str:
@@ -73,14 +116,16 @@ def q_meaning(view: View) -> str:
 
 
 def p_meaning(view: View) -> str:
+    if not p_matters(view):
+        return "p changes nothing " + ("under fixed effects" if view.fixed_effects else "here")
     if view.p == 1:
         return "every unit of those clusters sampled"
-    share = f"{100 * view.p:.3g}%" if view.p else "a vanishing share"
-    return f"{share} of their units sampled"
+    part = f"{100 * view.p:.3g}%" if view.p else "a vanishing share"
+    return f"{part} of their units sampled"
 
 
 def shares(view: View) -> str:
-    return f"q = {view.q:.4g}: {q_meaning(view)}; p = {view.p:.4g}"
+    return f"q = {share(view.q)}: {q_meaning(view)}; p = {share(view.p)}"
 
 
 def combinations(view: View, number: Callable[[float], str]) -> list[str]:
@@ -92,19 +137,25 @@ def combinations(view: View, number: Callable[[float], str]) -> list[str]:
             return MISSING
         return f"{'−' * (variance < 0)}{number(abs(variance) ** 0.5)}²"
 
-    weight = variances.cluster_weight
-    end = "robust" if view.fixed_effects else "at q = 1"
+    by_unit = "unit" if "unit" in view.methods else "robust"
     return [
-        f"{LABELS[method]}² = {1 - weight:.3f} × {squared(at_one)} ({end}) + "
+        f"{LABELS[method]}² = {1 - weight:.3f} × {squared(variances.at_one[method])} "
+        f"({by_unit if view.fixed_effects and method == 'ccv' else 'at q = 1'}) + "
         f"{weight:.3f} × {squared(variances.value['cluster'])} (cluster)"
-        for method, at_one in variances.at_one.items()
+        for method, weight in variances.cluster_weight.items()
+        if view.analysis.about.level != "clusters"
     ]
 
 
 def breakevens(view: View) -> list[str]:
+    key = "breakevens", view.fixed_effects, view.p, view.ssc, view.level
+    return view.analysis.memo(key, lambda: _breakevens(view))
+
+
+def _breakevens(view: View) -> list[str]:
     found = []
     for method in view.variances.at_one:
-        if (q := view.breakeven(method)) is not None:
+        if method not in not_applying(view) and (q := view.breakeven(method)) is not None:
             # q is the largest break-even, so what holds at q = 1 holds all the way down to it.
             row = replace(view, q=1.0).inference(method)
             side = "below" if row.conf_low <= 0 <= row.conf_high else "above"
@@ -114,21 +165,11 @@ def breakevens(view: View) -> list[str]:
     return found
 
 
-def draws_offset(view: View) -> str:
-    spread = view.std_error("tscb")
-    if not (spread > 0 and abs(view.draws.mean() - view.estimate) > spread / 4):
-        return ""
-    return (
-        "The draws centre away from the estimate because they deal the treated shares out anew "
-        "among the clusters. TSCB uses only their spread."
-    )
-
-
 def footer(view: View) -> list[str]:
     options = view.analysis.options
     lines = [f"Convention: ssc = {CONVENTIONS[view.ssc]}."]
     random = []
-    if not view.fixed_effects:
+    if view.model.split:
         random += [f"CCV splits: {options.splits if options.split is None else options.split}"]
     if view.analysis.has_bootstrap:
         random += [f"TSCB draws: {options.reps:,}, from {options.resample}"]
@@ -154,22 +195,44 @@ def p_value(value: float) -> str:
     return MISSING if math.isnan(value) else "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
-def table(view: View) -> tuple[list[str], dict[str, list[str]]]:
-    """The header, and each method's row."""
-    number = number_format(view)
-    header = ["", "Estimate", "Std. error", f"{100 * view.level:g}% interval", "p-value"]
-    rows = {}
-    for method in view.methods:
-        row = view.inference(method)
+@dataclass(frozen=True)
+class Row:
+    key: str  # the method, or "answer" for an advised row of its own
+    method: str
+    label: str
+    cells: list[str]
+    remark: str = ""
+    is_advised: bool = False
+    is_off: bool = False  # whether the method does not apply
+
+
+def table(view: View) -> tuple[list[str], list[Row]]:
+    """The header and the rows. The answer has a row of its own if it is none of the methods'."""
+    number, advice, off = number_format(view), advise(view), not_applying(view)
+
+    def cells(row: Inference) -> list[str]:
         interval = f"[{number(row.conf_low)}, {number(row.conf_high)}]"
-        cells = [
-            number(row.std_error),
-            MISSING if math.isnan(row.std_error) else interval,
-            p_value(row.p_value),
-        ]
+        found = [number(row.std_error), interval, p_value(row.p_value)]
         if view.ssc != "none":
-            cells += [f"{row.freedom:,.1f}" if row.freedom < 1000 else f"{row.freedom:,.0f}"]
-        if method == "tscb" and view.pending:
-            cells = ["…"] * len(cells)
-        rows[method] = [method_label(view, method), number(view.estimate), *cells]
+            found += [f"{row.freedom:,.1f}" if row.freedom < 1000 else f"{row.freedom:,.0f}"]
+        return [MISSING] * len(found) if math.isnan(row.std_error) else found
+
+    rows = []
+    for method in view.methods:
+        found, remark = cells(view.inference(method)), _SPELLED.get(method, "")
+        remark = f"clustered by {view.analysis.about.assigned_to}" if method == "unit" else remark
+        if method == "tscb" and view.analysis.no_bootstrap:
+            remark = f"none: {view.analysis.no_bootstrap}"
+        elif method in off:
+            remark = "does not apply" + f" ({remark})" * bool(remark)
+        if method == "tscb" and view.pending and view.analysis.has_bootstrap:
+            found = ["…"] * len(found)
+        advised = method == advice.method and advice.is_row_of(view)
+        rows.append(
+            Row(method, method, method_label(view, method), found, remark, advised, method in off)
+        )
+    if advice.is_trusted and not advice.is_row_of(view):
+        found = cells(advice.source(view).inference(advice.method))
+        rows.append(Row("answer", advice.method, advised_label(view), found, is_advised=True))
+    header = ["", "Std. error", f"{100 * view.level:g}% interval", "p-value"]
     return header + ["df"] * (view.ssc != "none"), rows

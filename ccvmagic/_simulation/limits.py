@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._core.cells import Array
+from .._core.arrays import Array
 from .scheme import Scheme
 
 Terms = dict[str, tuple[float, float, float]]

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .._report.figure import new_figure
-from .._report.plots import COLOURS, INK, dress
+from .._report.charts import COLOURS, INK
+from .._report.figure import dress, new_figure
 from .._report.words import LABELS
 
 _NAMES = {"ols": "OLS", "fe": "Fixed effects"}

@@ -12,12 +12,12 @@ import pandas as pd
 from scipy.special import logit
 
 from .._api import caller_variables
-from .._core.array_rows import ArrayRows
-from .._core.cells import Array
-from .._core.regression import treated_shares, within_cluster_effects
+from .._core.arrays import Array
+from .._core.rows import Stored
+from .._core.scatter import cell_means
 from .._errors import ClusterSEError, OptionError, counted, shown
-from .._frames.columns import as_labels, as_numbers
-from .._frames.reading import read_sample
+from .._frames.converting import Converter
+from .._frames.reading import open_table, read_sample
 from .._spec.formula import parse_formula
 from .._spec.options import check_options, check_value
 from .limits import cluster_sums, fixed_effects_terms, ols_terms
@@ -44,21 +44,28 @@ class Population:
         if len({np.shape(values) for values in given.values()}) > 1 or np.ndim(y0) != 1:
             shapes = ", ".join(f"{name} {np.shape(values)}" for name, values in given.items())
             raise ClusterSEError(f"y0, y1 and cluster need one value for each unit: {shapes}.")
-        outcomes = [as_numbers(pd.Series(given[name]), name, []) for name in ("y0", "y1")]
-        factor = as_labels(pd.Series(cluster), "cluster", []).pruned()
-        unusable = (~np.isfinite(outcomes[0]), ~np.isfinite(outcomes[1]), factor.codes < 0)
-        for name, bad in zip(given, unusable, strict=True):
-            if bad.any():
+        frame = pd.DataFrame({name: pd.Series(values).array for name, values in given.items()})
+        converter = Converter(table := open_table(frame))
+        columns = {name: table.column(name) for name in given}
+        for name in ("y0", "y1"):
+            found = converter.numbers(columns[name])
+            columns[name] = table.where(
+                table.compare("<", table.function("abs", found), np.inf), found, None, "float"
+            )
+        for name, values in columns.items():
+            if (bad := table.is_missing(values).data).any():
                 raise ClusterSEError(
                     f"{name} is missing or infinite for {counted(int(bad.sum()), 'unit')}, first "
                     f"at position {bad.argmax()}. A population must be complete: drop those units."
                 )
-        if len(factor.levels) < 2:
+        outcomes = [table.source(columns[name]) for name in ("y0", "y1")]
+        factor, labels = converter.factor(columns["cluster"])
+        if len(labels) < 2:
             raise ClusterSEError("A population needs at least two clusters.")
         order = np.argsort(factor.codes, kind="stable")
         self._y0, self._y1 = (_frozen(values[order].astype(float)) for values in outcomes)
         self._sizes = np.bincount(factor.codes)
-        self._labels = factor.levels
+        self._labels = labels
         self._defaults = Scheme.checked(1, 1, logit_mean, logit_sd)
         self._title = "Population"
         self._notes: tuple[str, ...] = ()
@@ -83,16 +90,16 @@ class Population:
             raise OptionError("A population holds every row: convert the data to pandas.", "data")
         options = check_options({"treated": treated, "subset": subset})
         sample = read_sample(data, parsed, cluster, options, caller_variables())
-        if sample.about.controls:
+        if sample.about.controls or sample.about.absorbed or sample.about.kind != "binary":
             raise ClusterSEError(
-                f"A population has no controls. Write `{parsed.outcome} ~ {parsed.treatment}`."
+                f"A population has two arms, and has no controls. Write `{parsed.outcome} ~ {parsed.treatment}`."
             )
-        assert isinstance(sample.rows, ArrayRows)
-        outcome, is_treated, codes = sample.rows.columns()
-        effects, shares = (
-            within_cluster_effects(sample.rows.cells),
-            treated_shares(sample.rows.cells.count),
-        )
+        problem, cells = sample.problem, cell_means(sample.problem)
+        assert isinstance(problem.outcome, Stored)
+        outcome, codes = problem.outcome.source.astype(float), problem.clusters.codes
+        is_treated = problem.cells.codes > problem.clusters.size - 1
+        effects = np.where(cells.rows.all(axis=0), cells.mean[0, 1] - cells.mean[0, 0], np.nan)
+        shares = cells.rows[1] / cells.rows.sum(axis=0)
         both = ~np.isnan(effects)
         notes = list(sample.about.notes)
         if both.any():

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from .._core.cells import Array
+from .._core.arrays import Array
 from .._errors import OptionError, shown
 from .._spec.options import check_value
 

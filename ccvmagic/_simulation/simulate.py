@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.cells import Array
+from .._core.arrays import Array
 from .._core.threads import core_count
 from .._errors import ClusterSEError
 from .._progress import progress_bar

@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from .._analysis.view import METHODS
-from .._core.cells import Array
+from .._core.arrays import Array
 from .._report import html
 from .._report.text import wrapped
 from .._report.words import EXTENSION
 from .._spec.options import Options
 from .scheme import Scheme
-from .trial import ESTIMATORS, ROWS
+from .trial import ESTIMATORS, METHODS, ROWS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,16 +9,19 @@ import numpy as np
 import pandas as pd
 
 from .._analysis.advice import advise
-from .._analysis.analysis import analyse
-from .._analysis.view import METHODS, View
+from .._analysis.fitting import analyse
+from .._analysis.view import View
 from .._core.array_rows import ArrayRows
-from .._core.cells import Array, generator
+from .._core.arrays import Array, generator
+from .._core.problem import Problem
+from .._core.rows import Groups, Stored
 from .._frames.sample import Description, Sample
 from .._spec.formula import Formula
 from .._spec.options import Options
 from .population import Population
 from .scheme import Scheme
 
+METHODS = ("robust", "cluster", "ccv", "tscb", "ccv_splitfree")
 ESTIMATORS = ("ols", "fe")
 # "advised" is whichever method and convention the advice names for that sample. "ccv_g_fold" is
 # the OLS CCV with its 1 − p term added once for each cluster, as some other software has it.
@@ -43,14 +46,16 @@ def trial(
     if len(counts) < 2 or treated.all() or not treated.any():
         return record
 
-    codes = np.arange(len(counts), dtype=np.min_scalar_type(len(counts))).repeat(counts)
-    about = Description("cluster", pd.RangeIndex(len(counts)), ("1", "0"), (), None, ())
-    sample = Sample(ArrayRows([outcome], treated, codes, len(counts)), about)
+    size = len(counts)
+    codes = np.arange(size, dtype=np.min_scalar_type(2 * size)).repeat(counts)
+    cells = Groups(codes + treated * codes.dtype.type(size), 2 * size)
+    problem = Problem(ArrayRows(len(outcome)), Groups(codes, size), cells, Stored(outcome))
+    sample = Sample(problem, Description("cluster", pd.RangeIndex(size), "w", ("1", "0")))
     analysis = analyse(sample, _FORMULA, replace(options, seed=int(random.integers(2**63))), {})
     # As in the paper, the estimators get the share of clusters that was drawn, not the chance.
     q = len(counts) / population.n_clusters
     for index, ssc in enumerate(conventions):
-        for fixed_effects in (False, True)[: 1 + (analysis.models.fixed_effects is not None)]:
+        for fixed_effects in analysis.fitted:
             view = View(analysis, fixed_effects, q, True, scheme.p, ssc, options.level)
             rows = record[index, int(fixed_effects)]
             rows[:, :2] = len(outcome), view.estimate
@@ -62,11 +67,10 @@ def _errors(view: View) -> list[tuple[float, float]]:
     def pair(view: View, method: str) -> tuple[float, float]:
         if method not in view.methods:
             return np.nan, np.nan
-        error = view.std_error(method)
-        return error, error * view.critical_value(method)
+        return view.std_error(method), view.reach(method)
 
-    advice = advise(view)
-    advised = pair(replace(view, ssc="cr2") if advice.needs_cr2 else view, advice.method)
+    answer = advise(view).answer
+    advised = answer.std_error, answer.conf_high - answer.estimate
     g_fold = np.nan
     if (split := view.model.split) is not None:
         extra = view.q * (view.analysis.design.clusters - 1) * (1 - view.p) * split.sampling

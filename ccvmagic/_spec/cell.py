@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 from .._errors import shown
 from .formula import Formula, read_formula
-from .options import MULTIWAY, NAMES, check_name
+from .habits import MULTIWAY
+from .options import NAMES, check_name
 from .scanner import Piece, scan
 
 # A line goes on when it ends in an operator, or the next one starts with one.
-_CONTINUED = re.compile(r"(?<=[-+~|*:&])\s+|(?<!\s)\s+(?=[-+~|*:&])")
+_CONTINUED = re.compile(r"(?<=[-+~|*:&^])\s+|(?<!\s)\s+(?=[-+~|*:&^])")
 _OPTION = re.compile(r"(\w+)\s*=(?!=)")
 
 
@@ -51,6 +52,11 @@ def _not_an_option(statement: Piece, last: str) -> str:
     message = f"Expected `option = value`, found {shown(statement.text)}."
     if statement.text.isdecimal():
         return f"{message} A comma separates options: write 0.5 and 10000."
+    if stata := re.fullmatch(r"(?:vce\(\s*cluster\s+|(cluster|absorb)\()(.*)\)", statement.text):
+        spelled = (
+            f"`| {stata[2]}` in the formula" if stata[1] == "absorb" else f"`cluster = {stata[2]}`"
+        )
+        return f"{message} Write {spelled}."
     if last == "cluster" and statement.text.isidentifier() and statement.text not in NAMES:
         return f"{message} {MULTIWAY}"
     return message

@@ -1,4 +1,4 @@
-"""The formula: `outcome ~ treatment + controls | factors`."""
+"""The formula, in fixest's syntax: `outcome ~ treatment + controls | factors | d ~ instruments`."""
 
 from __future__ import annotations
 
@@ -6,30 +6,32 @@ import re
 from dataclasses import dataclass
 
 from .._errors import ClusterSEError, WordError, shown
-from .expression import parse_expression
+from . import habits
 from .scanner import Piece, column_name, scan
+from .terms import expand, summands, variable
 
 _EXAMPLE = "as in `wage ~ college`"
-INSTRUMENTS = (
-    "Instruments are not supported: CCV and TSCB are derived for least squares on a treatment "
-    "that is assigned at random given its cluster. Regress on the instrument for the reduced form."
-)
 
 
 @dataclass(frozen=True)
 class Formula:
-    """Each part is as the user wrote it."""
+    """Each part is as the user wrote it. With instruments, `treatment` is what they instrument."""
 
     outcome: str
     treatment: str
     controls: tuple[str, ...] = ()
     factors: tuple[str, ...] = ()
+    instruments: tuple[str, ...] = ()
 
     def __str__(self) -> str:
-        text = f"{self.outcome} ~ {self.treatment}"
-        for control in self.controls:
-            text += f" {control}" if control.startswith("-") else f" + {control}"
-        return f"{text} | {' + '.join(self.factors)}" if self.factors else text
+        terms = self.controls or ("1",) if self.instruments else (self.treatment, *self.controls)
+        parts = [
+            f"{self.outcome} ~ {_joined(terms)}",
+            *[" + ".join(self.factors)] * bool(self.factors),
+        ]
+        if self.instruments:
+            parts.append(f"{self.treatment} ~ {_joined(self.instruments)}")
+        return " | ".join(parts)
 
 
 def parse_formula(text: object) -> Formula:
@@ -41,96 +43,107 @@ def parse_formula(text: object) -> Formula:
 
 
 def read_formula(piece: Piece) -> Formula:
-    sides = piece.split("~")
-    if len(sides) == 1:
+    if "~" not in piece.outline:
         raise piece.error(f"A formula needs ~ between outcome and treatment, {_EXAMPLE}.")
-    if len(sides) > 2 or re.search(r"\[[^\[\]`]*[\w`]\s*~[^\[\]]*\]", sides[1].text):
-        raise sides[-1].error(INSTRUMENTS)
-    outcome, (right, *bars) = sides[0], sides[1].split(r"\|")
-    if len(bars) > 1:
-        raise bars[1].error("A formula takes one |. Join further factors with +: `| state + year`.")
+    tilde = piece.outline.index("~")
+    outcome, (right, *bars) = piece.cut(0, tilde), piece.cut(tilde + 1).split(r"\|")
     if not outcome.text:
         raise outcome.error(f"The outcome is missing before ~, {_EXAMPLE}.")
-    _check_single(outcome, "outcome")
+    _check_outcome(outcome)
 
-    terms = _terms(right)
-    if not terms:
+    terms = summands(right) if right.text else []
+    # linearmodels and formulaic write the first stage among the terms, as [d ~ z].
+    bracketed = [term for term in terms if re.fullmatch(r"\[.*~.*\]", term.text, re.S)]
+    stages = [scan(term.text[1:-1]) for term in bracketed]
+    stages += [bar for bar in bars if "~" in bar.outline]
+    bars = [bar for bar in bars if "~" not in bar.outline]
+    if len(bars) > 1:
+        raise bars[1].error("Join further factors with +, as in `| state + year`.")
+    factors = tuple(dict.fromkeys(_factor(term) for bar in bars for term in bar.split(r"\+")))
+    texts = _terms([term for term in terms if term not in bracketed])
+    if stages:
+        treatment, instruments = _first_stage(stages)
+        return Formula(_one_line(outcome), treatment, texts, factors, instruments)
+    if not texts:
         raise right.error(f"The treatment is missing after ~, {_EXAMPLE}.")
-    treatment, *controls = terms
-    _check_single(treatment, "treatment")
-    factors = [_factor(term) for bar in bars for term in bar.split(r"\+")]
-    return Formula(
-        _one_line(outcome),
-        _one_line(treatment),
-        tuple(map(_one_line, controls)),
-        tuple(dict.fromkeys(factors)),
+    return Formula(_one_line(outcome), texts[0], texts[1:], factors)
+
+
+def factor_columns(text: str) -> tuple[str, ...] | None:
+    """The columns of `a`, `C(a)` or `a^b`; None if the text is none of those."""
+    parts = (
+        re.sub(r"^(?:C|factor)\((.*)\)$", r"\1", part.text) for part in scan(text).split(r"\^")
     )
+    names = tuple(column_name(part.strip()) or "" for part in parts)
+    return names if all(names) else None
 
 
-def bare_factor(text: str) -> str | None:
-    """The column in `C(column)`."""
-    match = re.fullmatch(r"C\((.*)\)", text)
-    return column_name(match.group(1).strip()) if match else None
-
-
-def python_source(term: str) -> str:
-    """formulaic writes `{x + 1}` for `I(x + 1)`."""
-    return term[1:-1] if term.startswith("{") and term.endswith("}") else term
-
-
-def _terms(right: Piece) -> list[Piece]:
-    if not right.text:
-        return []
-    terms = [part for term in right.split(r"\+") for part in term.split(r"(?<=.)(?=-)")]
-    for term in terms:
-        if not term.text.strip("-"):
-            raise term.error("A term is missing next to this + or -.")
+def _terms(pieces: list[Piece]) -> tuple[str, ...]:
+    for term in pieces:
+        habits.check_term(term.text)
         if re.fullmatch(r"0|-\s*1", term.text):
             raise term.error(
                 "The regression needs its intercept: without it the coefficient is no treatment "
                 f"effect. Remove {shown(term.text)}."
             )
-        if re.fullmatch(r"([\w.]+|`[^`]+`|\w+\(.*\))\s*((\^|\*\*)\s*\d+|[*:]\s*\1)", term.text):
-            raise term.error(
-                f"In a formula, {shown(term.text)} crosses a term with itself, which adds nothing. "
-                "For a square, write it as in I(exper ** 2)."
-            )
         if term.text == ".":
             raise term.error("Name the controls: '.' for all other columns is not supported.")
+        if "~" in term.outline:
+            raise term.error("Instruments come last, after |, as in `y ~ x | state | d ~ z`.")
         if re.search(r"[\w\0)]\s+[\w\0]", re.sub("%in%", ":", term.outline)):
             raise term.error(
                 f"Cannot read {shown(term.text)}. Join terms with +, start each option on a new "
                 "line or after a comma, and put a column name with spaces in backticks."
             )
-    return [term for term in terms if term.text != "1"]
+    texts = tuple(_one_line(term) for term in pieces if term.text != "1")
+    try:
+        expand(texts)
+    except WordError as error:
+        words = (term.text for term in pieces)
+        hyphenated = re.search(rf"[\w.]+{re.escape(error.word)}", "".join(words))
+        hint = f" If it is one column, write `{hyphenated[0]}`." if hyphenated else ""
+        raise WordError(f"{error}{hint * error.word.startswith('-')}", error.word) from None
+    return texts
 
 
-def _check_single(term: Piece, role: str) -> None:
-    if column_name(term.text) is not None:
-        return
-    if re.search(r"[*:/^]", term.outline) and role == "treatment":
-        raise term.error(
-            "The first term after ~ is the treatment and must stand alone. With an interaction "
-            "its coefficient is no average effect: use `subset` for the effect in a group."
+def _first_stage(stages: list[Piece]) -> tuple[str, tuple[str, ...]]:
+    left, right, *more = stages[0].split("~")
+    regressors, instruments = (_terms(summands(side)) for side in (left, right))
+    if more or len(stages) > 1 or len(expand(regressors)) != 1:
+        raise stages[-1].error(
+            "One regressor may be instrumented, as in `| d ~ z1 + z2`: with several, the first "
+            "stage's strength for each is not something that ccvmagic can judge."
         )
-    if re.search(r"[-+*:/^<>=!%&|,]", term.outline):
+    if not instruments:
+        raise right.error("Name the instruments after ~, as in `| d ~ z`.")
+    return regressors[0], instruments
+
+
+def _check_outcome(term: Piece) -> None:
+    if column_name(term.text) is None and re.search(r"[-+*:/^<>=!%&|,]", term.outline):
         raise term.error(
-            f"The {role} must be one column or expression. Write I({term.text}) to compute it, "
-            "or put a column name with signs in backticks."
+            f"The outcome must be one column or expression. If it is a column, write `{term.text}` "
+            f"in backticks. To compute it, write I({term.text})."
         )
     try:
-        parse_expression(python_source(term.text))
+        variable(term.text)
     except WordError as error:
         raise term.error(str(error)) from None
 
 
 def _factor(term: Piece) -> str:
-    if column_name(term.text) is None and bare_factor(term.text) is None:
+    if factor_columns(term.text) is None:
         raise term.error(
-            "After | come column names joined by +, as in `| state + year`. "
-            "Compute any other factor as a column first."
+            "After | come column names joined by +, as in `| state + year`, or `region^year` for "
+            "the combinations of two. Compute any other factor as a column first; for a trend in "
+            "each state, add C(state):year before |."
         )
     return term.text
+
+
+def _joined(terms: tuple[str, ...]) -> str:
+    first, *others = terms
+    return first + "".join(f" {each}" if each[0] == "-" else f" + {each}" for each in others)
 
 
 def _one_line(piece: Piece) -> str:

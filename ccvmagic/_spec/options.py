@@ -3,44 +3,31 @@
 from __future__ import annotations
 
 import numbers
-import re
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from .._errors import OptionError, WordError, shown, suggestion
-from .formula import INSTRUMENTS
+from . import habits
 
 MOST_REPS = 1_000_000
 MOST_SPLITS = 1_000
 
 CHOICES = {"resample": ("moments", "rows"), "ssc": ("none", "stata", "cr2")}
 ALIASES = {"qk": "q", "pk": "p"}
-
-_WEIGHTS = (
-    "Weights are not supported: CCV and TSCB are derived for clusters and units that are sampled "
-    "with equal probabilities, q and p. For frequency weights, repeat the rows."
-)
-MULTIWAY = (
-    "Multiway clustering is not supported: the method has one partition of the units, the one by "
-    "which they were sampled or assigned. Name that one column."
-)
-_REFUSED = {
-    **dict.fromkeys(["weights", "weight", "aweight", "pweight", "fweight"], _WEIGHTS),
-    **dict.fromkeys(["iv", "instrument", "instruments"], INSTRUMENTS),
-    **dict.fromkeys(["cluster2", "multiway"], MULTIWAY),
-    **dict.fromkeys(["fe", "absorb"], "Fixed effects go in the formula: `y ~ w | state`."),
-    "vcov": "There is no `vcov`: every standard error is computed. Name `cluster` and `ssc`.",
-    "n_splits": "That option is called `splits` here.",
-}
+# The options that name columns.
+COLUMNS = ("cluster", "assigned_to", "weights", "split")
 
 
 @dataclass(frozen=True)
 class Options:
     """Checked options. `q` is None until it is given or follows from `population_clusters`."""
 
+    assigned_to: Any = None
+    weights: Any = None
+    effect: str | None = None
     q: float | None = None
     population_clusters: int | None = None
     p: float = 1.0
@@ -51,6 +38,7 @@ class Options:
     seed: int = 0
     level: float = 0.95
     treated: Any = None
+    control: Any = None
     subset: Any = None
     ssc: str = "none"
     progress: bool = True
@@ -64,7 +52,7 @@ def check_name(name: str, offset: int | None = None) -> str:
     if name in NAMES or name in ALIASES:
         return ALIASES.get(name, name)
     hint = suggestion(name, NAMES) or f" The options are {', '.join(NAMES)}."
-    message = _REFUSED.get(name) or f"There is no option {shown(name)}.{hint}"
+    message = habits.OPTIONS.get(name) or f"There is no option {shown(name)}.{hint}"
     raise WordError(message, name, offset=offset)
 
 
@@ -114,23 +102,11 @@ def check_value(name: str, value: Any) -> Any:
         return value.lower()
     if name == "progress" and not isinstance(value, (bool, np.bool_)):
         raise _refusal(name, value, "True or False")
-    if name == "treated" and not np.isscalar(value) and hasattr(value, "__len__"):
-        raise _refusal(name, value, "the one label that marks a treated row")
+    if name in ("treated", "control") and not np.isscalar(value) and hasattr(value, "__len__"):
+        raise _refusal(name, value, f"the one label that marks a {name} row")
+    if name == "effect" and not (isinstance(value, str) and value.strip()):
+        raise _refusal(name, value, 'a term of the formula, as in "w:female"')
     return value
-
-
-def check_cluster(cluster: Any, columns: Container[str]) -> Any:
-    if isinstance(cluster, list) and len(cluster) == 1:
-        cluster = cluster[0]
-    several = isinstance(cluster, (list, tuple, set, dict)) and str(cluster) not in columns
-    if isinstance(cluster, str) and cluster not in columns:
-        parts = [part.strip(" `") for part in re.split(r"[+,&\s]+", cluster.strip("[]() "))]
-        several = len(parts) > 1 and all(part in columns for part in parts)
-    if several:
-        raise OptionError(MULTIWAY, "cluster")
-    if cluster is None:
-        raise OptionError("Name the column of clusters, as in `cluster = state`.", "cluster")
-    return cluster
 
 
 def whole_number(name: str, value: Any, least: int, most: int, rule: str = "") -> int:

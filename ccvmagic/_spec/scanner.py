@@ -59,7 +59,8 @@ def scan(text: str) -> Piece:
         if token == "#":
             if position and re.match(r"[\w`]#+[\w`]", text[position - 1 :]):
                 message = (
-                    "For an interaction write a:b or a*b. For a comment, put a space before #."
+                    "For an interaction write a:b or a*b, with C(a) for Stata's i.a. For a "
+                    "comment, put a space before #."
                 )
                 raise WordError(message, token, offset=position)
             token = " " * len(text[position:].split("\n", 1)[0])

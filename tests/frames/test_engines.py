@@ -12,8 +12,8 @@ import pytest
 from support.samples import assert_same, fit, make_sample
 
 from ccvmagic import ClusterSEError
-from ccvmagic._core.cells import Coins
-from ccvmagic._frames import engines
+from ccvmagic._core.rows import Coins
+from ccvmagic._frames.backends import dialects as engines
 from ccvmagic._notebook.resolving import run_spec
 
 SAMPLE = make_sample(one_arm=2)

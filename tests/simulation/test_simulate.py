@@ -4,7 +4,7 @@ import pytest
 from support.samples import fit
 
 from ccvmagic import Population, paper_tables, simulate
-from ccvmagic._core.cells import generator
+from ccvmagic._core.arrays import generator
 
 
 def population(sizes, seed=0):

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._core.array_rows import BLOCK
-from .._core.cells import Array
-from .._core.threads import in_order
-from .._errors import WordError, shown
+from ..._core.array_rows import BLOCK
+from ..._core.arrays import Array
+from ..._core.threads import in_order
+from .table import containers
 
 # Columns are coded a piece at a time, so that no 64-bit copy of a whole one is ever made.
 _PIECE = 4 * BLOCK
@@ -34,7 +33,7 @@ class Factor:
         """`new_codes` has the new code of each present level."""
         if np.array_equal(new_codes, np.arange(len(new_codes))):
             return Factor(self.codes, levels)
-        table = np.append(new_codes, -1).astype(_code_type(len(levels)))
+        table = np.append(new_codes, -1).astype(code_type(len(levels)))
         codes = np.empty(len(self), table.dtype)
         for rows in _pieces(len(self), BLOCK):
             table.take(self.codes[rows], out=codes[rows], mode="wrap")
@@ -67,22 +66,7 @@ def factorize(series: pd.Series, name: str) -> Factor:
     try:
         return _by_hashing(series)
     except (TypeError, NotImplementedError):
-        example = series.dropna().iloc[0]
-        raise WordError(
-            f"{shown(name)} holds containers, such as {shown(example)}, where single values are "
-            "needed. Convert the column to text or numbers.",
-            name,
-        ) from None
-
-
-def combinations(factors: Sequence[Factor]) -> tuple[Array, Array]:
-    """The combinations of levels that occur, (factors, combinations), and their numbers of rows."""
-    key = np.zeros(len(factors[0]), dtype=np.int64)
-    for factor in factors:
-        key, found = pd.factorize(key * len(factor.levels) + factor.codes)
-    example = np.empty(len(found), dtype=np.intp)
-    example[key] = np.arange(len(key))
-    return np.array([factor.codes[example] for factor in factors], dtype=np.intp), np.bincount(key)
+        raise containers(name) from None
 
 
 def _without_hashing(values: Array) -> Factor | None:
@@ -97,7 +81,7 @@ def _without_hashing(values: Array) -> Factor | None:
     low, high = int(values.min()), int(values.max())
     if high - low > min(_MOST_RANGE, 8 * len(values)) or high >= 2**62:
         return None
-    codes = np.empty(len(values), _code_type(high - low + 1))
+    codes = np.empty(len(values), code_type(high - low + 1))
     np.subtract(values, low, out=codes, dtype=np.int64, casting="unsafe")
     return Factor(codes, pd.Index(np.arange(low, high + 1)))
 
@@ -105,7 +89,7 @@ def _without_hashing(values: Array) -> Factor | None:
 def _by_hashing(series: pd.Series) -> Factor:
     def code(rows: slice) -> tuple[Array, pd.Index]:
         codes, levels = series.iloc[rows].factorize()
-        return codes.astype(_code_type(len(levels))), levels
+        return codes.astype(code_type(len(levels))), levels
 
     pieces = _pieces(len(series), _PIECE)
     parts = list(in_order(code, pieces))
@@ -114,7 +98,7 @@ def _by_hashing(series: pd.Series) -> Factor:
     # Pieces of a mixed column can each infer a type of their own, which appending would blur.
     found = [part.astype(object) if series.dtype == object else part for _, part in parts]
     merged, levels = pd.concat(map(pd.Series, found), ignore_index=True).factorize()
-    codes = np.empty(len(series), _code_type(len(levels)))
+    codes = np.empty(len(series), code_type(len(levels)))
     start = 0
     for rows, (own_codes, own_levels) in zip(pieces, parts, strict=True):
         table = merged[start : start + len(own_levels)]
@@ -123,7 +107,7 @@ def _by_hashing(series: pd.Series) -> Factor:
     return Factor(codes, levels)
 
 
-def _code_type(levels: int) -> np.dtype:
+def code_type(levels: int) -> np.dtype:
     return np.min_scalar_type(-max(levels, 1))
 
 

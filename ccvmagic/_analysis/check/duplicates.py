@@ -1,0 +1,56 @@
+"""Rows that repeat far more often than chance would have them, as after a bad merge."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..._core.arrays import Array, generator
+from .glimpse import Coded, Glimpse, Partition
+
+
+def duplicate_notes(glimpse: Glimpse, outcome: Container[str], used: Container[str]) -> list[str]:
+    ours = [each for each in glimpse.columns if each.name in used]
+    for columns, which, least in ((glimpse.columns, "", 0.05), (ours, " that is used", 0.15)):
+        if share := _excess(glimpse, columns, outcome, least):
+            amount = f"{share:.0%} of the" if glimpse.rate == 1 else "Many"
+            return [
+                f"{amount} rows duplicate another in every column{which}, as after a merge on a key "
+                "that repeats. Copies make robust, CCV and TSCB too small: check with df.duplicated()."
+            ]
+    return []
+
+
+def _excess(
+    glimpse: Glimpse, columns: Sequence[Coded], outcome: Container[str], least: float
+) -> float:
+    """The share of rows that repeat, if that is well over the share with outcomes reshuffled."""
+    clusters = glimpse.clusters.codes
+    rows = len(clusters)
+    if any(len(each.levels) == rows for each in columns):
+        return 0.0
+    own = _hashed([np.zeros(rows, int), *(each.codes for each in columns if each.name in outcome)])
+    rest = _hashed([clusters, *(each.codes for each in columns if each.name not in outcome)])
+    same = Partition.of(_hashed([own, rest]))
+    repeats = rows - same.size
+    if repeats < least * glimpse.rate * rows:
+        return 0.0
+    if same.size >= 30 and same.counts.min() > 1 and np.gcd.reduce(same.counts) > 1:
+        # Unless a cluster's rows are all alike, as when its outcome was copied to each member.
+        return repeats / rows * (same.size > glimpse.clusters.size)
+    in_order, shuffled = (
+        np.lexsort((rest, clusters)),
+        np.lexsort((generator(0).random(rows), clusters)),
+    )
+    by_chance = rows - Partition.of(_hashed([own[shuffled], rest[in_order]])).size
+    enough = max(least * glimpse.rate * rows, 5 * np.sqrt(min(by_chance, same.size)) + 3)
+    return repeats / rows * (repeats - by_chance > enough)
+
+
+def _hashed(codes: Sequence[Array]) -> Array:
+    total = np.zeros(len(codes[0]), np.uint64)
+    for each in codes:
+        total = pd.util.hash_array(total + np.uint64(1)) ^ each.astype(np.uint64)
+    return total

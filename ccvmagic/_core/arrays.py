@@ -1,0 +1,21 @@
+"""Small helpers for arrays and random numbers."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def ratio(numerator: Array | float, denominator: Array, where: Any = None) -> Array:
+    """The quotient, and 0 where the denominator is not positive or `where` is false."""
+    usable = denominator > 0 if where is None else where & (denominator > 0)
+    return np.where(usable, numerator / np.where(usable, denominator, 1), 0.0)
+
+
+def generator(seed: int, *stream: int) -> np.random.Generator:
+    """An independent stream for one piece of work, so that no result depends on scheduling."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=stream))

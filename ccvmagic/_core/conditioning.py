@@ -1,0 +1,68 @@
+"""Make a problem ready to solve: absorb its effects, and sharpen nearly collinear controls.
+
+Cross-products square the condition number, so year³ looks collinear with year and year². Such a
+control is replaced by its residual on the earlier ones, which spans the same space, and is summed
+again.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .absorb import absorb
+from .arrays import Array
+from .problem import Problem
+from .regression import COLLINEAR, Space
+from .rows import Combination, Dummy, Stored
+from .scatter import Scatter, cell_means
+
+_BLURRED = 1e-7
+_ROUNDS = 4
+# What rounding can leave of a variable, as a share of its squares: after sharpening, after
+# absorbing effects, and of a dummy, whose products are not taken about its means.
+_SHARPENED, _ABSORBED, _DUMMY = 1e-27, 1e-15, 1e-11
+
+
+@dataclass(frozen=True)
+class Conditioned:
+    scatter: Scatter
+    pooled: Array
+    floor: Array
+
+    def space(self, *, fixed_effects: bool) -> Space:
+        problem, cells = self.scatter.problem, self.scatter.cells
+        return Space(problem, cells, self.pooled, self.floor, fixed_effects=fixed_effects)
+
+
+def condition(problem: Problem, *, by_cluster: bool) -> tuple[Conditioned, Space]:
+    """Also gives the space without cluster effects."""
+    floor = np.zeros(len(problem.variables))
+    if problem.absorbed:
+        problem, explained = absorb(problem)
+        floor += _ABSORBED * explained
+    for _ in range(_ROUNDS):
+        cells = cell_means(problem)
+        scatter = Scatter(problem, cells)
+        pooled = scatter.pooled(keep=by_cluster)
+        offsets = [each.offset if isinstance(each, Stored) else 0 for each in problem.variables]
+        levels = cells.mean + np.reshape(offsets, (-1, 1, 1))
+        squares = np.diag(pooled) + (levels**2 * cells.weight).sum(axis=(1, 2))
+        dummies = np.array([isinstance(each, Dummy) for each in problem.variables])
+        ready = Conditioned(scatter, pooled, floor + _DUMMY * squares * dummies)
+        space = ready.space(fixed_effects=False)
+
+        controls = list(problem.controls)
+        for position in np.flatnonzero(~dummies[: len(controls)]).tolist():
+            net, whole = space.net_of_earlier(position), space.gram[position, position]
+            left = net @ space.gram @ net
+            # Where storage has rounded the values, what little is left may be that rounding.
+            real = position in problem.exact or left > COLLINEAR * whole
+            if real and left < _BLURRED * whole and whole > floor[position]:
+                controls[position] = Combination.of(net[: len(controls)], problem.controls)
+                floor[position] += _SHARPENED * squares[position]
+        if tuple(controls) == problem.controls:
+            break
+        problem = replace(problem, controls=tuple(controls))
+    return ready, space

@@ -1,0 +1,185 @@
+"""What the estimators need from the rows, whichever engine holds them: grouped sums.
+
+A row-by-row formula is written once, as arithmetic on what a `Block` gives. In memory those are
+arrays of a few thousand rows; on an engine they are the expressions of a query.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from .arrays import Array, generator
+
+Value = Any
+
+_COIN_STREAM = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """A partition of the rows. `codes` run from 0 to size − 1, in the backend's own form."""
+
+    codes: Value
+    size: int
+
+
+@dataclass(frozen=True)
+class Coins:
+    """Fair coins for one pass over the rows: `bits` for each row, one for each sample split."""
+
+    bits: int
+    seed: int
+    stream: int
+
+    def generator(self, *piece: int) -> np.random.Generator:
+        return generator(self.seed, _COIN_STREAM, self.stream, *piece)
+
+
+class Block(Protocol):
+    @property
+    def weight(self) -> Value:
+        """None without weights."""
+
+    def read(self, stored: Value) -> Value:
+        """A column of the backend, as floating-point numbers."""
+
+    def look_up(self, groups: Groups, table: Array) -> Value:
+        """Each row's entry in a table by group."""
+
+    def count(self, condition: Value) -> Value:
+        """1 where it holds, and 0 elsewhere."""
+
+    def keep(self, value: Value) -> Value:
+        """The same value, computed once however often it is used."""
+
+
+Column = Callable[[Block], Value]
+Terms = Callable[[Block], Iterable[Value]]
+
+
+class Rows(Protocol):
+    """Complete, finite rows."""
+
+    @property
+    def weighted(self) -> bool: ...
+
+    @property
+    def has_split(self) -> bool:
+        """Whether the user's own 0/1 column stands in for the coins."""
+
+    @property
+    def affordable_bins(self) -> int:
+        """How many groups one pass may sum into."""
+
+    @property
+    def affordable_values(self) -> int:
+        """How many sums one pass may return."""
+
+    def sums(self, by: Sequence[Groups], terms: Terms, coins: Sequence[Coins] = ()) -> list[Array]:
+        """(terms, *sizes); or with coins, one (terms, 2**bits, *sizes) for each set of them."""
+
+    def products(self, by: Groups | None, columns: Terms, powers: Sequence[int]) -> Array:
+        """Σ ωᶜ v v' of the columns v, for each power c: (powers, groups, columns, columns)."""
+
+    def pairs(self, one: Groups, other: Groups) -> tuple[Array, Array, Array]:
+        """The pairs of codes that occur, and their weights. A pair may be listed repeatedly."""
+
+    def within(self, groups: Groups, start: int, stop: int) -> tuple[Rows, Groups]:
+        """The rows whose codes lie in a range, and those groups numbered from 0."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """A column of the data, less a constant that keeps the digits of its sums."""
+
+    source: Value
+    offset: float = 0.0
+
+    def __call__(self, block: Block) -> Value:
+        return block.read(self.source) - self.offset if self.offset else block.read(self.source)
+
+
+@dataclass(frozen=True, eq=False)
+class Dummy:
+    """One level of a factor. Sums over a factor's dummies are taken by level, all at once."""
+
+    groups: Groups
+    level: int
+
+    def __call__(self, block: Block) -> Value:
+        return block.count(block.read(self.groups.codes) == self.level)
+
+
+@dataclass(frozen=True, eq=False)
+class Product:
+    factors: Sequence[Column]
+
+    def __call__(self, block: Block) -> Value:
+        value = self.factors[0](block)
+        for factor in self.factors[1:]:
+            value = value * factor(block)
+        return value
+
+
+@dataclass(frozen=True, eq=False)
+class Combination:
+    """Multiples of columns, plus entries of tables by group."""
+
+    parts: Sequence[tuple[float, Column]]
+    tables: Sequence[tuple[Groups, Array]] = ()
+
+    @classmethod
+    def of(cls, loadings: Array, columns: Sequence[Column], *more: tuple[Groups, Array]) -> Column:
+        parts: dict[Column, float] = {}
+        tables: dict[Groups, Array] = {}
+
+        def add(loading: float, column: Column) -> None:
+            if isinstance(column, Dummy):
+                table = tables.setdefault(column.groups, np.zeros(column.groups.size))
+                table[column.level] += loading
+            elif isinstance(column, Combination):
+                for inner, part in column.parts:
+                    add(loading * inner, part)
+                for groups, table in column.tables:
+                    tables[groups] = tables.get(groups, 0) + loading * table
+            else:
+                parts[column] = parts.get(column, 0) + loading
+
+        for loading, column in zip(loadings.tolist(), columns, strict=True):
+            if loading:
+                add(loading, column)
+        add(1, cls((), more))
+        return cls([(loading, column) for column, loading in parts.items()], list(tables.items()))
+
+    def __call__(self, block: Block) -> Value:
+        values = [part(block) * by if by != 1 else part(block) for by, part in self.parts]
+        values += [block.look_up(groups, table) for groups, table in self.tables]
+        return block.keep(sum(values[1:], values[0]))
+
+
+def weighted(block: Block, value: Value = 1.0, power: int = 1) -> Value:
+    """ωᶜ × the value."""
+    for _ in range(0 if block.weight is None else power):
+        value = block.weight * value
+    return value
+
+
+def sums(rows: Rows, by: Sequence[Groups], terms: Terms) -> Array:
+    return rows.sums(by, terms)[0]
+
+
+def homes(rows: Rows, groups: Groups, others: Groups) -> tuple[Array, Array | None]:
+    """Each group's number of rows and, if each lies within one of the others, that one's code."""
+
+    def terms(block: Block) -> list[Value]:
+        code = block.read(others.codes)
+        return [1.0, code, code * code]
+
+    count, total, squares = sums(rows, [groups], terms)
+    home = np.rint(total / np.maximum(count, 1))
+    nested = (total == home * count).all() and (squares == home * total).all()
+    return count, home.astype(np.intp) if nested else None

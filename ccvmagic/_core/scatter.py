@@ -1,0 +1,162 @@
+"""The means and cross-products of a regression's variables."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from .arrays import Array, ratio
+from .problem import Problem
+from .rows import Block, Column, Dummy, Groups, Rows, Value, sums, weighted
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Each cluster × arm cell. An empty one has mean 0."""
+
+    rows: Array  # (arms, G)
+    weight: Array
+    mean: Array  # (variables, arms, G)
+
+    @property
+    def cluster_mean(self) -> Array:
+        return (self.mean * self.weight).sum(axis=1) / self.weight.sum(axis=0)
+
+
+def cell_means(problem: Problem) -> Cells:
+    rows, variables = problem.rows, problem.variables
+    dense, factors = _by_kind(variables)
+
+    def terms(block: Block) -> list[Value]:
+        values = [weighted(block, variables[position](block)) for position in dense]
+        return [1.0, *[block.weight] * rows.weighted, *values]
+
+    found = sums(rows, [problem.cells], terms)
+    total = np.empty((len(variables), problem.cells.size))
+    total[dense] = found[-len(dense) :]
+    for groups, (positions, levels) in factors.items():
+        total[positions] = sums(rows, [groups, problem.cells], lambda b: [weighted(b)])[0, levels]
+    shape = (problem.arms, problem.clusters.size)
+    weight = found[int(rows.weighted)]
+    return Cells(
+        np.rint(found[0]).astype(np.int64).reshape(shape),
+        weight.reshape(shape),
+        ratio(total, weight).reshape(-1, *shape),
+    )
+
+
+class Scatter:
+    """Cross-products of the variables about their cells' means."""
+
+    def __init__(self, problem: Problem, cells: Cells) -> None:
+        self.problem, self.cells = problem, cells
+        self._dense, self._factors = _by_kind(problem.variables)
+        self._whole: Array | None = None
+        # With one binary regressor and no weights, nothing that matters varies within a cell.
+        self._needed = len(cells.mean) > 1 or problem.rows.weighted
+
+    @property
+    def powers(self) -> tuple[int, ...]:
+        """Those of the weights that CR2 needs."""
+        return (0, 1, 2) if self.problem.rows.weighted else (1,)
+
+    @property
+    def width(self) -> int:
+        return len(self.cells.mean) + self.problem.arms
+
+    def pooled(self, *, keep: bool) -> Array:
+        """Σ ω (v − cell mean)(v − cell mean)'. With `keep`, `by_cluster` may reuse the pass."""
+        size, clusters = len(self.cells.mean), self.problem.clusters
+        if not self._needed:
+            return np.zeros((1, 1))
+        if keep and len(self.powers) * clusters.size * self.width**2 <= self.affordable:
+            self._whole = self.by_cluster(0, clusters.size)
+            raw = self._whole[self.powers.index(1)].sum(axis=0)
+        else:
+            raw = self._products(self.problem.rows, None, (1,))[0, 0]
+        left = (self.cells.mean - self.shift).reshape(size, -1)
+        return raw[:size, :size] - (left * self.cells.weight.ravel()) @ left.T
+
+    @property
+    def affordable(self) -> int:
+        return self.problem.rows.affordable_values
+
+    @property
+    def shift(self) -> Array:
+        """What `by_cluster` takes from each variable: its cell's mean, unless it is a dummy."""
+        shift = np.zeros_like(self.cells.mean)
+        shift[self._dense] = self.cells.mean[self._dense]
+        return shift
+
+    def by_cluster(self, start: int, stop: int) -> Array:
+        """Σ ωᶜ z z' for z = (shifted variables, each arm's dummy): (powers, clusters, z, z)."""
+        if self._whole is not None:
+            return self._whole[:, start:stop]
+        if not self._needed:
+            weight = self.cells.weight.T[start:stop]
+            diagonal = np.hstack([np.zeros((len(weight), 1)), weight])
+            return (diagonal[:, :, None] * np.eye(self.width))[None]
+        rows, clusters = self.problem.rows.within(self.problem.clusters, start, stop)
+        return self._products(rows, clusters, self.powers)
+
+    def _products(self, rows: Rows, by: Groups | None, powers: Sequence[int]) -> Array:
+        problem, dense = self.problem, self._dense
+        variables, means = problem.variables, self.cells.mean.reshape(len(self.cells.mean), -1)
+        is_treated = np.repeat(np.arange(problem.arms, dtype=float), problem.clusters.size)
+        keys = [] if by is None else [by]
+
+        def columns(block: Block) -> list[Value]:
+            values = [
+                block.keep(variables[each](block) - block.look_up(problem.cells, means[each]))
+                for each in dense
+            ]
+            if problem.arms == 1:
+                return [*values, 1.0]
+            treated = block.look_up(problem.cells, is_treated)
+            return [*values, 1 - treated, treated]
+
+        def summed(groups: list[Groups], terms: list[Column] | None) -> Array:
+            def each_power(block: Block) -> list[Value]:
+                values = columns(block) if terms is None else [1.0]
+                return [weighted(block, value, power) for power in powers for value in values]
+
+            sizes = [each.size for each in groups]
+            return sums(rows, [*keys, *groups], each_power).reshape(len(powers), -1, size, *sizes)
+
+        size = 1 if by is None else by.size
+        plain = np.array([*dense, *range(len(variables), self.width)])
+        found = rows.products(by, columns, powers)
+        if not self._factors:
+            return found
+        result = np.zeros((len(powers), size, self.width, self.width))
+        result[:, :, plain[:, None], plain] = found
+        for groups, (positions, levels) in self._factors.items():
+            block = summed([groups], None)[..., levels].swapaxes(1, 2)
+            result[:, :, plain[:, None], positions] = block
+            result[:, :, positions[:, None], plain] = block.swapaxes(2, 3)
+            weight = block[:, :, len(dense) :].sum(axis=2)
+            same = levels[:, None] == levels
+            result[:, :, positions[:, None], positions] = weight[..., None] * same
+        for one, other in combinations(self._factors, 2):
+            (left, down), (right, along) = self._factors[one], self._factors[other]
+            block = summed([one, other], [])[:, 0][:, :, down[:, None], along]
+            result[:, :, left[:, None], right] = block
+            result[:, :, right[:, None], left] = block.swapaxes(2, 3)
+        return result
+
+
+def _by_kind(variables: Sequence[Column]) -> tuple[list[int], dict[Groups, tuple[Array, Array]]]:
+    """The positions of the variables that are no dummies; for each factor, its dummies' positions
+    and levels.
+    """
+    dense, found = [], defaultdict(list)
+    for position, column in enumerate(variables):
+        if isinstance(column, Dummy):
+            found[column.groups].append((position, column.level))
+        else:
+            dense.append(position)
+    return dense, {groups: tuple(np.array(pairs).T) for groups, pairs in found.items()}

@@ -1,0 +1,70 @@
+"""numpy's arithmetic as an engine's expressions. Engines raise, or give null, where numpy has
+infinity; so each operation is kept from the values that they disagree on.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import narwhals as nw
+
+from .table import OPERATORS, NeedsMemory
+
+_WHOLE_FROM = 2.0**52
+
+
+def number(value: Any) -> nw.Expr:
+    return nw.lit(None if value is None or math.isnan(value) else float(value), nw.Float64)
+
+
+def without_nan(values: nw.Expr) -> nw.Expr:
+    return nw.when(~values.is_nan()).then(values)
+
+
+def arithmetic(op: str, left: nw.Expr, right: nw.Expr, constant: float | None) -> nw.Expr:
+    """`constant` is the right side, if that is one."""
+    if op == "/":
+        # Polars multiplies by the inverse of a constant divisor, and 35 / 100 would exceed 0.35.
+        divisor = nw.when((right != 0) & ~left.is_null()).then(right)
+        return nw.when(right == 0).then(left * number(math.inf)).otherwise(left / divisor)
+    if op not in ("%", "//"):
+        return OPERATORS[op](left, right)
+    if not constant or not float(constant).is_integer():
+        raise NeedsMemory
+    finite = nw.when(left.abs() < number(math.inf)).then(left)
+    rest = finite % right
+    rest = nw.when(rest * right < 0).then(rest + right).otherwise(rest)
+    return rest if op == "%" else _floor((finite - rest) / right + 0.5)
+
+
+def function(name: str, values: nw.Expr) -> nw.Expr:
+    match name:
+        case "abs" | "exp":
+            return getattr(values, name)()
+        case "sqrt":
+            return nw.when(values >= 0).then(values).sqrt()
+        case "floor":
+            return _floor(values)
+        case "ceil":
+            return 0.0 - _floor(0.0 - values)
+        case "log":
+            positive = nw.when(values > 0).then(values)
+            return nw.when(values == 0).then(number(-math.inf)).otherwise(positive.log())
+        case "log1p":
+            series = values * (1 - values * (0.5 - values * (1 / 3)))
+            return nw.when(values.abs() < 1e-4).then(series).otherwise(function("log", values + 1))
+    found = function("log", values) / math.log(int(name.removeprefix("log")))
+    nearest = _floor(found + 0.5)  # the base's own powers have whole logarithms
+    return nw.when((found - nearest).abs() < 1e-14).then(nearest).otherwise(found)
+
+
+def is_whole(values: nw.Expr) -> nw.Expr:
+    return values == _floor(values)
+
+
+def _floor(values: nw.Expr) -> nw.Expr:
+    small = values.abs() < _WHOLE_FROM
+    return (
+        nw.when(small).then(nw.when(small).then(values).floor().cast(nw.Float64)).otherwise(values)
+    )

@@ -1,0 +1,72 @@
+"""Numbers that cannot be used, and numbers that are used but may not be what they seem."""
+
+from __future__ import annotations
+
+import math
+
+from .._errors import WordError, counted, shown
+from .backends.table import Summary, Table, Values
+from .labels import SAS_ZERO
+
+# Variances hold fourth powers of the data, which must stay within floating point.
+_LARGEST, _SMALLEST = 1e60, 1e-60
+# What surveys write for "refused" or "not asked": −7, 98, 999 and so on. Then Stata's own codes.
+_CODES = [
+    sign * code
+    for digits in range(1, 10)
+    for code in (*range(10**digits - 4, 10**digits), *(int(each * digits) for each in "678"))
+    for sign in (-1, 1)[: 1 + (digits > 1)]
+] + [101, 32741, 2147483621, 2.0**127]
+
+
+def check_numbers(
+    table: Table, numbers: Values, summary: Summary, *, outcome: bool = False
+) -> list[str]:
+    name, low, high = numbers.name, summary.low, summary.high
+    if math.isinf(low) or math.isinf(high):
+        where = f"{low if math.isinf(low) else high}"
+        rows = "some rows"
+        if numbers.kind != "matrix":
+            infinite = table.compare("==", table.function("abs", numbers), math.inf)
+            rows, where = counted(table.count(infinite), "row"), where + table.first(infinite)
+        raise WordError(
+            f"{shown(name)} is infinite in {rows} ({where}). The log of zero and division by zero "
+            "do this. Leave those rows out with `subset`, or set them to NaN.",
+            name,
+        )
+    if outcome and low == high:
+        raise WordError(
+            f"The outcome {shown(name)} is {low:g} in every row, so there is nothing to explain. "
+            "Check the column and the subset.",
+            name,
+        )
+    if max(-low, high) > _LARGEST or 0 < high - low < _SMALLEST:
+        raise WordError(
+            f"{shown(name)} runs from {low:g} to {high:g}, too extreme to square safely. "
+            "Rescale it, or set codes for missing values to NaN.",
+            name,
+        )
+    if low == SAS_ZERO:
+        return [f"{name} holds {low:.2g}, as pandas reads the zeros of a SAS file. Set it to 0."]
+    ends = [end for end in (low, high) if end in _CODES and numbers.kind != "matrix"]
+    return [note for end in ends for note in _code_notes(table, numbers, end)]
+
+
+def _code_notes(table: Table, numbers: Values, code: float) -> list[str]:
+    """A note, if the code and its neighbours lie far from every other value."""
+    near = [each for each in _CODES if abs(each - code) <= max(3, abs(code) / 3)]
+    is_code = table.isin(numbers, near)
+    others = table.summary(table.where(is_code, None, numbers, "float"))
+    spread = others.high - others.low
+    gap = max(others.low - code, code - others.high)
+    impossible = code < 0 <= others.low
+    if not spread or gap < (4 if impossible else max(spread, 4)):
+        return []
+    rows = table.count(is_code)
+    if rows == 1 and not impossible and gap < 3 * spread:
+        return []
+    return [
+        f"{numbers.name} is {code:.10g} or a like code in {counted(rows, 'row')}, far from its other "
+        f"values ({others.low:.4g} to {others.high:.4g}). They are used as numbers; if they stand "
+        "for missing values, set them to NaN."
+    ]

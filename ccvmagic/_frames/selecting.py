@@ -1,0 +1,108 @@
+"""Choose the rows: first the subset, then one mask for missing values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._errors import OptionError, WordError, shown
+from .._spec.expression import Expression, parse_expression
+from .._spec.scanner import scan
+from .._spec.terms import Variable
+from .backends.table import NeedsMemory, Summary, Values
+from .converting import Converter
+from .evaluating import Evaluator
+from .sample import ZERO_WEIGHT, missing_notes, subset_notes
+from .scope import Scope
+
+# A variable or the user's own array, and how to read it.
+Wanted = tuple[Variable | Any, Callable[[Values], Values]]
+Found = tuple[Values, Summary | None]
+
+
+class Selector:
+    def __init__(self, converter: Converter, scope: Scope) -> None:
+        self._converter, self._table, self._scope = converter, converter.table, scope
+        self._thinned = False
+        self.warnings: list[str] = []
+
+    def apply_subset(self, subset: Any) -> None:
+        table = self._table
+        if isinstance(subset, str):
+            holds = self._evaluator(parse_expression(scan(subset).text, logical=True)).condition()
+        else:
+            holds = self._mask(subset)
+        total, unknown = table.keep(holds)
+        self._converter.notes += subset_notes(total, table.size, unknown)
+        self._thinned = table.size < total
+
+    def complete_rows(self, wanted: Mapping[Hashable, Wanted]) -> dict[Hashable, Found]:
+        """Expressions are computed after the drop, so that center(x) centres the rows in use."""
+        table, converter = self._table, self._converter
+        found: dict[Hashable, Values] = {}
+        computed = {}
+        for key, (source, read) in wanted.items():
+            if not isinstance(source, Variable):
+                found[key] = read(self._adopted(source, str(key)))
+            elif source.column is not None:
+                found[key] = read(table.column(source.column))
+            else:
+                computed[key] = source.expression, read
+                # Otherwise I(educ > 12) could be false where educ is missing.
+                for name in self._scope.columns(source.expression.tree):
+                    if name not in source.expression.excused:
+                        found["inside", name] = converter.present(table.column(name))
+        complete = table.complete(list(found.values()))
+        total, missing = complete.before, complete.missing
+        self._thinned |= table.size < total
+        found = dict(zip(found, complete.values, strict=True))
+        summaries = dict(zip(found, complete.summaries, strict=True))
+
+        later = {}
+        for key, (expression, read) in computed.items() if table.size else ():
+            later[key] = read(self._evaluator(expression).values())
+        if (weights := summaries.get("weights")) and weights.low == 0 and table.size:
+            zero = table.where(table.compare("==", found["weights"], 0), None, 1.0, "float")
+            later[ZERO_WEIGHT] = replace(zero, name=ZERO_WEIGHT)
+        if later:
+            found = {key: values for key, values in found.items() if key in wanted} | later
+            complete = table.complete(list(found.values()))
+            missing |= complete.missing
+        converter.notes += missing_notes(total, table.size, missing)
+        return dict(zip(found, zip(complete.values, complete.summaries, strict=True), strict=True))
+
+    def _evaluator(self, expression: Expression) -> Evaluator:
+        text, function = expression.text, expression.across_rows
+        if function and self._thinned:
+            raise WordError(
+                f"{function}() looks at neighbouring rows, but some rows are left out here, so it "
+                f"would skip over them. Compute {shown(text)} as a column first.",
+                text,
+            )
+        if function and "groupby" not in expression.calls:
+            self.warnings.append(
+                f"{text} runs down the whole frame, so {function}() takes values from another "
+                "cluster. Compute it within clusters first, with groupby."
+            )
+        return Evaluator(expression, self._converter, self._scope)
+
+    def _adopted(self, values: Any, option: str) -> Values:
+        try:
+            return self._table.adopt(values, option)
+        except NeedsMemory:
+            what = "a condition in text" if option == "subset" else "the name of a column"
+            raise OptionError(f"On an engine, {option} takes {what}, not values.", option) from None
+
+    def _mask(self, mask: Any) -> Values:
+        table = self._table
+        if not table.in_memory or np.shape(mask) == (table.size,):
+            values = self._converter.numbers(self._adopted(mask, "subset"))
+            if table.summary(values).binary:
+                return table.compare("==", values, 1)
+        raise OptionError(
+            f'subset must be true or false for each of the {table.size:,} rows, as in "exper > 10".',
+            "subset",
+        )

@@ -1,0 +1,95 @@
+"""The panel's controls. They are core widgets, and use nothing that ipywidgets 7 lacks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import ipywidgets as widgets
+
+from .._analysis.view import View
+from .._errors import ClusterSEError, shown
+from .._report import words
+from .._spec.options import check_value
+
+
+class _Slider(widgets.FloatSlider):
+    def set_state(self, sync_data: dict[str, Any]) -> None:
+        """A browser rounds the value to a step as it draws. A typed 0.333 must not become 0.33."""
+        if abs(sync_data.get("value", 2) - self.value) < 0.501 * self.step:
+            sync_data = {key: value for key, value in sync_data.items() if key != "value"}
+        super().set_state(sync_data)
+
+
+class Share:
+    """A slider for q or p, a box to type it in, and what it means."""
+
+    def __init__(self, name: str, value: float, refuse: Callable[[str], None]) -> None:
+        self._name, self._refuse = name, refuse
+        self.slider = _Slider(
+            value,
+            min=0,
+            max=1,
+            step=0.01,
+            readout=False,
+            description=name,
+            style={"description_width": "14px"},
+        )
+        self.box = widgets.Text(words.share(value), continuous_update=False)
+        self.meaning = widgets.HTML()
+        self.slider.observe(self._on_slide, "value")
+        self.box.observe(self._on_type, "value")
+
+    @property
+    def parts(self) -> list[Any]:
+        return [self.slider, self.box, self.meaning]
+
+    def _on_slide(self, change: Any) -> None:
+        if not _means(self.box.value, change.new):
+            self.box.value = words.share(change.new)
+
+    def _on_type(self, change: Any) -> None:
+        if change.new == words.share(self.slider.value):
+            return
+        try:
+            self.slider.value = check_value(self._name, _number(change.new))
+        except ClusterSEError as error:
+            self.box.value = words.share(self.slider.value)
+            self._refuse(f"{error} It stays at {self.box.value}.")
+
+
+def estimator_switch(view: View) -> widgets.ToggleButtons:
+    return widgets.ToggleButtons(
+        options=[("OLS", False), ("Fixed effects", True)],
+        value=view.fixed_effects,
+        disabled=len(view.analysis.fitted) < 2,
+    )
+
+
+def convention_menu(view: View) -> widgets.Dropdown:
+    conventions = [("none (the paper)", "none"), ("stata", "stata"), ("cr2", "cr2")]
+    return widgets.Dropdown(
+        options=conventions if view.model.cr2 else conventions[:-1],
+        value=view.ssc,
+        description="Convention",
+        style={"description_width": "initial"},
+        layout={"width": "auto"},
+    )
+
+
+def _number(text: str) -> float:
+    """0.05, 5% or 1/20."""
+    top, slash, bottom = text.strip().partition("/")
+    try:
+        if slash:
+            return float(top) / float(bottom)
+        return float(top[:-1]) / 100 if top.endswith("%") else float(top)
+    except (ValueError, ZeroDivisionError):
+        raise ClusterSEError(f"{shown(text)} is no share: type 0.05, 5% or 1/20.") from None
+
+
+def _means(text: str, value: float) -> bool:
+    try:
+        return _number(text) == value
+    except ClusterSEError:
+        return False

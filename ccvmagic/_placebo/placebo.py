@@ -1,0 +1,200 @@
+"""`placebo`: refit the regression with the treatment handed out again, many times."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._analysis.advice import advise
+from .._analysis.fitting import analyse
+from .._analysis.level import finding_of, rests_on_one_cluster
+from .._analysis.view import View
+from .._api import caller_variables
+from .._core.arrays import generator
+from .._errors import ClusterSEError, OptionError, counted
+from .._frames.backends.memory import MemoryTable
+from .._frames.reading import open_table, read_sample
+from .._frames.sample import Sample
+from .._progress import progress_bar
+from .._spec.formula import Formula, parse_formula
+from .._spec.options import Options, check_options, whole_number
+from .dealing import Dealer
+from .summary import Placebo
+
+_MOST_DRAWS = 100_000
+_MOST_COLLECTED = 2_000_000
+_MOST_WORK = 1e10  # draws × rows × columns
+
+
+def placebo(
+    formula: str,
+    data: Any = None,
+    *,
+    cluster: Any = None,
+    assigned_to: Any = None,
+    time: Any = None,
+    draws: int = 1000,
+    seed: int | np.random.Generator = 0,
+    reps: int = 200,
+    **options: Any,
+) -> Placebo:
+    """See on your own outcomes which standard error holds its level, and get a randomisation p-value.
+
+    >>> check = placebo("y ~ law | state + year", df, cluster="state", assigned_to="state", time="year")
+    >>> check.rejections
+
+    Each draw keeps the real outcomes and hands out the treatment again, so its true effect is 0.
+
+    Parameters
+    ----------
+    assigned_to
+        As in `clusterse`. If it is left out, the design that the data suggest is used.
+    time
+        The column of periods. Clusters or units then swap whole histories of treatment.
+    draws
+        The number of placebos. With one treated cluster, each cluster is treated once instead.
+    reps
+        The number of TSCB draws for each placebo.
+    options
+        Any other option of `clusterse`, such as `weights`, `effect`, `q` or `ssc`.
+    """
+    try:
+        checked = check_options(options | {"assigned_to": assigned_to, "seed": seed, "reps": reps})
+        draws = whole_number("draws", draws, 2, _MOST_DRAWS)
+        return _Run(
+            parse_formula(formula), data, cluster, time, checked, caller_variables()
+        ).placebo(draws)
+    except ClusterSEError as error:
+        raise ClusterSEError(str(error)) from error.__cause__
+
+
+class _Run:
+    def __init__(
+        self,
+        formula: Formula,
+        data: Any,
+        cluster: Any,
+        time: Any,
+        options: Options,
+        variables: Mapping[str, Any],
+    ) -> None:
+        self.formula, self.data, self.cluster, self.time = formula, data, cluster, time
+        self.options, self.variables = options, variables
+        self.notes: list[str] = []
+        sample = self._read()
+        if options.assigned_to is None:
+            sample = self._as_found(sample)
+        assert sample.origins is not None
+        if not sample.origins.table.in_memory:
+            sample = self._in_memory(sample.origins.table.names.used)
+        self.notes += sample.about.notes
+        self.dealer = Dealer(sample)
+        if self.dealer.has_gaps.any():
+            sample = self._without_gaps(sample)
+            self.dealer = Dealer(sample)
+        self.sample = sample
+
+    def placebo(self, draws: int) -> Placebo:
+        options, real = self.options, self._view(self.sample, self.options.seed)
+        design, alone = real.analysis.design, rests_on_one_cluster(real)
+        in_turn = alone and self.sample.about.level == "clusters"
+        draws = design.clusters if in_turn else draws
+        if draws * design.rows * len(self.sample.problem.variables) > _MOST_WORK:
+            raise OptionError(
+                f"{draws:,} placebos on {design.rows:,} rows would take many minutes. Give fewer "
+                "draws, or a subset.",
+                "draws",
+            )
+        records, treated = [], int(real.model.information.argmax())
+        with progress_bar("Placebos", draws, shown=options.progress) as bar:
+            for number in range(draws):
+                random = generator(options.seed, number)
+                dealt = (
+                    self.dealer.swapping(treated, number)
+                    if in_turn
+                    else self.dealer.at_random(random)
+                )
+                records.append(self._record(dealt, int(random.integers(2**63))))
+                bar.update(1)
+        table = pd.DataFrame(
+            records, columns=["estimate", "statistic", *real.methods, "advised"], dtype=float
+        )
+        return Placebo(table, real, by_estimate=alone, in_turn=in_turn, notes=self.notes)
+
+    def _read(self) -> Sample:
+        return read_sample(
+            self.data, self.formula, self.cluster, self.options, self.variables, self.time
+        )
+
+    def _view(self, sample: Sample, seed: int, *, check: bool = False) -> View:
+        options = replace(self.options, seed=seed, progress=False)
+        return View.of(analyse(sample, self.formula, options, {}, check=check, both=False))
+
+    def _record(self, sample: Sample, seed: int) -> dict[str, float]:
+        """The estimate, the advised statistic, and each method's p-value."""
+        try:
+            view = self._view(sample, seed)
+        except ClusterSEError:  # the effects absorb this treatment, or it does not vary
+            return {}
+        answer = advise(view).answer
+        record = {
+            "estimate": view.estimate,
+            "statistic": answer.statistic,
+            "advised": answer.p_value,
+        }
+        return record | {method: view.inference(method).p_value for method in view.methods}
+
+    def _as_found(self, sample: Sample) -> Sample:
+        view = self._view(sample, 0, check=True)
+        finding = finding_of(view)
+        if finding is None and view.analysis.design.assignment != "clustered":
+            if self.time is None:
+                return sample
+            raise OptionError(
+                "With `time`, say whose histories are swapped: give `assigned_to`.", "time"
+            )
+        if finding and finding.kind == "above":
+            self.cluster = finding.column
+        self.options = replace(self.options, assigned_to=finding and finding.column or self.cluster)
+        if self.time is None and finding and finding.time:
+            self.time = finding.time
+        sample = self._read()
+        over = f" over {finding.time}" if finding and finding.time else ""
+        self.notes.append(
+            f"The treatment is handed out by {sample.about.assigned_to}{over}, as the data suggest. "
+            "Give assigned_to to choose the level yourself."
+        )
+        return sample
+
+    def _in_memory(self, positions: set[int]) -> Sample:
+        table: Any = open_table(self.data)
+        self.data = table.collected(sorted(positions), _MOST_COLLECTED + 1)
+        if len(self.data) > _MOST_COLLECTED:
+            raise ClusterSEError(
+                f"A placebo refits in memory, and takes at most {_MOST_COLLECTED:,} rows from an "
+                "engine. Filter the source to some of its clusters first."
+            )
+        return self._read()
+
+    def _without_gaps(self, sample: Sample) -> Sample:
+        assert sample.origins is not None
+        table, gaps, owner = sample.origins.table, self.dealer.has_gaps, sample.about.assigned_to
+        assert isinstance(table, MemoryTable)
+        lacking = f"{int(gaps.sum()):,} of {len(gaps):,} histories of {owner}"
+        if gaps.mean() > 0.5:
+            raise OptionError(
+                f"{lacking} have gaps, and only whole histories can be swapped. Use `subset` to "
+                "keep the periods that most of them have.",
+                "time",
+            )
+        whole = ~gaps[self.dealer.owners]
+        self.notes.append(
+            f"Dropped {lacking} ({counted(int((~whole).sum()), 'row')}) that have gaps, since only "
+            "whole histories can be swapped."
+        )
+        self.options = replace(self.options, subset=table.of_frame(whole))
+        return self._read()

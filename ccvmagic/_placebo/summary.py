@@ -1,0 +1,153 @@
+"""What the placebos showed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from .._analysis.advice import advise
+from .._analysis.view import View
+from .._errors import counted
+from .._report import html, words
+from .._report.charts import COLOURS, FAINT, INK, Bars, Chart, Label, Line, Mark
+from .._report.text import aligned, printable, wrapped
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LABELS = words.LABELS | {"advised": "Advised"}
+
+
+class Placebo:
+    """From `placebo`: how often each method rejected a true null, and the real treatment's rank."""
+
+    __module__ = "ccvmagic"
+
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        real: View,
+        *,
+        by_estimate: bool,
+        in_turn: bool,
+        notes: Sequence[str],
+    ) -> None:
+        self._table, self._real, self._in_turn = table.dropna(subset="estimate"), real, in_turn
+        self._by_estimate = by_estimate or not advise(real).is_trusted
+        self._notes = list(notes)
+        if lost := len(table) - len(self._table):
+            self._notes.append(f"Left out {counted(lost, 'draw')} that gave no estimate.")
+
+    @property
+    def rejections(self) -> pd.Series:
+        """Each method's share of rejections, among the draws in which it is defined."""
+        p_values = self._table.drop(columns=["estimate", "statistic"])
+        return ((p_values < 1 - self._real.level).sum() / p_values.count()).rename("rejections")
+
+    @property
+    def p_value(self) -> float:
+        """The two-sided randomisation p-value of the real treatment."""
+        column = "estimate" if self._by_estimate else "statistic"
+        draws = self._table[column].dropna().abs().to_numpy()
+        as_large = int(
+            (draws >= abs(getattr(advise(self._real).answer, column)) * (1 - 1e-9)).sum()
+        )
+        own = not self._in_turn  # in turn, the real treatment is among the draws already
+        return (as_large + own) / (len(draws) + own)
+
+    @property
+    def estimate(self) -> float:
+        """That of the real treatment."""
+        return self._real.estimate
+
+    @property
+    def estimates(self) -> pd.Series:
+        """Those of the placebos."""
+        return self._table["estimate"].copy()
+
+    @property
+    def draws(self) -> int:
+        return len(self._table)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(self._notes)
+
+    def plot(self) -> Figure:
+        """The placebo estimates with the real one, and each method's share of rejections."""
+        from .._report.figure import draw, new_figure
+
+        figure = new_figure(8.4, 2.9)
+        for chart, axes in zip(
+            (self._histogram(), self._rates()), figure.subplots(1, 2), strict=True
+        ):
+            draw(chart, axes)
+        return figure
+
+    def __repr__(self) -> str:
+        lines = [*wrapped("", self._title()), "", *aligned(self._rows()), ""]
+        for text in (self._verdict(), *(f"Note: {note}" for note in self._notes)):
+            lines += wrapped("", text)
+        return "\n".join(map(printable, lines))
+
+    def _repr_html_(self) -> str:
+        head, *rows = self._rows()
+        body = "".join(f"<tr><th>{label}</th><td>{rate}</td></tr>" for label, rate in rows)
+        return html.card(
+            f"<p><strong>{html.escape(self._title())}</strong></p>"
+            f"<table><thead><tr><th></th><th>{head[1]}</th></tr></thead><tbody>{body}</tbody></table>"
+            f"<p>{self._verdict()}</p>"
+            f'<p class="ccv-quiet">{html.escape(" ".join(self._notes))}</p>'
+        )
+
+    def _title(self) -> str:
+        about = self._real.analysis.about
+        owner = "row" if about.level == "rows" else about.assigned_to
+        how = f"each {owner} treated in turn" if self._in_turn else f"handed out by {owner}"
+        return f"{counted(self.draws, 'placebo')} for {about.effect}, {how}"
+
+    def _rows(self) -> list[list[str]]:
+        rates = self.rejections.items()
+        rows = [
+            [_LABELS[name], words.MISSING if np.isnan(rate) else f"{rate:.1%}"]
+            for name, rate in rates
+        ]
+        return [["", "Rejections"], *rows]
+
+    def _verdict(self) -> str:
+        size = 1 - self._real.level
+        margin = 2 * np.sqrt(size * (1 - size) / max(self.draws, 1))
+        ranked = "estimate" if self._by_estimate else "advised t statistic"
+        return (
+            f"A method that holds its level rejects {100 * size:g}%, give or take {margin:.1%}. The "
+            f"randomisation p-value of the real treatment is {self.p_value:.3f}, by its {ranked}."
+        )
+
+    def _histogram(self) -> Chart:
+        reach = 1.15 * max(self.estimates.abs().max(), abs(self.estimate))
+        counts, edges = np.histogram(self.estimates, min(40, max(self.draws // 2, 9)))
+        top = 1.2 * counts.max()
+        marks: list[Mark] = [
+            Bars(edges, counts, COLOURS["robust"]),
+            Line([self.estimate] * 2, [0, 0.9 * top], COLOURS["cluster"], 2.4),
+            Label(self.estimate, 0.95 * top, "Real"),
+        ]
+        title = f"Placebo estimates (p = {self.p_value:.3f})"
+        return Chart(title, title, "Estimate", (-reach, reach), (0, top), marks)
+
+    def _rates(self) -> Chart:
+        rates, size = 100 * self.rejections.dropna(), 100 * (1 - self._real.level)
+        limits = -len(rates) + 0.4, 0.6
+        marks: list[Mark] = [
+            Line([0, rate], [-place] * 2, COLOURS.get(name, INK), 9)
+            for place, (name, rate) in enumerate(rates.items())
+        ]
+        marks.append(Line([size] * 2, limits, FAINT, 1.5, dashed=True))
+        rows = {-float(place): _LABELS[name] for place, name in enumerate(rates.index)}
+        title = f"True nulls rejected (dashed: {size:g}%)"
+        return Chart(
+            title, title, "% of placebos", (0, 1.1 * max([*rates, 2 * size])), limits, marks, rows
+        )

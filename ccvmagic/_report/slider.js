@@ -1,0 +1,29 @@
+/* Wakes the q slider of each saved panel. A front end may run this before it attaches the output. */
+(function () {
+  function wake(card) {
+    const saved = JSON.parse(card.dataset.ccvGrid);
+    const slider = card.querySelector("input[type=range]");
+    const reset = card.querySelector("button");
+    function show(q) {
+      const nearer = (a, b) => (Math.abs(b[0] - q) < Math.abs(a[0] - q) ? b : a);
+      const parts = saved.grid.reduce(nearer)[1];
+      for (const slot of card.querySelectorAll("[data-ccv]")) {
+        slot.innerHTML = parts[slot.dataset.ccv].map((piece) => saved.pieces[piece]).join("");
+      }
+    }
+    slider.oninput = slider.onchange = () => show(Number(slider.value));
+    reset.onclick = () => {
+      slider.value = saved.own;
+      show(saved.own);
+    };
+    reset.onclick();
+    slider.disabled = reset.hidden = false;
+  }
+  function wakeAll() {
+    for (const slider of document.querySelectorAll("[data-ccv-grid] input:disabled")) {
+      wake(slider.closest("[data-ccv-grid]"));
+    }
+  }
+  wakeAll();
+  setTimeout(wakeAll, 300);
+})();
