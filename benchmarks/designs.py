@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy.special import expit
+from scipy import special
 
 from ccvmagic import clusterse
 
@@ -75,7 +75,7 @@ class World:
         home = frame["g"].to_numpy() if by_row else self.home
         unit = slice(None) if by_row else frame["unit"].to_numpy()
         odds = random.normal(0, 0.5, self.clusters)[home]
-        w = (random.random(len(home)) < expit(odds))[unit].astype(int)
+        w = (random.random(len(home)) < special.expit(odds))[unit].astype(int)
         name, treatment, more = "w", w, 0.0
         columns: dict[str, Any] = {"w": w}
         if kind == "dose":

@@ -1,14 +1,17 @@
-"""Peak memory, and a description of the machine."""
+"""Time, peak memory, and a description of the machine."""
 
 from __future__ import annotations
 
 import os
 import platform
+import statistics
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib.metadata import PackageNotFoundError, version
+from typing import Any
 
 import psutil
 
@@ -66,3 +69,18 @@ def machine() -> str:
         f"{os.cpu_count()} {platform.machine()} cores, {memory:.0f} GiB, "
         f"Python {platform.python_version()}, {', '.join(versions)}"
     )
+
+
+def seconds(*jobs: Callable[[], Any], runs: int = 9) -> list[float]:
+    times: list[list[float]] = [[] for _ in jobs]
+    for _ in range(runs):
+        for job, record in zip(jobs, times, strict=True):
+            start = time.perf_counter()
+            job()
+            record.append(time.perf_counter() - start)
+    return [statistics.median(record) for record in times]
+
+
+def line(job: str, result: str, target: str = "", met: bool | None = None) -> None:
+    verdict = "" if met is None else f"{target}: {'met' if met else 'MISSED'}"
+    print(f"| {job} | {result} | {verdict} |", flush=True)

@@ -11,14 +11,13 @@ import io
 import statistics
 import subprocess
 import sys
-import time
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from measuring import extra_memory, machine
+from measuring import extra_memory, line, machine, seconds
+from regressions import beside_pyfixest, design_check, placebo_draws
 
 from ccvmagic import Population, clusterse
 
@@ -91,16 +90,6 @@ def row_bootstrap(data: pd.DataFrame, draws: int = 1000) -> Any:
 JOBS = {job.__name__: job for job in (ours, group_by, pyfixest_ccv, statsmodels_fit, row_bootstrap)}
 
 
-def seconds(*jobs: Callable[[], Any], runs: int = 9) -> list[float]:
-    times: list[list[float]] = [[] for _ in jobs]
-    for _ in range(runs):
-        for job, record in zip(jobs, times, strict=True):
-            start = time.perf_counter()
-            job()
-            record.append(time.perf_counter() - start)
-    return [statistics.median(record) for record in times]
-
-
 def alone(job: str, kind: str) -> tuple[float, float]:
     """Seconds and extra megabytes of one run in a fresh process."""
     output = subprocess.check_output([sys.executable, __file__, "--alone", job, kind], text=True)
@@ -114,11 +103,6 @@ def run_alone(job: str, kind: str) -> None:
     with extra_memory() as peak:
         (elapsed,) = seconds(lambda: JOBS[job](data), runs=1)
     print(elapsed, peak.megabytes)
-
-
-def line(job: str, result: str, target: str = "", met: bool | None = None) -> None:
-    verdict = "" if met is None else f"{target}: {'met' if met else 'MISSED'}"
-    print(f"| {job} | {result} | {verdict} |", flush=True)
 
 
 def against_peers() -> None:
@@ -208,12 +192,13 @@ def notebook() -> None:
     text = (
         f"{move * 1000:.0f} ms; {move / figure:.2f}× a new pyplot figure ({figure * 1000:.0f} ms)"
     )
-    line("a slider move, 52 clusters", text, "0.33×", move <= figure / 3)
+    line("a slider move, 52 clusters", text, "16 ms or 0.1×", move <= max(0.016, figure / 10))
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (against_peers, scaling, notebook)}
+    every = against_peers, scaling, beside_pyfixest, design_check, placebo_draws, notebook
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--alone", nargs=2, help=argparse.SUPPRESS)

@@ -32,6 +32,8 @@ from .design import describe_design
 # the advice may call for it.
 _CHEAP_PRODUCTS, _CHEAP_STORAGE = 3e8, 1e7
 _FEW_CLUSTERS = 300
+# With effects for each 4 rows, TSCB covered 0.91.
+_MOST_ABSORBED = 0.05
 
 
 def analyse(
@@ -112,6 +114,9 @@ class _Fitter:
             wanted = both or fixed == asked or fixed and spans
             if wanted and (regression := space.regression()):
                 fitted[fixed] = self._fit(space, regression)
+        if self.problem.absorbed and any(each.used_up > _MOST_ABSORBED for each in fitted.values()):
+            reason = "the absorbed effects take up too much of the noise that it would resample"
+            self.no_bootstrap = self.no_bootstrap or reason
         return fitted, spans and True in fitted
 
     def differences(self) -> Array | None:

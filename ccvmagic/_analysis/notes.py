@@ -124,7 +124,7 @@ def _assumed(view: View) -> Iterator[str]:
 def _bootstrap_is_missed(view: View) -> bool:
     """Whether the design is one that TSCB is meant for."""
     about = view.analysis.about
-    return about.kind == "binary" and about.level == "rows"
+    return about.kind == "binary" and about.level == "rows" and not about.absorbed
 
 
 def _undefined(view: View) -> Iterator[str]:

@@ -52,6 +52,8 @@ def condition(problem: Problem, *, by_cluster: bool) -> tuple[Conditioned, Space
         dummies = np.array([isinstance(each, Dummy) for each in problem.variables])
         ready = Conditioned(scatter, pooled, floor + _DUMMY * squares * dummies)
         space = ready.space(fixed_effects=False)
+        if space.is_sharp:
+            break
 
         controls = list(problem.controls)
         for position in np.flatnonzero(~dummies[: len(controls)]).tolist():

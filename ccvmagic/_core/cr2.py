@@ -206,4 +206,9 @@ def _root(values: Array) -> Array:
 
 
 def _times(matrices: Array, vectors: Array) -> Array:
-    return np.einsum("gij,gj->gi", matrices, vectors)
+    wide = vectors.shape[1] > 12
+    return (
+        (matrices @ vectors[..., None])[..., 0]
+        if wide
+        else np.einsum("gij,gj->gi", matrices, vectors)
+    )

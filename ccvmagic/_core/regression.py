@@ -72,6 +72,7 @@ class Space:
         self.gram = (self._means * cells.weight.ravel()) @ self._means.T + self._within
         self._total = (overall**2 * cells.weight).sum(axis=(1, 2)) + np.diag(self._within)
         self._floor = np.maximum(COLLINEAR * np.diag(self.gram), floor + 1e-20 * self._total)
+        self.is_sharp = False  # whether the controls are known to be far from collinear
         self._basis, self.dropped = self._orthonormal(
             np.empty((0, len(self.gram))), range(self._controls)
         )
@@ -129,8 +130,26 @@ class Space:
         positions = range(self._controls, self._controls + self._instruments)
         return self._orthonormal(self._basis, positions)[0][len(self._basis) :]
 
+    def _by_cholesky(self) -> Array | None:
+        """The same basis of the controls at once, where they are far from collinear."""
+        size = self._controls
+        gram = self.gram[:size, :size]
+        if not size or not (np.diag(gram) > self._floor[:size]).all():
+            return None
+        scale = np.diag(gram) ** -0.5
+        try:
+            lower = np.linalg.cholesky(gram * np.outer(scale, scale))
+        except np.linalg.LinAlgError:
+            return None
+        if not (np.diag(lower) ** 2 > np.maximum(1e-4, self._floor[:size] * scale**2)).all():
+            return None
+        self.is_sharp = True
+        return np.pad(np.linalg.inv(lower) * scale, ((0, 0), (0, len(self.gram) - size)))
+
     def _orthonormal(self, basis: Array, positions: range) -> tuple[Array, tuple[int, ...]]:
         """Gram-Schmidt in the formula's order, so that the later of two collinear columns goes."""
+        if positions == range(self._controls) and (found := self._by_cholesky()) is not None:
+            return found, ()
         dropped = []
         for position in positions:
             column = self.residual(position, basis)

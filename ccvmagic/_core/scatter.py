@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
@@ -21,6 +21,8 @@ class Cells:
     rows: Array  # (arms, G)
     weight: Array
     mean: Array  # (variables, arms, G)
+    # Without controls, the outcome's central moments serve every regression: by their powers.
+    moments: dict[tuple[int, int, int], Array] = field(default_factory=dict)
 
     @property
     def cluster_mean(self) -> Array:

@@ -112,8 +112,14 @@ class RowSums:
         def terms(block: Block) -> Iterator[Value]:
             return _monomials(moments, block.weight, None, deviation(block))
 
-        for found in self.rows.sums([problem.cells], terms, coins):
-            about = dict(zip(moments, self._as_cells(found), strict=True))
+        known = self._cells.moments if len(problem.variables) == 1 else {}
+        if coins or not set(moments) <= set(known):
+            passes = [
+                self._as_cells(each) for each in self.rows.sums([problem.cells], terms, coins)
+            ]
+            known.update(zip(moments, passes[0].sum(axis=1) if coins else passes[0], strict=True))
+        for found in passes if coins else [[known[each] for each in moments]]:
+            about = dict(zip(moments, found, strict=True))
             raw = {
                 (c, b): sum(comb(b, k) * residual ** (b - k) * about[c, 0, k] for k in range(b + 1))
                 for c, _, b in moments

@@ -109,6 +109,9 @@ class _Run:
                 "draws, or a subset.",
                 "draws",
             )
+        # Once a block this large has been freed, the C allocator keeps the draws' smaller ones for
+        # reuse, and does not ask the system for fresh pages each time.
+        np.empty(1 << 21)
         records, treated = [], int(real.model.information.argmax())
         with progress_bar("Placebos", draws, shown=options.progress) as bar:
             for number in range(draws):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -216,12 +217,19 @@ class MemoryTable:
 
     def _sample(self, clusters: Groups, rates: Array, least: float) -> Array:
         random, deep = generator(0), rates > least
+        chosen = np.flatnonzero(deep).tolist() or [-1]
         found = [random.integers(self.size, size=int(least * self.size))]
         for start in range(0, self.size, 4 * BLOCK):
             codes = clusters.codes[start : start + 4 * BLOCK]
-            rows = np.flatnonzero(deep.take(codes))
+            few = (
+                reduce(np.logical_or, (codes == each for each in chosen))
+                if len(chosen) < 9
+                else None
+            )
+            rows = np.flatnonzero(deep.take(codes) if few is None else few)
             found.append(start + rows[random.random(len(rows)) < rates[codes[rows]]])
-        return np.unique(np.concatenate(found))
+        rows = np.sort(np.concatenate(found))
+        return rows[np.diff(rows, prepend=-1) > 0]
 
     def _result(self, value: Any, name: str) -> Values:
         if isinstance(value, dict) or np.ndim(value) == 2:
