@@ -88,11 +88,17 @@ DESIGNS: dict[str, tuple[str, str, str, Dealer]] = {
     "classes in schools (STAR)": ("kindergarten", "| sch", "sch", lottery("tch", ["sch"])),
     "by row (census2000)": ("census", "", "state", lottery(None, ["state"])),
     "by row (social_insure)": ("villages", "", "village", lottery(None, ["village"])),
-    "by row, repeated cross-sections (STAR)": (
+    "by row, repeated cross-sections, chances by year (STAR)": (
         "pupils",
         "| sch + year",
         "sch",
         lottery(None, ["sch", "year"]),
+    ),
+    "by row, repeated cross-sections (STAR)": (
+        "pupils",
+        "| sch + year",
+        "sch",
+        lottery(None, ["sch"]),
     ),
 }
 

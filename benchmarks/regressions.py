@@ -62,8 +62,8 @@ def beside_pyfixest() -> None:
         )
         memory = [megabytes(who, job) for who in ("ours", "peer")]
         result = (
-            f"{own:.2f} s, {memory[0]:.0f} MB; {other / own:.1f}× faster than pyfixest ({other:.2f} "
-            f"s, {memory[1]:,.0f} MB); ten times the rows take {tenfold / own:.1f}×"
+            f"{own:.2f} s, {memory[0]:.0f} MB; {other / own:.1f}× faster than pyfixest "
+            f"({other:.2f} s, {memory[1]:,.0f} MB); ten times the rows take {tenfold / own:.1f}×"
         )
         met = other >= target * own and memory[0] < memory[1] and tenfold <= 12 * own
         line(job, result, f"{target}×, 12×", met)

@@ -157,7 +157,7 @@ def fit(
 def with_coarser(
     analysis: Analysis, data: Any, options: Options, variables: Mapping[str, Any]
 ) -> Analysis:
-    """Where treatment seems assigned above the cluster, fit again with that level as the cluster."""
+    """Where treatment seems assigned above the cluster, fit again, clustered by that level."""
     finding, formula = analysis.finding, analysis.formula
     if finding is None or finding.kind != "above" or analysis.about.assigned_to:
         return analysis

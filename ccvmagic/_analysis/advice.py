@@ -101,7 +101,8 @@ def _advise(view: View) -> Advice:
         assert finding is not None
         reason = (
             f"{finding.evidence}, so treatment seems assigned above the cluster: write "
-            f"{settling(view, finding)}, or if not, `assigned_to = {analysis.about.cluster_spelling}`."
+            f"{settling(view, finding)}, or if not, `assigned_to = "
+            f"{analysis.about.cluster_spelling}`."
         )
         if analysis.coarser is None or view.fixed_effects != analysis.about.fixed_effects:
             return _nothing(view, f"Report none of these. {reason}")

@@ -73,7 +73,8 @@ class Analysis:
         if about.absorbed and fixed_effects != about.fixed_effects:
             raise OptionError(
                 "With absorbed effects, only the formula's own estimator is fitted. Write the "
-                f"other one's formula, {'with' if fixed_effects else 'without'} `| {about.cluster}`."
+                f"other one's formula, {'with' if fixed_effects else 'without'} `| "
+                f"{about.cluster}`."
             )
         if about.kind == "instruments":
             raise WordError(

@@ -101,7 +101,7 @@ class _Fitter:
         self.no_bootstrap = self._why_no_bootstrap()
 
     def fit_all(self, *, both: bool) -> tuple[dict[bool, Fitted], bool]:
-        """By whether they have the clusters' effects; and whether the controls hold those anyway."""
+        """The fits without and with the clusters' effects; whether the controls hold those."""
         asked, spaces = self.about.fixed_effects, {False: self.ols}
         if asked or not self.problem.absorbed:
             spaces[True] = self.ready.space(fixed_effects=True)
@@ -153,7 +153,8 @@ class _Fitter:
         too_costly = cost > costs.MOST_CR2 / (1 if self.asked else 5)
         if too_costly and self.asked and fixed == self.about.fixed_effects:
             raise OptionError(
-                f"Exact cr2 is too costly with {self.design.clusters:,} clusters and these controls "
+                f"Exact cr2 is too costly with {self.design.clusters:,} clusters and these "
+                "controls "
                 'and effects. Use ssc = "stata".',
                 "ssc",
             )

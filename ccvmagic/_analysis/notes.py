@@ -38,26 +38,30 @@ def warnings(view: View) -> tuple[str, ...]:
 
 
 def _design(view: View) -> Iterator[str]:
-    analysis, about = view.analysis, view.analysis.about
     if (strength := first_stage_f(view)) is not None and strength < _WEAK_FIRST_STAGE:
         yield (
-            f"Weak instruments: the first-stage F is {strength:.3g}, under {_WEAK_FIRST_STAGE}. The "
-            "estimate may be biased, and every interval here may miss far more often than it should."
+            f"Weak instruments: the first-stage F is {strength:.3g}, under {_WEAK_FIRST_STAGE}. "
+            "The estimate may be biased, and every interval here may miss far more often than it "
+            "should."
         )
-    if (finding := analysis.finding) is None:
-        return
-    if finding_of(view):
-        level = "above the cluster" if finding.kind == "above" else "to groups of rows"
-        but = "" if finding.kind == "above" else " but cluster"
-        yield (
-            f"Treatment seems assigned {level}, so every standard error in the table{but} may be "
-            f"far too small. See {settling(view, finding)}."
-        )
-    elif about.assigned_to:
-        yield (
+    if text := level_warning(view):
+        yield text
+
+
+def level_warning(view: View) -> str:
+    finding, stated = view.analysis.finding, view.analysis.about.assigned_to
+    if finding and stated:
+        return (
             f"{finding.evidence}, so treatment may have been assigned at a coarser level than "
-            f"{about.assigned_to}. If it was, write {settling(view, finding)}."
+            f"{stated}. If it was, write {settling(view, finding)}."
         )
+    if not finding or not finding_of(view):
+        return ""
+    level = "above the cluster" if finding.kind == "above" else "to groups of rows"
+    return (
+        f"Treatment seems assigned {level}, so the standard errors that do not apply may be far "
+        f"too small. Settle it with {settling(view, finding)}."
+    )
 
 
 def _regression(view: View) -> Iterator[str]:
@@ -174,12 +178,13 @@ def _few_clusters(view: View) -> Iterator[str]:
         )
     if design.effective_clusters < min(_FEW_CLUSTERS, design.clusters / 2):
         yield (
-            f"Very unequal clusters: the largest has {design.largest_share:.0%} of the {measure}, and "
-            f"the {design.clusters:,} count as about {design.effective_clusters:.0f}.{remedy}"
+            f"Very unequal clusters: the largest has {design.largest_share:.0%} of the {measure}, "
+            f"and the {design.clusters:,} count as about {design.effective_clusters:.0f}.{remedy}"
         )
     if design.fewest_with_arm < min(_FEW_WITH_ARM, design.clusters / 2):
+        rare = "One arm" if design.has_arms else "Treatment"
         yield (
-            f"{'One arm' if design.has_arms else 'Treatment'} is found in only {counted(design.fewest_with_arm, 'cluster')}, so every "
+            f"{rare} is found in only {counted(design.fewest_with_arm, 'cluster')}, so every "
             "standard error here may be too small."
         )
 
@@ -194,8 +199,8 @@ def _small_clusters(view: View) -> Iterator[str]:
     if view.model.split and view.q > 0 and small > 0.1 and inflated and design.has_arms:
         yield (
             f"Clusters are small for the paper's CCV ({small:.0%} have an arm under {_SMALL_ARM} "
-            f"{noun}s): estimating their effects on half the sample inflates it. The split-free CCV "
-            "avoids this."
+            f"{noun}s): estimating their effects on half the sample inflates it. The split-free "
+            "CCV avoids this."
         )
     fixed_too = view.fixed_effects and design.typical_arm < TINY_ARM
     bootstrap = design.typical_arm < _SMALL_BOOTSTRAP_ARM and view.analysis.has_bootstrap

@@ -66,7 +66,7 @@ def fit_model(
     `kept` is the share of the noise that the controls leave in the residuals.
     """
     by_row = RowSums(problem, cells, regression)
-    by_unit = problem.units and UnitSums(problem, problem.units, by_row)
+    by_unit = UnitSums(problem, problem.units, by_row) if problem.units else None
     source, total = by_unit or by_row, regression.treatment_squares
     variances = []
     if splits:
@@ -103,7 +103,7 @@ def fit_model(
         split=SplitCCV(np.concatenate(variances), sampling_term(clusters, lines))
         if splits
         else None,
-        splitfree=noise and splitfree_ccv(clusters, lines, noise.over(kept), total),
+        splitfree=splitfree_ccv(clusters, lines, noise.over(kept), total) if noise else None,
         rows=_kept_rows(problem, cells, regression, by_unit) if keep_rows else None,
     )
 

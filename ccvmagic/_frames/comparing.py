@@ -18,7 +18,7 @@ from .scope import guarded
 
 _MIRRORED = {"<": ">", ">": "<", "<=": ">=", ">=": "<="}
 _SEVERAL = (list, tuple, set, frozenset, range, dict, np.ndarray, pd.Series, pd.Index)
-_NUMBER = (numbers.Real, Decimal)
+_NUMBER: tuple[type, ...] = (numbers.Real, Decimal)
 _EXACT = 2**53
 
 
@@ -29,9 +29,9 @@ class Comparer:
     def compare(self, op: str, left: Any, right: Any) -> Values:
         if not isinstance(left, Values):
             op, left, right = _MIRRORED.get(op, op), right, left
-        if op in _MIRRORED and left.kind == "labels" and left.ranked != "spelling":
-            if (ranked := self._ranked(left, right)) is not None:
-                return self._table.compare(op, *ranked)
+        by_order = op in _MIRRORED and left.kind == "labels" and left.ranked != "spelling"
+        if by_order and (ranked := self._ranked(left, right)):
+            return self._table.compare(op, *ranked)
         if isinstance(right, Values):
             pair = self._alike(left, right)
         else:

@@ -10,13 +10,14 @@ from .labels import SAS_ZERO
 
 # Variances hold fourth powers of the data, which must stay within floating point.
 _LARGEST, _SMALLEST = 1e60, 1e-60
+_STATA_MISSING = 2.0**127  # in a float that was read raw
 # What surveys write for "refused" or "not asked": −7, 98, 999 and so on. Then Stata's own codes.
 _CODES = [
     sign * code
     for digits in range(1, 10)
     for code in (*range(10**digits - 4, 10**digits), *(int(each * digits) for each in "678"))
     for sign in (-1, 1)[: 1 + (digits > 1)]
-] + [101, 32741, 2147483621, 2.0**127]
+] + [101, 32741, 2147483621]
 
 
 def check_numbers(
@@ -40,7 +41,7 @@ def check_numbers(
             "Check the column and the subset.",
             name,
         )
-    if max(-low, high) > _LARGEST or 0 < high - low < _SMALLEST:
+    if max(-low, high) > _LARGEST or high == _STATA_MISSING or 0 < high - low < _SMALLEST:
         raise WordError(
             f"{shown(name)} runs from {low:g} to {high:g}, too extreme to square safely. "
             "Rescale it, or set codes for missing values to NaN.",
@@ -66,7 +67,7 @@ def _code_notes(table: Table, numbers: Values, code: float) -> list[str]:
     if rows == 1 and not impossible and gap < 3 * spread:
         return []
     return [
-        f"{numbers.name} is {code:.10g} or a like code in {counted(rows, 'row')}, far from its other "
-        f"values ({others.low:.4g} to {others.high:.4g}). They are used as numbers; if they stand "
-        "for missing values, set them to NaN."
+        f"{numbers.name} is {code:.10g} or a like code in {counted(rows, 'row')}, far from its "
+        f"other values ({others.low:.4g} to {others.high:.4g}). They are used as numbers; if they "
+        "stand for missing values, set them to NaN."
     ]

@@ -186,7 +186,7 @@ class Evaluator:
             return plain(function(*operands))
         if not self._table.in_memory:
             raise NeedsMemory
-        # A function gets numbers that are stored as text as numbers, and a method the column as it is.
+        # A function gets text that holds numbers as numbers; a method gets the column as it is.
         inside = list(ast.walk(node.source))
         owners = {id(each.value) for each in inside if isinstance(each, ast.Attribute)}
         with_text = any(isinstance(getattr(each, "value", None), str) for each in inside)

@@ -69,8 +69,8 @@ def label_notes(levels: pd.Index, name: str, noun: str, *, narrow: bool) -> list
         examples = "; ".join(" and ".join(map(shown, labels[:3])) for labels in twins[:3])
         more = f"; {counted(len(twins) - 3, 'more group')}" if len(twins) > 3 else ""
         notes.append(
-            f"Labels of {name} that differ only by case, padding or zeros count as different {noun}s "
-            f"({examples}{more}). If they are the same, clean the column."
+            f"Labels of {name} that differ only by case, padding or zeros count as different "
+            f"{noun}s ({examples}{more}). If they are the same, clean the column."
         )
     if doubtful := [label for key in sorted(_LOOKS_MISSING & set(alike)) for label in alike[key]]:
         notes.append(

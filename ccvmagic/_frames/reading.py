@@ -1,4 +1,4 @@
-"""The one reader: names, subset, missing values, treatment, clusters and controls, in that order."""
+"""The one reader: names, subset, missing values, treatment, clusters and controls, in turn."""
 
 from __future__ import annotations
 
@@ -160,6 +160,7 @@ class _Reader:
             factors=self._columns([*categories, *sum(terms.factors.values(), ())]),
             used=self._columns([terms.outcome, *read, *sum(terms.factors.values(), ())]),
             moving=arranged.moving,
+            carried=arranged.carried,
             moderators=arranged.moderators,
             stuck=arranged.stuck,
             time=time,
@@ -306,14 +307,13 @@ class _Reader:
         return "units", Units(groups, home, halves)
 
     def _check_nestings(self, read: Mapping[Variable, Numbers | Categories]) -> None:
-        numeric = {each.text for each in read if isinstance(read[each], Numbers)}
-        binary = {
+        amounts = {
             each.text
-            for each in read
-            if getattr(read[each], "summary", None) and read[each].summary.binary
-        }  # type: ignore[union-attr]
+            for each, found in read.items()
+            if isinstance(found, Numbers) and not found.summary.binary
+        }
         for text in (self.formula.treatment, *self.formula.controls, *self.formula.instruments):
-            if "/" in text and any(each.text in numeric - binary for each in nestings(text)):
+            if "/" in text and any(each.text in amounts for each in nestings(text)):
                 raise WordError(
                     f"In a formula, / nests one term in another and does not divide. For a ratio, "
                     f"write I({text}); for the nesting, write its terms out with + and :.",

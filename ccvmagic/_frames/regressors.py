@@ -35,6 +35,7 @@ class Regressors:
     absorbed_slopes: int
     notes: list[str]
     moving: list[Any] = field(default_factory=list)
+    carried: list[Any] = field(default_factory=list)
     moderators: list[Any] = field(default_factory=list)
     stuck: tuple[str, ...] = ()
 
@@ -215,7 +216,9 @@ def _follow_treatment(found: Regressors, terms: Terms, read: Read, scope: Scope)
     movers = [terms.treatment, *(term[0] for term in terms.instruments)]
     moved = {each.column for each in movers}
     for variable in read:
-        if variable in movers or columns(variable) and columns(variable) <= moved:
+        if terms.instruments and variable == terms.treatment:
+            found.carried += sources(variable)
+        elif variable in movers or columns(variable) and columns(variable) <= moved:
             found.moving += sources(variable)
         elif columns(variable) & moved:
             found.stuck += (variable.text,)

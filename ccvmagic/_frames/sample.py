@@ -65,6 +65,7 @@ class Origins:
     used: frozenset[str]
     # The stored values that move with the treatment; and those of terms that cannot follow it.
     moving: list[Any] = field(default_factory=list)
+    carried: list[Any] = field(default_factory=list)  # an instrumented term's: not assigned
     moderators: list[Any] = field(default_factory=list)
     stuck: tuple[str, ...] = ()
     time: tuple[Groups, pd.Index] | None = None

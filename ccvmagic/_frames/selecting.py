@@ -103,6 +103,7 @@ class Selector:
             if table.summary(values).binary:
                 return table.compare("==", values, 1)
         raise OptionError(
-            f'subset must be true or false for each of the {table.size:,} rows, as in "exper > 10".',
+            f'subset must be true or false for each of the {table.size:,} rows, as in "exper > '
+            '10".',
             "subset",
         )

@@ -66,7 +66,8 @@ def resolve(formula: Formula, effect: str | None, cluster: Any, scope: Scope) ->
     if instruments:
         _check_instruments(regressors, matched(formula.controls), chosen, instruments)
 
-    factors, cluster_factor = {}, None
+    factors: dict[str, tuple[Variable, ...]] = {}
+    cluster_factor = None
     for text in formula.factors:
         columns = tuple(dict.fromkeys(map(names.actual, factor_columns(text) or ())))
         parts = tuple(Variable.of_column(name, categorical=True) for name in columns)

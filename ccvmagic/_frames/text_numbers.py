@@ -53,8 +53,8 @@ def parse_numbers(values: Sequence[Any], name: str) -> tuple[Array, list[str]]:
 def _stray_text(name: str, example: Any) -> WordError:
     header = ", as when a header row is repeated among the data" * (example == name)
     return WordError(
-        f"{shown(name)} must be numeric, but holds {shown(example)}{header}. Correct such values or set "
-        "them to NaN. If they are Stata value labels, read the file with "
+        f"{shown(name)} must be numeric, but holds {shown(example)}{header}. Correct such values "
+        "or set them to NaN. If they are Stata value labels, read the file with "
         "convert_categoricals=False; if the column is a category, write it as C(...).",
         name,
     )

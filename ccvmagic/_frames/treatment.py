@@ -49,9 +49,9 @@ def read_treatment(
         )
     control = variable.reference if control is None else control
     named = treated is not None or control is not None
-    if not (named or variable.categorical or summary and summary.binary):
-        if dose := _as_dose(variable, values, summary, converter):
-            return Treatment(dose)
+    has_arms = named or variable.categorical or summary and summary.binary
+    if not has_arms and (dose := _as_dose(variable, values, summary, converter)):
+        return Treatment(dose)
 
     groups, labels = converter.factor(values, summary, quietly=True)
     if len(labels) > 5 * _MOST_ARMS:

@@ -140,7 +140,9 @@ def _find_data(cell: Cell, variables: Mapping[str, Any]) -> str:
         scope = Scope(names, variables)
         nodes = (node for each in used for node in each.expression.tree.walk())
         wanted = [*(node.name for node in nodes if scope.is_column(node)), *factors]
-        checks = [partial(names.position, each) for each in wanted if each not in names]
+        checks: list[Callable[[], object]] = [
+            partial(names.position, each) for each in wanted if each not in names
+        ]
         for option in COLUMNS:
             value = (
                 _column(option, cell.options[option], names, variables)

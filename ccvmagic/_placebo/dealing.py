@@ -34,6 +34,10 @@ class Dealer:
         self._periods = origins.time[0].codes if origins.time and has_time else np.zeros_like(rows)
         self._grid = np.full((self.owners.max() + 1, int(self._periods.max()) + 1), -1)
         self._grid[self.owners, self._periods] = rows
+        cells = self.owners * self._grid.shape[1] + self._periods
+        self._in_order, self._counts = np.argsort(cells, kind="stable"), np.bincount(cells)
+        self._starts = self._counts.cumsum() - self._counts
+        self._ranks = np.argsort(self._in_order) - self._starts[cells]
         self._home = clusters[self._grid.max(axis=1)]
         self._by_cluster = np.argsort(self._home, kind="stable")
 
@@ -56,7 +60,7 @@ class Dealer:
     @property
     def has_gaps(self) -> Array:
         """Which owners lack a period."""
-        return (self._grid < 0).any(axis=1)
+        return self._grid.min(axis=1) < 0
 
     def at_random(self, random: np.random.Generator) -> Sample:
         about, count = self._sample.about, len(self._grid)
@@ -80,8 +84,9 @@ class Dealer:
 
     def _given(self, donors: Array) -> Sample:
         sample, origins = self._sample, self._origins
-        rows, problem = self._grid[donors[self.owners], self._periods], sample.problem
-        dealt = {id(source): source[rows] for source in self._moving}
+        cells, problem = donors[self.owners] * self._grid.shape[1] + self._periods, sample.problem
+        rows = self._in_order[self._starts[cells] + self._ranks % self._counts[cells]]
+        dealt = {id(source): source[rows] for source in (*self._moving, *origins.carried)}
         factors: dict[Groups, Groups] = {}
 
         def moved(column: Column) -> Column:
@@ -95,12 +100,12 @@ class Dealer:
             return column
 
         arm = origins.arm and Groups(origins.arm.codes[rows], 2)
-        cells, units, is_arm = cells_of(
+        groups, units, is_arm = cells_of(
             origins.table, problem.rows, problem.clusters, arm, problem.units
         )
         problem = replace(
             problem,
-            cells=cells,
+            cells=groups,
             units=units,
             regressor=None if is_arm and not problem.absorbed else moved(origins.regressor),
             controls=tuple(map(moved, problem.controls)),

@@ -42,10 +42,10 @@ def placebo(
     reps: int = 200,
     **options: Any,
 ) -> Placebo:
-    """See on your own outcomes which standard error holds its level, and get a randomisation p-value.
+    """See on your own outcomes which standard error holds its level.
 
-    >>> check = placebo("y ~ law | state + year", df, cluster="state", assigned_to="state", time="year")
-    >>> check.rejections
+    >>> check = placebo("y ~ law | state", df, cluster="state", assigned_to="state", time="year")
+    >>> check.rejections, check.p_value
 
     Each draw keeps the real outcomes and hands out the treatment again, so its true effect is 0.
 
@@ -168,8 +168,8 @@ class _Run:
         sample = self._read()
         over = f" over {finding.time}" if finding and finding.time else ""
         self.notes.append(
-            f"The treatment is handed out by {sample.about.assigned_to}{over}, as the data suggest. "
-            "Give assigned_to to choose the level yourself."
+            f"The treatment is handed out by {sample.about.assigned_to}{over}, as the data "
+            "suggest. Give assigned_to to choose the level yourself."
         )
         return sample
 

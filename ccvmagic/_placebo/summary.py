@@ -122,8 +122,9 @@ class Placebo:
         margin = 2 * np.sqrt(size * (1 - size) / max(self.draws, 1))
         ranked = "estimate" if self._by_estimate else "advised t statistic"
         return (
-            f"A method that holds its level rejects {100 * size:g}%, give or take {margin:.1%}. The "
-            f"randomisation p-value of the real treatment is {self.p_value:.3f}, by its {ranked}."
+            f"A method that holds its level rejects {100 * size:g}%, give or take {margin:.1%}. "
+            f"The randomisation p-value of the real treatment is {self.p_value:.3f}, by its "
+            f"{ranked}."
         )
 
     def _histogram(self) -> Chart:

@@ -23,8 +23,7 @@ _CORRECTIONS = {
 
 def headline(view: View) -> str:
     answer, number = advise(view).answer, words.number_format(view)
-    outcome = words.plain(view.analysis.formula.outcome)
-    start = f"Effect on {outcome} {words.effect_of(view)}: {number(answer.estimate)}"
+    start = f"{words.effect(view)}: {number(answer.estimate)}"
     if not advise(view).is_trusted:
         return f"{start}, with no interval that can be trusted"
     interval = f"{number(answer.conf_low)} to {number(answer.conf_high)}"

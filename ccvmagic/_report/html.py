@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import re
+from collections.abc import Sequence
 from functools import cache
 from importlib.resources import files
 
@@ -47,7 +48,7 @@ def card(body: str, extra_class: str = "", attributes: str = "") -> str:
 
 def headline(view: View) -> str:
     return (
-        f'<p class="ccv-answer"><strong>{escape(answer.headline(view))}</strong></p>'
+        f'<p class="ccv-headline"><strong>{escape(answer.headline(view))}</strong></p>'
         f'<p class="ccv-basis">{escape(answer.basis(view))}</p>'
         f'<p class="ccv-depends">{escape(answer.dependence(view))}</p>'
     )
@@ -62,7 +63,8 @@ def numbers(view: View, *, steady: bool = False) -> str:
         remark = '<span class="ccv-badge">← report</span> ' * row.is_advised + escape(row.remark)
         key = f'<span class="ccv-key ccv-key-{row.method}"></span>'
         cells = "".join(f"<td>{escape(cell)}</td>" for cell in row.cells)
-        body += f'<tr class="{kinds}"><th>{key}{escape(row.label)}</th>{cells}<td class="ccv-remark">{remark}</td></tr>'
+        body += f'<tr class="{kinds}"><th>{key}{escape(row.label)}</th>{cells}'
+        body += f'<td class="ccv-remark">{remark}</td></tr>'
     head = "".join(f"<th>{cell}</th>" for cell in [*header, ""])
     height = f' style="min-height: {19 * (len(view.methods) + 2) + 3}px"' * steady
     return (
@@ -76,27 +78,35 @@ def plot(picture: str, caption: str) -> str:
 
 
 def warnings(view: View) -> str:
-    advice = advise(view)
-    texts = [
-        *[advice.text] * bool(finding_of(view) or not advice.is_trusted),
-        *notes.warnings(view),
-    ]
-    items = "".join(f'<li class="ccv-warning">{escape(text)}</li>' for text in texts)
-    return f'<ul class="ccv-notes">{items}</ul>' if items else ""
+    """With the advice, where that overrules most of the table."""
+    advice, texts = advise(view), notes.warnings(view)
+    if finding_of(view) or not advice.is_trusted:
+        texts = (advice.text, *(text for text in texts if text != notes.level_warning(view)))
+    return _list(texts, "ccv-warning")
 
 
 def details(view: View) -> str:
     sums = [*words.combinations(view, words.number_format(view)), *words.breakevens(view)]
-    items = "".join(f"<li>{escape(text)}</li>" for text in notes.remarks(view))
-    sentence = answer.methods_sentence(view)
-    return (
-        f'<p><span class="ccv-title">{escape(words.title(view))}</span> '
-        f'<span class="ccv-quiet">{escape(words.sample(view))}.</span></p>'
-        f'<p class="ccv-advice">{escape(advise(view).text)}</p>'
-        f'<p class="ccv-quiet ccv-sums">{"<br>".join(map(escape, sums))}</p>'
-        + f'<ul class="ccv-notes">{items}</ul>' * bool(items)
-        + f'<p class="ccv-quiet">For a methods section:</p><p class="ccv-copy">{escape(sentence)}</p>'
-        * bool(sentence)
-        + f'<p class="ccv-copy ccv-spec">{escape(spec_line(view))}</p>'
-        f'<p class="ccv-quiet ccv-footer">{escape(" ".join(words.footer(view)))}</p>'
-    )
+    parts = [
+        f'<p><span class="ccv-title">{escape(words.title(view))}</span> ',
+        f'<span class="ccv-quiet">{escape(words.sample(view))}.</span></p>',
+        f'<p class="ccv-advice">{_prose(advise(view).text)}</p>',
+        f'<p class="ccv-quiet ccv-sums">{"<br>".join(map(escape, sums))}</p>',
+        _list(notes.remarks(view), "ccv-note"),
+    ]
+    if sentence := answer.methods_sentence(view):
+        parts += ['<p class="ccv-quiet">For a methods section:</p>']
+        parts += [f'<p class="ccv-copy">{escape(sentence)}</p>']
+    parts += [f'<p class="ccv-copy ccv-spec">{escape(spec_line(view))}</p>']
+    parts += [f'<p class="ccv-quiet ccv-footer">{escape(" ".join(words.footer(view)))}</p>']
+    return "".join(parts)
+
+
+def _list(texts: Sequence[str], kind: str) -> str:
+    items = "".join(f'<li class="{kind}">{_prose(text)}</li>' for text in texts)
+    return f'<ul class="ccv-notes">{items}</ul>' if items else ""
+
+
+def _prose(text: str) -> str:
+    """What to type is set as code."""
+    return re.sub(r"`(\w+ = (?:[^`]|`[^`]*`(?=`|\^))*|\| [^`]*)`", r"<code>\1</code>", escape(text))

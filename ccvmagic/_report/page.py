@@ -25,12 +25,12 @@ _NOTEBOOK_COST, _FILE_COST = 3e7, 2e9
 
 
 def moving_parts(view: View) -> dict[str, str]:
-    charts = errors_chart(view), intervals_chart(view)
+    plots = (html.plot(svg(c), c.caption) for c in (errors_chart(view), intervals_chart(view)))
     return {
         "headline": html.headline(view),
         "shares": html.escape(words.q_meaning(view)),
         "numbers": html.numbers(view, steady=True),
-        "plots": f'<div class="ccv-figures">{"".join(html.plot(svg(c), c.caption) for c in charts)}</div>',
+        "plots": f'<div class="ccv-figures">{"".join(plots)}</div>',
         "warnings": html.warnings(view),
         "details": html.details(view),
     }
@@ -41,7 +41,8 @@ def bundle(view: View, extra_class: str = "", budget: float = _NOTEBOOK_COST) ->
     pictures = [picture(chart) for chart in charts]
     errors, intervals, clusters = (
         html.plot(
-            f'<img alt="{escape(chart.caption)}" src="data:image/png;base64,{_encoded(png([each]))}">',
+            f'<img alt="{escape(chart.caption)}" '
+            f'src="data:image/png;base64,{_encoded(png([each]))}">',
             chart.caption,
         )
         for chart, each in zip(charts, pictures, strict=True)
@@ -55,7 +56,8 @@ def bundle(view: View, extra_class: str = "", budget: float = _NOTEBOOK_COST) ->
         f'step="{1 / _STEPS}" value="{view.q}" disabled></label>{slot["q"]}{slot["shares"]}'
         '<button type="button" hidden>Reset</button></div>'
     )
-    more = f"<details><summary>The clusters, notes and a sentence to cite</summary>{slot['details']}{clusters}</details>"
+    more = "<details><summary>The clusters, notes and a sentence to cite</summary>"
+    more += f"{slot['details']}{clusters}</details>"
     body = slot["headline"] + slider + slot["numbers"] + slot["plots"] + slot["warnings"] + more
     page = html.card(body, extra_class, f" data-ccv-grid='{_packed(states, view.q)}'")
     return {

@@ -58,7 +58,8 @@ def _mark(mark: Mark, x: Any, y: Any) -> str:
         steps = "".join(
             f"V{b:.0f}H{a}" for a, b in zip(x(mark.edges[1:]), y(mark.heights), strict=True)
         )
-        return f'<path d="M{x(mark.edges[0])} {y(0):.0f}{steps}V{y(0):.0f}" fill="{mark.colour}" opacity=".55"/>'
+        outline = f"M{x(mark.edges[0])} {y(0):.0f}{steps}V{y(0):.0f}"
+        return f'<path d="{outline}" fill="{mark.colour}" opacity=".55"/>'
     assert isinstance(mark, Dots)
     dots = zip(x(mark.x), y(mark.y), np.broadcast_to(mark.radius, len(mark.x)), strict=True)
     circles = "".join(f'<circle cx="{a}" cy="{b}" r="{r:.1f}"/>' for a, b, r in dots if b == b)
@@ -67,10 +68,9 @@ def _mark(mark: Mark, x: Any, y: Any) -> str:
 
 def _path(line: Line, x: Any, y: Any) -> str:
     points = " ".join(f"{a},{b}" for a, b in zip(x, y, strict=True))
-    style = ' stroke-dasharray="4 2.5"' * line.dashed + f' opacity="{line.opacity}"' * (
-        line.opacity < 1
-    )
-    return f'<polyline points="{points}" fill="none" stroke="{line.colour}" stroke-width="{line.width:.2g}"{style}/>'
+    style = f'stroke="{line.colour}" stroke-width="{line.width:.2g}" opacity="{line.opacity}"'
+    dashes = ' stroke-dasharray="4 2.5"' * line.dashed
+    return f'<polyline points="{points}" fill="none" {style}{dashes}/>'
 
 
 def _text(x: float, y: float, text: str, anchor: str) -> str:

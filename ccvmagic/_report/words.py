@@ -86,12 +86,13 @@ def contrast(view: View) -> str:
     return f"{about.effect}: {about.contrast[0]} vs {about.contrast[1]}"
 
 
-def effect_of(view: View) -> str:
-    about = view.analysis.about
+def effect(view: View) -> str:
+    about, outcome = view.analysis.about, plain(view.analysis.formula.outcome)
     if about.contrast is None:
-        return contrast(view)
+        return f"Effect on {outcome} {contrast(view)}"
     plainly = about.contrast in (("1", "0"), ("True", "False"))
-    return f"of {about.effect}" + f" ({' vs '.join(about.contrast)})" * (not plainly)
+    arms = "" if plainly else f" ({' vs '.join(about.contrast)})"
+    return f"Effect of {about.effect}{arms} on {outcome}"
 
 
 def share(value: float) -> str:

@@ -92,7 +92,8 @@ class Population:
         sample = read_sample(data, parsed, cluster, options, caller_variables())
         if sample.about.controls or sample.about.absorbed or sample.about.kind != "binary":
             raise ClusterSEError(
-                f"A population has two arms, and has no controls. Write `{parsed.outcome} ~ {parsed.treatment}`."
+                f"A population has two arms, and has no controls. Write `{parsed.outcome} ~ "
+                f"{parsed.treatment}`."
             )
         problem, cells = sample.problem, cell_means(sample.problem)
         assert isinstance(problem.outcome, Stored)

@@ -152,7 +152,7 @@ class _Builder:
             case ast.BinOp(left, ast.BitXor(), right) if _is_number(left) or _is_number(right):
                 raise caret(self._text)
             case ast.BinOp(left, op, right) if type(op) in ARITHMETIC or type(op) in _LOGIC:
-                return node({**ARITHMETIC, **_LOGIC}[type(op)], left, right)
+                return node(ARITHMETIC.get(type(op)) or _LOGIC[type(op)], left, right)
             case ast.BoolOp(op, values):
                 return node(_LOGIC[type(op)], *values)
             case ast.UnaryOp(ast.Not() | ast.Invert(), operand):

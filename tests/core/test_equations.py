@@ -38,10 +38,10 @@ def test_fixed_effects(sample, q, p):
 
 
 def test_splits_that_share_a_pass_are_averaged_as_variances(data):
-    rows = ArrayRows([data.y.to_numpy()], data.w.to_numpy(), data.g.to_numpy(), 12)
+    rows = ArrayRows(len(data))
     splits = [
-        rows._toss(coins, slice(0, len(data)), len(data)) >> bit & 1
-        for coins in passes(11, 5, rows)
+        rows.toss(coins, 0, len(data)) >> bit & 1
+        for coins in passes(11, 5, rows, 24)
         for bit in range(coins.bits)
     ]
     assert len({split.tobytes() for split in splits}) == 11

@@ -1,74 +1,27 @@
 """One suite for every engine: the results, notes and errors are those of pandas."""
 
 import datetime
-import os
-import sys
 
 import narwhals as nw
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pytest
-from support.samples import assert_same, fit, make_sample
+from support.samples import assert_same, fit, make_panel, make_sample
 
 from ccvmagic import ClusterSEError
 from ccvmagic._core.rows import Coins
 from ccvmagic._frames.backends import dialects as engines
+from ccvmagic._frames.backends.kinds import is_lazy
 from ccvmagic._notebook.resolving import run_spec
 
 SAMPLE = make_sample(one_arm=2)
 
 
-@pytest.fixture(scope="session")
-def spark(tmp_path_factory):
-    from pyspark.sql import SparkSession
-
-    os.environ |= {"SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
-    settings = {
-        "spark.driver.host": "127.0.0.1",
-        "spark.driver.bindAddress": "127.0.0.1",
-        "spark.ui.enabled": "false",
-        "spark.ui.showConsoleProgress": "false",
-        "spark.sql.shuffle.partitions": "2",
-        "spark.sql.session.timeZone": "UTC",
-        "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
-    }
-    session = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
-    yield session
-    session.stop()
-
-
-@pytest.fixture(
-    params=["polars", "lazy", "arrow", "duckdb", pytest.param("spark", marks=pytest.mark.spark)]
-)
-def on_engine(request, tmp_path):
-    """A function that moves a pandas frame to the engine. NaN stays NaN, and None becomes null."""
-
-    def move(frame):
-        table = pa.table(
-            {
-                name: pa.array(
-                    frame[name].tolist() if frame[name].dtype == object else frame[name],
-                    from_pandas=frame[name].dtype.kind != "f" and frame[name].dtype != object,
-                )
-                for name in frame
-            }
-        )
-        if request.param == "arrow":
-            return table
-        if request.param == "duckdb":
-            import duckdb
-
-            return duckdb.from_arrow(table)
-        if request.param == "spark":
-            return request.getfixturevalue("spark").createDataFrame(table)
-        import polars
-
-        return (
-            polars.from_arrow(table).lazy() if request.param == "lazy" else polars.from_arrow(table)
-        )
-
-    return move
+@pytest.fixture
+def on_lazy(on_engine):
+    if not is_lazy(on_engine(SAMPLE.head())):
+        pytest.skip("a frame in memory")
+    return on_engine
 
 
 def assert_like_pandas(on_engine, frame, formula="y ~ w", **options):
@@ -164,12 +117,54 @@ def test_the_same_refusals(on_engine, change):
     assert messages[0] == messages[1]
 
 
-def test_what_cannot_be_pushed_down(on_engine):
-    data = on_engine(SAMPLE)
+def test_what_cannot_be_pushed_down(on_lazy):
+    data = on_lazy(SAMPLE)
     with pytest.raises(ClusterSEError, match="Compute it there as a column first"):
-        fit(data, "y ~ w + np.log(x2)")
+        fit(data, "y ~ w + center(x2)")
     with pytest.raises(ClusterSEError, match='Use "moments"'):
         fit(data, resample="rows")
+    wide = on_lazy(SAMPLE.assign(a=SAMPLE.index % 250, b=SAMPLE.index // 3))
+    with pytest.raises(ClusterSEError, match="absorbs one factor.*into memory"):
+        fit(wide, "y ~ w | a + b")
+
+
+def test_frames_in_memory_take_any_formula():
+    import polars
+
+    formula, frame = "y ~ w + bs(x, df=4) + I(k.str.len() > 4)", polars.from_pandas(SAMPLE)
+    for data in (frame, frame.to_arrow()):
+        assert_same(fit(data, formula, resample="rows"), fit(SAMPLE, formula, resample="rows"))
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("y ~ w + np.log(x2) + I(x / x2) + np.exp(x) + np.sqrt(x2)", {"weights": "weight"}),
+        ("y ~ x | g + year", {"ssc": "stata"}),
+        ("y ~ k + x", {"treated": "west", "control": "south", "assigned_to": "rows"}),
+        ("y ~ w * C(k)", {"effect": "w:C(k)[T.west]", "cluster": "g^z"}),
+        ("y ~ x2 | year | x ~ w + z", {"weights": "weight", "ssc": "cr2"}),
+        ("y ~ w + x | person + year", {"assigned_to": "person", "split": "half", "ssc": "cr2"}),
+        ("y ~ w | g + crossed", {"weights": "weight", "ssc": "stata"}),
+    ],
+)
+def test_every_kind_of_regression(on_engine, formula, options):
+    frame = make_sample(clusters=12, size=150)
+    person = frame.groupby("g").cumcount() // 4 * 12 + frame.g
+    more = {
+        "person": "p" + person.astype(str),
+        "half": person // 12 % 2,
+        "crossed": frame.index % 450,
+    }
+    frame = frame.assign(weight=frame.x2 / 7, **more)
+    assert_like_pandas(on_engine, frame, formula, **options)
+
+
+def test_the_design_is_checked_on_every_frame(on_engine):
+    result = assert_like_pandas(
+        on_engine, make_panel().assign(z=lambda rows: rows.index % 2), "y ~ w | g"
+    )
+    assert "`assigned_to = g`" in result.advice
 
 
 def test_a_comparison_across_types_is_refused(on_engine):
@@ -189,10 +184,10 @@ def test_random_splits(on_engine):
     assert fit(data, splits=100, seed=1).se["ccv"] != pytest.approx(result.se["ccv"], rel=1e-6)
 
 
-def test_coins_are_fair_and_independent(on_engine):
-    frame = engines.by_position(on_engine(pd.DataFrame({"row": np.arange(64_000)})), 1)
+def test_coins_are_fair_and_independent(on_lazy):
+    frame = engines.by_position(on_lazy(pd.DataFrame({"row": np.arange(64_000)})), 1)
     tosses = [
-        engines.fetch(engines.with_coins(frame, Coins(3, 0, stream)))
+        engines.fetch(engines.with_coins(frame, Coins(3, 0, stream), "coins"))
         .sort("c0")["coins"]
         .to_numpy()
         .astype(int)
@@ -205,7 +200,7 @@ def test_coins_are_fair_and_independent(on_engine):
         assert ((counts - 1000) ** 2 / 1000).sum() < 120
 
 
-def test_only_moments_come_back(on_engine, monkeypatch):
+def test_only_sums_and_one_sample_come_back(on_lazy, monkeypatch):
     frame, sizes = make_sample(clusters=10, size=10_000), []
     collect = nw.LazyFrame.collect
 
@@ -214,8 +209,10 @@ def test_only_moments_come_back(on_engine, monkeypatch):
         return result
 
     monkeypatch.setattr(nw.LazyFrame, "collect", watched)
-    result = fit(on_engine(frame), "y ~ w + x", splits=4)
-    assert 0 < max(sizes) <= 10 * 2 * 2**4
+    result = fit(on_lazy(frame), "y ~ w + x", splits=4)
+    *sums, sample = sorted(sizes)
+    assert 0 < max(sums) <= 10 * 2 * 2**4
+    assert sample < 25_000
     queries = len(sizes)
     result.at(q=0.3, fixed_effects=True, ssc="cr2")
     assert len(sizes) == queries
@@ -235,3 +232,50 @@ def test_rows_that_change_between_scans_are_refused():
 
     with pytest.raises(ClusterSEError, match="different rows"):
         fit(duckdb.from_df(make_sample(size=2000)).filter("random() < 0.5"))
+
+
+def test_values_that_change_between_scans_are_refused():
+    import polars
+
+    placebo = polars.from_pandas(SAMPLE).lazy().with_columns(polars.col("w").shuffle().over("g"))
+    with pytest.raises(ClusterSEError, match="different rows"):
+        fit(placebo, "y ~ w + x")
+
+
+def test_a_duckdb_join_keeps_each_name_with_its_column():
+    import duckdb
+
+    states = pd.DataFrame({"g": range(12), "gdp": np.arange(12.0) ** 2, "area": np.arange(12) // 2})
+    joined = duckdb.from_df(SAMPLE).set_alias("p").join(duckdb.from_df(states).set_alias("s"), "g")
+    options = {"formula": "y ~ w + gdp", "cluster": "area", "split": "z"}
+    assert_same(fit(joined, **options), fit(SAMPLE.merge(states), **options))
+
+
+def test_a_collated_cluster_is_grouped_as_its_engine_compares_it():
+    import duckdb
+
+    frame = SAMPLE.assign(u=[chr(97 + g - 32 * z) for g, z in zip(SAMPLE.g, SAMPLE.z, strict=True)])
+    collated = duckdb.from_df(frame).project("y, w, z, u collate nocase as g")
+    assert_same(fit(collated, split="z"), fit(SAMPLE, split="z"))
+
+
+def test_an_engines_own_failure_is_ours():
+    import duckdb
+
+    with pytest.raises(ClusterSEError, match="engine failed.*Conversion"):
+        fit(duckdb.from_df(SAMPLE).project("k::DOUBLE AS y, w, g"))
+
+
+@pytest.mark.spark
+def test_spark_times_in_another_zone(spark):
+    spark.createDataFrame(SAMPLE).createOrReplaceTempView("rows")
+    spark.conf.set("spark.sql.session.timeZone", "America/New_York")
+    try:
+        frame = spark.sql(
+            "SELECT *, timestampadd(DAY, x2 % 3, timestamp_ntz '2020-01-01') d FROM rows"
+        )
+        assert_same(
+            fit(frame, "y ~ w | g + d"), fit(SAMPLE.assign(d=SAMPLE.x2 % 3), "y ~ w | g + d")
+        )
+    finally:
+        spark.conf.set("spark.sql.session.timeZone", "UTC")

@@ -2,6 +2,7 @@
 
 from types import SimpleNamespace
 
+import IPython
 import pytest
 from IPython.core.completer import provisionalcompleter
 from IPython.utils.capture import capture_output
@@ -24,6 +25,8 @@ def test_cell_form(shell, data):
     widget, static = run(shell, cell).outputs
     assert WIDGET in widget.data
     assert static.data["text/html"].count("<img") == 3
+    assert static.data["image/png"]
+    assert len(static.data["text/html"]) < 150_000
     assert static.data["text/plain"] == repr(shell.user_ns["fit"])
     assert_same(shell.user_ns["fit"], fit(data, "y ~ w | g", q=0.5))
 
@@ -65,6 +68,26 @@ def test_values(shell, data):
 def test_a_column_comes_before_a_variable(shell):
     run(shell, "g = 'year'\nfit = %clusterse y ~ w, cluster=g")
     assert shell.user_ns["fit"].n_clusters == 12
+    assert "not as the variable that holds 'year'" in shell.user_ns["fit"].notes[0]
+    run(shell, "g = 'a word'\nfit = %clusterse y ~ w, cluster=g")
+    assert "variable" not in shell.user_ns["fit"].notes[0]
+
+
+@pytest.mark.parametrize(
+    ("spec", "options"),
+    [
+        ("y ~ w * z, effect = w:z, weights = x2", {"effect": "w:z", "weights": "x2"}),
+        ("y ~ k, treated = west, control = north", {"treated": "west", "control": "north"}),
+        ("y ~ x2 | year | x ~ w + z, assigned_to = rows", {"assigned_to": "rows"}),
+        ("y ~ w | g^z, assigned_to = k^year", {"assigned_to": "k^year"}),
+    ],
+)
+def test_design_options_and_their_spec_line(shell, data, spec, options):
+    run(shell, f"fit = %clusterse {spec}, cluster = g, reps = 200")
+    result = shell.user_ns["fit"]
+    assert_same(result, fit(data, spec.split(",")[0], **options))
+    run(shell, f"again = {result.spec}")
+    assert_same(shell.user_ns["again"], result, rtol=0)
 
 
 def test_data_is_found_and_named(shell, data):
@@ -87,7 +110,7 @@ def test_data_is_found_and_named(shell, data):
         ("%%clusterse\ny ~ w\ndata = dff\ncluster = g", "dff", "Did you mean 'df'"),
         ("%%clusterse\ny ~ w\ncluster = g\nq = 50", "50", "from 0 to 1"),
         ("%%clusterse\ny ~ w\ncluster = g\nq = share", "share", "no variable 'share'"),
-        ("%%clusterse\ny ~ x\ncluster = g", "x", "must be binary"),
+        ("%%clusterse\ny ~ k\ncluster = g", "k", "`treated` and `control`"),
         ("%%clusterse --statik\ny ~ w", "--statik", "Did you mean '--static'"),
         ("%%clusterse -o 2fit\ny ~ w", "2fit", "needs a variable name"),
         ("%clusterse y ~ w, cluster='g", "'", "never closed"),
@@ -125,6 +148,8 @@ def test_config(shell):
     ]
     run(shell, "%config ClusterSEMagics.q = 7\nc = %clusterse y ~ w, cluster=g")
     assert shell.user_ns["c"].q == 0.5
+    run(shell, "%reload_ext ccvmagic\nd = %clusterse y ~ w, cluster=g")
+    assert shell.user_ns["d"].ssc == "stata"
 
 
 def test_help(shell):
@@ -153,15 +178,26 @@ def test_reload_and_unload_leave_nothing_behind(shell):
         ("%%clusterse\ny ~ w\ndata = other\ncluster = ho", {"= `home state`"}),
         ("%%clusterse\ny ~ w\ncluster = `home s", {"= `home state`"}),
         ("%%clusterse\ny ~ w\ndata = df\nsubset = x > 0 & ye", {"& year"}),
+        ("%%clusterse\ny ~ w\nass", {"\nassigned_to"}),
+        ("%%clusterse\ny ~ w\nassigned_to = r", {"= rows"}),
+        ("%%clusterse\ny ~ w\nweights = ye", {"= year"}),
         ("fit = %clusterse y ~ w, clu", {", cluster"}),
     ],
 )
+@pytest.mark.skipif(IPython.version_info < (8, 6), reason="a matcher sees one line of the cell")
 def test_completion(shell, data, text, endings):
     shell.push({"other": data[["g"]].rename(columns={"g": "home state"})})
     with provisionalcompleter():
         completed = {text[: c.start] + c.text for c in shell.Completer.completions(text, len(text))}
     assert len(completed) == len(endings)
     assert all(each.endswith(tuple(endings)) for each in completed)
+
+
+def test_completion_in_the_line_form(shell):
+    text = "fit = %clusterse y ~ w, cluster=ye"
+    with provisionalcompleter():
+        completed = {text[: c.start] + c.text for c in shell.Completer.completions(text, len(text))}
+    assert f"{text}ar" in completed
 
 
 def test_completion_leaves_python_alone(shell):

@@ -1,10 +1,10 @@
 import gc
+import re
 import threading
 
 import ipywidgets as widgets
 import pytest
 from IPython.utils.capture import capture_output
-from ipywidgets.widgets.widget import _instances
 from matplotlib.figure import Figure
 from support.samples import assert_same, fit, make_sample
 
@@ -23,13 +23,17 @@ def text_of(panel):
 
 
 def pictures(panel):
-    return [bytes(image.value) for image in parts(panel, widgets.Image)]
+    return re.findall(r"<svg.*?</svg>", text_of(panel))
 
 
 def rest():
     for thread in threading.enumerate():
         if isinstance(thread, threading.Timer):
             thread.join()
+
+
+def widgets_alive():
+    return len(getattr(widgets.widgets.widget, "_instances", None) or widgets.Widget.widgets)
 
 
 def figures_alive():
@@ -47,7 +51,7 @@ def panel_of():
 
 def test_everything_follows_the_slider(panel_of, data, monkeypatch):
     result, expected = fit(data, "y ~ w + x"), fit(data, "y ~ w + x", q=0.5)
-    for method in ("power_sums", "scatter"):
+    for method in ("sums", "products"):
         monkeypatch.delattr(ArrayRows, method)  # so that a return to the rows would fail
     panel = panel_of(result)
     before = pictures(panel)
@@ -83,6 +87,37 @@ def test_the_other_controls(panel_of, data):
     assert "y ~ w | g" in text_of(panel)
 
 
+@pytest.mark.parametrize(("typed", "q"), [("0.004", 0.004), ("5%", 0.05), ("1/8", 0.125)])
+def test_a_share_can_be_typed(panel_of, data, typed, q):
+    panel = panel_of(fit(data))
+    box = parts(panel, widgets.Text)[0]
+    box.value = typed
+    assert (panel.result.q, box.value) == (q, typed)
+    assert f"q = {q}," in text_of(panel)
+
+
+@pytest.mark.parametrize(("typed", "reason"), [("5", "from 0 to 1"), ("<b>", "is no share")])
+def test_a_mistyped_share_changes_nothing(panel_of, data, typed, reason):
+    panel = panel_of(fit(data, q=0.5))
+    box = parts(panel, widgets.Text)[0]
+    box.value = typed
+    assert (panel.result.q, box.value) == (0.5, "0.5")
+    assert reason in text_of(panel)
+    assert "<b>" not in text_of(panel)
+
+
+def test_reset_restores_what_was_assumed(panel_of, data):
+    panel = panel_of(fit(data))
+    before = text_of(panel)
+    assert "q = 1 (assumed), p = 1 (assumed), assignment by row (assumed)" in before
+    panel.slider.value = 0.3
+    parts(panel, widgets.ToggleButtons)[0].value = True
+    assert parts(panel, widgets.FloatSlider)[1].disabled
+    parts(panel, widgets.Button)[0].click()
+    assert text_of(panel) == before
+    assert panel.slider.value == 1
+
+
 def test_the_breakeven_is_shown(panel_of):
     sample = make_sample(clusters=30, size=400, logit_sd=0.1)
     sample["y"] -= sample.w * fit(sample, "y ~ w | g", q=0.6).tidy().conf_low["ccv"]
@@ -113,18 +148,18 @@ def test_a_slow_bootstrap_catches_up(panel_of, clusters, options):
 
 def test_a_failure_is_shown_in_place_of_stale_numbers(panel_of, data, monkeypatch):
     panel = panel_of(fit(data))
-    monkeypatch.setattr("ccvmagic._report.html.numbers", lambda view: 1 / 0)
+    monkeypatch.setattr("ccvmagic._report.html.numbers", lambda view, steady: 1 / 0)
     panel.slider.value = 0.5
     assert "ZeroDivisionError" in text_of(panel)
-    assert "<table>" not in text_of(panel)
+    assert not re.search("<table>|TSCB draws|interval", text_of(panel))
 
 
 def test_a_hundred_moves_leak_nothing(panel_of, data):
     panel = panel_of(fit(data))
-    before = len(_instances), figures_alive()
+    before = widgets_alive(), figures_alive()
     for step in range(100):
         panel.slider.value = step / 100
-    assert (len(_instances), figures_alive()) == before
+    assert (widgets_alive(), figures_alive()) == before
 
 
 def test_running_a_cell_again_leaks_nothing(shell):
@@ -133,5 +168,5 @@ def test_running_a_cell_again_leaks_nothing(shell):
         for _ in range(runs):
             with capture_output():
                 shell.run_cell("%%clusterse\ny ~ w\ncluster = g\nreps = 20").raise_error()
-        counts.append((len(_instances), figures_alive()))
+        counts.append((widgets_alive(), figures_alive()))
     assert counts[0] == counts[1]

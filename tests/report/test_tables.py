@@ -1,3 +1,5 @@
+import re
+
 import maketables
 import pytest
 from support.samples import fit, make_sample
@@ -82,5 +84,59 @@ def test_maketables(data):
     latex = maketables.ETable(results).make(type="tex")
     for result in results:
         assert f"{result.estimate:.3f}" in latex
-        assert f"({result.se[result.recommended]:.3f})" in latex
+        assert f"({result.advised.std_error:.3f})" in latex
     assert "Split-free CCV" in latex
+
+
+def test_maketables_intervals_and_fixed_effects(data):
+    results = [fit(data, formula) for formula in ("y ~ w | g", "y ~ w | C(g)")]
+    table, answer = maketables.ETable(results, coef_fmt="b [ci95l, ci95u]").df, results[0].advised
+    assert f"[{answer.conf_low:.3f}, {answer.conf_high:.3f}]" in table.iloc[0, 0]
+    assert list(table.loc["fe"].index) == ["g"]
+
+
+def test_every_display_marks_the_advised_answer(data):
+    result = fit(data, q=0.5)
+    assert (result.ssc, result.advised.ssc) == ("none", "cr2")
+    error = f"{result.advised.std_error:.3f}"
+    assert error not in [f"{each:.3f}" for each in result.se]
+    (marked,) = [line for line in repr(result).split("\n") if "<- report" in line]
+    (row,) = re.findall(r'<tr class="[^"]*ccv-advised.*?</tr>', result._repr_html_())
+    assert all(error in text and "Split-free CCV, cr2" in text for text in (marked, row))
+    assert f"Std. error to report & ({error})" in result.to_latex()
+    assert f"Std. error to report | ({error})" in result.to_markdown()
+    assert compare(result).to_frame().loc["advised"].item() == result.advised.std_error
+
+
+def test_labels_replace_column_names(data):
+    latex = compare(
+        fit(data, "y ~ w + x"), labels={"y": "Wage", "w": "A & B", "g": "state"}
+    ).to_latex()
+    assert all(text in latex for text in ("Outcome & Wage", r"Treatment & A \& B", "12 (state)"))
+
+
+@pytest.mark.parametrize(
+    ("formula", "label"), [("y ~ w", "Split-free CCV"), ("y ~ law", "Cluster")]
+)
+def test_the_advised_line_is_the_boldest(data, formula, label):
+    figure = fit(data.assign(law=data.g % 2), formula, q=0.5).plot()
+    for axes in figure.axes[:2]:
+        assert max(axes.lines, key=lambda line: line.get_linewidth()).get_label().startswith(label)
+
+
+def test_the_headline_says_up_to_which_q_the_conclusion_holds():
+    sample = make_sample(clusters=30, size=400, logit_sd=0.3)
+    assert "excludes 0 at every q" in repr(fit(sample.assign(y=sample.y + 3 * sample.w)))
+    sample["y"] -= sample.w * fit(sample, q=0.6).advised.conf_low
+    assert "excludes 0 only for q from 0.60 to 1." in " ".join(repr(fit(sample)).split())
+
+
+def test_the_methods_sentence(data):
+    sentence = fit(data, q=0.5).methods_sentence
+    wanted = ("split-free causal cluster variance", "CR2", "q = 0.5", "When Should You Adjust")
+    assert all(text in sentence for text in wanted)
+
+
+def test_a_page_that_cannot_be_written(data, tmp_path):
+    with pytest.raises(ClusterSEError, match="Cannot write"):
+        fit(data).to_html(tmp_path / "no folder" / "page.html")

@@ -25,11 +25,11 @@ from ccvmagic import ClusterSEError
         ({"ssc": "stat"}, "Did you mean 'stata'"),
         ({"resample": "clusters"}, "'moments' or 'rows'"),
         ({"split": "x2"}, "must be 0 or 1"),
-        ({"weights": "x"}, "Weights are not supported"),
+        ({"weights": "x"}, "are negative"),
         ({"cluster": ["g", "year"]}, "Multiway"),
         ({"cluster": "g + year"}, "Multiway"),
         ({"cluster": None}, "Name the column"),
-        ({"cluster": np.zeros(3)}, "not its values"),
+        ({"cluster": np.zeros(3)}, "one value for each row"),
     ],
     ids=str,
 )

@@ -1,4 +1,4 @@
-"""A real JupyterLab on the loopback interface, and a browser page that drives it."""
+"""A real Jupyter server on the loopback interface, and a browser page that drives it."""
 
 import json
 import os
@@ -21,7 +21,7 @@ CHROMIUM_FLAGS = [
 
 @contextmanager
 def jupyter_lab(folder):
-    """Yields a function that gives the address of a notebook in `folder`."""
+    """Yields a function that gives the address of a notebook in `folder`, in some front end."""
     settings = folder / "settings" / "@jupyterlab" / "apputils-extension"
     settings.mkdir(parents=True, exist_ok=True)
     (settings / "notification.jupyterlab-settings").write_text('{"fetchNews": "false"}')
@@ -46,10 +46,15 @@ def jupyter_lab(folder):
         server = subprocess.Popen(command, cwd=folder, env=environment, stdout=log, stderr=log)
     try:
         port = _wait_for_port(folder, server)
-        yield lambda name: f"http://127.0.0.1:{port}/lab/tree/{name}?token={token}&reset"
+        yield (
+            lambda name, app="lab/tree": f"http://127.0.0.1:{port}/{app}/{name}?token={token}&reset"
+        )
     finally:
         server.terminate()
-        server.wait(60)
+        try:
+            server.wait(30)
+        except subprocess.TimeoutExpired:  # it can hang if a kernel is just starting
+            server.kill()
 
 
 def _wait_for_port(folder, server):
@@ -71,7 +76,11 @@ def write_notebook(path, *sources):
 def open_notebook(page, address):
     page.set_default_timeout(90_000)
     page.goto(address)
-    # A cell that is run before the kernel is idle silently never runs.
+    wait_for_kernel(page)
+
+
+def wait_for_kernel(page):
+    """A cell that is run before the kernel is idle silently never runs."""
     page.locator("#jp-main-statusbar").get_by_text("| Idle").wait_for()
 
 
@@ -89,3 +98,8 @@ def drag(page, slider, to):
     page.mouse.move(start["x"] + start["width"] / 2, height)
     page.mouse.down()
     page.mouse.move(track["x"] + to * track["width"], height, steps=12)
+
+
+def save(page, name):
+    with page.expect_response(lambda reply: reply.request.method == "PUT" and name in reply.url):
+        page.keyboard.press("Control+s")

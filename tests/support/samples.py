@@ -44,3 +44,40 @@ def assert_same(result, expected, rtol=1e-9):
 
 def has_note(result, text):
     return any(text in note for note in result.notes)
+
+
+def make_panel(clusters=30, years=10, people=1, by="g", seed=0):
+    """A treatment w that stays on, once it starts for a cluster g or a person."""
+    random = np.random.default_rng(seed)
+    row = np.arange(clusters * people * years)
+    frame = pd.DataFrame(
+        {"g": row // (people * years), "person": row // years, "year": row % years}
+    )
+    start = random.integers(1, 2 * years, frame[by].max() + 1)
+    frame["w"] = (frame.year >= start[frame[by]]).astype(int)
+    frame["x"], drift = random.normal(size=(2, len(row)))
+    frame["y"] = 0.5 * frame.w + pd.Series(drift).groupby(frame.person).cumsum()
+    return frame.drop(columns="person") if people == 1 else frame
+
+
+def make_classes(clusters=30, classes=6, size=8, seed=0):
+    """A treatment w that goes by `room`, with weights and an instrumented dose d."""
+    random = np.random.default_rng(seed)
+    room = np.arange(clusters * classes).repeat(random.integers(2, 2 * size, clusters * classes))
+    g, (x, noise) = room // classes, random.normal(size=(2, len(room)))
+    w = (random.random(room.max() + 1)[room] < random.uniform(0.2, 0.8, clusters)[g]).astype(int)
+    y = (
+        w * random.normal(0.5, 1, clusters)[g]
+        + random.normal(size=room.max() + 1)[room]
+        + x
+        + noise
+    )
+    columns = {
+        "y": y,
+        "w": w,
+        "g": g,
+        "room": room,
+        "x": x,
+        "weight": random.uniform(0.2, 3, len(g)),
+    }
+    return pd.DataFrame(columns | {"d": w + 0.3 * noise + random.normal(0, 0.3, len(g))})

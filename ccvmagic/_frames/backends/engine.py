@@ -108,10 +108,9 @@ class EngineTable:
 
     def isin(self, values: Values, members: Sequence[Any]) -> Values:
         data = values.data if values.kind in ("whole", "labels") else _floats(values)
-        if values.kind == "labels":
-            members = [str(each) for each in members]
+        members = [{"labels": str, "whole": int}.get(values.kind, float)(each) for each in members]
         found = data.is_in(list(members)) if members else data.is_null()
-        if values.kind == "float" and 0 in members:  # −0 too
+        if values.kind == "float" and 0.0 in members:  # −0 too
             found = found | (data == 0)
         return Values("truth", nw.when(~data.is_null()).then(found))
 
@@ -308,7 +307,7 @@ def _count(condition: nw.Expr) -> tuple[nw.Expr, str]:
 def _to_summarise(key: int, numbers: Values, used: nw.Expr) -> dict[Any, tuple[nw.Expr, str]]:
     values = _floats(numbers)
     values = nw.when(used & ~values.is_null()).then(values)
-    wanted = {(key, how): (values, how) for how in ("min", "max")}
+    wanted: dict[Any, tuple[nw.Expr, str]] = {(key, how): (values, how) for how in ("min", "max")}
     if numbers.kind == "float":
         wanted[key, "fractions"] = _count(~engine_math.is_whole(values))
     return wanted

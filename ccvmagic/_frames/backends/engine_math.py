@@ -24,16 +24,18 @@ def without_nan(values: nw.Expr) -> nw.Expr:
 
 def arithmetic(op: str, left: nw.Expr, right: nw.Expr, constant: float | None) -> nw.Expr:
     """`constant` is the right side, if that is one."""
-    if op == "/":
+    if constant and op in ("/", "%", "//"):
         # Polars multiplies by the inverse of a constant divisor, and 35 / 100 would exceed 0.35.
-        divisor = nw.when((right != 0) & ~left.is_null()).then(right)
+        right = right + left.is_null().cast(nw.Float64) * right
+    if op == "/":
+        divisor = nw.when(right != 0).then(right)
         return nw.when(right == 0).then(left * number(math.inf)).otherwise(left / divisor)
     if op not in ("%", "//"):
         return OPERATORS[op](left, right)
     if not constant or not float(constant).is_integer():
         raise NeedsMemory
-    finite = nw.when(left.abs() < number(math.inf)).then(left)
-    rest = finite % right
+    finite: nw.Expr = nw.when(left.abs() < number(math.inf)).then(left)
+    rest: nw.Expr = finite % right
     rest = nw.when(rest * right < 0).then(rest + right).otherwise(rest)
     return rest if op == "%" else _floor((finite - rest) / right + 0.5)
 

@@ -116,7 +116,8 @@ class EngineRows:
             groups = [*(Groups(toss, 1 << each.bits) for each in tossed), *by]
             index, sums = self._grouped(groups, terms, [] if self.has_split else tossed)
             total = np.zeros((len(sums), *(each.size for each in groups)))
-            total[(slice(None), *index)] = sums
+            where: Any = (slice(None), *index)
+            total[where] = sums
             found.append(total)
         return found
 

@@ -29,6 +29,10 @@ class Factor:
     def __getitem__(self, rows: Array) -> Factor:
         return Factor(self.codes[rows], self.levels)
 
+    def as_series(self) -> pd.Series:
+        labels = pd.Series([*self.levels, None], dtype=object).to_numpy()
+        return pd.Series(labels[self.codes], dtype=object)
+
     def recoded(self, new_codes: Array, levels: pd.Index) -> Factor:
         """`new_codes` has the new code of each present level."""
         if np.array_equal(new_codes, np.arange(len(new_codes))):

@@ -95,7 +95,7 @@ class MemoryTable:
         data = _filled(values)
         limits = np.iinfo(data.dtype)
         possible = [each for each in members if limits.min <= each <= limits.max]
-        return _truth(np.isin(data, np.array(possible, data.dtype)), values)
+        return _truth(np.isin(data, np.array([int(each) for each in possible], data.dtype)), values)
 
     def logic(self, op: str, left: Values, right: Any) -> Values:
         return Values("truth", OPERATORS[op](left.data, getattr(right, "data", right)))
@@ -198,8 +198,8 @@ class MemoryTable:
         return _filled(numbers)
 
     def rows(self, weights: Values | None, split: Values | None, watched: Terms) -> ArrayRows:
-        halves = split and (_filled(split) == 1).view(np.uint8)
-        return ArrayRows(self.size, weights and _filled(weights), halves)
+        halves = None if split is None else (_filled(split) == 1).view(np.uint8)
+        return ArrayRows(self.size, _filled(weights), halves)
 
     def glimpse(
         self, clusters: Groups, rates: Array, least: float, columns: Terms
@@ -258,7 +258,7 @@ def _missing(values: Any) -> Array | None:
         return mask if (mask := np.asarray(data.isna())).any() else None
     if data.dtype.kind != "f" or not np.isnan(data.min()):
         return None
-    return np.isnan(data).reshape(len(data), -1).any(axis=1)
+    return np.asarray(np.isnan(data).reshape(len(data), -1).any(axis=1))
 
 
 def _filled(operand: Any) -> Any:
@@ -311,7 +311,7 @@ def _series(values: Values) -> pd.Series:
     if values.series is not None:
         return values.series
     if isinstance(data, Factor):
-        return pd.Series(np.append(data.levels.to_numpy(object), None)[data.codes], dtype=object)
+        return data.as_series()
     if values.kind == "matrix":
         return pd.DataFrame(data)
     return pd.Series(_filled(values), copy=False)

@@ -58,7 +58,7 @@ def classified(series: pd.Series, name: str) -> Values:
             categories=tuple(dtype.categories),
             ranked="order" if dtype.ordered else series.attrs.get("ranked", "not"),
         )
-    if dtype.kind == "M" or dtype == object and _inferred(series) in ("date", "datetime"):
+    if dtype.kind == "M" or dtype.kind == "O" and _inferred(series) in ("date", "datetime"):
         with contextlib.suppress(ValueError, TypeError, OverflowError):  # as with mixed zones
             return _times(series, name)
     if dtype.kind in "biu":
@@ -108,7 +108,7 @@ def _labels(series: pd.Series, name: str) -> Values:
     factor = factorize(series, name)
     if factor.levels.dtype.kind in "OS" and bytes in map(type, factor.levels.tolist()):
         factor = with_levels(factor.codes, [decoded(each) for each in factor.levels])
-        series = pd.Series(np.append(factor.levels.to_numpy(), None)[factor.codes], dtype=object)
+        series = factor.as_series()
     return Values("labels", without(factor, BLANK), name, series=series)
 
 

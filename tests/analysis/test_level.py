@@ -1,0 +1,229 @@
+"""The level of assignment: finding it, stating it, and what is advised then."""
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+import pytest
+from causaldata import organ_donations
+from support.samples import assert_same, fit, has_note, make_classes, make_panel, make_sample
+
+from ccvmagic import ClusterSEError
+
+PANEL, CLASSES = make_panel(), make_classes()
+STATES = make_panel(clusters=24, people=5).rename(columns={"g": "state", "person": "g"})
+
+
+def shuffled(rows):
+    return rows.sample(frac=1, random_state=0)
+
+
+FOUND = {
+    "panel": (PANEL, "y ~ w | g + year", "assigned_to = g"),
+    "time by no name": (
+        shuffled(PANEL).rename(columns={"year": "k"}),
+        "y ~ w | g",
+        "assigned_to = g",
+    ),
+    "time as text": (
+        PANEL.assign(year=(PANEL.year * 7 % 10).map("m{}".format)).rename(columns={"year": "k"}),
+        "y ~ w",
+        "assigned_to = g",
+    ),
+    "two periods": (
+        make_panel(60, years=2).rename(columns={"year": "k"}),
+        "y ~ w + k",
+        "assigned_to = g",
+    ),
+    "two treated": (
+        PANEL.assign(w=(PANEL.g < 2) & (PANEL.year > 4)),
+        "y ~ w | g + year",
+        "assigned_to = g",
+    ),
+    "people under a state's law": (make_panel(people=8), "y ~ w | g", "assigned_to = g"),
+    "people over time": (
+        make_panel(people=8, by="person"),
+        "y ~ w | person + year",
+        "assigned_to = person",
+    ),
+    "classes": (CLASSES, "y ~ w", "assigned_to = room"),
+    "classes numbered afresh": (
+        CLASSES.assign(room=CLASSES.room % 6),
+        "y ~ w | g",
+        "assigned_to = room",
+    ),
+    "an instrument": (CLASSES, "y ~ x | d ~ w", "assigned_to = room"),
+    "an interaction": (CLASSES, "y ~ w:x + w + x", "assigned_to = room"),
+    "above, in a panel": (STATES, "y ~ w | g + year", "cluster = state"),
+    "above": (STATES.assign(w=STATES.state * 7 % 5 > 1), "y ~ w", "cluster = state"),
+    "large classes": (shuffled(make_classes(20, classes=1500)), "y ~ w", "assigned_to = room"),
+    "large panel": (shuffled(make_panel(20, 4, 4000, "person")), "y ~ w", "assigned_to = person"),
+    "large panel of states": (shuffled(make_panel(50, 10, 400)), "y ~ w", "assigned_to = g"),
+}
+
+
+@pytest.mark.parametrize(("rows", "formula", "line"), FOUND.values(), ids=FOUND)
+def test_a_finding_changes_the_advice_and_no_number(rows, formula, line):
+    result = fit(rows, formula)
+    assert result.recommended == "cluster"
+    assert f"`{line}`" in result.advice
+    assert any(line in warning for warning in result.warnings)
+    assert "does not apply" in repr(result)
+    assert_same(result, fit(rows, formula, assigned_to="rows"), rtol=0)
+
+
+def test_above_the_cluster_the_answer_is_clustered_by_that_level():
+    answer = fit(STATES, "y ~ w | g + year").advised
+    assert vars(answer) == pytest.approx(
+        vars(fit(STATES, "y ~ w | g + year", cluster="state").advised)
+    )
+    assert answer.cluster == "state"
+
+
+def test_a_year_of_adoption_is_no_level_above_the_cluster():
+    rows = make_panel(80)
+    rows["first"] = rows.year.where(rows.w == 1).groupby(rows.g).transform("min").fillna(0)
+    assert "`assigned_to = g`" in fit(rows, "y ~ w | g + year").advice
+
+
+@pytest.mark.parametrize("size", [30, 300, 20_000])
+@pytest.mark.parametrize("seed", range(4))
+def test_no_alarm_on_repeated_cross_sections(size, seed):
+    rows = make_sample(clusters=20, size=size, seed=seed)
+    rows = rows.assign(number=rows.groupby("g").cumcount(), took=rows.w * rows.z, area=rows.g // 2)
+    result = fit(rows, "y ~ w + x | g + year")
+    assert "assumes assignment by row" in result.advice
+    assert not has_note(result, "duplicate")
+
+
+def test_no_alarm_on_real_data_assigned_by_row(census, social_insure):
+    for result in (
+        fit(census, "lweekinc ~ college", cluster="state"),
+        fit(census, "lweekinc ~ educ + exper | state", cluster="state"),
+        fit(social_insure, "takeup_survey ~ intensive", cluster="village"),
+        fit(social_insure, "takeup_survey ~ intensive | village", cluster="address"),
+    ):
+        assert "assumes assignment by row" in result.advice
+        assert not has_note(result, "duplicate")
+
+
+@pytest.mark.parametrize("rows", [PANEL, make_sample(clusters=40), make_sample(clusters=300)])
+def test_the_same_advice_however_the_effects_are_typed(rows):
+    one, other = (fit(rows, formula, q=0.5).advised for formula in ("y ~ w | g", "y ~ w + C(g)"))
+    assert dataclasses.asdict(one) == pytest.approx(dataclasses.asdict(other))
+
+
+@pytest.mark.parametrize("ssc", ["none", "stata", "cr2"])
+def test_advised_has_the_advised_convention(ssc):
+    answer, careful = fit(PANEL, "y ~ w | g", ssc=ssc).advised, fit(PANEL, "y ~ w | g", ssc="cr2")
+    assert (answer.method, answer.ssc, answer.dof) == ("cluster", "cr2", careful.dof["cluster"])
+    assert careful.tidy().loc["cluster"].to_dict().items() <= vars(answer).items()
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        answer.std_error = 0
+
+
+def test_cr2_is_applied_however_large_the_data(monkeypatch):
+    monkeypatch.setattr("ccvmagic._analysis.fitting._CHEAP_PRODUCTS", 0)
+    assert fit(PANEL, "y ~ w + x | g + year").advised.ssc == "cr2"
+
+
+def test_where_cr2_is_too_costly_the_stata_convention_is_advised():
+    rows = make_sample(size=300).assign(many=lambda rows: rows.index % 500)
+    result = fit(rows, "y ~ w | many")
+    assert result.advised.ssc == "stata"
+    assert "too costly" in result.advice
+    with pytest.raises(ClusterSEError, match='Use ssc = "stata"'):
+        fit(rows, "y ~ w | many", ssc="cr2")
+
+
+def test_cluster_is_called_needlessly_large_only_when_it_is_larger():
+    said = set()
+    for seed in range(12):
+        rows = make_sample(clusters=30, seed=seed)
+        result = fit(rows.assign(y=rows.y if seed % 2 else rows.x2), q=1)
+        said.add(claim := "needlessly large" in result.advice)
+        assert not claim or result.se["cluster"] > result.se[result.recommended]
+    assert said == {True, False}
+
+
+def test_clusters_with_one_arm_count_beside_year_effects():
+    assert has_note(fit(PANEL, "y ~ w | g", assigned_to="rows"), "add nothing")
+    assert has_note(fit(PANEL, "y ~ w | g + year", assigned_to="rows"), "count in the estimate")
+
+
+def test_units():
+    result = fit(CLASSES, "y ~ w | g", assigned_to="room")
+    assert list(result.se.index) == ["robust", "unit", "cluster", "ccv", "tscb", "ccv_splitfree"]
+    assert (result.assigned_to, result.recommended) == ("room", "ccv_splitfree")
+    assert not has_note(result, "coarser")
+    assert_same(
+        fit(shuffled(CLASSES.assign(room=CLASSES.room % 6)), "y ~ w | g", assigned_to="room"),
+        result,
+    )
+
+
+def test_whole_clusters():
+    result = fit(PANEL, "y ~ w", assigned_to="g", q=0.4)
+    assert set(result.se[["cluster", "ccv", "ccv_splitfree"]]) == {result.se["cluster"]}
+    assert "q changes nothing" in result.advice
+    renamed = fit(PANEL.assign(name=PANEL.g + 9), assigned_to="name", q=0.4)
+    assert_same(renamed, result)
+    assert has_note(renamed, "Each cluster is one unit")
+
+
+def test_a_stated_level_that_the_data_contradict():
+    assert has_note(fit(make_panel(people=8), assigned_to="person"), "coarser level than person")
+
+
+@pytest.mark.parametrize("assigned_to", [None, "State"])
+@pytest.mark.parametrize("flip", [False, True])
+def test_one_cluster_on_a_side(assigned_to, flip):
+    rows = organ_donations.load_pandas().data
+    rows["w"] = ((rows.State == "California") ^ flip) & (rows.Quarter_Num > 3)
+    result = fit(rows, "Rate ~ w | State + Quarter_Num", cluster="State", assigned_to=assigned_to)
+    answer = result.advised
+    assert np.isnan([answer.std_error, answer.p_value, answer.conf_low, answer.dof]).all()
+    assert (answer.estimate, result.recommended) == (result.estimate, "cluster")
+    assert "placebo" in result.advice
+    assert "<- report" not in repr(result)
+
+
+def test_a_missing_unit_is_a_counted_drop():
+    rows = CLASSES.assign(room=CLASSES.room.mask(CLASSES.index < 3))
+    assert has_note(fit(rows, assigned_to="room"), "(room: 3)")
+
+
+@pytest.mark.parametrize(
+    ("room", "reason"),
+    [
+        (CLASSES.room.replace(7, 0), "1 value of 'room', such as 0, cut across clusters"),
+        (1, "has one value"),
+        (CLASSES.g // 3, "`cluster = room`"),
+        (CLASSES.w * 2 + CLASSES.room % 2, "alike in all clusters.*`cluster = room`"),
+    ],
+)
+def test_refused_units(room, reason):
+    with pytest.raises(ClusterSEError, match=reason):
+        fit(CLASSES.assign(room=room), assigned_to="room")
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        make_sample(),
+        make_sample(size=9000),
+        make_sample()[["w", "g", "z", "k"]].rename(columns={"z": "y"}),
+    ],
+)
+def test_duplicated_rows(rows):
+    assert has_note(fit(pd.concat([rows, rows])), "duplicate")
+    assert not has_note(fit(rows), "duplicate")
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [({"reps": 10**6}, "give reps = "), ({"reps": 10**6, "resample": "rows"}, '"moments"')],
+)
+def test_work_of_many_minutes_is_refused(options, reason):
+    with pytest.raises(ClusterSEError, match=f"many minutes.*{reason}"):
+        fit(make_sample(clusters=20_000, size=4), **options)
