@@ -4,19 +4,29 @@ RUN = $(VENV)/bin/python
 # Containers often have no user but root.
 LAB_FLAGS ?= $(if $(filter 0,$(shell id -u)),--allow-root)
 
-.PHONY: demo lab test test-spark lint notebooks tables coverage bench bench-scale
+LOWEST_TESTS = tests/notebook/test_magic.py tests/notebook/test_panel.py tests/spec \
+	tests/core/test_equations.py tests/frames/test_expressions.py tests/test_plain_install.py
+
+.PHONY: demo lab test test-spark test-lowest lint notebooks tables coverage bench bench-scale
 
 demo: $(VENV)/.tutorials
 	@$(RUN) -m ccvmagic demo
 
-lab: $(VENV)/.tutorials $(VENV)/.lab $(VENV)/.duckdb
+lab: $(VENV)/.tutorials $(VENV)/.lab
 	$(RUN) -m jupyterlab notebooks/01_quickstart.ipynb --ServerApp.root_dir="$(CURDIR)" $(LAB_FLAGS)
 
 test: $(VENV)/.test
 	$(RUN) -m pytest --nbval
 
 test-spark: $(VENV)/.test $(VENV)/.spark
-	$(RUN) -m pytest -m spark tests/frames/test_engines.py
+	$(RUN) -m pytest -m spark tests/frames
+
+# The lowest versions that pyproject.toml allows, which are about those that Colab has.
+test-lowest:
+	$(PYTHON) -m venv $(VENV)-lowest
+	$(VENV)-lowest/bin/pip install --quiet --disable-pip-version-check --editable . pytest hypothesis \
+		$$(sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml)
+	$(VENV)-lowest/bin/python -m pytest -q -o addopts=--import-mode=importlib $(LOWEST_TESTS)
 
 lint: $(VENV)/.lint
 	$(RUN) -m ruff check .
@@ -30,7 +40,9 @@ notebooks: $(VENV)/.test
 tables: $(VENV)/.tutorials
 	$(RUN) -m ccvmagic tables
 
-coverage: $(VENV)/.tutorials
+coverage: $(VENV)/.bench
+	$(RUN) benchmarks/real_placebos.py
+	$(RUN) benchmarks/designs.py
 	$(RUN) benchmarks/covariates.py
 	$(RUN) benchmarks/coverage_grid.py
 

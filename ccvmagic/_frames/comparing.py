@@ -18,7 +18,7 @@ from .scope import guarded
 
 _MIRRORED = {"<": ">", ">": "<", "<=": ">=", ">=": "<="}
 _SEVERAL = (list, tuple, set, frozenset, range, dict, np.ndarray, pd.Series, pd.Index)
-_NUMBER: tuple[type, ...] = (numbers.Real, Decimal)
+_NUMBER: Any = (numbers.Real, Decimal)
 _EXACT = 2**53
 
 

@@ -100,8 +100,8 @@ def errors_chart(view: View) -> Chart:
             marks.append(
                 Dots([view.q], [source.std_error(method)], COLOURS[method], 1.9 + width, opacity)
             )
-    bold = " The bold one is advised." * advice.is_trusted
-    caption = f"How each standard error changes with q.{bold}"
+    bold = " Bold is advised." * advice.is_trusted
+    caption = f"Each standard error at every q.{bold}"
     return Chart("Standard error against q", caption, "q", (-0.02, 1.02), (0, top), marks)
 
 
@@ -134,7 +134,7 @@ def intervals_chart(view: View) -> Chart:
         )
     elif view.pending:
         marks.append(Label(view.estimate, 2, "Not drawn yet at this q"))
-    caption = f"TSCB draws, centred on the estimate, over the {level}."
+    caption = f"Centred TSCB draws, over the {level}."
     rows[2] = "Draws"
     return Chart(f"TSCB draws and {level}", caption, "Effect", limits, (bottom, top), marks, rows)
 

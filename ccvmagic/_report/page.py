@@ -54,7 +54,7 @@ def bundle(view: View, extra_class: str = "", budget: float = _NOTEBOOK_COST) ->
     slider = (
         f'<div class="ccv-controls ccv-q"><label>q <input type="range" min="0" max="1" '
         f'step="{1 / _STEPS}" value="{view.q}" disabled></label>{slot["q"]}{slot["shares"]}'
-        '<button type="button" hidden>Reset</button></div>'
+        "</div>"
     )
     more = "<details><summary>The clusters, notes and a sentence to cite</summary>"
     more += f"{slot['details']}{clusters}</details>"

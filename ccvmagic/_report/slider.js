@@ -3,7 +3,8 @@
   function wake(card) {
     const saved = JSON.parse(card.dataset.ccvGrid);
     const slider = card.querySelector("input[type=range]");
-    const reset = card.querySelector("button");
+    const reset = slider.closest("div").appendChild(document.createElement("button"));
+    reset.textContent = "Reset";
     function show(q) {
       const nearer = (a, b) => (Math.abs(b[0] - q) < Math.abs(a[0] - q) ? b : a);
       const parts = saved.grid.reduce(nearer)[1];
@@ -17,7 +18,7 @@
       show(saved.own);
     };
     reset.onclick();
-    slider.disabled = reset.hidden = false;
+    slider.disabled = false;
   }
   function wakeAll() {
     for (const slider of document.querySelectorAll("[data-ccv-grid] input:disabled")) {

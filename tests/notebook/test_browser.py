@@ -117,9 +117,10 @@ def test_jupyterlab_live_reloaded_restarted_and_reopened(page, tmp_path):
     with lab.jupyter_lab(tmp_path) as address:
         for app in ("lab/tree", "nbclassic/notebooks"):
             page.goto(address(path.name, app))
+            page.locator(".kernel_idle_icon, [data-status='idle']").first.wait_for()
+            page.wait_for_load_state("networkidle")  # outputs are drawn again once widgets load
             assert_saved_slider_works(saved)
             expect(page.get_by_text(WIDGET_ERROR)).to_be_hidden()
-            page.locator(".kernel_idle_icon, [data-status='idle']").first.wait_for()
             expect(page.locator(".jupyter-widgets-error-widget, .js-error")).to_be_hidden()
 
 
