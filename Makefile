@@ -4,8 +4,10 @@ RUN = $(VENV)/bin/python
 # Containers often have no user but root.
 LAB_FLAGS ?= $(if $(filter 0,$(shell id -u)),--allow-root)
 
-LOWEST_TESTS = tests/notebook/test_magic.py tests/notebook/test_panel.py tests/spec \
-	tests/core/test_equations.py tests/frames/test_expressions.py tests/test_plain_install.py
+LOWEST = $(shell sed -nE '/^dependencies/,/^]/p; /^(polars|duckdb|arrow) =/p' pyproject.toml \
+	| grep -oE '[a-z]+>=[0-9.]+' | sed 's/>=/==/')
+LOWEST_TESTS = tests/notebook/test_magic.py tests/notebook/test_panel.py tests/spec tests/frames \
+	tests/analysis tests/core/test_equations.py tests/test_result.py tests/test_plain_install.py
 
 .PHONY: demo lab test test-spark test-lowest lint notebooks tables coverage bench bench-scale
 
@@ -24,9 +26,9 @@ test-spark: $(VENV)/.test $(VENV)/.spark
 # The lowest versions that pyproject.toml allows, which are about those that Colab has.
 test-lowest:
 	$(PYTHON) -m venv $(VENV)-lowest
-	$(VENV)-lowest/bin/pip install --quiet --disable-pip-version-check --editable . pytest hypothesis \
-		$$(sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml)
-	$(VENV)-lowest/bin/python -m pytest -q -o addopts=--import-mode=importlib $(LOWEST_TESTS)
+	$(VENV)-lowest/bin/pip install --quiet --disable-pip-version-check --editable ".[tutorials]" \
+		$(LOWEST) hypothesis openpyxl pytest
+	$(VENV)-lowest/bin/python -m pytest -q -o addopts=--import-mode=importlib -m "not spark" $(LOWEST_TESTS)
 
 lint: $(VENV)/.lint
 	$(RUN) -m ruff check .

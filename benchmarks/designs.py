@@ -15,6 +15,8 @@ from ccvmagic import clusterse
 
 CLUSTERS = 60
 SAMPLES_PER_POPULATION = 20
+SETTINGS = ["kind", "units", "unequal", "q", "spread"]
+TARGETS = {"units": (0.93, 0.975), "kinds": (0.93, 0.985)}
 
 # Each kind's formula, its options, and its rows for each unit.
 KINDS: dict[str, tuple[str, dict[str, Any], int]] = {
@@ -158,4 +160,10 @@ if __name__ == "__main__":
             grid = run(designs, arguments.samples, first)
             if arguments.every_design:
                 print(grid.round(3).to_string())
+            misses = grid[~grid["advised"].between(*TARGETS[name])]
+            for row in misses.drop_duplicates(SETTINGS).itertuples():
+                # Tell a real miss from Monte Carlo error. The table keeps its own figure.
+                design = tuple(getattr(row, each) for each in SETTINGS)
+                closer = run([design] * 10, arguments.samples, 1000).groupby("estimator")["advised"]
+                print(f"{design}, with ten times the samples: {closer.mean().round(4).to_dict()}")
             print(summary(grid, by).to_string(), end="\n\n", flush=True)

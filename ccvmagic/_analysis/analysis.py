@@ -82,6 +82,12 @@ class Analysis:
                 "An instrument must vary within the fixed effects, and not be among the controls.",
                 treatment,
             )
+        if about.interaction:
+            raise WordError(
+                f"The controls or fixed effects absorb the first term, {shown(treatment)}, so it "
+                f"has no coefficient. For its interaction, give `effect = {about.interaction}`.",
+                treatment,
+            )
         if fixed_effects and self.design.assignment == "clustered":
             factor = about.cluster_factor or (*about.absorbed, about.cluster)[0]
             raise WordError(

@@ -34,6 +34,8 @@ _CHEAP_PRODUCTS, _CHEAP_STORAGE = 3e8, 1e7
 _FEW_CLUSTERS = 300
 # With effects for each 4 rows, TSCB covered 0.91.
 _MOST_ABSORBED = 0.05
+# Controls that use up less of the units than this change a standard error by under 1%.
+_LEAST_ALLOWED = 0.02
 
 
 def analyse(
@@ -130,8 +132,9 @@ class _Fitter:
         problem, options, fixed = self.problem, self.options, regression.fixed_effects
         setting = self._setting(regression)
         used = self._used_up(setting, fixed)
-        # The split-free CCV of the paper's own design makes no allowance for controls.
-        kept = 1.0 if problem.plain and not problem.absorbed else max(1 - used, 0.01)
+        # In the paper's own design the advice, and not the variance, allows for many controls.
+        allowed = used > _LEAST_ALLOWED and (problem.absorbed or not problem.plain)
+        kept = max(1 - used, 0.01) if allowed else 1.0
         splits = 0 if fixed or self.about.level == "clusters" else options.splits
         with progress_bar("CCV splits", splits, shown=options.progress and splits > 0) as bar:
             model = fit_model(
@@ -167,10 +170,8 @@ class _Fitter:
 
     def _used_up(self, setting: Setting, fixed: bool) -> float:
         """Controls that vary within units cost them nothing; effects that group them do."""
-        counts, design = setting.counts, self.design
-        used = setting.parameters - 2
-        if setting.level == "units":
-            used = counts.unit_parameters - counts.unnested_parameters
+        design = self.design
+        used = setting.counts.strata if setting.level == "units" else setting.parameters - 2
         used -= fixed * (design.clusters - 1)
         return max(used, 0) / max(design.units - design.clusters, 1)
 

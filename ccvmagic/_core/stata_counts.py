@@ -23,6 +23,7 @@ class Counts:
     unnested_parameters: int  # leaving out fixed effects that are nested in the clusters
     units: int
     unit_parameters: int  # leaving out those that are nested in the units
+    strata: int  # the fixed effects, within the clusters, whose levels hold whole units
 
 
 def stata_counts(problem: Problem, sizes: Array, effects: Sequence[Effect], slopes: int) -> Counts:
@@ -49,6 +50,7 @@ def stata_counts(problem: Problem, sizes: Array, effects: Sequence[Effect], slop
         kept = [sums(problem.rows, [groups], terms)[0] for groups in partitions]
 
     parameters = unnested = of_units = slopes + 1
+    strata = 0
     for effect, count in zip(effects, counts, strict=True):
         extra = max(int(np.count_nonzero(count)) - 1, 0)
         parameters += extra
@@ -57,5 +59,7 @@ def stata_counts(problem: Problem, sizes: Array, effects: Sequence[Effect], slop
             finer = effect.home is not None and effect.groups.size >= problem.units.groups.size
             nested = finer and homes(problem.rows, effect.groups, partitions[1])[1] is not None
             of_units += extra * (not nested)
+            if effect.home is not None and effect.groups.size < problem.units.groups.size:
+                strata += extra * (homes(problem.rows, partitions[1], effect.groups)[1] is not None)
     clusters, units = (int(np.count_nonzero(each)) for each in (kept[0], kept[-1]))
-    return Counts(int(kept[0].sum()), clusters, parameters, unnested, units, of_units)
+    return Counts(int(kept[0].sum()), clusters, parameters, unnested, units, of_units, strata)

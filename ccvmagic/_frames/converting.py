@@ -31,7 +31,7 @@ class Converter:
         """Whether the values are numbers, even if they are stored as text or categories."""
         if values.kind != "labels":
             return values.is_number
-        if not values.name or values.name not in self._holds_numbers:
+        if values.name not in self.table.names.all or values.name not in self._holds_numbers:
             examples = self.table.commonest(values, _EXAMPLES)[0]
             self._holds_numbers[values.name] = mostly_numbers(examples)
         return self._holds_numbers[values.name]
@@ -58,11 +58,11 @@ class Converter:
 
     def control(self, values: Values) -> Values:
         """Categoricals and text stay labels, unless the text is numbers."""
+        if values.kind == "other" and values.series is not None and values.series.dtype.kind == "O":
+            values = replace(values, kind="labels")  # periods and intervals
         if values.is_number or values.categorical or values.kind == "matrix":
             return values
         if values.kind == "labels" and not self.holds_numbers(values):
-            return values
-        if values.series is not None and isinstance(values.series.dtype, pd.PeriodDtype):
             return values
         name = values.name
         self.notes.append(f"Read the text in {name} as numbers; write C({name}) for categories.")

@@ -24,6 +24,7 @@ from .converting import Converter
 from .scope import Scope, guarded
 
 _NUMBER = (numbers.Real, Decimal)
+_SEVERAL = (np.ndarray, pd.Series, pd.DataFrame, pd.Index, list)
 
 
 class Evaluator:
@@ -60,6 +61,9 @@ class Evaluator:
         operands = [self._operand(each) for each in node.operands]
         if op == "python" or self._scope.is_redefined(node):
             return self._python(node, operands)
+        if op in ("==", "!=") and isinstance(operands[1], (list, tuple)):  # as query reads it
+            among = self._comparer.isin(self._by_row(operands[0]), operands[1])
+            return among if op == "==" else self._table.compare("==", among, 0)
         by_row = 1 if op == "in" else len(operands)
         operands[:by_row] = map(self._by_row, operands[:by_row])
         if not any(isinstance(each, Values) for each in operands):
@@ -90,7 +94,7 @@ class Evaluator:
 
     def _by_row(self, operand: Any) -> Any:
         """A variable may hold a value for each row."""
-        if isinstance(operand, (np.ndarray, pd.Series, pd.Index, list)) and np.ndim(operand):
+        if isinstance(operand, _SEVERAL) and np.ndim(operand):
             return self._table.adopt(operand, self._text)
         return operand
 
@@ -198,6 +202,8 @@ class Evaluator:
                 if text or each.kind == "whole" and not ids:
                     given[place] = self._table.arithmetic("*", self._converter.numbers(each), 1.0)
         found = self._table.apply(function, given, self._text)
+        if not isinstance(found, Values):
+            return plain(found)
         for child, each in zip(node.operands, operands, strict=True):
             if isinstance(each, Values) and found.kind == "truth" and not self._is_excused(child):
                 known = self._table.where(self._table.is_missing(each), None, found, "float")

@@ -26,7 +26,7 @@ _LOOKS_MISSING = {"nan", "none", "null", "na", "n/a", "<na>", "nat", "."}
 def merged_labels(levels: pd.Index, name: str) -> tuple[Array, pd.Index, list[str]]:
     """Join labels that print alike: 7 and "7", or two encodings of one accent."""
     unchanged: tuple[Array, pd.Index, list[str]] = np.arange(len(levels)), levels, []
-    if not pd.api.types.is_string_dtype(levels.dtype):
+    if levels.dtype.kind not in "OU":
         return unchanged
     labels = levels.tolist()
     if all(type(label) is str and label.isascii() for label in labels):
@@ -58,7 +58,7 @@ def label_notes(levels: pd.Index, name: str, noun: str, *, narrow: bool) -> list
             f"The ids in {name} are floating-point numbers too large to be exact, so different "
             f"{noun}s may have been merged. Read the column as text or as integers."
         ]
-    if not pd.api.types.is_string_dtype(levels.dtype) or levels.nlevels > 1:
+    if levels.dtype.kind not in "OU" or levels.nlevels > 1:
         return []
     alike = defaultdict(list)
     for label in levels.tolist():

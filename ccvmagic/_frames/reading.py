@@ -138,6 +138,7 @@ class _Reader:
             kind=arranged.kind,
             controls=tuple(arranged.controls),
             absorbed=tuple(arranged.absorbed),
+            interaction=arranged.interaction,
             cluster_factor=terms.cluster_factor,
             fixed_effects=terms.cluster_factor is not None
             or any(effect.home is not None for effect in problem.absorbed),

@@ -34,6 +34,7 @@ class Regressors:
     absorbed: dict[str, Effect]
     absorbed_slopes: int
     notes: list[str]
+    interaction: str
     moving: list[Any] = field(default_factory=list)
     carried: list[Any] = field(default_factory=list)
     moderators: list[Any] = field(default_factory=list)
@@ -113,6 +114,7 @@ def arrange(
         effects=tuple(effects[name] for name in factors),
         absorbed=absorbed,
         absorbed_slopes=sum(large[name].groups.size - 1 for name in large if name in absorbed),
+        interaction=next((term_text(term) for term in dependents if len(term) > 1), ""),
         notes=_meaning(terms, read, dependents),
     )
     _follow_treatment(found, terms, read, scope)

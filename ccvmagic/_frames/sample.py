@@ -38,6 +38,7 @@ class Description:
     kind: Literal["binary", "arms", "dose", "interaction", "instruments"] = "binary"
     controls: tuple[Control, ...] = ()
     absorbed: tuple[str, ...] = ()
+    interaction: str = ""  # the first term that has the effect's among its factors
     cluster_factor: str | None = None  # the term after | that names the cluster column
     fixed_effects: bool = False  # whether the formula has the clusters' effects, or finer ones
     level: Level = "rows"

@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._errors import OptionError, WordError, listed, shown, suggestion
 from .._spec import habits
+from .._spec.expression import parse_expression
 from .._spec.formula import Formula, factor_columns
 from .._spec.scanner import scan
 from .._spec.terms import Term, Variable, expand, variable
@@ -116,6 +117,9 @@ def _several(option: str) -> OptionError:
 
 
 def _matched(each: Variable, scope: Scope) -> Variable:
+    name = each.column or ""
+    if name not in scope.names and name.split(".")[0] in scope.names.all:  # as in day.dt.month
+        each = replace(each, expression=parse_expression(name))
     if each.column is None:
         scope.columns(each.expression.tree)
         return each

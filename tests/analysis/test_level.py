@@ -94,6 +94,7 @@ def test_no_alarm_on_repeated_cross_sections(size, seed):
     result = fit(rows, "y ~ w + x | g + year")
     assert "assumes assignment by row" in result.advice
     assert not has_note(result, "duplicate")
+    assert "assumes assignment by row" in fit(rows, "y ~ w * x", effect="w:x").advice
 
 
 def test_no_alarm_on_real_data_assigned_by_row(census, social_insure):
@@ -160,6 +161,11 @@ def test_units():
         fit(shuffled(CLASSES.assign(room=CLASSES.room % 6)), "y ~ w | g", assigned_to="room"),
         result,
     )
+
+
+def test_effects_that_vary_within_units_cost_them_nothing():
+    rows = make_panel(people=10, by="person")
+    assert fit(rows, "y ~ w | person + g^year", assigned_to="person").recommended == "ccv_splitfree"
 
 
 def test_whole_clusters():

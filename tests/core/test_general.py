@@ -36,7 +36,7 @@ def dense_fit(rows, weight, regressor, instrument, fixed):
     return np.column_stack([others, first]), tilde, left - fitted(others, left)
 
 
-def literal_ccv(rows, weight, tilde, residual, units, p, kept):
+def literal_ccv(rows, weight, tilde, residual, units, p):
     """V(1) of docs/methods.md, one cluster and one unit at a time."""
     total, within, between, sampling, whole = weight @ tilde**2, 0, 0, 0, 0
     mean_square = total / weight.sum()
@@ -58,7 +58,7 @@ def literal_ccv(rows, weight, tilde, residual, units, p, kept):
                 for key, each in members.items()
             ]
         )
-        noise = bread @ scores.T @ scores @ bread / kept
+        noise = bread @ scores.T @ scores @ bread
         g, c = gram[1], gram[1] - [0, usual]
         kappa = mean_square**2 * sum(weight[own][each].sum() ** 2 for each in members.values())
         within += g @ noise @ g
@@ -90,8 +90,7 @@ def test_the_one_formula(weighted, instrumented, fixed, assigned_to):
     units = np.arange(len(CLASSES)) if by_row else CLASSES.room.to_numpy()
     scores = pd.Series(weight * tilde * residual / (weight @ tilde**2))
     cluster = (scores.groupby(CLASSES.g).sum() ** 2).sum()
-    kept = 1 - by_row / (len(CLASSES) - 12)  # x is the one control
-    at_one = literal_ccv(CLASSES, weight, tilde, residual, units, 0.4, kept)
+    at_one = literal_ccv(CLASSES, weight, tilde, residual, units, 0.4)
     expected = {
         "robust": (scores**2).sum(),
         "robust" if by_row else "unit": (scores.groupby(units).sum() ** 2).sum(),
@@ -116,6 +115,13 @@ def test_cr2(weighted, instrumented, fixed):
     result = fit(CLASSES, formula, ssc="cr2", **options)
     assert result.se["cluster"] == pytest.approx(np.linalg.norm(scores), rel=1e-7)
     assert result.dof["cluster"] == pytest.approx(np.trace(covariance) ** 2 / (covariance**2).sum())
+
+
+def test_noise_that_effects_take_up_is_allowed_for():
+    rows = make_panel(clusters=40, years=2, people=50)
+    result = fit(rows, "y ~ x | person + year", assigned_to="rows", ssc="cr2")
+    assert result.se["ccv_splitfree"] == pytest.approx(result.se["robust"], rel=0.03)
+    assert result.se["robust"] > 1.4 * result.at(ssc="none").se["robust"]
 
 
 def test_units_of_one_row_are_rows(data):

@@ -102,3 +102,25 @@ def test_dates_and_float32(data):
 def test_refused_subsets(data, subset, reason):
     with pytest.raises(ClusterSEError, match=reason):
         fit(data, subset=subset)
+
+
+def test_a_summary_of_a_column_is_a_constant(data):
+    rows = data.assign(x=data.x.mask(data.index < 9))
+    assert_same(
+        fit(rows, "y ~ w + I(x.fillna(x.mean()))"), fit(rows.fillna(rows.x.mean()), "y ~ w + x")
+    )
+    assert fit(data, subset="x > x.median()").nobs == len(data) // 2
+    assert fit(data, subset="g in g.value_counts().index[:5]").n_clusters == 5
+
+
+def test_dates_and_periods_as_controls(data):
+    day = pd.to_datetime(data.year.astype(str))
+    rows = data.assign(day=day, date=day.dt.date, month=day.dt.to_period("M"))
+    for control in ("date", "month", "C(day.dt.year)"):
+        assert_same(fit(rows, f"y ~ w + {control}"), fit(data, "y ~ w + C(year)"))
+
+
+def test_equality_with_a_list_is_membership(data):
+    years = [2000, 2003]
+    result = clusterse("y ~ w", data, cluster="g", subset="year != years")
+    assert result.nobs == (~data.year.isin(years)).sum()

@@ -179,6 +179,7 @@ REFUSED = {
     "arms or a dose": ("y ~ w", {"w": x2 % 4}, r"I\(w\).*`treated` and `control`"),
     "stray codes": ("y ~ w", {"w": w.mask(ROW < 30, ROW + 70)}, "stray codes"),
     "which level": ("y ~ w:k + w + k", {}, r"w:k\[south\].*`effect`"),
+    "absorbed main effect": ("y ~ t * z | g", {"t": ROWS.g % 2}, "`effect = t:z`"),
     "no first stage": ("y ~ x | g | x2 ~ I(g > 3)", {}, "no instrument moves"),
 }
 

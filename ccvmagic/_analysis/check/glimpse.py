@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..._core.arrays import Array
 from ..._core.problem import Problem
-from ..._core.rows import Block, Value
+from ..._core.rows import Block, Product, Value
 from ..._frames.sample import Origins
 
 _ALL_ROWS = 30_000
@@ -114,6 +114,7 @@ class Glimpse:
     clusters: Partition
     units: int  # how many it has of those that the user named
     assigned: dict[str, Array]
+    products: list[str]  # those of them that are interactions
     columns: list[Coded]
     rate: float  # the chance that a given other row of a sampled row's cluster is here too
 
@@ -150,7 +151,8 @@ def take_glimpse(origins: Origins, problem: Problem, sizes: Array, spread: Array
         except (TypeError, ValueError, NotImplementedError):  # lists and the like are no labels
             continue
     rate = float(np.maximum(rates, least)[codes.astype(np.intp)].mean())
+    products = [name for name, each in origins.assigned.items() if isinstance(each, Product)]
     stated = Partition.of(of_units).size
     return Glimpse(
-        partition, stated, dict(zip(origins.assigned, assigned, strict=True)), coded, rate
+        partition, stated, dict(zip(origins.assigned, assigned, strict=True)), products, coded, rate
     )

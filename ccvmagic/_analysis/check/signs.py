@@ -54,6 +54,7 @@ class _Signs:
         self, glimpse: Glimpse, columns: list[Coded], name: str, values: Array, cluster: str
     ) -> None:
         self.name, self.cluster, self.clusters = name, cluster, glimpse.clusters
+        self.is_product = name in glimpse.products
         self.rows, self.rate = len(values), glimpse.rate
         self.values = (values - values.mean()) / values.std()
         self.levels = Partition.of(values)
@@ -77,6 +78,8 @@ class _Signs:
                 evidence = f"{self.cluster} and {time.name} {evidence}"
                 yield Finding("clusters", "", evidence, groups, time.name)
                 return
+        if self.is_product:  # its own factors make groups of it, and each of them is checked
+            return
         shares = {each: self._share(each) for each in self.columns}
         for each, share in shares.items():
             if share and not each.is_nested and (each.is_time or self._persists(each, each.cells)):

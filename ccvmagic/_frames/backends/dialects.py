@@ -92,16 +92,9 @@ def joined(frame: Lazy, key: str, keys: list[Any], columns: Mapping[str, Any]) -
         dtype = native.collect_schema()[key]
         table = pl.LazyFrame(lists, schema_overrides={key: dtype})
     elif engine == "duckdb":
-        from duckdb import ConstantExpression, FunctionExpression
-
         # Two relations join only within one connection, so this one grows out of the frame.
         table = native.limit(0).aggregate("count(*)")
-        table = table.select(
-            *(
-                FunctionExpression("unnest", ConstantExpression(values)).alias(name)
-                for name, values in lists.items()
-            )
-        )
+        table = table.select(*(_unnested(values).alias(name) for name, values in lists.items()))
     else:
         import pandas as pd
         from pyspark.sql import functions
@@ -116,3 +109,15 @@ def fetch(frame: Lazy) -> nw.DataFrame[Any]:
         if frame.implementation.is_polars():
             return frame.collect(engine="streaming")
         return frame.collect(backend="pyarrow")
+
+
+def _unnested(values: list[Any]) -> Any:
+    """A DuckDB column of these values. It takes one long text far faster than a long list."""
+    from duckdb import ConstantExpression, FunctionExpression, sqltype
+
+    texts = list(map(str, values))
+    everything = "".join(texts)
+    mark = next(chr(code) for code in range(1, 0xD800) if chr(code) not in everything)
+    parts = FunctionExpression("string_split", *map(ConstantExpression, (mark.join(texts), mark)))
+    kind = {int: "BIGINT", float: "DOUBLE"}.get(type(values[0]), "VARCHAR")
+    return FunctionExpression("unnest", parts).cast(sqltype(kind))

@@ -64,7 +64,8 @@ class EngineTable:
             ticks = self._step(lambda frame, new: dialects.with_ticks(frame, stored, dtype, new))
             tick = 1 if getattr(dtype, "time_unit", "") == "ns" else 1000
             zone, is_date = getattr(dtype, "time_zone", None), dtype == nw.Date
-            return Values("time", nw.col(ticks), name, zone=zone, tick=tick, is_date=is_date)
+            times = Values("time", nw.col(ticks), name, zone=zone, tick=tick)
+            return replace(times, is_date=is_date, categorical=is_date)
         if dtype == nw.Duration:
             return Values("other", raw.dt.total_microseconds(), name)
         labels = Values("labels", raw if dtype == nw.String else raw.cast(nw.String), name)
@@ -75,7 +76,7 @@ class EngineTable:
     def adopt(self, values: Any, name: str) -> Values:
         raise NeedsMemory
 
-    def apply(self, function: Callable[..., Any], operands: Sequence[Any], name: str) -> Values:
+    def apply(self, function: Callable[..., Any], operands: Sequence[Any], name: str) -> Any:
         raise NeedsMemory
 
     def arithmetic(self, op: str, left: Any, right: Any, *, exact: bool = False) -> Values:
@@ -234,6 +235,8 @@ class EngineTable:
         with engine_errors():
             frame = query.on(self._source.tossed([_GLIMPSE_COINS] * (least < 1)))
             frame = frame.filter(nw.col("coins0") < limit) if least < 1 else frame
+            decimals = [name for name in stored if self._schema[name].is_decimal()]
+            frame = frame.with_columns(nw.col(*decimals).cast(nw.Float64)) if decimals else frame
             found = fetch(frame.select(*stored, **wanted))
         computed = np.array([found[name].to_numpy() for name in wanted], dtype=float)
         native, places = found.to_native(), {name: i for i, name in enumerate(stored)}

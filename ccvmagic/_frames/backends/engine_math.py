@@ -32,8 +32,8 @@ def arithmetic(op: str, left: nw.Expr, right: nw.Expr, constant: float | None) -
         return nw.when(right == 0).then(left * number(math.inf)).otherwise(left / divisor)
     if op not in ("%", "//"):
         return OPERATORS[op](left, right)
-    if not constant or not float(constant).is_integer():
-        raise NeedsMemory
+    if not constant or not float(1024 * constant).is_integer():
+        raise NeedsMemory  # engines round the remainder of 0.1 each in its own way
     finite: nw.Expr = nw.when(left.abs() < number(math.inf)).then(left)
     rest: nw.Expr = finite % right
     rest = nw.when(rest * right < 0).then(rest + right).otherwise(rest)

@@ -175,7 +175,7 @@ class EngineRows:
                 raise ClusterSEError(
                     "The data gave different rows when it was read again, as a random sample, a "
                     "stream or a table that is being written does. Save it to a table or a file "
-                    "first."
+                    "first, with no collation on its labels."
                 )
         return index, np.array(
             [

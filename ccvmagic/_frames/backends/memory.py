@@ -43,21 +43,23 @@ class MemoryTable:
 
     def adopt(self, values: Any, name: str) -> Values:
         index = getattr(self._frame, "index", pd.RangeIndex(len(self._frame)))
-        if isinstance(values, pd.Series) and not values.index.equals(index):
+        if isinstance(values, (pd.Series, pd.DataFrame)) and not values.index.equals(index):
             raise _from_outside(name)
         values = values.array if isinstance(values, (pd.Series, pd.Index)) else np.asarray(values)
         if self._kept is not None and len(values) == len(self._kept):
             values = values[self._kept]
         return self._result(values, name)
 
-    def apply(self, function: Callable[..., Any], operands: Sequence[Any], name: str) -> Values:
+    def apply(self, function: Callable[..., Any], operands: Sequence[Any], name: str) -> Any:
         index = pd.RangeIndex(_FIRST_LABEL, _FIRST_LABEL + self.size)
         given = [_series(x).set_axis(index) if isinstance(x, Values) else x for x in operands]
         value = function(*given)
         value = getattr(value, "__wrapped__", value)
-        if isinstance(value, (pd.Series, pd.DataFrame)) and not value.index.equals(index):
-            raise _from_outside(name)
-        return self._result(value, name)
+        if isinstance(value, (pd.Series, pd.DataFrame)):
+            by_row = value.index.equals(index)
+        else:
+            by_row = isinstance(value, dict) or np.shape(value)[:1] == (self.size,)
+        return self._result(value, name) if by_row else value
 
     def arithmetic(self, op: str, left: Any, right: Any, *, exact: bool = False) -> Values:
         if exact:

@@ -117,8 +117,8 @@ def _times(series: pd.Series, name: str) -> Values:
     times = pd.DatetimeIndex(series.to_numpy(object) if series.dtype == object else series)
     unit, tick = ("ns", 1) if times.unit == "ns" else ("us", 1000)
     ticks = pd.arrays.IntegerArray(times.as_unit(unit).asi8, np.asarray(times.isna()))
-    stored = pd.Series(times)
-    return Values("time", ticks, name, zone=times.tz, tick=tick, is_date=is_date, series=stored)
+    found = Values("time", ticks, name, zone=times.tz, tick=tick, series=pd.Series(times))
+    return replace(found, is_date=is_date, categorical=is_date or series.dtype == object)
 
 
 def _inferred(series: pd.Series) -> str:

@@ -97,8 +97,8 @@ class Table(Protocol):
     def adopt(self, values: Any, name: str) -> Values:
         """The user's own array or Series, with an entry for each row of the frame."""
 
-    def apply(self, function: Callable[..., Any], operands: Sequence[Any], name: str) -> Values:
-        """Any Python, on Series."""
+    def apply(self, function: Callable[..., Any], operands: Sequence[Any], name: str) -> Any:
+        """Any Python, on Series. What has no entry for each row, such as a mean, is a constant."""
 
     def arithmetic(self, op: str, left: Any, right: Any, *, exact: bool = False) -> Values:
         """As numpy does it in 64-bit floats, or with `exact` in integers."""
