@@ -63,6 +63,8 @@ class World:
             }
         )
         shared = 0.3 * random.normal(size=len(sizes))[g] + 0.5 * random.normal(size=len(home))[unit]
+        if kind == "staggered people":  # each cluster drifts in its own way
+            shared += 0.3 * random.normal(size=(len(sizes), rows)).cumsum(1)[g, self.frame["year"]]
         self.hidden = random.normal(size=n)
         self.y0 = shared + self.hidden + 0.5 * self.frame["x"].to_numpy() * ("x" in KINDS[kind][0])
         self.effect, self.other = (0.5 + spread * random.normal(size=(2, len(sizes))))[:, g]

@@ -12,8 +12,8 @@ from .rows import Block, Value, sums, weighted
 from .sums import RowSums, Sums, UnitSums
 
 # A cluster bears no line when W̃'s spread inside it is under this share of the usual.
-_LEAST_SPREAD = 0.05
-_LEVERAGE_ONE = 1e-8
+LEAST_SPREAD = 0.05
+LEVERAGE_ONE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def fit_lines(cells: Sums, mean_square: float, *, plain: bool) -> Lines:
         # one. So the rule applies only where controls have taken the spread away.
         own = ratio(cells.units.prod(axis=-2), weight)
         usual, bears = np.minimum(usual, own), bears & (own > 0)
-    bears &= spread >= _LEAST_SPREAD * usual
+    bears &= spread >= LEAST_SPREAD * usual
     slope = ratio(wu - centre * u, spread, bears)
     return Lines(weight, centre, spread, ratio(u - slope * w, weight), slope, bears)
 
@@ -111,7 +111,7 @@ def noise_from_rows(problem: Problem, by_row: RowSums, lines: Lines) -> Noise:
         lever = block.keep(by_row.treatment(block) - centre)
         error = block.keep(weighted(block, by_row.residual(block) - level - slope * lever))
         free = block.keep(1 - weighted(block, per_weight + lever * lever * per_spread))
-        alone = block.count(free < _LEVERAGE_ONE)
+        alone = block.count(free < LEVERAGE_ONE)
         square = block.keep(error * error / (free + alone))
         return [square, square * lever, square * lever * lever, alone]
 
@@ -133,7 +133,7 @@ def noise_from_units(by_unit: UnitSums, lines: Lines) -> Noise:
     top, corner = 1 - weight * across**2, -lever * across * along
     bottom = 1 - (ww - centre * (w + lever)) * along**2
     determinant = top * bottom - corner**2
-    alone = determinant < _LEVERAGE_ONE
+    alone = determinant < LEVERAGE_ONE
     root = np.sqrt(np.where(alone, 1, determinant))
     divisor = root * np.sqrt(np.abs(top + bottom) + 2 * root)
     level = ((bottom + root) * first - corner * second) / divisor / across

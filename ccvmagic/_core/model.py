@@ -13,6 +13,7 @@ from .arrays import Array
 from .bootstrap import CellMoments, KeptRows
 from .cr2 import CR2
 from .lines import fit_lines, noise_from_cells, noise_from_rows, noise_from_units
+from .period_ccv import period_ccv
 from .problem import Problem
 from .regression import Regression
 from .rows import Block, Value, sums, weighted
@@ -82,13 +83,17 @@ def fit_model(
     clusters = by_cell.by_cluster()
     lines = fit_lines(by_cell, total / regression.weight.sum(), plain=problem.plain)
 
-    noise = None
-    if splitfree and by_unit:
-        noise = noise_from_units(by_unit, lines)
-    elif splitfree and problem.plain:
-        noise = noise_from_cells(by_cell, lines)
+    free = None
+    if splitfree and problem.units and problem.units.periods:
+        free = period_ccv(problem, problem.units, by_row, clusters, total, kept)
     elif splitfree:
-        noise = noise_from_rows(problem, by_row, lines)
+        if by_unit:
+            noise = noise_from_units(by_unit, lines)
+        elif problem.plain:
+            noise = noise_from_cells(by_cell, lines)
+        else:
+            noise = noise_from_rows(problem, by_row, lines)
+        free = splitfree_ccv(clusters, lines, noise.over(kept), total)
     unit_scores = clusters.squares(wu=1)
     return Model(
         regression=regression,
@@ -103,7 +108,7 @@ def fit_model(
         split=SplitCCV(np.concatenate(variances), sampling_term(clusters, lines))
         if splits
         else None,
-        splitfree=splitfree_ccv(clusters, lines, noise.over(kept), total) if noise else None,
+        splitfree=free,
         rows=_kept_rows(problem, cells, regression, by_unit) if keep_rows else None,
     )
 

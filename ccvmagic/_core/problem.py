@@ -24,6 +24,7 @@ class Units:
     groups: Groups
     cell: Array  # each unit's cell
     split: Array | None = None  # each unit's half, if the user gave them
+    periods: Groups | None = None  # cluster × period, where a unit's treatment changes over time
 
 
 @dataclass(frozen=True, eq=False)

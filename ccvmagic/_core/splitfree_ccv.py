@@ -26,6 +26,14 @@ class SplitFreeCCV:
     sampling: float  # the term that 1 − p multiplies, before flooring at zero
     whole: Array  # which clusters enter with their term of the cluster variance
 
+    @classmethod
+    def of(
+        cls, within: Array, between: Array, sampling: Array, bears: Array, total: float
+    ) -> SplitFreeCCV:
+        """From each cluster's parts, and which clusters bear a line."""
+        parts = (float(part[bears].sum()) / total**2 for part in (within, between, sampling))
+        return cls(next(parts), next(parts), next(parts), whole=~bears)
+
     def variance(self, p: float, cluster_terms: Array) -> float:
         """V(1), given each cluster's term of the cluster variance."""
         whole = float(cluster_terms[self.whole].sum())
@@ -42,7 +50,4 @@ def splitfree_ccv(clusters: Sums, lines: Lines, noise: Noise, total: float) -> S
     within = noise.of(lines, *g)
     between = (c[0] * lines.intercept + c[1] * lines.slope) ** 2 - noise.of(lines, *c)
     sampling = kappa * (lines.slope**2 - noise.of(lines, 0, 1))
-
-    bears = lines.bears & noise.known
-    parts = (float(part[bears].sum()) / total**2 for part in (within, between, sampling))
-    return SplitFreeCCV(next(parts), next(parts), next(parts), whole=~bears)
+    return SplitFreeCCV.of(within, between, sampling, lines.bears & noise.known, total)

@@ -11,7 +11,7 @@ import pandas as pd
 from .._core.problem import Problem, Units
 from .._core.rows import Block, Groups, Rows, Value
 from .._core.variances import Level
-from .._errors import OptionError, WordError, counted, shown
+from .._errors import OptionError, WordError, shown
 from .._spec.formula import Formula
 from .._spec.options import Options
 from .._spec.scanner import quoted_name
@@ -20,16 +20,18 @@ from . import units as by_unit
 from .backends.kinds import column_names, is_lazy
 from .backends.memory import MemoryTable
 from .backends.table import Table, Values
-from .controls import Categories, Numbers, column
+from .controls import Categories, Numbers, Read, column
 from .converting import Converter
 from .doubts import check_numbers
 from .labels import label_notes
+from .periods import crossing, periods_of
 from .regressors import arrange
 from .sample import Description, Origins, Sample
 from .scope import Scope
 from .selecting import Selector, Wanted
 from .terms import option_columns, resolve
 from .treatment import Treatment, read_treatment
+from .weights import read_split, read_weights
 
 
 def open_table(data: Any) -> Table:
@@ -104,7 +106,13 @@ class _Reader:
             name: Categories.of(parts[0], self.found[parts[0]][0], *self._combined(parts))
             for name, parts in terms.factors.items()
         }
-        weights, split = self._weights(), self._split()
+        weights = split = None
+        if "weights" in self.named:
+            weights = read_weights(
+                table, self.found["weights"][0], self._numbers("weights").summary
+            )
+        if "split" in self.named:
+            split = read_split(table, *self.found["split"])
         unit_ids = self._unit_ids(clusters)
         time = self._partition("time") if "time" in self.named else None
         watched = [outcome, *read.values(), *factors.values(), Categories(clusters, labels, [])]
@@ -115,7 +123,12 @@ class _Reader:
         )
         arm = treatment.arm if treatment and arranged.kind != "instruments" else None
         arm = arm if len(terms.effect) == 1 else None
-        level, units = self._level(unit_ids, rows, split, next(iter(arranged.assigned.values())))
+        assigned = next(iter(arranged.assigned.values()))
+        level, units = self._level(unit_ids, rows, split, assigned)
+        if units is not None:
+            candidates = crossing(terms, read, factors, self._as_factor, rows, clusters)
+            if periods := periods_of(rows, units.groups, assigned, candidates):
+                units = replace(units, periods=table.paired(periods, clusters))
         cells, units, is_arm = by_unit.cells_of(table, rows, clusters, arm, units)
         problem = Problem(
             rows=rows,
@@ -223,6 +236,9 @@ class _Reader:
             return self._numbers(variable)
         return Categories.of(variable, values, *self.converter.factor(values, summary))
 
+    def _as_factor(self, variable: Variable) -> Groups:
+        return self.converter.factor(*self.found[variable])[0]
+
     def _combined(self, keys: Any) -> tuple[Groups, pd.Index]:
         return self.converter.combined([self.converter.factor(*self.found[key]) for key in keys])
 
@@ -246,35 +262,6 @@ class _Reader:
     def _columns(self, variables: list[Variable]) -> frozenset[str]:
         written = (name for each in variables for name in self.scope.columns(each.expression.tree))
         return frozenset(map(self.table.names.actual, written))
-
-    def _weights(self) -> Values | None:
-        """Scaled to at most 1. Equal weights are none."""
-        if "weights" not in self.named:
-            return None
-        values, summary = self.found["weights"][0], self._numbers("weights").summary
-        if summary.low < 0:
-            rows = counted(self.table.count(self.table.compare("<", values, 0)), "row")
-            raise OptionError(
-                f"The weights {shown(values.name)} are negative in {rows}, down to "
-                f"{summary.low:g}. Correct them, or set codes for missing values to NaN.",
-                "weights",
-            )
-        if summary.low == summary.high:
-            return None
-        return self.table.arithmetic("*", values, 1 / summary.high)
-
-    def _split(self) -> Values | None:
-        values, summary = self.found.get("split", (None, None))
-        if values is None or summary is None or summary.binary and summary.low < summary.high:
-            return values
-        others = sorted(set(self.table.commonest(values, 3)[0]) - {0, 1})
-        found = f"only {summary.low:g}" if summary.binary else f"{(others or [summary.high])[0]:g}"
-        raise WordError(
-            f"The split column {shown(values.name)} must be 0 or 1 in every row that is used, and "
-            f"hold both; it has {'a missing value or -1' if found == '-1' else found}. Recode it, "
-            "or leave `split` out for random splits.",
-            values.name,
-        )
 
     def _unit_ids(self, clusters: Groups) -> Any:
         source = self.named.get("assigned_to")
@@ -307,7 +294,7 @@ class _Reader:
             halves = by_unit.unit_halves(rows, groups, self.table.source(split), (split.name, name))
         return "units", Units(groups, home, halves)
 
-    def _check_nestings(self, read: Mapping[Variable, Numbers | Categories]) -> None:
+    def _check_nestings(self, read: Read) -> None:
         amounts = {
             each.text
             for each, found in read.items()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -53,16 +54,7 @@ def check_not_alike(
     rows: Rows, units: Groups, own: Array, assigned: Column, name: str, cluster: str
 ) -> None:
     """Refuse ids that recur across the clusters and fix the treatment, as a birth cohort does."""
-    if own.max() + 1 == units.size:
-        return
-
-    def terms(block: Block) -> list[Value]:
-        value = assigned(block)
-        return [1.0, value, value * value]
-
-    count, total, squares = (np.bincount(own, each) for each in sums(rows, [units], terms))
-    within = (squares - total**2 / count).sum()
-    if within <= 1e-12 * squares.sum():
+    if own.max() + 1 < units.size and not squares_within(rows, units, assigned, own):
         raise _refusal(
             f"{shown(name)} fixes the treatment alike in all clusters, so its groups do not lie "
             f"within them. Cluster by it: `cluster = {name}`. If each cluster drew its own units "
@@ -86,7 +78,7 @@ def cells_of(
         cells = table.paired(arm, clusters)
     else:
         cells = table.recoded(units.groups, cell, 2 * clusters.size)
-    return cells, Units(units.groups, cell, units.split), steady
+    return cells, replace(units, cell=cell), steady
 
 
 def unit_halves(rows: Rows, units: Groups, split: Value, names: Sequence[str]) -> Array:
@@ -95,6 +87,23 @@ def unit_halves(rows: Rows, units: Groups, split: Value, names: Sequence[str]) -
         message = "The split column {} must be the same in all rows of each {}. Split by unit."
         raise OptionError(message.format(*names), "split")
     return (ones > 0).astype(np.uint8)
+
+
+def squares_within(
+    rows: Rows, groups: Groups, column: Column, merged: Array | None = None
+) -> float:
+    """The column's sum of squares within the groups, or within those that they are merged into."""
+
+    def terms(block: Block) -> list[Value]:
+        value = block.keep(column(block))
+        return [1.0, value, value * value]
+
+    found = sums(rows, [groups], terms)
+    count, total, squares = (
+        found if merged is None else (np.bincount(merged, each) for each in found)
+    )
+    within = float((squares - total**2 / count).sum())
+    return within if within > 1e-12 * squares.sum() else 0.0
 
 
 def _refusal(message: str) -> OptionError:

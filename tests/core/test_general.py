@@ -117,6 +117,35 @@ def test_cr2(weighted, instrumented, fixed):
     assert result.dof["cluster"] == pytest.approx(np.trace(covariance) ** 2 / (covariance**2).sum())
 
 
+def test_a_line_with_an_intercept_for_each_period():
+    rows = make_panel(clusters=12, years=4, people=15, by="person")
+    rows["y"] += (
+        np.random.default_rng(0).normal(size=(12, 4))[rows.g, rows.year] + rows.w * rows.g / 4
+    )
+
+    def net(values, *factors):
+        dummies = np.hstack([pd.get_dummies(each).to_numpy(float) for each in factors])
+        return values - dummies @ np.linalg.lstsq(dummies, values, rcond=None)[0]
+
+    tilde, y = (net(rows[name].to_numpy(float), rows.person, rows.year) for name in "wy")
+    residual, total = y - tilde @ y / (tilde @ tilde) * tilde, tilde @ tilde
+    within = between = 0
+    for own in rows.groupby("g").indices.values():
+        w, u, year, person = tilde[own], residual[own], rows.year[own], rows.person[own].to_numpy()
+        free, usual = net(w, year), total / 12
+        slope = free @ u / (free @ free)
+        error = net(u, year) - slope * free
+        scale = (1 - 1 / 15 - pd.Series(free**2).groupby(person).sum() / (free @ free)) ** -0.5
+        score, tilt = (pd.Series(each * error).groupby(person).sum() * scale for each in (w, free))
+        within += score @ score
+        between += (w @ u - usual * slope) ** 2 - (
+            (score - usual * tilt / (free @ free)) ** 2
+        ).sum()
+    result = fit(rows, "y ~ w | person + year", assigned_to="person")
+    assert between > 0
+    assert result.se["ccv_splitfree"] == pytest.approx(np.sqrt(within + between) / total)
+
+
 def test_noise_that_effects_take_up_is_allowed_for():
     rows = make_panel(clusters=40, years=2, people=50)
     result = fit(rows, "y ~ x | person + year", assigned_to="rows", ssc="cr2")

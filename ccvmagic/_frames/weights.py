@@ -1,0 +1,33 @@
+"""The two options that give each row a number: its weight, and its half of the sample."""
+
+from __future__ import annotations
+
+from .._errors import OptionError, WordError, counted, shown
+from .backends.table import Summary, Table, Values
+
+
+def read_weights(table: Table, values: Values, summary: Summary) -> Values | None:
+    """Scaled to at most 1. Equal weights are none."""
+    if summary.low < 0:
+        rows = counted(table.count(table.compare("<", values, 0)), "row")
+        raise OptionError(
+            f"The weights {shown(values.name)} are negative in {rows}, down to {summary.low:g}. "
+            "Correct them, or set codes for missing values to NaN.",
+            "weights",
+        )
+    return None if summary.low == summary.high else table.arithmetic("*", values, 1 / summary.high)
+
+
+def read_split(table: Table, values: Values, summary: Summary | None) -> Values:
+    """−1 stands for a missing value."""
+    assert summary is not None
+    if summary.binary and summary.low < summary.high:
+        return values
+    others = sorted(set(table.commonest(values, 3)[0]) - {0, 1})
+    found = f"only {summary.low:g}" if summary.binary else f"{(others or [summary.high])[0]:g}"
+    raise WordError(
+        f"The split column {shown(values.name)} must be 0 or 1 in every row that is used, and hold "
+        f"both; it has {'a missing value or -1' if found == '-1' else found}. Recode it, or leave "
+        "`split` out for random splits.",
+        values.name,
+    )
