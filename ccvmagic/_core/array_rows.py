@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,20 +19,26 @@ _BLOCKS_PER_TASK = 4
 _WIDE_BLOCK = 1 << 21
 # A group with this many products is worth a matrix multiplication of its own.
 _LONG_RUN = 600
+# Tables for fewer groups than this stay in the cache, in whatever order they are read.
+_CACHED_GROUPS = 1 << 16
+_COPYING = threading.Lock()
 
 
 class _Block:
-    def __init__(self, rows: slice | Array, weights: Array | None) -> None:
-        self.rows = rows
+    def __init__(self, owner: ArrayRows, rows: slice | Array) -> None:
+        self._owner, self._rows = owner, rows
         self._codes: dict[Groups, Array] = {}
-        self.weight = None if weights is None else self.read(weights)
+        self.weight = None if owner.weights is None else self.read(owner.weights)
+
+    def raw(self, stored: Array) -> Array:
+        return self._owner.arranged(stored)[self._rows]
 
     def read(self, stored: Array) -> Array:
-        return stored[self.rows].astype(float, copy=False)
+        return self.raw(stored).astype(float, copy=False)
 
     def codes(self, groups: Groups) -> Array:
         if groups not in self._codes:
-            self._codes[groups] = groups.codes[self.rows].astype(np.intp, copy=False)
+            self._codes[groups] = self.raw(groups.codes).astype(np.intp, copy=False)
         return self._codes[groups]
 
     def look_up(self, groups: Groups, table: Array) -> Array:
@@ -50,6 +57,8 @@ class ArrayRows:
     weights: Array | None = None
     split: Array | None = None
     chosen: Array | None = None  # the positions of the rows, if they are not all
+    order: Array | None = None  # the order in which they are read, if it is not the stored one
+    _copies: dict[int, tuple[Array, Array]] = field(default_factory=dict)
 
     @property
     def weighted(self) -> bool:
@@ -98,7 +107,7 @@ class ArrayRows:
         def add(start: int, block: _Block, totals: list[Array]) -> None:
             totals += [] if totals else [np.zeros((size, width, width)) for _ in powers]
             length = min(step, self.length - start)
-            codes = np.zeros(length, np.int8) if by is None else by.codes[block.rows]
+            codes = np.zeros(length, np.int8) if by is None else block.raw(by.codes)
             order = slice(None) if by is None else np.argsort(codes, kind="stable")
             values = np.empty((width, length))
             for row, value in zip(values, columns(block), strict=True):
@@ -116,14 +125,33 @@ class ArrayRows:
     def pairs(self, one: Groups, other: Groups) -> tuple[Array, Array, Array]:
         block = self._block(0, self.length)
         weight = np.ones(self.length) if block.weight is None else block.weight
-        return one.codes[block.rows], other.codes[block.rows], weight
+        return block.raw(one.codes), block.raw(other.codes), weight
 
     def within(self, groups: Groups, start: int, stop: int) -> tuple[ArrayRows, Groups]:
         if stop - start == groups.size:
             return self, groups
-        chosen = np.flatnonzero((groups.codes >= start) & (groups.codes <= stop - 1))
-        rows = replace(self, length=len(chosen), chosen=chosen)
+        codes = self.arranged(groups.codes)
+        chosen = np.flatnonzero((codes >= start) & (codes <= stop - 1))
+        rows = replace(self, length=len(chosen), chosen=chosen, _copies=dict(self._copies))
         return rows, Groups(groups.codes - groups.codes.dtype.type(start), stop - start)
+
+    def sorted_by(self, groups: Groups) -> ArrayRows:
+        if groups.size < _CACHED_GROUPS:
+            return self
+        keys = groups.codes.astype(np.int64) * self.length
+        keys += np.arange(self.length)
+        keys.sort()
+        return replace(self, order=np.remainder(keys, self.length, out=keys), _copies={})
+
+    def arranged(self, stored: Array) -> Array:
+        """A column in the order in which the rows are read."""
+        if self.order is None:
+            return stored
+        with _COPYING:
+            if id(stored) not in self._copies:
+                # Kept with the original, so that its id stays its own.
+                self._copies[id(stored)] = stored, _gathered(stored, self.order)
+        return self._copies[id(stored)][1]
 
     def values(self, columns: Terms) -> Array:
         """A copy of the columns, (columns, N)."""
@@ -132,13 +160,13 @@ class ArrayRows:
 
     def toss(self, coins: Coins, start: int, length: int) -> Array:
         if self.split is not None:
-            return self.split[start : start + length]
+            return self.arranged(self.split)[start : start + length]
         words = coins.generator(start).bit_generator.random_raw(-(-length // 8))
         return words.astype("<u8", copy=False).view(np.uint8)[:length] >> (8 - coins.bits)
 
     def _block(self, start: int, length: int) -> _Block:
         rows = slice(start, start + length)
-        return _Block(rows if self.chosen is None else self.chosen[rows], self.weights)
+        return _Block(self, rows if self.chosen is None else self.chosen[rows])
 
     def _add_up(
         self, add: Callable[[int, _Block, list[Array]], None], length: int, bins: int
@@ -160,6 +188,16 @@ class ArrayRows:
             for total, more in zip(totals, part, strict=True):
                 total += more
         return totals
+
+
+def _gathered(stored: Array, order: Array) -> Array:
+    found, step = np.empty(len(order), stored.dtype), 8 * BLOCK
+
+    def gather(start: int) -> None:
+        found[start : start + step] = stored[order[start : start + step]]
+
+    list(in_order(gather, range(0, len(order), step)))
+    return found
 
 
 def _add_runs(total: Array, left: Array, right: Array, starts: Array, codes: Array) -> None:

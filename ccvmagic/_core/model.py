@@ -143,13 +143,13 @@ def _kept_rows(
 ) -> KeptRows:
     rows = problem.rows
     assert isinstance(rows, ArrayRows)
-    key, unit_rows = problem.cells.codes, None
+    key, unit_rows = rows.arranged(problem.cells.codes), None
     if problem.units and by_unit:
         place = np.argsort(by_unit.order[np.argsort(by_unit.cell, kind="stable")])
-        key = place[problem.units.groups.codes]
+        key = place[rows.arranged(problem.units.groups.codes)]
         unit_rows = np.bincount(key)
     order = np.argsort(key, kind="stable")
     columns = [regression.column(each, problem, cells) for each in range(len(regression.means))]
     values = rows.values(lambda block: (column(block) for column in columns))
-    weight = None if rows.weights is None else rows.weights[order]
+    weight = None if rows.weights is None else rows.arranged(rows.weights)[order]
     return KeptRows(values.take(order, axis=1), weight, unit_rows)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, Protocol
 
 import numpy as np
@@ -88,6 +89,9 @@ class Rows(Protocol):
     def pairs(self, one: Groups, other: Groups) -> tuple[Array, Array, Array]:
         """The pairs of codes that occur, and their weights. A pair may be listed repeatedly."""
 
+    def sorted_by(self, groups: Groups) -> Rows:
+        """The same rows, in whatever order makes sums and look-ups by those groups quickest."""
+
     def within(self, groups: Groups, start: int, stop: int) -> tuple[Rows, Groups]:
         """The rows whose codes lie in a range, and those groups numbered from 0."""
 
@@ -156,9 +160,17 @@ class Combination:
         return cls([(loading, column) for column, loading in parts.items()], list(tables.items()))
 
     def __call__(self, block: Block) -> Value:
-        values = [part(block) * by if by != 1 else part(block) for by, part in self.parts]
-        values += [block.look_up(groups, table) for groups, table in self.tables]
-        return block.keep(sum(values[1:], values[0]))
+        values = chain(
+            (part(block) * by if by != 1 else part(block) for by, part in self.parts),
+            (block.look_up(groups, table) for groups, table in self.tables),
+        )
+        total = next(values)
+        for place, value in enumerate(values):
+            if place:
+                total += value
+            else:  # a new array, since the first may be the user's own
+                total = total + value
+        return block.keep(total)
 
 
 def weighted(block: Block, value: Value = 1.0, power: int = 1) -> Value:

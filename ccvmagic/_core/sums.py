@@ -90,11 +90,19 @@ class RowSums:
     def _row_powers(
         self, powers: Sequence[tuple[int, int, int]], coins: Sequence[Coins]
     ) -> Iterator[dict[tuple[int, int, int], Array]]:
+        known = {}
+        if not coins:  # the totals of 1, W̃ and Û follow from the cells' means
+            weight, once = self._cells.weight, int(self.rows.weighted)
+            w, u = self._regression.means[TREATMENT:] * weight
+            known = {(once, 0, 0): weight, (once, 1, 0): w, (once, 0, 1): u}
+            known[0, 0, 0] = self._cells.rows.astype(float)
+        powers = [each for each in powers if each not in known]
+
         def terms(block: Block) -> Iterator[Value]:
             return _monomials(powers, block.weight, self.treatment(block), self.residual(block))
 
         for found in self.rows.sums([self._problem.cells], terms, coins):
-            yield dict(zip(powers, self._as_cells(found), strict=True))
+            yield known | dict(zip(powers, self._as_cells(found), strict=True))
 
     def _cell_powers(
         self, powers: Sequence[tuple[int, int, int]], coins: Sequence[Coins]
@@ -163,14 +171,14 @@ class UnitSums:
 
 def _monomials(powers: Sequence[tuple[int, int, int]], *bases: Value) -> Iterator[Value]:
     known: dict[tuple[int, ...], Value] = {}
+    return (_monomial(power, bases, known) if any(power) else 1.0 for power in powers)
 
-    def monomial(power: tuple[int, ...]) -> Value:
-        if power not in known:
-            last = max(place for place in range(3) if power[place])
-            lower = tuple(each - (place == last) for place, each in enumerate(power))
-            known[power] = monomial(lower) * bases[last] if any(lower) else bases[last]
-        return known[power]
 
-    for power in powers:
-        yield monomial(power) if any(power) else 1.0
-    known.clear()  # the closure refers to itself, and would keep the block until a collection
+def _monomial(
+    power: tuple[int, ...], bases: Sequence[Value], known: dict[tuple[int, ...], Value]
+) -> Value:
+    if power not in known:
+        last = max(place for place in range(3) if power[place])
+        lower = tuple(each - (place == last) for place, each in enumerate(power))
+        known[power] = _monomial(lower, bases, known) * bases[last] if any(lower) else bases[last]
+    return known[power]

@@ -117,6 +117,12 @@ class _Reader:
         time = self._partition("time") if "time" in self.named else None
         watched = [outcome, *read.values(), *factors.values(), Categories(clusters, labels, [])]
         rows = table.rows(weights, split, lambda block: [_scaled(each, block) for each in watched])
+        others = [
+            each.groups
+            for each in (*read.values(), *factors.values())
+            if isinstance(each, Categories)
+        ]
+        rows = rows.sorted_by(max(others, key=lambda each: each.size)) if others else rows
 
         arranged = arrange(
             terms, read, factors, treatment, rows, clusters, self.scope, table.in_memory

@@ -142,6 +142,9 @@ class EngineRows:
         (left, right), (weights,) = self._grouped([one, other], lambda b: [weighted(b)], [])
         return left, right, weights
 
+    def sorted_by(self, groups: Groups) -> EngineRows:
+        return self
+
     def within(self, groups: Groups, start: int, stop: int) -> tuple[EngineRows, Groups]:
         if stop - start == groups.size:
             return self, groups

@@ -15,7 +15,7 @@ from .table import containers
 
 # Columns are coded a piece at a time, so that no 64-bit copy of a whole one is ever made.
 _PIECE = 4 * BLOCK
-_MOST_RANGE = 1 << 20
+_MOST_RANGE = 1 << 24
 
 
 @dataclass(frozen=True)
