@@ -33,12 +33,14 @@ def absorb(problem: Problem) -> tuple[Problem, Array]:
     totals = [sums(rows, [groups], terms) for groups in factors]
     effects = _effects(rows, factors, totals)
     explained = sum(
-        (effect * total[1:]).sum(axis=1) for effect, total in zip(effects, totals, strict=True)
+        np.einsum("ij,ij->i", effect, total[1:])
+        for effect, total in zip(effects, totals, strict=True)
     )
+    effects = [np.negative(effect, out=effect) for effect in effects]
     *others, regressor, outcome = (
         Combination(
             [(1.0, column)],
-            [(groups, -effect[number]) for groups, effect in zip(factors, effects, strict=True)],
+            [(groups, effect[number]) for groups, effect in zip(factors, effects, strict=True)],
         )
         for number, column in enumerate(variables)
     )

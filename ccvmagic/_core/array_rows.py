@@ -88,17 +88,14 @@ class ArrayRows:
                 index = index * groups.size + block.codes(groups)
             tosses = (self.toss(each, start, len(index)) for each in coins)
             indices = [np.multiply(toss, bins, dtype=np.intp) + index for toss in tosses] or [index]
+            totals += [] if totals else [np.zeros((count, math.prod(shape))) for shape in shapes]
             for number, value in enumerate(terms(block)):
-                for place, (shape, where) in enumerate(zip(shapes, indices, strict=True)):
-                    if len(totals) <= (position := number * len(shapes) + place):
-                        totals.append(np.zeros(math.prod(shape)))
-                    np.add.at(totals[position], where, value)
+                for total, where in zip(totals, indices, strict=True):
+                    np.add.at(total[number], where, value)
 
+        count = len(list(terms(self._block(0, 1))))
         found = self._add_up(add, BLOCK, max(map(math.prod, shapes)))
-        return [
-            np.array(found[place :: len(shapes)]).reshape(-1, *shape)
-            for place, shape in enumerate(shapes)
-        ]
+        return [total.reshape(count, *shape) for total, shape in zip(found, shapes, strict=True)]
 
     def products(self, by: Groups | None, columns: Terms, powers: Sequence[int]) -> Array:
         width = len(list(columns(self._block(0, 1))))
@@ -111,7 +108,10 @@ class ArrayRows:
             order = slice(None) if by is None else np.argsort(codes, kind="stable")
             values = np.empty((width, length))
             for row, value in zip(values, columns(block), strict=True):
-                row[:] = value[order] if np.ndim(value) else value
+                if np.ndim(value) and by is not None:
+                    value.take(order, out=row, mode="clip")
+                else:
+                    row[:] = value
             codes = codes[order]
             starts = np.append(0, np.flatnonzero(codes[1:] != codes[:-1]) + 1)
             for total, power in zip(totals, powers, strict=True):
@@ -138,10 +138,13 @@ class ArrayRows:
     def sorted_by(self, groups: Groups) -> ArrayRows:
         if groups.size < _CACHED_GROUPS:
             return self
-        keys = groups.codes.astype(np.int64) * self.length
+        shift = self.length.bit_length()
+        keys = np.left_shift(groups.codes, shift, dtype=np.int64)
         keys += np.arange(self.length)
         keys.sort()
-        return replace(self, order=np.remainder(keys, self.length, out=keys), _copies={})
+        codes = np.right_shift(keys, shift, out=np.empty_like(groups.codes), casting="unsafe")
+        keys &= (1 << shift) - 1
+        return replace(self, order=keys, _copies={id(groups.codes): (groups.codes, codes)})
 
     def arranged(self, stored: Array) -> Array:
         """A column in the order in which the rows are read."""
@@ -191,10 +194,11 @@ class ArrayRows:
 
 
 def _gathered(stored: Array, order: Array) -> Array:
+    stored = np.ascontiguousarray(stored)
     found, step = np.empty(len(order), stored.dtype), 8 * BLOCK
 
     def gather(start: int) -> None:
-        found[start : start + step] = stored[order[start : start + step]]
+        stored.take(order[start : start + step], out=found[start : start + step], mode="clip")
 
     list(in_order(gather, range(0, len(order), step)))
     return found

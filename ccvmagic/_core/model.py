@@ -35,7 +35,7 @@ class Model:
     cluster_terms: Array  # each cluster's (Σ ω W̃ Û)² / D²
     information: Array  # each cluster's share of D = Σ ω W̃²
     slopes: Array  # each cluster's effect less the estimate; NaN where it bears no line
-    effective_units: float  # as many equal units would share the noise as unevenly
+    effective_units: float  # as many equal units would share the noise; in the paper's setting, all
     is_exact: bool  # whether the residuals are nothing but rounding error
     moments: CellMoments
     split: SplitCCV | None  # OLS only
@@ -117,6 +117,8 @@ def _effective_units(
     problem: Problem, clusters: Sums, by_row: RowSums, by_unit: UnitSums | None
 ) -> float:
     """If errors are alike, a unit's score has a variance in proportion to its Σ ω² W̃²."""
+    if problem.plain:
+        return float(clusters.units.sum())
     if not problem.rows.weighted:
         return float(clusters["ww"].sum() ** 2 / clusters.squares(ww=1).sum())
 

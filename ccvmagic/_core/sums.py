@@ -28,7 +28,7 @@ NAMES = tuple(_POWERS)
 Key = tuple[str, ...]
 _TOTALS: list[Key] = [(), *((name,) for name in NAMES)]
 EVERY_PRODUCT: list[Key] = [*_TOTALS, *combinations_with_replacement(NAMES, 2)]
-SCORE_PRODUCTS: list[Key] = [*_TOTALS, ("ww", "ww"), ("u", "u"), ("u", "wu"), ("wu", "wu")]
+SCORE_PRODUCTS: list[Key] = [*_TOTALS, ("u", "u"), ("u", "wu"), ("wu", "wu")]
 
 
 @dataclass(frozen=True)

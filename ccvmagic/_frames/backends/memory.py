@@ -168,7 +168,10 @@ class MemoryTable:
 
     def complete(self, values: Sequence[Values]) -> Complete:
         masks: dict[str, Array] = {}
-        for each in values:
+        summaries = [_summary(_filled(each)) if each.is_number else None for each in values]
+        for each, summary in zip(values, summaries, strict=True):
+            if summary and each.kind == "float" and not np.isnan(summary.low):
+                continue
             if (mask := _missing(each)) is not None:
                 masks[each.name] = masks.get(each.name, False) | mask
         before = self.size
@@ -176,7 +179,7 @@ class MemoryTable:
             rows = ~np.logical_or.reduce(list(masks.values()))
             self.keep(Values("truth", rows))
             values = [replace(each, data=each.data[rows], series=None) for each in values]
-        summaries = [_summary(_filled(each)) if each.is_number else None for each in values]
+            summaries = [_summary(_filled(each)) if each.is_number else None for each in values]
         missing = {name: int(mask.sum()) for name, mask in masks.items()}
         return Complete(before, missing, list(values), summaries)
 
@@ -302,7 +305,9 @@ def _summary(data: Array) -> Summary:
     whole = data.dtype.kind != "f" or all(
         (part == np.rint(part)).all() for part in np.split(data, range(64, len(data), BLOCK))
     )
-    return Summary(float(data.min()), float(data.max()), whole)
+    parts = np.split(data, range(BLOCK, len(data), BLOCK))  # the second look finds it in the cache
+    ends = np.array([(part.min(), part.max()) for part in parts], dtype=float)
+    return Summary(float(ends.min()), float(ends.max()), whole)
 
 
 def _series(values: Values) -> pd.Series:
