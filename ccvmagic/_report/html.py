@@ -64,7 +64,7 @@ def numbers(view: View, *, steady: bool = False) -> str:
         key = f'<span class="ccv-key ccv-key-{row.method}"></span>'
         cells = "".join(f"<td>{escape(cell)}</td>" for cell in row.cells)
         body += f'<tr class="{kinds}"><th>{key}{escape(row.label)}</th>{cells}'
-        body += f'<td class="ccv-remark">{remark}</td></tr>'
+        body += f'<td class="ccv-remark" title="{html.escape(row.remark)}">{remark}</td></tr>'
     head = "".join(f"<th>{cell}</th>" for cell in [*header, ""])
     height = f' style="min-height: {19 * (len(view.methods) + 2) + 3}px"' * steady
     return (
