@@ -7,7 +7,7 @@ from .._errors import ClusterSEError, OptionError
 from .._spec.options import Options
 
 # In multiplications, or values handled. The machine of docs/performance.md takes some minutes.
-MOST_BOOTSTRAP = 1.5e10
+MOST_BOOTSTRAP = 1e10
 MOST_CR2 = 1e12
 _MOST_SPLITTING = 1e11
 _MOST_PRODUCTS = 5e12
@@ -18,7 +18,7 @@ _MOST_KEPT = 1.2e8
 
 def bootstrap_cost(reps: int, units: int, columns: int) -> float:
     """Roughly the number of values that one bootstrap handles."""
-    return float(reps * units * columns**1.5)
+    return float(reps * (units + columns) * columns)
 
 
 def check_costs(problem: Problem, rows: int, options: Options) -> None:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -14,6 +15,9 @@ Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
 MOST_THREADS = 8
+
+_LIMITING = threading.RLock()
+_limits: list[Any] = []
 
 
 def core_count() -> int:
@@ -29,9 +33,21 @@ def thread_count() -> int:
     return max(1, min(cores, MOST_THREADS, int(asked) if asked.isdecimal() else cores))
 
 
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """Our matrices are small, and on a busy machine BLAS's threads only wait for each other."""
-    return _blas().limit(limits=1, user_api="blas")  # type: ignore[no-any-return]
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Our matrices are small, and on a busy machine BLAS's threads only wait for each other.
+
+    A panel may draw while a cell fits, so only the last to finish gives the threads back.
+    """
+    with _LIMITING:
+        _limits.append(_limits[0] if _limits else _blas().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _LIMITING:
+            limit = _limits.pop()
+            if not _limits:
+                limit.restore_original_limits()
 
 
 @cache

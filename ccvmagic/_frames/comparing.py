@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import numbers
+import re
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any
@@ -20,6 +21,9 @@ _MIRRORED = {"<": ">", ">": "<", "<=": ">=", ">=": "<="}
 _SEVERAL = (list, tuple, set, frozenset, range, dict, np.ndarray, pd.Series, pd.Index)
 _NUMBER: Any = (numbers.Real, Decimal)
 _EXACT = 2**53
+_ISO_DATE = r"^\d{4}-\d\d-\d\d"
+_DAY_OR_MONTH_FIRST = re.compile(r"\d\d?[/.-]\d\d?[/.-]\d{4}")
+_OTHER_DATE = re.compile(r"\d[/.-]\d\d?[/.-]\d|[A-Za-z]{3}.*\d{4}|\d{4}.*[A-Za-z]{3}")
 
 
 class Comparer:
@@ -32,6 +36,13 @@ class Comparer:
         by_order = op in _MIRRORED and left.kind == "labels" and left.ranked != "spelling"
         if by_order and (ranked := self._ranked(left, right)):
             return self._table.compare(op, *ranked)
+        if (
+            op in _MIRRORED
+            and left.kind == "labels"
+            and isinstance(right, str)
+            and _DAY_OR_MONTH_FIRST.match(right)
+        ):
+            self._check_iso(left)
         if isinstance(right, Values):
             pair = self._alike(left, right)
         else:
@@ -66,11 +77,22 @@ class Comparer:
             return values, [self._number(values, each) for each in constants]
         if values.kind != "labels" or not all(isinstance(c, (str, *_NUMBER)) for c in constants):
             return None
+        if any(isinstance(each, str) and re.match(_ISO_DATE, each) for each in constants):
+            self._check_iso(values)
         if not constants or any(isinstance(each, str) for each in constants):
             return values, constants
         if any(type(each) is int and abs(each) >= _EXACT for each in constants):
             raise self._error(f"{shown(values.name)} is text: put an id that long in quotes")
         return self._against(self._converter.numbers(values), constants)
+
+    def _check_iso(self, labels: Values) -> None:
+        """Text compares by its spelling, which is right for dates only if they are ISO's."""
+        others = self._table.commonest(self._table.blanked(labels, _ISO_DATE), 20)[0]
+        for example in (each for each in others if _OTHER_DATE.search(str(each))):
+            raise self._error(
+                f"{shown(labels.name)} holds dates as text, such as {shown(example)}; convert them "
+                "to dates first, as with pd.to_datetime"
+            )
 
     def _alike(self, left: Values, right: Values) -> tuple[Values, Values] | None:
         kinds, converter = {left.kind, right.kind}, self._converter

@@ -72,7 +72,9 @@ def label_notes(levels: pd.Index, name: str, noun: str, *, narrow: bool) -> list
             f"Labels of {name} that differ only by case, padding or zeros count as different "
             f"{noun}s ({examples}{more}). If they are the same, clean the column."
         )
-    if doubtful := [label for key in sorted(_LOOKS_MISSING & set(alike)) for label in alike[key]]:
+    # A control may well have a level called "none".
+    missing = set() if noun == "level" else _LOOKS_MISSING & set(alike)
+    if doubtful := [label for key in sorted(missing) for label in alike[key]]:
         notes.append(
             f"The label {listed(doubtful)} of {name} counts as a {noun}. If it stands for a "
             "missing value, set it to NaN."

@@ -240,24 +240,27 @@ class _Reader:
         values, summary = self.found[variable]
         if values.kind == "matrix" or values.is_number and not variable.categorical:
             return self._numbers(variable)
-        return Categories.of(variable, values, *self.converter.factor(values, summary))
+        return Categories.of(variable, values, *self._labels(variable, "level"))
 
     def _as_factor(self, variable: Variable) -> Groups:
         return self.converter.factor(*self.found[variable])[0]
 
     def _combined(self, keys: Any) -> tuple[Groups, pd.Index]:
-        return self.converter.combined([self.converter.factor(*self.found[key]) for key in keys])
+        return self.converter.combined([self._labels(key, "level") for key in keys])
 
     def _partition(self, option: str) -> tuple[Groups, pd.Index]:
-        source, parts = self.named[option], []
-        for number in range(len(source) if isinstance(source, tuple) else 1):
-            values, summary = self.found[f"{option}{number or ''}"]
-            parts.append(self.converter.factor(values, summary))
-            noun = {"cluster": "cluster", "assigned_to": "unit", "time": "period"}[option]
-            self.converter.notes += label_notes(
-                parts[-1][1], values.name, noun, narrow=values.narrow
-            )
-        return self.converter.combined(parts)
+        source = self.named[option]
+        numbers = range(len(source) if isinstance(source, tuple) else 1)
+        noun = {"cluster": "cluster", "assigned_to": "unit", "time": "period"}[option]
+        return self.converter.combined([self._labels(f"{option}{n or ''}", noun) for n in numbers])
+
+    def _labels(self, key: Hashable, noun: str) -> tuple[Groups, pd.Index]:
+        values, summary = self.found[key]
+        groups, labels = self.converter.factor(values, summary)
+        is_cluster = noun == "level" and values.name == self._name("cluster")
+        if not is_cluster and (noun != "level" or values.kind == "labels"):
+            self.converter.notes += label_notes(labels, values.name, noun, narrow=values.narrow)
+        return groups, labels
 
     def _name(self, option: str, *, quoted: bool = False) -> str:
         source = self.named.get(option, ())

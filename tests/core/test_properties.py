@@ -3,6 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.samples import assert_same, fit, make_sample
+from threadpoolctl import threadpool_info
+
+from ccvmagic._core.threads import one_blas_thread
 
 samples = st.builds(
     make_sample,
@@ -66,3 +69,15 @@ def test_the_number_of_threads_changes_no_bit(monkeypatch, formula):
         results.append(fit(sample, formula, q=0.4, reps=1000))
     assert results[0].tidy().equals(results[1].tidy())
     assert np.array_equal(results[0].draws, results[1].draws)
+
+
+def test_blas_gets_its_threads_back_when_work_overlaps():
+    def counts():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    before, first, second = counts(), one_blas_thread(), one_blas_thread()
+    first.__enter__(), second.__enter__()
+    first.__exit__(None, None, None)
+    assert 1 in counts()
+    second.__exit__(None, None, None)
+    assert counts() == before

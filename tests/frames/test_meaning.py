@@ -159,6 +159,23 @@ def test_doubtful_values_are_named(on_engine, change, words):
     assert has_note(fit(on_engine(ROWS.assign(**change)), "y ~ w + x2"), words)
 
 
+def test_levels_that_look_alike_are_named():
+    rows = ROWS.assign(k=ROWS.k.mask(ROW == 0, "West ").replace("south", "none"))
+    for formula in ("y ~ w + k", "y ~ w | k"):
+        (note,) = [each for each in fit(rows, formula).notes if " of k " in each]
+        assert "different levels" in note
+
+
+@pytest.mark.parametrize("spelling", ["%d/%m/%Y", "%Y/%m/%d", "%d %b %Y"])
+def test_dates_as_text_compare_only_if_they_are_iso(on_engine, spelling):
+    days = pd.Timestamp("2020") + pd.to_timedelta(x2, "D")
+    iso = ROWS.assign(day=days.dt.strftime("%Y-%m-%d"))
+    assert fit(on_engine(iso), subset="day >= '2020-01-20'").nobs == (x2 >= 19).sum()
+    for subset in ("day >= '2020-01-20'", "day != '2020-01-20'", "day > '20/01/2020'"):
+        with pytest.raises(ClusterSEError, match="dates as text"):
+            fit(on_engine(ROWS.assign(day=days.dt.strftime(spelling))), subset=subset)
+
+
 def test_an_age_of_99_is_no_code():
     assert not has_note(fit(ROWS.assign(x2=x2 + 60), "y ~ w + x2"), "code")
 
