@@ -46,6 +46,16 @@ FOUND = {
         "y ~ w | person + year",
         "assigned_to = person",
     ),
+    "few people, time by no name": (
+        make_panel(people=3, years=6, by="person").rename(columns={"year": "k"}),
+        "y ~ w + k",
+        "assigned_to = person",
+    ),
+    "cross-sections under a law": (
+        make_panel(20, 6, 20).drop(columns="person").rename(columns={"year": "k"}),
+        "y ~ w | g",
+        "assigned_to = g",
+    ),
     "classes": (CLASSES, "y ~ w", "assigned_to = room"),
     "classes numbered afresh": (
         CLASSES.assign(room=CLASSES.room % 6),

@@ -11,16 +11,18 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.special import fdtrc
+from scipy.special import fdtrc, ndtri
 
 from ..._core.arrays import Array, ratio
 from .glimpse import Coded, Glimpse, Partition
 
 _LEAST_SHARE = 0.3
-_CHANCE = 1e-5
+# How seldom chance may give a sign: of groups, which any column may show; of time, in a column
+# that fixes the treatment; and of time in one that has raised the alarm, to choose the level.
+_CHANCE, _TIME_CHANCE, _LEVEL_CHANCE = 1e-5, 5e-4, 0.01
 _ROUNDING = 1e-12
 # That no pair of rows disagrees is evidence once chance would give this many that do.
-_FEWEST_PAIRS, _FEWEST_CLUSTER_PAIRS, _FEWEST_SEARCHED_PAIRS = 3, 8, 14
+_FEWEST_PAIRS, _FEWEST_CLUSTER_PAIRS, _FEWEST_SEARCHED_PAIRS = 3, 8, 6
 _FEWEST_ABOVE = 6
 
 
@@ -82,11 +84,11 @@ class _Signs:
             return
         shares = {each: self._share(each) for each in self.columns}
         for each, share in shares.items():
-            if share and not each.is_nested and (each.is_time or self._persists(each, each.cells)):
+            if share and not each.is_nested and self._may_be_time(each):
                 evidence = (
                     f"{self.name} moves with {each.name} in each {self.cluster}, as in a panel"
                 )
-                yield Finding("clusters", "", evidence)
+                yield Finding("clusters", "", evidence, time=each.name * (share > 0.995))
         for each in self.is_dated:
             if self._persists(each, each.cells, least=0.5):
                 evidence = f"{self.name} comes in long spells of {each.name} in each {self.cluster}"
@@ -104,6 +106,11 @@ class _Signs:
                 )
                 yield Finding("groups", each.name, evidence, each.cells.size)
         yield from self._people()
+
+    def _may_be_time(self, column: Coded) -> bool:
+        if column.is_time or self._persists(column, column.cells, chance=_LEVEL_CHANCE):
+            return True
+        return self._depends_on(column, column.cells, self.clusters, _LEVEL_CHANCE)
 
     def _fixes(self, groups: Partition, tolerance: float = _ROUNDING) -> bool:
         return groups.gaps(self.values) <= tolerance * self.gaps
@@ -128,7 +135,12 @@ class _Signs:
         return ""
 
     def _persists(
-        self, time: Coded, cells: Partition, owners: Partition | None = None, least: float = 0.1
+        self,
+        time: Coded,
+        cells: Partition,
+        owners: Partition | None = None,
+        least: float = 0.1,
+        chance: float = _TIME_CHANCE,
     ) -> bool:
         """Whether the cells' means are serially dependent, far beyond chance."""
         owner = Partition((owners or self.clusters).codes[cells.example])
@@ -140,15 +152,17 @@ class _Signs:
         # In a random order the products sum to −squares / n, with a variance under squares² / n.
         excess = products + (squares / owner.counts).sum()
         noise = np.sqrt((squares**2 / owner.counts)[owner.counts > 2].sum())
-        return bool(excess > max(4.5 * noise, least * squares.sum(), _ROUNDING))
+        return bool(excess > max(-ndtri(chance) * noise, least * squares.sum(), _ROUNDING))
 
-    def _depends_on(self, time: Coded, cells: Partition, owners: Partition) -> bool:
+    def _depends_on(
+        self, time: Coded, cells: Partition, owners: Partition, chance: float = _TIME_CHANCE
+    ) -> bool:
         """Whether some periods are treated more than others, beyond chance."""
         owner, period = (Partition(each.codes[cells.example]) for each in (owners, time.groups))
         values = owner.centred(cells.means(self.values))
         left = float((owner.centred(period.centred(values)) ** 2).sum())
         freedom = period.size - 1, cells.size - owner.size - period.size + 1
-        return _beyond_chance((values**2).sum() - left, left, *freedom, chance=10 * _CHANCE)
+        return _beyond_chance((values**2).sum() - left, left, *freedom, chance)
 
     def _share(self, column: Coded) -> float:
         """The share of the treatment's variance that the column's groups hold, net of chance, of
@@ -179,14 +193,16 @@ class _Signs:
         """The panel's tests, within each column's groups."""
         gaps = {each: each.cells.gaps(self.values) / self.gaps for each in self.columns}
         times = [each for each in self.columns if gaps[each] > _ROUNDING]
+        fewest = _FEWEST_SEARCHED_PAIRS + 2 * np.log(len(times) or 1)  # for the many that are tried
         for person in times:
             owners = person.cells
             partner = owners.example[owners.codes]
             rows = np.flatnonzero(self.levels.codes != self.levels.codes[partner])
+            pairs = owners.pairs * len(rows) / (self.rows - owners.size or 1)
             some = rows[:: max(len(rows) // 400, 1)]
             for time in times:
                 # Of the rows that differ in treatment, this share would have the same time.
-                if time is person or len(rows) * gaps[time] < _FEWEST_SEARCHED_PAIRS:
+                if time is person or pairs * gaps[time] < fewest:
                     continue
                 if (time.groups.codes[some] == time.groups.codes[partner[some]]).any():
                     continue
