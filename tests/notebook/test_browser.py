@@ -33,7 +33,7 @@ WIDGET_ERROR = re.compile("model not found|Loading widget|Error displaying|Could
 @pytest.fixture
 def page(request):
     assert CHROMIUM, "CCVMAGIC_REQUIRE_BROWSER is set, but there is no chromium on PATH"
-    expect.set_options(timeout=30_000)
+    expect.set_options(timeout=90_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=lab.CHROMIUM_FLAGS)
         page = browser.new_page(viewport={"width": 1500, "height": 1300})
@@ -47,8 +47,8 @@ def assert_saved_slider_works(card):
     slider = card.locator("input[type=range]")
     expect(slider).to_be_enabled()
     slider.fill("1")
-    before = card.locator("svg").nth(1).inner_html(), card.locator(".ccv-headline").inner_text()
     expect(card.locator(SPLIT_FREE)).to_contain_text("0.01029")
+    before = card.locator("svg").nth(1).inner_html(), card.locator(".ccv-headline").inner_text()
     slider.fill("0.75")
     expect(card.locator(SPLIT_FREE)).to_contain_text("0.01089")
     expect(card.locator(".ccv-basis")).to_contain_text("q = 0.75")
@@ -116,9 +116,9 @@ def test_jupyterlab_live_reloaded_restarted_and_reopened(page, tmp_path):
     assert "0.01089" in nbformat.read(path, 4).cells[1].outputs[1].data["text/plain"]
     with lab.jupyter_lab(tmp_path) as address:
         for app in ("lab/tree", "nbclassic/notebooks"):
-            page.goto(address(path.name, app))
-            page.locator(".kernel_idle_icon, [data-status='idle']").first.wait_for()
-            page.wait_for_load_state("networkidle")  # outputs are drawn again once widgets load
+            lab.open_notebook(page, address(path.name, app))
+            if "nbclassic" in app:  # it draws the outputs again once its widgets have loaded
+                page.locator(".output_area .jupyter-widgets-view").first.wait_for(state="attached")
             assert_saved_slider_works(saved)
             expect(page.get_by_text(WIDGET_ERROR)).to_be_hidden()
             expect(page.locator(".jupyter-widgets-error-widget, .js-error")).to_be_hidden()
@@ -127,8 +127,7 @@ def test_jupyterlab_live_reloaded_restarted_and_reopened(page, tmp_path):
 def test_notebook_7(page, tmp_path):
     lab.write_notebook(tmp_path / "panel.ipynb", SETUP, CELL)
     with lab.jupyter_lab(tmp_path) as address:
-        page.goto(address("panel.ipynb", "notebooks"))
-        page.locator(".jp-Notebook-ExecutionIndicator[data-status='idle']").wait_for()
+        lab.open_notebook(page, address("panel.ipynb", "notebooks"))
         for number in range(2):
             lab.run_cell(page, number)
         panel = page.locator(LIVE)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from urllib.parse import urljoin
 
 import nbformat
 
@@ -80,8 +81,17 @@ def open_notebook(page, address):
 
 
 def wait_for_kernel(page):
-    """A cell that is run before the kernel is idle silently never runs."""
-    page.locator("#jp-main-statusbar").get_by_text("| Idle").wait_for()
+    """A cell that is run any sooner never runs, and front ends show "idle" before it is true."""
+    kernels = urljoin(page.url, "/api/kernels")
+    for _ in range(450):
+        page.wait_for_timeout(200)
+        found = page.request.get(kernels).json()
+        if any(each["connections"] and each["execution_state"] == "idle" for each in found):
+            break
+    if "/lab" in page.url:
+        page.locator("#jp-main-statusbar").get_by_text("| Idle").wait_for()
+    page.locator(".kernel_idle_icon, [data-status='idle']").first.wait_for()
+    page.wait_for_load_state("networkidle")
 
 
 def run_cell(page, number):
