@@ -157,8 +157,7 @@ class _Fitter:
         if too_costly and self.asked and fixed == self.about.fixed_effects:
             raise OptionError(
                 f"Exact cr2 is too costly with {self.design.clusters:,} clusters and these "
-                "controls "
-                'and effects. Use ssc = "stata".',
+                'controls and effects. Use ssc = "stata".',
                 "ssc",
             )
         models = [model, *stages]

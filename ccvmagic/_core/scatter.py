@@ -24,10 +24,6 @@ class Cells:
     # Without controls, the outcome's central moments serve every regression: by their powers.
     moments: dict[tuple[int, int, int], Array] = field(default_factory=dict)
 
-    @property
-    def cluster_mean(self) -> Array:
-        return (self.mean * self.weight).sum(axis=1) / self.weight.sum(axis=0)
-
 
 def cell_means(problem: Problem) -> Cells:
     rows, variables = problem.rows, problem.variables

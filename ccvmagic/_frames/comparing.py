@@ -19,7 +19,7 @@ from .scope import guarded
 
 _MIRRORED = {"<": ">", ">": "<", "<=": ">=", ">=": "<="}
 _SEVERAL = (list, tuple, set, frozenset, range, dict, np.ndarray, pd.Series, pd.Index)
-_NUMBER: Any = (numbers.Real, Decimal)
+NUMBER: Any = (numbers.Real, Decimal)
 _EXACT = 2**53
 _ISO_DATE = r"^\d{4}-\d\d-\d\d"
 _DAY_OR_MONTH_FIRST = re.compile(r"\d\d?[/.-]\d\d?[/.-]\d{4}")
@@ -66,6 +66,12 @@ class Comparer:
             members = [each for each in members if type(each) is int]
         return self._table.isin(values, members)
 
+    def unless_missing(self, condition: Values, operand: Values) -> Values:
+        """Python calls a condition on a missing value true or false. Here it is neither."""
+        table = self._table
+        known = table.where(table.is_missing(operand), None, condition, "float")
+        return table.compare("==", known, 1)
+
     def _against(self, values: Values, constants: list[Any]) -> tuple[Values, list[Any]] | None:
         """The column and the constants in one type; None if only Python can say."""
         if values.kind == "time":
@@ -75,7 +81,7 @@ class Comparer:
                 message = f"{shown(values.name)} is numeric: compare it with a number, unquoted."
                 raise WordError(message, values.name)
             return values, [self._number(values, each) for each in constants]
-        if values.kind != "labels" or not all(isinstance(c, (str, *_NUMBER)) for c in constants):
+        if values.kind != "labels" or not all(isinstance(c, (str, *NUMBER)) for c in constants):
             return None
         if any(isinstance(each, str) and re.match(_ISO_DATE, each) for each in constants):
             self._check_iso(values)
@@ -139,7 +145,7 @@ class Comparer:
         return total
 
     def _number(self, values: Values, constant: Any) -> float | int:
-        if not isinstance(constant, _NUMBER) or np.isnan(self._float(constant)):
+        if not isinstance(constant, NUMBER) or np.isnan(self._float(constant)):
             hint = "; for a missing value write x.isna()" * bool(np.all(pd.isna(constant)))
             raise self._error(f"{shown(constant)} is not of its column's type{hint}")
         if values.kind == "whole" and abs(constant) < 2**63 << values.wide:
@@ -169,13 +175,10 @@ class Comparer:
         return int(ticks)
 
     def _in_python(self, function: Any, left: Values, right: Any) -> Values:
-        table = self._table
-        found = table.apply(guarded(function, self._text), [left, right], self._text)
+        found = self._table.apply(guarded(function, self._text), [left, right], self._text)
         for each in (left, right):
             if isinstance(each, Values):
-                found = table.compare(
-                    "==", table.where(table.is_missing(each), None, found, "float"), 1
-                )
+                found = self.unless_missing(found, each)
         return found
 
     def _error(self, reason: str) -> WordError:

@@ -7,9 +7,7 @@ is neither true nor false.
 from __future__ import annotations
 
 import ast
-import numbers
 from dataclasses import replace
-from decimal import Decimal
 from functools import reduce
 from typing import Any
 
@@ -19,11 +17,10 @@ import pandas as pd
 from .._errors import WordError, shown
 from .._spec.expression import ARITHMETIC, COMPARISONS, FUNCTIONS, Expression, Node, caret
 from .backends.table import OPERATORS, NeedsMemory, Values
-from .comparing import Comparer, plain
+from .comparing import NUMBER, Comparer, plain
 from .converting import Converter
 from .scope import Scope, guarded
 
-_NUMBER = (numbers.Real, Decimal)
 _SEVERAL = (np.ndarray, pd.Series, pd.DataFrame, pd.Index, list)
 
 
@@ -119,7 +116,7 @@ class Evaluator:
     def _is_numeric(self, operand: Any) -> bool:
         if isinstance(operand, Values):
             return self._converter.holds_numbers(operand)
-        return isinstance(operand, _NUMBER)
+        return isinstance(operand, NUMBER)
 
     def _number(self, operand: Any) -> Any:
         if isinstance(operand, Values):
@@ -129,7 +126,7 @@ class Evaluator:
 
     def _truth(self, operand: Any) -> Any:
         if not isinstance(operand, Values):
-            if isinstance(operand, _NUMBER) and operand in (0, 1):
+            if isinstance(operand, NUMBER) and operand in (0, 1):
                 return bool(operand)
         elif operand.kind == "truth":
             return operand
@@ -206,8 +203,7 @@ class Evaluator:
             return plain(found)
         for child, each in zip(node.operands, operands, strict=True):
             if isinstance(each, Values) and found.kind == "truth" and not self._is_excused(child):
-                known = self._table.where(self._table.is_missing(each), None, found, "float")
-                found = self._table.compare("==", known, 1)
+                found = self._comparer.unless_missing(found, each)
         return found
 
     def _is_excused(self, node: Node) -> bool:
@@ -230,7 +226,7 @@ def _is_exact(op: str, left: Any, right: Any) -> bool:
 def _on_constants(op: str, *operands: Any) -> Any:
     if op in FUNCTIONS:
         return getattr(np, op)(*operands)
-    if op == "**" and all(isinstance(each, _NUMBER) for each in operands):
+    if op == "**" and all(isinstance(each, NUMBER) for each in operands):
         float(operands[0]) ** float(operands[1])  # fails at once where integers would take hours
     others: dict[str, Any] = {
         "negative": lambda value: -value,
