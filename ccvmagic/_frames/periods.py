@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from .._core.rows import Column, Groups, Rows
 from .._spec.terms import Variable
-from .controls import Categories, Numbers, Read
-from .effects import effect_of
-from .terms import Terms
+from .columns.fixed_effects import effect_of
+from .columns.layout import Categories, Numbers, Read
+from .columns.terms import Terms
 from .units import squares_within
 
 _MOST_PERIODS = 10_000_000  # in all clusters together

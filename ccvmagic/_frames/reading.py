@@ -20,17 +20,17 @@ from . import units as by_unit
 from .backends.kinds import column_names, is_lazy
 from .backends.memory import MemoryTable
 from .backends.table import Table, Values
-from .controls import Categories, Numbers, Read, column
-from .converting import Converter
-from .doubts import check_numbers
-from .labels import label_notes
+from .columns.layout import Categories, Numbers, Read, column
+from .columns.regressors import arrange
+from .columns.terms import option_columns, resolve
+from .columns.treatment import Treatment, read_treatment
 from .periods import crossing, periods_of
-from .regressors import arrange
 from .sample import Description, Origins, Sample
-from .scope import Scope
 from .selecting import Selector, Wanted
-from .terms import option_columns, resolve
-from .treatment import Treatment, read_treatment
+from .values.converting import Converter
+from .values.doubts import check_numbers
+from .values.labels import label_notes
+from .values.scope import Scope
 from .weights import read_split, read_weights
 
 

@@ -13,10 +13,10 @@ from .._spec.expression import Expression, parse_expression
 from .._spec.scanner import scan
 from .._spec.terms import Variable
 from .backends.table import NeedsMemory, Summary, Values
-from .converting import Converter
-from .evaluating import Evaluator
 from .sample import ZERO_WEIGHT, missing_notes, subset_notes
-from .scope import Scope
+from .values.converting import Converter
+from .values.evaluating import Evaluator
+from .values.scope import Scope
 
 # A variable or the user's own array, and how to read it.
 Wanted = tuple[Variable | Any, Callable[[Values], Values]]

@@ -13,7 +13,7 @@ from .._core.problem import Units
 from .._core.rows import Block, Column, Groups, Rows, Value, sums
 from .._errors import OptionError, counted, shown
 from .backends.table import Table
-from .converting import Converter
+from .values.converting import Converter
 
 
 def read_units(

@@ -15,9 +15,9 @@ import numpy as np
 from .._api import fit
 from .._errors import ClusterSEError, OptionError, listed, shown, suggestion
 from .._frames.backends.kinds import column_names, is_frame
-from .._frames.names import Names
-from .._frames.scope import Scope
-from .._frames.terms import option_columns
+from .._frames.columns.terms import option_columns
+from .._frames.values.names import Names
+from .._frames.values.scope import Scope
 from .._result import Result
 from .._spec.cell import Cell, parse_cell
 from .._spec.formula import factor_columns

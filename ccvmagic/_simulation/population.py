@@ -16,8 +16,8 @@ from .._core.arrays import Array
 from .._core.rows import Stored
 from .._core.scatter import cell_means
 from .._errors import ClusterSEError, OptionError, counted, shown
-from .._frames.converting import Converter
 from .._frames.reading import open_table, read_sample
+from .._frames.values.converting import Converter
 from .._spec.formula import parse_formula
 from .._spec.options import check_options, check_value
 from .limits import cluster_sums, fixed_effects_terms, ols_terms

@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ccvmagic._core.rows import sums
-from ccvmagic._frames.converting import Converter
-from ccvmagic._frames.evaluating import Evaluator
 from ccvmagic._frames.reading import open_table
-from ccvmagic._frames.scope import Scope
+from ccvmagic._frames.values.converting import Converter
+from ccvmagic._frames.values.evaluating import Evaluator
+from ccvmagic._frames.values.scope import Scope
 from ccvmagic._spec.expression import parse_expression
 
 VALUES = {"a": [-3, 0, 2, None, 100, 7] * 6, "b": np.repeat([0, 1, -2, 4, None, 120], 6).tolist()}

@@ -14,8 +14,8 @@ import pandas as pd
 from ..._core.arrays import Array
 from ..._core.rows import Coins, Groups, Terms
 from ..._errors import WordError, shown
-from ..names import Names
-from ..text_numbers import PLAIN_NUMBER
+from ..values.names import Names
+from ..values.text_numbers import PLAIN_NUMBER
 from . import dialects, engine_math
 from .dialects import Lazy, fetch
 from .engine_math import number, without_nan

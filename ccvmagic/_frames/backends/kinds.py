@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ..._errors import ClusterSEError, OptionError
-from ..names import Names
+from ..values.names import Names
 
 _ENGINES = ("polars", "pyarrow", "duckdb", "pyspark")
 _ENGINE_FRAMES = ("DataFrame", "LazyFrame", "Table", "DuckDBPyRelation")

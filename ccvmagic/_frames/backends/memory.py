@@ -14,7 +14,7 @@ from ..._core.array_rows import BLOCK, ArrayRows
 from ..._core.arrays import Array, generator
 from ..._core.rows import Groups, Terms
 from ..._errors import ClusterSEError, WordError, shown
-from ..names import Names
+from ..values.names import Names
 from .factors import Factor, code_type, factorize
 from .series import classified, series_of, with_levels, without
 from .table import OPERATORS, Complete, Kind, Summary, Values

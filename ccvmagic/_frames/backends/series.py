@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Array
-from ..names import Names
+from ..values.names import Names
 from .factors import Factor, factorize
 from .kinds import engine_errors, engine_of
 from .table import BLANK, Values

@@ -12,7 +12,7 @@ import pandas as pd
 from ..._core.arrays import Array
 from ..._core.rows import Groups, Rows, Terms
 from ..._errors import WordError, shown
-from ..names import Names
+from ..values.names import Names
 
 Kind = Literal["truth", "whole", "float", "labels", "time", "other", "matrix"]
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.rows import Groups
-from .._errors import OptionError, WordError, listed, shown
-from .._spec.terms import Variable
-from .backends.table import Summary, Values
-from .controls import Categories, Numbers
-from .converting import Converter
-from .doubts import check_numbers
-from .labels import infinite_label, label_key, label_text
+from ..._core.rows import Groups
+from ..._errors import OptionError, WordError, listed, shown
+from ..._spec.terms import Variable
+from ..backends.table import Summary, Values
+from ..values.converting import Converter
+from ..values.doubts import check_numbers
+from ..values.labels import infinite_label, label_key, label_text
+from .layout import Categories, Numbers
 
 _MOST_ARMS = 200
 _FEW_VALUES = 12

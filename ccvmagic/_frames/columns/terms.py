@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import OptionError, WordError, listed, shown, suggestion
-from .._spec import habits
-from .._spec.expression import parse_expression
-from .._spec.formula import Formula, factor_columns
-from .._spec.scanner import scan
-from .._spec.terms import Term, Variable, expand, variable
-from .names import Names
-from .scope import Scope
+from ..._errors import OptionError, WordError, listed, shown, suggestion
+from ..._spec import habits
+from ..._spec.expression import parse_expression
+from ..._spec.formula import Formula, factor_columns
+from ..._spec.scanner import scan
+from ..._spec.terms import Term, Variable, expand, variable
+from ..values.names import Names
+from ..values.scope import Scope
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from .._core.problem import Effect
-from .._core.rows import Column, Dummy, Groups, Rows, sums
-from .._errors import ClusterSEError, OptionError, WordError, listed, shown
-from .._spec.terms import Term, Variable
-from .controls import Categories, Numbers, Parts, Read, column, column_name, layout, width
-from .effects import MOST_ENGINE_COLUMNS, MOST_LEVELS, effect_of, fits_as_dummies, to_absorb
-from .labels import label_text
-from .sample import Control
-from .scope import Scope
+from ..._core.problem import Effect
+from ..._core.rows import Column, Dummy, Groups, Rows, sums
+from ..._errors import ClusterSEError, OptionError, WordError, listed, shown
+from ..._spec.terms import Term, Variable
+from ..sample import Control
+from ..values.labels import label_text
+from ..values.scope import Scope
+from .fixed_effects import MOST_ENGINE_COLUMNS, MOST_LEVELS, effect_of, fits_as_dummies, to_absorb
+from .layout import Categories, Numbers, Parts, Read, column, column_name, layout, width
 from .terms import Terms, term_text
 from .treatment import Treatment
 

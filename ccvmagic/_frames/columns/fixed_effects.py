@@ -10,10 +10,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._core.problem import Effect
-from .._core.rows import Groups, Rows, homes, sums
-from .._errors import ClusterSEError, listed
-from .._spec.terms import MOST_COLUMNS
+from ..._core.problem import Effect
+from ..._core.rows import Groups, Rows, homes, sums
+from ..._errors import ClusterSEError, listed
+from ..._spec.terms import MOST_COLUMNS
 
 MOST_LEVELS = 200
 # An engine's query has a sum for each pair of columns that are no plain dummies.

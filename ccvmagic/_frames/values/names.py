@@ -6,8 +6,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from .._errors import WordError, listed, shown, suggestion
-from .._spec import habits
+from ..._errors import WordError, listed, shown, suggestion
+from ..._spec import habits
 
 
 def folded(text: str) -> str:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.arrays import Array
-from .._core.rows import Groups
-from .._errors import WordError, shown
-from .backends.table import Summary, Table, Values
+from ..._core.arrays import Array
+from ..._core.rows import Groups
+from ..._errors import WordError, shown
+from ..backends.table import Summary, Table, Values
 from .labels import merged_labels
 from .text_numbers import MISSING_NUMBER, mostly_numbers, parse_numbers
 

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import WordError, shown
-from .backends.table import OPERATORS, Values
+from ..._errors import WordError, shown
+from ..backends.table import OPERATORS, Values
 from .converting import Converter
 from .scope import guarded
 

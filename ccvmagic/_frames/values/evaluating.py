@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import WordError, shown
-from .._spec.expression import ARITHMETIC, COMPARISONS, FUNCTIONS, Expression, Node, caret
-from .backends.table import OPERATORS, NeedsMemory, Values
+from ..._errors import WordError, shown
+from ..._spec.expression import ARITHMETIC, COMPARISONS, FUNCTIONS, Expression, Node, caret
+from ..backends.table import OPERATORS, NeedsMemory, Values
 from .comparing import NUMBER, Comparer, plain
 from .converting import Converter
 from .scope import Scope, guarded

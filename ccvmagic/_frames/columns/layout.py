@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.rows import Column, Dummy, Groups, Product, Stored
-from .._errors import ClusterSEError, WordError, listed, shown
-from .._spec.terms import MOST_COLUMNS, Term, Variable
-from .backends.table import Summary, Values
-from .labels import label_key, label_text
+from ..._core.rows import Column, Dummy, Groups, Product, Stored
+from ..._errors import ClusterSEError, WordError, listed, shown
+from ..._spec.terms import MOST_COLUMNS, Term, Variable
+from ..backends.table import Summary, Values
+from ..values.labels import label_key, label_text
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from .._errors import WordError, counted, shown
-from .backends.table import Summary, Table, Values
+from ..._errors import WordError, counted, shown
+from ..backends.table import Summary, Table, Values
 from .labels import SAS_ZERO
 
 # Variances hold fourth powers of the data, which must stay within floating point.

@@ -1,0 +1,1 @@
+"""The regression's columns: its terms, treatment, controls, fixed effects and instruments."""

@@ -1,0 +1,1 @@
+"""What a name, an expression or a stored value means, on every kind of frame."""
