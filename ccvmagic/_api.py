@@ -18,7 +18,7 @@ from ._frames.reading import read_sample
 from ._result import Result
 from ._spec.formula import Formula, parse_formula
 from ._spec.options import COLUMNS, Options, check_options
-from ._spec.scanner import quoted_name, scan
+from ._spec.scanner import scan
 
 
 def clusterse(
@@ -149,7 +149,8 @@ def fit(
         raise OptionError("Give the data: clusterse(formula, data, cluster=...).", "data")
     sample = read_sample(data, formula, cluster, options, variables)
     sample = replace(sample, about=replace(sample.about, notes=(*notes, *sample.about.notes)))
-    analysis = analyse(sample, formula, options, _typed(data, options, variables, spelled or {}))
+    typed = _typed(data, options, variables, spelled or {}, sample.about.spellings)
+    analysis = analyse(sample, formula, options, typed)
     del sample
     return Result(View.of(with_coarser(analysis, data, options, variables)))
 
@@ -158,23 +159,32 @@ def with_coarser(
     analysis: Analysis, data: Any, options: Options, variables: Mapping[str, Any]
 ) -> Analysis:
     """Where treatment seems assigned above the cluster, fit again, clustered by that level."""
-    finding, formula = analysis.finding, analysis.formula
+    finding = analysis.finding
     if finding is None or finding.kind != "above" or analysis.about.assigned_to:
         return analysis
     options = replace(options, assigned_to=finding.column, reps=0, ssc="none", split=None)
-    try:
-        sample = read_sample(data, formula, finding.column, options, variables)
-        coarser = analyse(sample, formula, options, {}, check=False, both=False)
-        coarser.fit(coarser.about.fixed_effects)
-    except ClusterSEError:  # the advice then names the column, and gives no number
-        return analysis
-    same_rows = coarser.design.rows == analysis.design.rows
-    return replace(analysis, coarser=coarser) if same_rows else analysis
+    found = {}
+    for fixed_effects in analysis.fitted:
+        formula = analysis.formula_with(fixed_effects)
+        try:
+            sample = read_sample(data, formula, finding.column, options, variables)
+            coarser = analyse(sample, formula, options, {}, check=False, both=False)
+            coarser.fit(coarser.about.fixed_effects)
+        except ClusterSEError:  # the advice then names the column, and gives no number
+            continue
+        if coarser.design.rows == analysis.design.rows:
+            found[fixed_effects] = coarser
+    return replace(analysis, coarser=found)
 
 
 def _typed(
-    data: Any, options: Options, variables: Mapping[str, Any], spelled: Mapping[str, str]
+    data: Any,
+    options: Options,
+    variables: Mapping[str, Any],
+    spelled: Mapping[str, str],
+    columns: Mapping[str, str],
 ) -> dict[str, str]:
+    """`columns` has the spelling of each option that was read as columns."""
     typed = {}
     if name := spelled.get("data") or _variable_name(data, variables):
         typed["data"] = name
@@ -183,7 +193,7 @@ def _typed(
             text = scan(value).text if isinstance(value, str) else _variable_name(value, variables)
             typed[option] = text.replace("\n", " ") or "<your mask>"
         elif option in COLUMNS and value is not None:
-            typed[option] = _column_text(value, variables)
+            typed[option] = columns.get(option) or _column_text(value, variables)
         elif option in spelled or (value is not None and value != getattr(Options, option)):
             value = value.item() if isinstance(value, np.generic) else value
             typed[option] = repr(value if isinstance(value, (int, float)) else str(value))
@@ -193,7 +203,7 @@ def _typed(
 def _column_text(value: Any, variables: Mapping[str, Any]) -> str:
     if np.ndim(value):
         return _variable_name(value, variables) or "<your values>"
-    return str(value) if "^" in str(value) else quoted_name(str(value))
+    return str(value)
 
 
 def _variable_name(value: Any, variables: Mapping[str, Any]) -> str:

@@ -29,6 +29,10 @@ class OptionError(ClusterSEError):
         self.option = option
 
 
+class TooFewValues(WordError):
+    """A column lacks a value that it needs, which the rows that were left out may have had."""
+
+
 def shown(value: object, width: int = 60) -> str:
     """A user's value as it appears in a message: quoted if it is text, and never very long."""
     if type(value).__module__ == "numpy" and getattr(value, "ndim", None) == 0:

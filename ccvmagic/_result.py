@@ -7,15 +7,15 @@ import numbers
 import os
 from collections.abc import Iterable
 from dataclasses import asdict
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import IO, TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from ._analysis import notes
-from ._analysis.advice import Advised, advise, first_stage_f
+from ._analysis.advice import Advised, advise
 from ._analysis.spec_line import formula_of, spec_line
+from ._analysis.strength import first_stage_f
 from ._analysis.view import View
 from ._core.arrays import Array
 from ._errors import ClusterSEError, listed, shown, suggestion
@@ -235,21 +235,16 @@ class Result:
     def to_markdown(self, *, digits: int | None = None) -> str:
         return Comparison([self._view], digits=digits).to_markdown()
 
-    def to_html(self, path: str | os.PathLike[str] | None = None) -> str | None:
+    def to_html(self, path: str | os.PathLike[str] | IO[Any] | None = None) -> str | None:
         """A page with a working q slider, which needs no Python and no network.
 
-        It is written to `path`, or returned as text if there is none.
+        It is written to `path`, which may be an open file, or returned as text if there is none.
         """
-        from ._report.page import document
+        from ._report.page import document, save
 
         if path is None:
             return document(self._view)
-        try:
-            Path(path).write_text(document(self._view), encoding="utf-8")
-        except OSError as error:
-            raise ClusterSEError(
-                f"Cannot write {shown(str(path))}: {error.strerror}. Give another path."
-            ) from None
+        save(document(self._view), path)
         return None
 
     def __repr__(self) -> str:
@@ -273,7 +268,8 @@ class Result:
     def __maketables_coef_table__(self) -> pd.DataFrame:
         row, at_95 = self.advised, advise(self._view.at(level=0.95)).answer
         columns = {"b": self.estimate, "se": row.std_error, "t": row.statistic, "p": row.p_value}
-        name = pd.Index([self._view.analysis.about.effect], name="Coefficient")
+        effect = self._view.analysis.about.effect + words.arms(self._view)
+        name = pd.Index([effect], name="Coefficient")
         return pd.DataFrame(columns | {"ci95l": at_95.conf_low, "ci95u": at_95.conf_high}, name)
 
     def __maketables_stat__(self, key: str) -> Any:

@@ -74,8 +74,7 @@ class Advice:
         return not np.isnan(self.answer.std_error)
 
     def source(self, view: View) -> View:
-        analysis = view.analysis.coarser if self.is_coarser else view.analysis
-        assert analysis is not None
+        analysis = view.analysis.coarser[view.fixed_effects] if self.is_coarser else view.analysis
         return replace(
             view, analysis=analysis, fixed_effects=self.fixed_effects, ssc=self.answer.ssc
         )
@@ -104,11 +103,9 @@ def _advise(view: View) -> Advice:
             f"{settling(view, finding)}, or if not, `assigned_to = "
             f"{analysis.about.cluster_spelling}`."
         )
-        if analysis.coarser is None or view.fixed_effects != analysis.about.fixed_effects:
+        if (coarser := analysis.coarser.get(view.fixed_effects)) is None:
             return _nothing(view, f"Report none of these. {reason}")
-        source = replace(
-            view, analysis=analysis.coarser, fixed_effects=analysis.coarser.about.fixed_effects
-        )
+        source = replace(view, analysis=coarser, fixed_effects=coarser.about.fixed_effects)
         method = "cluster"
     else:
         source = replace(view, fixed_effects=view.fixed_effects or analysis.spans_clusters)
@@ -182,7 +179,7 @@ def _choose(view: View) -> tuple[str, str]:
         return "cluster", f"{situation}, but the clusters are too small for the others{assumption}"
     if design.assignment == "random" and view.q == 1:
         return "robust", f"{situation}, so there is no reason to cluster{assumption}"
-    ignored = setting.plain and not view.fixed_effects and not about.absorbed
+    ignored = setting.plain and not view.fixed_effects
     if (used := view.fitted.used_up) > (_MOST_IGNORED if ignored else _MOST_USED):
         many = f"the controls use up {used:.0%} of the {about.level}, too many for the others"
         return "cluster", f"{situation}, but {many}{assumption}"
@@ -215,16 +212,3 @@ def _falls_short(view: View, method: str) -> bool:
     reach = view.reach(method) / careful.std_error(method)
     misses = 2 * stdtr(careful.variances.freedom[method], -reach)
     return bool(misses > (1 - view.level) * (1 + _EXTRA_MISSES))
-
-
-def first_stage_f(view: View) -> float | None:
-    """The effective F of Montiel Olea and Pflueger, on the advised variance."""
-    advice = advise(view)
-    source = advice.source(view)
-    if not (stages := source.fitted.first_stages):
-        return None
-    views = [replace(source, stage=number) for number in range(len(stages))]
-    if all(each.model.is_exact for each in views):
-        return np.inf
-    variance = sum(each.variance(advice.method) for each in views)
-    return sum(each.estimate**2 for each in views) / variance if variance > 0 else np.nan

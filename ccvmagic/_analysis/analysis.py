@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
 from .._core.arrays import Array
 from .._core.bootstrap import bootstrap
+from .._core.first_stage import FirstStage
 from .._core.model import Model
 from .._core.threads import one_blas_thread
 from .._core.variances import Setting
-from .._errors import OptionError, WordError, shown
-from .._frames.sample import Description
+from .._errors import OptionError, WordError
+from .._frames.description import Description
 from .._progress import progress_bar
 from .._spec.formula import Formula
 from .._spec.options import Options
 from .check.signs import Finding
 from .costs import bootstrap_cost
 from .design import Design
+from .refusals import Refusal
 
 Kept = TypeVar("Kept")
 
@@ -31,7 +33,7 @@ _KEPT_BOOTSTRAPS = _KEPT_MEMOS = 32
 class Fitted:
     model: Model
     setting: Setting
-    first_stages: tuple[Model, ...]  # one for each orthonormal instrument
+    first_stage: FirstStage | None
     cr2_too_costly: bool
     used_up: float  # the share of the units' freedom that goes into controls and finer effects
 
@@ -44,11 +46,13 @@ class Analysis:
     typed: Mapping[str, str]  # the options that were given, as a spec writes them
     design: Design
     fitted: Mapping[bool, Fitted]  # with and without the clusters' effects
+    refusals: Mapping[bool, Refusal]  # why either of those has no estimate
     spans_clusters: bool  # whether the controls hold those effects anyway
     differences: Array | None  # each cluster's difference in its arms' means
     no_bootstrap: str  # why TSCB has no meaning here, if it has none
     finding: Finding | None = None
-    coarser: Analysis | None = None  # clustered by the level that was found above the cluster
+    # For each estimator, the fit that is clustered by the level that was found above the cluster.
+    coarser: Mapping[bool, Analysis] = field(default_factory=dict)
     _draws: dict[tuple[bool, float], Array] = field(default_factory=dict, repr=False)
     _memos: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
@@ -69,39 +73,22 @@ class Analysis:
     def fit(self, fixed_effects: bool) -> Fitted:
         if fixed_effects in self.fitted:
             return self.fitted[fixed_effects]
-        about, treatment = self.about, self.about.effect
-        if about.absorbed and fixed_effects != about.fixed_effects:
-            raise OptionError(
-                "With absorbed effects, only the formula's own estimator is fitted. Write the "
-                f"other one's formula, {'with' if fixed_effects else 'without'} `| "
-                f"{about.cluster}`."
-            )
-        if about.kind == "instruments":
-            raise WordError(
-                f"Given the controls and fixed effects, no instrument moves {shown(treatment)}. "
-                "An instrument must vary within the fixed effects, and not be among the controls.",
-                treatment,
-            )
-        if about.interaction:
-            raise WordError(
-                f"The controls or fixed effects absorb the first term, {shown(treatment)}, so it "
-                f"has no coefficient. For its interaction, give `effect = {about.interaction}`.",
-                treatment,
-            )
-        if fixed_effects and self.design.assignment == "clustered":
-            factor = about.cluster_factor or (*about.absorbed, about.cluster)[0]
-            raise WordError(
-                f"Fixed effects need a cluster with both arms, but {shown(treatment)} is constant "
-                f"within each {about.cluster}. Remove `| {factor}` and report the cluster standard "
-                "error.",
-                factor,
-            )
-        raise WordError(
-            f"The controls{' and fixed effects' * fixed_effects} absorb the treatment "
-            f"{shown(treatment)}: it is collinear with them, so it has no coefficient. Remove the "
-            "control that determines it, or leave a reference level out.",
-            treatment,
+        if fixed_effects in self.refusals:
+            raise WordError(*self.refusals[fixed_effects])
+        raise OptionError(
+            "With absorbed effects, only the formula's own estimator is fitted. Write the other "
+            f"one's formula, {'with' if fixed_effects else 'without'} `| {self.about.cluster}`."
         )
+
+    def formula_with(self, fixed_effects: bool) -> Formula:
+        """The formula with the clusters' effects after |, or without them."""
+        formula, about = self.formula, self.about
+        if fixed_effects == about.fixed_effects:
+            return formula
+        if fixed_effects:
+            return replace(formula, factors=(about.cluster_spelling, *formula.factors))
+        others = tuple(each for each in formula.factors if each != about.cluster_factor)
+        return replace(formula, factors=others)
 
     def known_draws(self, fixed_effects: bool, q: float) -> Array | None:
         return self._draws.get((fixed_effects, q)) if self.has_bootstrap else np.empty(0)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+
+from .._core import cr2
 from .._core.problem import Problem
 from .._errors import ClusterSEError, OptionError
 from .._spec.options import Options
@@ -21,6 +24,15 @@ def bootstrap_cost(reps: int, units: int, columns: int) -> float:
     return float(reps * (units + columns) * columns)
 
 
+def cr2_cost(problem: Problem) -> float:
+    """Infinite where CR2 cannot allow for the absorbed effects."""
+    absorbed, weighted = problem.absorbed, problem.rows.weighted
+    if len(absorbed) > 1 and weighted or any(each.home is None for each in absorbed):
+        return math.inf
+    width, nested = len(problem.variables) + problem.arms, absorbed[0] if absorbed else None
+    return cr2.cost(width, problem.clusters.size, nested, weighted=weighted)
+
+
 def check_costs(problem: Problem, rows: int, options: Options) -> None:
     columns, cells = len(problem.variables), problem.cells.size
     if columns * cells > _MOST_MEANS:
@@ -33,6 +45,12 @@ def check_costs(problem: Problem, rows: int, options: Options) -> None:
         raise ClusterSEError(
             f"{dense:,} columns on {rows:,} rows would take many minutes. Use fewer interactions, "
             "or put factors after |, as in `| region^year`."
+        )
+    if options.ssc == "cr2" and cr2_cost(problem) > MOST_CR2:
+        raise OptionError(
+            f"Exact cr2 is too costly with {problem.clusters.size:,} clusters and these controls "
+            'and effects. Use ssc = "stata".',
+            "ssc",
         )
     if options.splits * (rows + 200 * cells) > _MOST_SPLITTING and options.splits > Options.splits:
         raise OptionError(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,6 +10,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from .._core.arrays import Array, ratio
+from .._core.counts import Remaining
 from .._core.rows import Block, Value, sums
 from .._core.scatter import Cells
 from .._frames.sample import Sample
@@ -18,7 +20,7 @@ _SIGNIFICANCE = 0.01
 
 @dataclass(frozen=True)
 class Design:
-    """With instruments, "the treatment" here is the first of them."""
+    """With instruments, "the treatment" here is all of them together."""
 
     sizes: Array  # each cluster's rows
     means: Array  # its treated share, or its mean dose
@@ -30,6 +32,8 @@ class Design:
     smaller_arms: Array  # the units in the smaller arm, in each cluster that has both
     largest_share: float
     effective_clusters: float  # as many equal clusters would share the weight as unevenly
+    singletons: int  # the rows that are alone in a fixed effect, if there are enough to matter
+    emptied: int  # the clusters that have no other rows
 
     @property
     def rows(self) -> int:
@@ -53,9 +57,10 @@ class Design:
         return float(np.median(self.smaller_arms)) if len(self.smaller_arms) else 0.0
 
 
-def describe_design(sample: Sample, cells: Cells) -> Design:
+def describe_design(sample: Sample, cells: Cells, left: Remaining | None) -> Design:
+    """Singletons, which `left` lacks, are no part of any arm or share."""
     problem, sizes = sample.problem, cells.rows.sum(axis=0)
-    count = cells.rows
+    rows = count = cells.rows if left is None else left.cells
     if problem.units:
         count = np.bincount(problem.units.cell, minlength=count.size).reshape(count.shape)
     if problem.regressor is None:
@@ -63,45 +68,58 @@ def describe_design(sample: Sample, cells: Cells) -> Design:
         spread = means * (1 - means)
     else:
         nonzero, means, spread = _moments(sample, sizes)
-    fewest = int((nonzero > 0).sum())
+    counts = rows.any(axis=0)
+    fewest = int((nonzero > 0)[counts].sum())
     if problem.arms == 2:
-        fewest = min(fewest, int((nonzero < sizes).sum()))
+        fewest = min(fewest, int((nonzero < sizes)[counts].sum()))
         smaller = count.min(axis=0)[count.min(axis=0) > 0]
     else:
-        smaller = count[0, spread > 0] / 2
-    shares = cells.weight.sum(axis=0) / cells.weight.sum()
-    random = problem.plain and _could_be_chance(count)
+        smaller = count[0, counts & (spread > 0)] / 2
+    weight = (cells.weight * ratio(rows, cells.rows)).sum(axis=0)
+    shares = weight / weight.sum()
+    random = problem.plain and _could_be_chance(count[:, counts])
     return Design(
         sizes=sizes,
         means=means,
         spread=spread,
+        units=problem.units.groups.size if problem.units else int(sizes.sum()),
         has_arms=problem.arms == 2,
-        units=int(count.sum()),
         assignment="clustered" if not spread.any() else "random" if random else "partial",
         fewest_with_arm=fewest,
         smaller_arms=smaller,
         largest_share=float(shares.max()),
         effective_clusters=float(1 / (shares**2).sum()),
+        singletons=int(sizes.sum() - rows.sum()),
+        emptied=int((~counts).sum()),
     )
 
 
 def _moments(sample: Sample, sizes: Array) -> tuple[Array, Array, Array]:
-    assert sample.origins is not None
-    assigned = next(iter(sample.origins.assigned.values()))
-    offset = getattr(assigned, "offset", 0.0)
+    """By cluster: how often what was assigned is not zero, its mean, and its variance."""
+    source, problem = sample.source, sample.problem
+    assert source is not None
+    assigned = [*source.assigned.values()]
+    # Several instruments have no one mean, so the regressor's is shown.
+    columns = assigned + [source.regressor] * (len(problem.instruments) > 1)
+    offsets = [getattr(each, "offset", 0.0) for each in columns]
 
-    def terms(block: Block) -> list[Value]:
-        value = block.keep(assigned(block))
-        return [block.count(value != -offset), value, value * value]
+    def terms(block: Block) -> Iterator[Value]:
+        for column, offset in zip(columns, offsets, strict=True):
+            value = block.keep(column(block))
+            yield from (block.count(value != -offset), value, value * value)
 
-    nonzero, total, squares = sums(sample.problem.rows, [sample.problem.clusters], terms)
+    found = sums(problem.rows, [problem.clusters], terms).reshape(len(columns), 3, -1)
+    nonzero, total, squares = found[: len(assigned)].swapaxes(0, 1)
     spread = squares - total**2 / sizes
-    return nonzero, total / sizes + offset, ratio(spread, sizes, spread > 1e-10 * squares)
+    spread = np.where(spread > 1e-10 * squares, spread / sizes, 0.0)
+    return nonzero.max(axis=0), found[-1, 1] / sizes + offsets[-1], spread.sum(axis=0)
 
 
 def _could_be_chance(count: Array) -> bool:
     """Pearson's test that every cluster has the same probability of treatment."""
     size = count.sum(axis=0)
     treated = count[1].sum() / size.sum()
+    if not 0 < treated < 1:
+        return False
     dispersion = (size * (count[1] / size - treated) ** 2).sum() / (treated * (1 - treated))
     return bool(chdtrc(len(size) - 1, dispersion) >= _SIGNIFICANCE)

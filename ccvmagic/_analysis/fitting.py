@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from .._core.absorb import rank
 from .._core.arrays import Array
 from .._core.conditioning import condition
-from .._core.cr2 import cr2, cr2_cost
+from .._core.counts import Counter, without_singletons
+from .._core.cr2 import cr2
+from .._core.first_stage import first_stage
 from .._core.model import Model, fit_model
 from .._core.problem import Effect
-from .._core.regression import Regression, Space
-from .._core.stata_counts import stata_counts
+from .._core.regression import TREATMENT, Regression, Space
 from .._core.threads import one_blas_thread
 from .._core.variances import Setting
 from .._errors import OptionError
@@ -23,10 +26,9 @@ from .._spec.formula import Formula
 from .._spec.options import Options
 from . import costs
 from .analysis import Analysis, Fitted
-from .check.duplicates import duplicate_notes
-from .check.glimpse import Glimpse, take_glimpse
-from .check.signs import Finding, find
+from .check.checking import check_design
 from .design import describe_design
+from .refusals import Refusal, why_no_estimate
 
 # Unasked, CR2 is computed where it is this cheap, or where so few clusters carry the estimate that
 # the advice may call for it.
@@ -36,6 +38,8 @@ _FEW_CLUSTERS = 300
 _MOST_ABSORBED = 0.05
 # Controls that use up less of the units than this change a standard error by under 1%.
 _LEAST_ALLOWED = 0.02
+# So do fewer singletons than this share of the rows, unless they are all that some cluster has.
+_FEW_SINGLETONS = 0.01
 
 
 def analyse(
@@ -48,22 +52,15 @@ def analyse(
     both: bool = True,
 ) -> Analysis:
     """`check` looks for the level of assignment; `both` also fits the estimator not asked for."""
-    about, origins = sample.about, sample.origins
-    if origins:
-        costs.check_costs(sample.problem, origins.table.size, options)
+    about, finding = sample.about, None
+    if sample.source:
+        costs.check_costs(sample.problem, sample.source.variables.table.size, options)
     with one_blas_thread():
         fitter = _Fitter(sample, options)
-        design = fitter.design
-        finding = None
-        if check and origins:
-            glimpse = take_glimpse(origins, sample.problem, design.sizes, design.spread)
-            if about.assigned_to != "rows":
-                finding = find(glimpse, about.cluster, origins.outcome)
-            if finding and about.assigned_to and not _contradicts(finding, glimpse, about.level):
-                finding = None
-            doubled = duplicate_notes(glimpse, origins.outcome, origins.used)
-            about = replace(about, warnings=(*about.warnings, *doubled))
-        fitted, spans = fitter.fit_all(both=both)
+        if check and sample.source:
+            finding, warnings = check_design(sample, fitter.design.sizes, fitter.design.spread)
+            about = replace(about, warnings=(*about.warnings, *warnings))
+        spans = fitter.fit_all(both=both)
     # These may hold a value for each row.
     light = replace(options, subset=None, weights=None, assigned_to=None, split=typed.get("split"))
     return Analysis(
@@ -71,8 +68,9 @@ def analyse(
         about=about,
         options=light,
         typed=typed,
-        design=design,
-        fitted=fitted,
+        design=fitter.design,
+        fitted=fitter.fitted,
+        refusals=fitter.refusals,
         spans_clusters=spans,
         differences=fitter.differences(),
         no_bootstrap=fitter.no_bootstrap,
@@ -80,46 +78,42 @@ def analyse(
     )
 
 
-def _contradicts(finding: Finding, glimpse: Glimpse, level: str) -> bool:
-    """Whether the level that was found is coarser than the one that was stated."""
-    if finding.kind == "above" or level == "clusters":
-        return finding.kind == "above"
-    return finding.groups < 0.75 * glimpse.units
-
-
 class _Fitter:
     def __init__(self, sample: Sample, options: Options) -> None:
         self.sample, self.options, self.about = sample, options, sample.about
-        problem = sample.problem
-        self.asked = options.ssc == "cr2"
-        by_cluster = self.asked or problem.clusters.size <= 10 * _FEW_CLUSTERS
-        self.ready, self.ols = condition(problem, by_cluster=by_cluster)
+        by_cluster = options.ssc == "cr2" or sample.problem.clusters.size <= 10 * _FEW_CLUSTERS
+        self.ready, self.ols = condition(sample.problem, by_cluster=by_cluster)
         self.scatter = self.ready.scatter
-        self.problem, self.cells = self.scatter.problem, self.scatter.cells
-        self.design = describe_design(sample, self.cells)
-        self.cluster_effect = Effect(
-            problem.clusters, self.design.sizes, np.arange(problem.clusters.size)
-        )
+        self.problem, self.cells = problem, cells = self.scatter.problem, self.scatter.cells
+        clusters = problem.clusters.size
+        others = [x for x in problem.effects if x.home is None or x.groups.size > clusters]
+        left = without_singletons(problem, cells.rows, others)
+        matter = left.rows < (1 - _FEW_SINGLETONS) * cells.rows.sum() or left.clusters < clusters
+        self.left = left if matter and left.rows else None
+        self.design = describe_design(sample, cells, self.left)
+        self.cluster_effect = Effect.of_clusters(problem.clusters, self.design.sizes)
         self.no_bootstrap = self._why_no_bootstrap()
+        # Without and with the clusters' effects.
+        self.fitted: dict[bool, Fitted] = {}
+        self.refusals: dict[bool, Refusal] = {}
 
-    def fit_all(self, *, both: bool) -> tuple[dict[bool, Fitted], bool]:
-        """The fits without and with the clusters' effects; whether the controls hold those."""
-        asked, spaces = self.about.fixed_effects, {False: self.ols}
-        if asked or not self.problem.absorbed:
-            spaces[True] = self.ready.space(fixed_effects=True)
-        if asked and self.problem.absorbed:
-            del spaces[False]
-        extra = self.design.clusters - 1
-        spans = len(spaces) == 2 and len(spaces[True].dropped) - len(self.ols.dropped) == extra
-        fitted = {}
-        for fixed, space in spaces.items():
-            wanted = both or fixed == asked or fixed and spans
-            if wanted and (regression := space.regression()):
-                fitted[fixed] = self._fit(space, regression)
-        if self.problem.absorbed and any(each.used_up > _MOST_ABSORBED for each in fitted.values()):
-            reason = "the absorbed effects take up too much of the noise that it would resample"
-            self.no_bootstrap = self.no_bootstrap or reason
-        return fitted, spans and True in fitted
+    def fit_all(self, *, both: bool) -> bool:
+        """Gives whether the controls hold the clusters' effects."""
+        asked = self.about.fixed_effects
+        if self.problem.absorbed:
+            self._fit(self.ready.space(fixed_effects=True) if asked else self.ols, asked)
+            spans = False in self.fitted and self._refit_with_cluster_effects()
+            lost = max([each.used_up for each in self.fitted.values()], default=0)
+            if max(lost, self.design.singletons / self.design.rows) > _MOST_ABSORBED:
+                reason = "the absorbed effects take up too much of the noise that it would resample"
+                self.no_bootstrap = self.no_bootstrap or reason
+            return spans
+        within = self.ready.space(fixed_effects=True)
+        spans = len(within.dropped) - len(self.ols.dropped) == self.design.clusters - 1
+        for fixed, space in ((False, self.ols), (True, within)):
+            if both or fixed == asked or fixed and spans:
+                self._fit(space, fixed)
+        return spans and True in self.fitted
 
     def differences(self) -> Array | None:
         """Each cluster's difference in its two arms' means, where the cells hold it."""
@@ -128,59 +122,58 @@ class _Fitter:
         control, treated = self.cells.mean[-1]
         return np.where(self.cells.rows.all(axis=0), treated - control, np.nan)
 
-    def _fit(self, space: Space, regression: Regression) -> Fitted:
-        problem, options, fixed = self.problem, self.options, regression.fixed_effects
-        setting = self._setting(regression)
-        used = self._used_up(setting, fixed)
+    def _refit_with_cluster_effects(self) -> bool:
+        """Whether the controls hold the clusters' effects. If so, absorbs those and fits again."""
+        regression, sample = self.fitted[False].model.regression, self.sample
+        totals = (regression.means[TREATMENT:] * regression.weight).sum(axis=1)
+        between = (totals**2 / regression.weight.sum(axis=0)).sum(axis=1)
+        if (between > 1e-12 * np.diag(regression.within)[TREATMENT:] + regression.rounding).any():
+            return False
+        problem = replace(sample.problem, absorbed=(*sample.problem.absorbed, self.cluster_effect))
+        about = replace(self.about, cluster_factor=self.about.cluster, fixed_effects=True)
+        other = _Fitter(replace(sample, problem=problem, about=about), self.options)
+        other.fit_all(both=False)
+        within, parameters = other.fitted.get(True), self.fitted[False].setting.counts.parameters
+        if within is None or within.setting.counts.parameters > parameters:
+            return False
+        self.fitted[True] = within
+        return True
+
+    def _fit(self, space: Space, fixed: bool) -> None:
+        if (regression := space.regression()) is None:
+            self.refusals[fixed] = why_no_estimate(self.sample, self.design, space, fixed=fixed)
+            return
+        problem, cells, options = self.problem, self.cells, self.options
+        setting, used = self._count(regression)
         # In the paper's own design the advice, and not the variance, allows for many controls.
         allowed = used > _LEAST_ALLOWED and (problem.absorbed or not problem.plain)
         kept = max(1 - used, 0.01) if allowed else 1.0
+        is_left = self.left.is_left if self.left else None
+        fit = partial(fit_model, problem, cells, kept=kept, is_left=is_left)
         splits = 0 if fixed or self.about.level == "clusters" else options.splits
         with progress_bar("CCV splits", splits, shown=options.progress and splits > 0) as bar:
-            model = fit_model(
-                problem,
-                self.cells,
+            model = fit(
                 regression,
                 splits=splits,
                 seed=options.seed,
                 splitfree=not (fixed and problem.plain),
                 keep_rows=options.resample == "rows" and options.reps > 0 and not self.no_bootstrap,
-                kept=kept,
                 done=bar.update,
             )
-        stages = [
-            fit_model(problem, self.cells, each, splits=0, seed=0, splitfree=True, kept=kept)
-            for each in (space.first_stages() if problem.instruments else ())
-        ]
-        nested, cost = self._cr2_plan(fixed)
-        too_costly = cost > costs.MOST_CR2 / (1 if self.asked else 5)
-        if too_costly and self.asked and fixed == self.about.fixed_effects:
-            raise OptionError(
-                f"Exact cr2 is too costly with {self.design.clusters:,} clusters and these "
-                'controls and effects. Use ssc = "stata".',
-                "ssc",
-            )
-        models = [model, *stages]
-        if not too_costly and self._wants_cr2(model, cost):
-            models = [
-                replace(each, cr2=cr2(each.regression, self.scatter, nested)) for each in models
-            ]
-        return Fitted(models[0], setting, tuple(models[1:]), too_costly, used)
+        cost = costs.cr2_cost(problem)
+        too_costly = cost > costs.MOST_CR2 / (1 if options.ssc == "cr2" else 5)
+        wants_cr2 = not too_costly and self._wants_cr2(model, cost)
+        nested = (*problem.absorbed, self.cluster_effect)[0] if fixed else None
 
-    def _used_up(self, setting: Setting, fixed: bool) -> float:
-        """Controls that vary within units cost them nothing; effects that group them do."""
-        design = self.design
-        used = setting.counts.strata if setting.level == "units" else setting.parameters - 2
-        used -= fixed * (design.clusters - 1)
-        return max(used, 0) / max(design.units - design.clusters, 1)
+        def with_cr2(model: Model, others: int = 0) -> Model:
+            found = cr2(model.regression, self.scatter, nested, others) if wants_cr2 else None
+            return replace(model, cr2=found)
 
-    def _cr2_plan(self, fixed: bool) -> tuple[Effect | None, float]:
-        absorbed = self.problem.absorbed
-        several = len(absorbed) > 1 and self.problem.rows.weighted
-        if several or any(each.home is None for each in absorbed):
-            return None, np.inf
-        nested = absorbed[0] if absorbed else self.cluster_effect if fixed else None
-        return nested, cr2_cost(self.scatter, nested)
+        stage = None
+        if count := space.n_instruments:
+            first = fit(space.first_stage(), splits=0, seed=0, splitfree=True)
+            stage = first_stage(problem, cells, with_cr2(first, count - 1), count)
+        self.fitted[fixed] = Fitted(with_cr2(model), setting, stage, too_costly, used)
 
     def _wants_cr2(self, model: Model, cost: float) -> bool:
         design, squares = self.design, len(self.problem.variables) ** 2
@@ -188,22 +181,29 @@ class _Fitter:
             design.rows * squares <= _CHEAP_PRODUCTS and design.clusters * squares <= _CHEAP_STORAGE
         )
         cheap = squares == 1 or cheap and (not self.problem.rows.weighted or cost < 2e9)
-        return self.asked or cheap or 1 / (model.information**2).sum() < _FEW_CLUSTERS
+        few = 1 / (model.information**2).sum() < _FEW_CLUSTERS
+        return self.options.ssc == "cr2" or cheap or few
 
-    def _setting(self, regression: Regression) -> Setting:
-        sample, problem, about = self.sample, self.problem, self.about
-        fixed, absorbed = regression.fixed_effects, problem.absorbed
-        own = fixed and (about.cluster_factor is not None or not absorbed)
+    def _count(self, regression: Regression) -> tuple[Setting, float]:
+        """The counts, and the share of the units' freedom that controls and finer effects take.
+
+        Controls that vary within units cost them nothing; effects that group them do.
+        """
+        problem, about, fixed = self.problem, self.about, regression.fixed_effects
+        absorbed = problem.absorbed
+        own = [self.cluster_effect] * (fixed and (about.cluster_factor is not None or not absorbed))
+        counter = Counter(problem, self.cells.rows, own)
         slopes = 1 + sum(not each.after_bar for each in about.kept(regression.dropped))
-        effects = [*[self.cluster_effect] * own, *sample.effects]
-        counts = stata_counts(problem, self.design.sizes, effects, slopes + sample.absorbed_slopes)
-        levels = (
-            sum(each.groups.size - 1 for each in absorbed)
-            if absorbed
-            else fixed * (self.design.clusters - 1)
-        )
-        parameters = 2 + regression.n_controls + levels
-        return Setting(about.level, problem.plain, self.design.rows, parameters, counts)
+        if not all(each.after_bar for each in absorbed):
+            after_bar = dict.fromkeys(x.groups for x in (*absorbed, *own) if x.after_bar)
+            slopes += self.ready.rank - rank(problem.rows, list(after_bar))
+        stata = counter.as_stata(slopes)
+        effects = self.design.clusters if fixed and not absorbed else self.ready.rank
+        counts = counter.exactly(effects + regression.n_controls + 1, stata)
+        used = counter.strata() if about.level == "units" else counts.parameters - 2
+        used = max(used - fixed * (counts.clusters - 1), 0)
+        setting = Setting(about.level, problem.plain, counts, stata)
+        return setting, used / max(counts.units - counts.clusters, 1)
 
     def _why_no_bootstrap(self) -> str:
         about, design, options = self.about, self.design, self.options

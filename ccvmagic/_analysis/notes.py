@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from .._errors import counted, listed
-from .._frames.sample import Control
-from .advice import TINY_ARM, first_stage_f
+from .._frames.description import Control
+from .advice import TINY_ARM
 from .level import finding_of, settling
+from .strength import strength
 from .view import View
 
 _FEW_CLUSTERS = 20
@@ -27,7 +28,13 @@ def notes(view: View) -> tuple[str, ...]:
 
 
 def remarks(view: View) -> tuple[str, ...]:
-    return (*view.analysis.about.notes, *_regression(view), *_assumed(view))
+    return (
+        *view.analysis.about.notes,
+        *_regression(view),
+        *_instruments(view),
+        *_assumed(view),
+        *_unused(view),
+    )
 
 
 def warnings(view: View) -> tuple[str, ...]:
@@ -38,9 +45,12 @@ def warnings(view: View) -> tuple[str, ...]:
 
 
 def _design(view: View) -> Iterator[str]:
-    if (strength := first_stage_f(view)) is not None and strength < _WEAK_FIRST_STAGE:
+    found = strength(view)
+    if found and np.isnan(found.f):
+        yield "The instruments may be weak: there are too few rows to compute a first-stage F."
+    elif found and found.f < _WEAK_FIRST_STAGE:
         yield (
-            f"Weak instruments: the first-stage F is {strength:.3g}, under {_WEAK_FIRST_STAGE}. "
+            f"Weak instruments: the first-stage F is {found.f:.3g}, under {_WEAK_FIRST_STAGE}. "
             "The estimate may be biased, and every interval here may miss far more often than it "
             "should."
         )
@@ -66,15 +76,7 @@ def level_warning(view: View) -> str:
 
 def _regression(view: View) -> Iterator[str]:
     about, regression = view.analysis.about, view.model.regression
-    by_term: dict[tuple[str, bool], list[Control]] = defaultdict(list)
-    for control in about.controls:
-        by_term[control.term, control.after_bar].append(control)
-    dropped = {about.controls[position] for position in regression.dropped}
-    names = []
-    for (term, _), columns in by_term.items():
-        gone = [column.name for column in columns if column in dropped]
-        names += [term] if len(gone) == len(columns) else gone
-    if names:
+    if names := _dropped(about.controls, regression.dropped, whole=False):
         others = "the fixed effects or other controls" if view.fixed_effects else "other controls"
         yield f"Dropped as constant or collinear with {others}: {listed(names, 12)}."
     if regression.n_controls and view.fitted.setting.plain:
@@ -89,11 +91,57 @@ def _regression(view: View) -> Iterator[str]:
             f"The controls hold the effects of {about.cluster}, so the advice is that for "
             f"`| {about.cluster}`, the paper's fixed-effects estimator."
         )
-    elif factors := [term for term, after_bar in by_term if after_bar]:
+    elif factors := list(dict.fromkeys(each.term for each in about.controls if each.after_bar)):
         yield (
             f"The factors after | ({', '.join(factors)}) enter as controls. Only "
             f"`| {about.cluster}` gives the paper's fixed-effects estimator."
         )
+
+
+def _dropped(columns: Sequence[Control], positions: Sequence[int], *, whole: bool) -> list[str]:
+    """With `whole`, a term that is gone altogether is named even if its columns may overlap."""
+    by_term: dict[str, list[Control]] = defaultdict(list)
+    for column in columns:
+        by_term[column.term].append(column)
+    dropped, names = {columns[position] for position in positions}, []
+    for term, own in by_term.items():
+        gone = [each.name for each in own if each in dropped and not each.may_overlap]
+        names += [term] if dropped.issuperset(own) and (gone or whole) else gone
+    return names
+
+
+def _instruments(view: View) -> Iterator[str]:
+    about, regression = view.analysis.about, view.model.regression
+    if names := _dropped(about.instruments, regression.dropped_instruments, whole=True):
+        yield (
+            "These instruments were dropped, since they are collinear with the controls, the fixed "
+            f"effects or other instruments: {listed(names, 12)}."
+        )
+    if (found := strength(view)) and np.isinf(found.f):
+        yield (
+            f"The instruments predict {about.effect} exactly, so this is the OLS estimate. Unless "
+            f"compliance was perfect, check that no instrument is computed from {about.effect}."
+        )
+    elif found and found.falls_back:
+        yield (
+            "The first-stage F uses the robust variance, and may be too large. The instruments "
+            "mark out the clusters or the assigned groups, so no clustered F can be trusted."
+        )
+
+
+def _unused(view: View) -> Iterator[str]:
+    """The options that were given, and change nothing."""
+    typed, whole = view.analysis.typed, view.analysis.about.level == "clusters"
+    reason = (
+        "whole clusters were assigned" if whole else "the model has the clusters' fixed effects"
+    )
+    given = [name for name in ("split", "splits") if name in typed]
+    if given and (whole or view.fixed_effects):
+        yield f"`{given[0]}` has no effect here: since {reason}, CCV does not split the sample."
+    elif len(given) == 2:
+        yield "`splits` has no effect here, since `split` gives the only sample split."
+    if view.p != 1 and (whole or view.model.splitfree is None):
+        yield f"`p` has no effect here: since {reason}, no standard error depends on it."
 
 
 def _assumed(view: View) -> Iterator[str]:
@@ -117,6 +165,13 @@ def _assumed(view: View) -> Iterator[str]:
         yield (
             f"{design.one_arm:,} of {design.clusters:,} clusters "
             f"({design.one_arm_share:.1%} of the rows) have {arms} only. {fate}."
+        )
+    if design.singletons:
+        emptied = f" They are all that {design.emptied:,} of the {design.clusters:,} clusters have."
+        yield (
+            f"{design.singletons:,} of the {design.rows:,} rows are singletons: each is alone in "
+            "one of its fixed effects. They add nothing to the estimate or to its degrees of "
+            "freedom." + emptied * bool(design.emptied)
         )
     reason = view.analysis.no_bootstrap
     if reason and not _bootstrap_is_missed(view):

@@ -2,19 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from .._spec.formula import Formula
 from .view import View
 
 
 def formula_of(view: View) -> Formula:
-    formula, about = view.analysis.formula, view.analysis.about
-    if view.fixed_effects == about.fixed_effects:
-        return formula
-    if view.fixed_effects:
-        return replace(formula, factors=(about.cluster_spelling, *formula.factors))
-    return replace(formula, factors=tuple(f for f in formula.factors if f != about.cluster_factor))
+    return view.analysis.formula_with(view.fixed_effects)
 
 
 def spec_line(view: View) -> str:

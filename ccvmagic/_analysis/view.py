@@ -13,7 +13,7 @@ from .._core.arrays import Array
 from .._core.model import Model
 from .._core.variances import Variances, variances
 from .._errors import OptionError
-from .._spec.options import check_options
+from .._spec.options import check_options, check_value
 from .analysis import Analysis, Fitted
 
 METHODS = ("robust", "unit", "cluster", "ccv", "tscb", "ccv_splitfree")
@@ -41,7 +41,7 @@ class View:
     p_given: bool = False
     # While the panel waits for a slow bootstrap, it shows the other standard errors without it.
     pending: bool = False
-    stage: int | None = None  # which first stage it is of, in place of the regression itself
+    of_first_stage: bool = False  # in place of the regression itself
 
     @classmethod
     def of(cls, analysis: Analysis) -> View:
@@ -68,7 +68,7 @@ class View:
                 )
             changes["q"] = clusters / population
         if fixed_effects is not None:
-            changes["fixed_effects"] = bool(fixed_effects)
+            changes["fixed_effects"] = bool(check_value("fixed_effects", fixed_effects))
         changes |= {f"{name}_given": True for name in ("q", "p") if name in changes}
         view = replace(self, **changes, pending=False)
         if view.model.cr2 is None and view.ssc == "cr2":
@@ -84,7 +84,8 @@ class View:
 
     @property
     def model(self) -> Model:
-        return self.fitted.model if self.stage is None else self.fitted.first_stages[self.stage]
+        stage = self.fitted.first_stage
+        return stage.model if stage and self.of_first_stage else self.fitted.model
 
     @property
     def estimate(self) -> float:

@@ -7,7 +7,8 @@ others are solved directly when they are few, and by conjugate gradients otherwi
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,23 +20,50 @@ from .rows import Block, Combination, Groups, Rows, Value, sums, weighted
 
 _MOST_DIRECT = 500
 _TOLERANCE = 1e-12
+# Of a variable's size. A variable that is already net of the effects has only this left to fit.
+_ROUNDING = 1e-14
 _MOST_STEPS = 20_000
 
 
-def absorb(problem: Problem) -> tuple[Problem, Array]:
-    """The problem with each variable less its fitted effects, and the squares that they explain."""
+@dataclass(frozen=True)
+class Absorbed:
+    problem: Problem  # with each variable less its fitted effects
+    rank: int  # the number of free effects, the intercept among them
+    explained: Array  # the squares that they explain of each variable
+    # The same about the variable's mean; or about its clusters' means, if the effects hold those.
+    spread: Array
+
+
+def absorb(problem: Problem) -> Absorbed:
     rows, variables = problem.rows, problem.variables
-    factors = sorted((effect.groups for effect in problem.absorbed), key=lambda each: -each.size)
+    ordered = sorted(problem.absorbed, key=lambda effect: -effect.groups.size)
+    factors = [effect.groups for effect in ordered]
 
     def terms(block: Block) -> list[Value]:
         return [weighted(block), *(weighted(block, column(block)) for column in variables)]
 
+    def squares(block: Block) -> list[Value]:
+        return [weighted(block, column(block) ** 2) for column in variables]
+
     totals = [sums(rows, [groups], terms) for groups in factors]
-    effects = _effects(rows, factors, totals)
-    explained = sum(
-        np.einsum("ij,ij->i", effect, total[1:])
-        for effect, total in zip(effects, totals, strict=True)
+    system = _System(rows, factors, [total[0] for total in totals])
+    sizes = np.zeros(len(variables))
+    if system.is_iterative:
+        sizes = np.sqrt(sums(rows, [problem.clusters], squares).sum(axis=1))
+    effects = system.solve([total[1:] for total in totals], sizes)
+    explained = np.sum(
+        [
+            np.einsum("ij,ij->i", *pair)
+            for pair in zip(effects, (x[1:] for x in totals), strict=True)
+        ],
+        axis=0,
     )
+    coarse = totals[0].sum(axis=1, keepdims=True)
+    for effect, total in zip(ordered, totals, strict=True):
+        if effect.home is not None:
+            coarse = np.array([np.bincount(effect.home, each) for each in total])
+    spread = np.maximum(explained - (coarse[1:] ** 2 / coarse[0]).sum(axis=1), 0)
+
     effects = [np.negative(effect, out=effect) for effect in effects]
     *others, regressor, outcome = (
         Combination(
@@ -52,60 +80,122 @@ def absorb(problem: Problem) -> tuple[Problem, Array]:
         regressor=regressor,
         outcome=outcome,
     )
-    return within, np.asarray(explained)
+    return Absorbed(within, system.rank, explained, spread)
 
 
-def _effects(rows: Rows, factors: Sequence[Groups], totals: Sequence[Array]) -> list[Array]:
-    """For each factor, (variables, levels)."""
-    (largest, *others), (weight, first) = factors, (totals[0][0], totals[0][1:])
-    if not others:
-        return [first / weight]
-    from scipy import sparse
-
-    def crossing(one: Groups, other: Groups) -> Any:
-        left, right, weights = rows.pairs(one, other)
-        return sparse.csr_array((weights, (left, right)), shape=(one.size, other.size))
-
-    blocks: list[list[Any]] = [[None] * len(others) for _ in others]
-    for i, groups in enumerate(others):
-        blocks[i][i] = sparse.diags_array(totals[1 + i][0])
-        for j in range(i):
-            blocks[i][j] = crossing(groups, others[j])
-            blocks[j][i] = blocks[i][j].T
-    among = sparse.block_array(blocks, format="csr")
-    across = sparse.hstack([crossing(largest, groups) for groups in others], format="csr")
-    spread = (sparse.diags_array(1 / weight) @ across).T.tocsr()
-    raw = np.hstack([total[1:] for total in totals[1:]]).T
-    rest = _solve(among, spread, across, raw - spread @ first.T, np.linalg.norm(raw, axis=0))
-    ends = np.cumsum([groups.size for groups in others])[:-1]
-    return [(first - (across @ rest).T) / weight, *np.split(rest.T, ends, axis=1)]
+def rank(rows: Rows, factors: Sequence[Groups]) -> int:
+    """The number of free effects that the factors have together, the intercept among them."""
+    factors = sorted(factors, key=lambda each: -each.size)
+    if len(factors) < 2:
+        return factors[0].size if factors else 1
+    weights = [sums(rows, [groups], lambda block: [weighted(block)])[0] for groups in factors]
+    return _System(rows, factors, weights).rank
 
 
-def _solve(among: Any, spread: Any, across: Any, right: Array, sizes: Array) -> Array:
-    """One solution of (among − spread × across) x = right, which is singular."""
-    from scipy.sparse.linalg import LinearOperator, cg
+class _System:
+    """The normal equations of the factors, of which the first has the most levels."""
 
-    scale = among.diagonal() ** -0.5
-    if len(scale) <= _MOST_DIRECT:
-        values, vectors = np.linalg.eigh(
-            (among - spread @ across).toarray() * np.outer(scale, scale)
+    def __init__(self, rows: Rows, factors: Sequence[Groups], weights: Sequence[Array]) -> None:
+        self._rows, self._factors, self._weights = rows, factors, weights
+        self.is_iterative = sum(each.size for each in factors[1:]) > _MOST_DIRECT
+
+    @property
+    def rank(self) -> int:
+        """Of three or more large factors, only what two of them share is known to be redundant."""
+        largest, *others = self._factors
+        if not self.is_iterative:
+            return largest.size + (len(self._eigen[0]) if others else 0)
+        return largest.size + sum(
+            groups.size - max(map(_components, crossings))
+            for groups, crossings in zip(others, self._crossings, strict=True)
         )
-        basis = scale[:, None] * vectors[:, values > 1e-11]
-        return basis / values[values > 1e-11] @ (basis.T @ right)
 
-    def times(x: Array) -> Array:
-        return scale * (among @ (scale * x) - spread @ (across @ (scale * x)))
+    def solve(self, totals: Sequence[Array], sizes: Array) -> list[Array]:
+        """For each factor, (variables, levels). `sizes` are the variables' norms."""
+        if len(totals) == 1:
+            return [totals[0] / self._weights[0]]
+        _, spread, across = self._matrices
+        raw = np.hstack(totals[1:]).T
+        right = raw - spread @ totals[0].T
+        if self.is_iterative:
+            usual = _TOLERANCE * np.linalg.norm(raw, axis=0) * self._scale.min()
+            rest = self._by_gradients(right, np.maximum(usual, _ROUNDING * sizes))
+        else:
+            values, basis = self._eigen
+            rest = basis / values @ (basis.T @ right)
+        ends = np.cumsum([groups.size for groups in self._factors[1:]])[:-1]
+        return [(totals[0] - (across @ rest).T) / self._weights[0], *np.split(rest.T, ends, axis=1)]
 
-    system, solutions = LinearOperator(among.shape, times, dtype=float), []
-    for column, size in zip(right.T, sizes, strict=True):
-        enough = _TOLERANCE * size * scale.min()
-        solution, failed = cg(
-            system, scale * column, rtol=_TOLERANCE, atol=enough, maxiter=_MOST_STEPS
-        )
-        if failed:
-            raise ClusterSEError(
-                f"The fixed effects could not be told apart in {_MOST_STEPS:,} steps: too few rows "
-                "link their levels. Leave one factor out, or join two as in `| a^b`."
+    @cached_property
+    def _crossings(self) -> list[list[Any]]:
+        """For each factor but the first, the weights of its levels by those of each earlier one."""
+        from scipy import sparse
+
+        def crossing(one: Groups, other: Groups) -> Any:
+            left, right, weights = self._rows.pairs(one, other)
+            return sparse.csr_array((weights, (left, right)), shape=(one.size, other.size))
+
+        factors = self._factors
+        return [
+            [crossing(earlier, factors[place]) for earlier in factors[:place]]
+            for place in range(1, len(factors))
+        ]
+
+    @cached_property
+    def _matrices(self) -> tuple[Any, Any, Any]:
+        """Net of the first factor, the others have the singular matrix among − spread × across."""
+        from scipy import sparse
+
+        blocks: list[list[Any]] = [[None] * len(self._crossings) for _ in self._crossings]
+        for i, (_, *earlier) in enumerate(self._crossings):
+            blocks[i][i] = sparse.diags_array(self._weights[1 + i])
+            for j, crossing in enumerate(earlier):
+                blocks[j][i], blocks[i][j] = crossing, crossing.T
+        across = sparse.hstack([each[0] for each in self._crossings], format="csr")
+        spread = (sparse.diags_array(1 / self._weights[0]) @ across).T.tocsr()
+        return sparse.block_array(blocks, format="csr"), spread, across
+
+    @cached_property
+    def _scale(self) -> Array:
+        return np.concatenate(self._weights[1:]) ** -0.5
+
+    @cached_property
+    def _eigen(self) -> tuple[Array, Array]:
+        (among, spread, across), scale = self._matrices, self._scale
+        matrix = (among - spread @ across).toarray() * np.outer(scale, scale)
+        values, vectors = np.linalg.eigh(matrix)
+        return values[values > 1e-11], scale[:, None] * vectors[:, values > 1e-11]
+
+    def _by_gradients(self, right: Array, tolerances: Array) -> Array:
+        from scipy.sparse.linalg import LinearOperator, cg
+
+        (among, spread, across), scale = self._matrices, self._scale
+
+        def times(x: Array) -> Array:
+            return scale * (among @ (scale * x) - spread @ (across @ (scale * x)))
+
+        system, solutions = LinearOperator(among.shape, times, dtype=float), []
+        for column, enough in zip(right.T, tolerances, strict=True):
+            solution, failed = cg(
+                system, scale * column, rtol=_TOLERANCE, atol=enough, maxiter=_MOST_STEPS
             )
-        solutions.append(scale * solution)
-    return np.array(solutions).T
+            if failed:
+                raise ClusterSEError(
+                    f"The fixed effects could not be told apart in {_MOST_STEPS:,} steps: too few "
+                    "rows link their levels. Leave one factor out, or join two as in `| a^b`."
+                )
+            solutions.append(scale * solution)
+        return np.array(solutions).T
+
+
+def _components(crossing: Any) -> int:
+    """Into how many sets two factors' levels fall that no row links. Each makes one redundant."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
+    (one, other), ends = crossing.shape, crossing.indptr
+    ends = np.append(ends, np.full(other, ends[-1]))
+    links = sparse.csr_matrix(
+        (crossing.data, crossing.indices + one, ends), shape=(one + other,) * 2
+    )
+    return int(connected_components(links, directed=False, return_labels=False))

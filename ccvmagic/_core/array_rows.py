@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .arrays import Array
-from .rows import Coins, Groups, Terms, Value
+from .rows import Coins, Column, Groups, Terms, Value, weighted
 from .threads import in_order
 
 BLOCK = 1 << 16
@@ -132,8 +132,21 @@ class ArrayRows:
             return self, groups
         codes = self.arranged(groups.codes)
         chosen = np.flatnonzero((codes >= start) & (codes <= stop - 1))
-        rows = replace(self, length=len(chosen), chosen=chosen, _copies=dict(self._copies))
+        rows = replace(self.apart(), length=len(chosen), chosen=chosen)
         return rows, Groups(groups.codes - groups.codes.dtype.type(start), stop - start)
+
+    def reweighted(self, factor: Column) -> ArrayRows:
+        assert self.chosen is None
+        weights = np.empty(self.length)
+        for start in range(0, self.length, BLOCK):
+            block = self._block(start, BLOCK)
+            weights[start : start + BLOCK] = weighted(block, factor(block))
+        in_order = {id(weights): (weights, weights)}
+        return replace(self, weights=weights, _copies=self._copies | in_order)
+
+    def apart(self) -> ArrayRows:
+        """The same rows. What it copies of new columns is freed with it."""
+        return replace(self, _copies=dict(self._copies))
 
     def sorted_by(self, groups: Groups) -> ArrayRows:
         if groups.size < _CACHED_GROUPS:

@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .absorb import absorb
+from .absorb import Absorbed, absorb
 from .arrays import Array
 from .problem import Problem
-from .regression import COLLINEAR, Space
+from .regression import COLLINEAR, EXACT, Space
 from .rows import Combination, Dummy, Stored
 from .scatter import Scatter, cell_means
 
@@ -23,6 +23,8 @@ _ROUNDS = 4
 # What rounding can leave of a variable, as a share of its squares: after sharpening, after
 # absorbing effects, and of a dummy, whose products are not taken about its means.
 _SHARPENED, _ABSORBED, _DUMMY = 1e-27, 1e-15, 1e-11
+# What the solver for several factors can leave of an outcome that they fit exactly.
+_UNSOLVED = 1e-17
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Conditioned:
     scatter: Scatter
     pooled: Array
     floor: Array
+    rank: int  # of the absorbed effects, with the intercept
 
     def space(self, *, fixed_effects: bool) -> Space:
         problem, cells = self.scatter.problem, self.scatter.cells
@@ -38,10 +41,10 @@ class Conditioned:
 
 def condition(problem: Problem, *, by_cluster: bool) -> tuple[Conditioned, Space]:
     """Also gives the space without cluster effects."""
-    floor = np.zeros(len(problem.variables))
+    floor, rank = np.zeros(len(problem.variables)), 1
     if problem.absorbed:
-        problem, explained = absorb(problem)
-        floor += _ABSORBED * explained
+        absorbed = absorb(problem)
+        problem, floor, rank = absorbed.problem, _floor(absorbed), absorbed.rank
     for _ in range(_ROUNDS):
         cells = cell_means(problem)
         scatter = Scatter(problem, cells)
@@ -50,7 +53,7 @@ def condition(problem: Problem, *, by_cluster: bool) -> tuple[Conditioned, Space
         levels = cells.mean + np.reshape(offsets, (-1, 1, 1))
         squares = np.diag(pooled) + (levels**2 * cells.weight).sum(axis=(1, 2))
         dummies = np.array([isinstance(each, Dummy) for each in problem.variables])
-        ready = Conditioned(scatter, pooled, floor + _DUMMY * squares * dummies)
+        ready = Conditioned(scatter, pooled, floor + _DUMMY * squares * dummies, rank)
         space = ready.space(fixed_effects=False)
         if space.is_sharp:
             break
@@ -68,3 +71,13 @@ def condition(problem: Problem, *, by_cluster: bool) -> tuple[Conditioned, Space
             break
         problem = replace(problem, controls=tuple(controls))
     return ready, space
+
+
+def _floor(absorbed: Absorbed) -> Array:
+    """What is left of a variable is judged against what it had before, as it is beside dummies."""
+    problem = absorbed.problem
+    share = np.full(len(problem.variables), COLLINEAR)
+    share[list(problem.exact)] = 0
+    floor = _ABSORBED * absorbed.explained + share * absorbed.spread
+    floor[-1] = (EXACT if len(problem.absorbed) == 1 else _UNSOLVED) * absorbed.spread[-1]
+    return floor + _SHARPENED * absorbed.explained

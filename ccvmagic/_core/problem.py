@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from .arrays import Array
-from .rows import Column, Groups, Rows
+from .rows import Column, Groups, Rows, homes, sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +17,17 @@ class Effect:
     groups: Groups
     rows: Array  # in each level
     home: Array | None  # each level's cluster, if the factor is nested in the clusters
+    after_bar: bool = True  # Stata counts a factor that is written before | as so many slopes
+
+    @classmethod
+    def of(cls, rows: Rows, groups: Groups, clusters: Groups) -> Effect:
+        if groups.size < clusters.size:
+            return cls(groups, sums(rows, [groups], lambda block: [1.0])[0], None)
+        return cls(groups, *homes(rows, groups, clusters))
+
+    @classmethod
+    def of_clusters(cls, clusters: Groups, sizes: Array) -> Effect:
+        return cls(clusters, sizes, np.arange(clusters.size))
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +38,7 @@ class Units:
     cell: Array  # each unit's cell
     split: Array | None = None  # each unit's half, if the user gave them
     periods: Groups | None = None  # cluster × period, where a unit's treatment changes over time
+    ids: Array | None = None  # each unit's id, where the same ids recur in several clusters
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +50,7 @@ class Problem:
     regressor: Column | None = None  # None when it is the cell's arm
     controls: tuple[Column, ...] = ()
     instruments: tuple[Column, ...] = ()
+    effects: tuple[Effect, ...] = ()  # absorbed or as dummies, but for the clusters' own
     absorbed: tuple[Effect, ...] = ()
     units: Units | None = None
     # The controls whose values carry no rounding from storage, by position.

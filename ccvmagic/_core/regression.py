@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .arrays import Array, ratio
 from .problem import Problem
-from .rows import Column, Combination
-from .scatter import Cells
+from .rows import Column, Combination, Groups
+from .scatter import Cells, group_totals
 
 # A column is collinear when earlier columns leave less than this share of its variance.
 COLLINEAR = 1e-10
+# A fit is exact when it leaves less than this share of the outcome's variance.
+EXACT = 1e-22
 
 TREATMENT, RESIDUAL = -2, -1
 
@@ -32,8 +35,9 @@ class Regression:
     loadings: Array  # (columns, variables)
     within: Array  # (columns, columns): cross-products of the deviations
     treatment_squares: float  # D = Σ ω W̃²
-    outcome_squares: float  # Σ ω (Y − Ȳ)²
+    rounding: float  # the most that rounding can leave of the outcome's squares
     dropped: tuple[int, ...]  # positions of the collinear controls
+    dropped_instruments: tuple[int, ...]
 
     @property
     def n_controls(self) -> int:
@@ -45,9 +49,26 @@ class Regression:
 
     def column(self, which: int, problem: Problem, cells: Cells) -> Column:
         """One of the columns, row by row."""
-        loadings = self.loadings[which]
-        by_cell = self.means[which] - np.tensordot(loadings, cells.mean, 1)
-        return Combination.of(loadings, problem.variables, (problem.cells, by_cell.ravel()))
+        by_cell = problem.cells, self.offsets(cells, which).ravel()
+        return Combination.of(self.loadings[which], problem.variables, by_cell)
+
+    def offsets(self, cells: Cells, which: int | slice = slice(None)) -> Array:
+        """By cell, what a column has besides its loadings on the variables."""
+        return np.asarray(self.means[which] - np.tensordot(self.loadings[which], cells.mean, 1))
+
+    def totals(
+        self, problem: Problem, cells: Cells, groups: Groups, home: Array, power: int = 1
+    ) -> tuple[Array, Array]:
+        """Σ ωᶜ, and Σ ωᶜ × each column, in groups that lie in the clusters `home`."""
+        arms = np.repeat(np.arange(problem.arms, dtype=float), problem.clusters.size)
+        is_treated = [Combination((), [(problem.cells, arms)])] * (problem.arms - 1)
+        variables: list[Column] = [*problem.variables, *is_treated]
+        _, weight, totals = group_totals(problem.rows, variables, groups, power)
+        offsets = self.offsets(cells)[:, :, home]
+        found = self.loadings @ totals[: len(cells.mean)] + offsets[:, 0] * weight
+        if is_treated:
+            found += (offsets[:, 1] - offsets[:, 0]) * totals[-1]
+        return weight, found
 
 
 class Space:
@@ -72,6 +93,7 @@ class Space:
         self.gram = (self._means * cells.weight.ravel()) @ self._means.T + self._within
         self._total = (overall**2 * cells.weight).sum(axis=(1, 2)) + np.diag(self._within)
         self._floor = np.maximum(COLLINEAR * np.diag(self.gram), floor + 1e-20 * self._total)
+        self._floor[RESIDUAL] = floor[RESIDUAL] + EXACT * self._total[RESIDUAL]
         self.is_sharp = False  # whether the controls are known to be far from collinear
         self._basis, self.dropped = self._orthonormal(
             np.empty((0, len(self.gram))), range(self._controls)
@@ -81,22 +103,36 @@ class Space:
         """None if the controls absorb the regressor, or leave no instrument that moves it."""
         regressor = treatment = self.residual(TREATMENT, self._basis)
         if self._instruments:
-            instruments = self._excluded()
+            instruments = self._excluded[0]
             treatment = (instruments @ self.gram @ regressor) @ instruments
         if treatment @ self.gram @ treatment <= self._floor[TREATMENT]:
             return None
-        return self._fit(self._basis, treatment, regressor, self.residual(RESIDUAL, self._basis))
+        return self._fit(self._basis, treatment, regressor, RESIDUAL)
 
-    def first_stages(self) -> list[Regression]:
-        """The regressor on each orthonormal instrument, given the others and the controls."""
-        instruments = self._excluded()
-        found = []
-        for number, instrument in enumerate(instruments):
-            others = np.vstack([self._basis, np.delete(instruments, number, axis=0)])
-            found.append(
-                self._fit(others, instrument, instrument, self.residual(TREATMENT, others))
-            )
-        return found
+    def first_stage(self) -> Regression:
+        """The regressor on orthonormal instruments, turned so that W̃ is the direction of its fit.
+
+        The other directions, whose coefficients are zero, are the last of the controls.
+        """
+        instruments = self._excluded[0]
+        fit = instruments @ self.gram[:, TREATMENT]
+        index, *others = np.linalg.qr(fit[:, None], mode="complete")[0].T @ instruments
+        return self._fit(np.vstack([self._basis, *others]), index, index, TREATMENT)
+
+    @property
+    def n_instruments(self) -> int:
+        return len(self._excluded[0])
+
+    def explaining(self, position: int) -> list[int] | None:
+        """The controls that a variable is collinear with; None if something is left of it."""
+        column = self.residual(position, self._basis)
+        if column @ self.gram @ column > self._floor[position]:
+            return None
+        parts = (column**2 * np.diag(self.gram))[: self._controls]
+        is_gone = self.gram[position, position] <= self._floor[position]
+        return (
+            [] if is_gone else np.flatnonzero(parts > 1e-8 * self.gram[position, position]).tolist()
+        )
 
     def residual(self, position: int, basis: Array) -> Array:
         column = np.zeros(len(self.gram))
@@ -110,7 +146,9 @@ class Space:
         kept = position - sum(each < position for each in self.dropped)
         return self.residual(position, self._basis[:kept])
 
-    def _fit(self, basis: Array, treatment: Array, regressor: Array, outcome: Array) -> Regression:
+    def _fit(self, basis: Array, treatment: Array, regressor: Array, left: int) -> Regression:
+        """`left` is the position of the variable on the left side."""
+        outcome = self.residual(left, basis)
         squares = float(treatment @ self.gram @ treatment)
         estimate = float(treatment @ self.gram @ outcome) / squares
         columns = np.vstack([basis, treatment, outcome - estimate * regressor])
@@ -122,13 +160,17 @@ class Space:
             loadings=columns @ self._deviation,
             within=columns @ self._within @ columns.T,
             treatment_squares=squares,
-            outcome_squares=float(self._total[RESIDUAL]),
+            rounding=float(self._floor[left]),
             dropped=self.dropped,
+            dropped_instruments=self._excluded[1],
         )
 
-    def _excluded(self) -> Array:
+    @cached_property
+    def _excluded(self) -> tuple[Array, tuple[int, ...]]:
+        """The orthonormal instruments, and which of them were dropped."""
         positions = range(self._controls, self._controls + self._instruments)
-        return self._orthonormal(self._basis, positions)[0][len(self._basis) :]
+        basis, dropped = self._orthonormal(self._basis, positions)
+        return basis[len(self._basis) :], tuple(each - self._controls for each in dropped)
 
     def _by_cholesky(self) -> Array | None:
         """The same basis of the controls at once, where they are far from collinear."""

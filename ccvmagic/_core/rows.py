@@ -17,6 +17,9 @@ from .arrays import Array, generator
 
 Value = Any
 
+# A weight this far below the largest counts for nothing, and its powers still fit a float.
+NEGLIGIBLE = 1e-50
+
 _COIN_STREAM = 0
 
 
@@ -94,6 +97,9 @@ class Rows(Protocol):
 
     def within(self, groups: Groups, start: int, stop: int) -> tuple[Rows, Groups]:
         """The rows whose codes lie in a range, and those groups numbered from 0."""
+
+    def reweighted(self, factor: Column) -> Rows:
+        """The same rows, with each weight multiplied by the column."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,25 +27,42 @@ class Cells:
 
 
 def cell_means(problem: Problem) -> Cells:
-    rows, variables = problem.rows, problem.variables
-    dense, factors = _by_kind(variables)
-
-    def terms(block: Block) -> list[Value]:
-        values = [weighted(block, variables[position](block)) for position in dense]
-        return [1.0, *[block.weight] * rows.weighted, *values]
-
-    found = sums(rows, [problem.cells], terms)
-    total = np.empty((len(variables), problem.cells.size))
-    total[dense] = found[-len(dense) :]
-    for groups, (positions, levels) in factors.items():
-        total[positions] = sums(rows, [groups, problem.cells], lambda b: [weighted(b)])[0, levels]
+    count, weight, total = group_totals(problem.rows, problem.variables, problem.cells)
     shape = (problem.arms, problem.clusters.size)
-    weight = found[int(rows.weighted)]
     return Cells(
-        np.rint(found[0]).astype(np.int64).reshape(shape),
+        np.rint(count).astype(np.int64).reshape(shape),
         weight.reshape(shape),
         ratio(total, weight).reshape(-1, *shape),
     )
+
+
+def group_totals(
+    rows: Rows, variables: Sequence[Column], groups: Groups, power: int = 1
+) -> tuple[Array, Array, Array]:
+    """Each group's number of rows, its Σ ωᶜ, and its Σ ωᶜ v of each variable."""
+    dense, factors = _by_kind(variables)
+
+    def weights(block: Block) -> list[Value]:
+        return [weighted(block, 1.0, power)]
+
+    def terms(block: Block) -> list[Value]:
+        values = [weighted(block, variables[position](block), power) for position in dense]
+        return [1.0, *weights(block) * rows.weighted, *values]
+
+    found = sums(rows, [groups], terms)
+    total = np.empty((len(variables), groups.size))
+    total[dense] = found[-len(dense) :]
+    for factor, (positions, levels) in factors.items():
+        total[positions] = sums(rows, [factor, groups], weights)[0, levels]
+    return found[0], found[int(rows.weighted)], total
+
+
+class ClusterProducts(NamedTuple):
+    """Σ ωᶜ z z' in some consecutive clusters, for z = (shifted variables, each arm's dummy)."""
+
+    first: int
+    present: Array  # (clusters, z): which variables they are; the rest are 0 in that cluster
+    products: Array  # (powers, clusters, z, z)
 
 
 class Scatter:
@@ -53,7 +71,7 @@ class Scatter:
     def __init__(self, problem: Problem, cells: Cells) -> None:
         self.problem, self.cells = problem, cells
         self._dense, self._factors = _by_kind(problem.variables)
-        self._whole: Array | None = None
+        self._batches: list[ClusterProducts] = []
         # With one binary regressor and no weights, nothing that matters varies within a cell.
         self._needed = len(cells.mean) > 1 or problem.rows.weighted
 
@@ -72,8 +90,9 @@ class Scatter:
         if not self._needed:
             return np.zeros((1, 1))
         if keep and len(self.powers) * clusters.size * self.width**2 <= self.affordable:
-            self._whole = self.by_cluster(0, clusters.size)
-            raw = self._whole[self.powers.index(1)].sum(axis=0)
+            whole = self._between(0, clusters.size)
+            raw = whole[self.powers.index(1)].sum(axis=0)
+            self._batches = [self._narrowed(0, whole)]
         else:
             raw = self._products(self.problem.rows, None, (1,))[0, 0]
         left = (self.cells.mean - self.shift).reshape(size, -1)
@@ -90,10 +109,34 @@ class Scatter:
         shift[self._dense] = self.cells.mean[self._dense]
         return shift
 
-    def by_cluster(self, start: int, stop: int) -> Array:
-        """Σ ωᶜ z z' for z = (shifted variables, each arm's dummy): (powers, clusters, z, z)."""
-        if self._whole is not None:
-            return self._whole[:, start:stop]
+    def by_cluster(self) -> Iterator[ClusterProducts]:
+        """In batches, which are kept for the next reader if they are small."""
+        if self._batches:
+            yield from self._batches
+            return
+        batches: list[ClusterProducts] = []
+        clusters, room = self.problem.clusters.size, 4 * self.affordable
+        step = max(self.affordable // (len(self.powers) * self.width**2), 1)
+        for start in range(0, clusters, step):
+            batch = self._narrowed(start, self._between(start, min(start + step, clusters)))
+            room -= batch.products.size
+            batches = [*batches, batch] if room >= 0 else []
+            yield batch
+        self._batches = batches
+
+    def _narrowed(self, first: int, products: Array) -> ClusterProducts:
+        size, clusters = len(self.cells.mean), np.arange(products.shape[1])[:, None, None]
+        is_absent = np.diagonal(products[0], axis1=1, axis2=2) <= 0
+        is_absent[:, size:] = False
+        width = int((~is_absent).sum(axis=1).max())
+        present = np.argsort(~is_absent, axis=1, kind="stable")[:, -width:]
+        if width < self.width:
+            products = products[:, clusters, present[:, :, None], present[:, None]]
+        else:
+            present = np.broadcast_to(np.arange(width), present.shape)
+        return ClusterProducts(first, present, products)
+
+    def _between(self, start: int, stop: int) -> Array:
         if not self._needed:
             weight = self.cells.weight.T[start:stop]
             diagonal = np.hstack([np.zeros((len(weight), 1)), weight])

@@ -7,6 +7,7 @@ unit has: weight = Σ ω, w = Σ ω W̃, ww = Σ ω W̃², u = Σ ω Û and wu =
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from itertools import combinations_with_replacement, product
 from math import comb
@@ -75,11 +76,18 @@ class RowSums:
         self.treatment = regression.column(TREATMENT, problem, cells)
         self.residual = regression.column(RESIDUAL, problem, cells)
 
+    def over(self, rows: Rows) -> RowSums:
+        """The same W̃ and Û, summed with other weights."""
+        other = copy(self)
+        other.rows = rows
+        return other
+
     def by_cell(self, keys: Sequence[Key], coins: Sequence[Coins] = ()) -> Iterator[Sums]:
         """Once, or for each set of coins with a first axis for how they fell."""
         wanted = {key: self._power(key) for key in keys}
         powers = sorted(set(wanted.values()))
-        summed = self._row_powers if self._regression.varies_in_cells else self._cell_powers
+        by_row = self._regression.varies_in_cells or self.rows is not self._problem.rows
+        summed = self._row_powers if by_row else self._cell_powers
         for found in summed(powers, coins):
             yield Sums({key: found[power] for key, power in wanted.items()})
 
@@ -91,7 +99,7 @@ class RowSums:
         self, powers: Sequence[tuple[int, int, int]], coins: Sequence[Coins]
     ) -> Iterator[dict[tuple[int, int, int], Array]]:
         known = {}
-        if not coins:  # the totals of 1, W̃ and Û follow from the cells' means
+        if not coins and self.rows is self._problem.rows:  # the cells' means give these totals
             weight, once = self._cells.weight, int(self.rows.weighted)
             w, u = self._regression.means[TREATMENT:] * weight
             known = {(once, 0, 0): weight, (once, 1, 0): w, (once, 0, 1): u}

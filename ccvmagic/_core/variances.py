@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 
 from .arrays import Array
+from .counts import Counts
 from .model import Model
-from .stata_counts import Counts
 
 Level = Literal["rows", "units", "clusters"]
 
@@ -24,9 +24,8 @@ class Setting:
 
     level: Level  # what was assigned
     plain: bool  # one binary treatment, assigned to unweighted rows
-    rows: int
-    parameters: int
     counts: Counts
+    stata: Counts  # as other programs count, which do not look for redundant fixed effects
 
 
 @dataclass(frozen=True)
@@ -39,23 +38,39 @@ class Variances:
     freedom: dict[str, float]
 
 
-def variances(model: Model, setting: Setting, *, q: float, p: float, ssc: str) -> Variances:
-    counts, terms = setting.counts, model.cluster_terms
-    robust, unit = float(model.robust_terms.sum()), float(model.unit_terms.sum())
-    row_freedom = float(setting.rows - setting.parameters)
-    unit_freedom = float(counts.units - counts.unit_parameters)
-    if ssc == "stata":
-        row_freedom, unit_freedom = counts.rows - counts.parameters, counts.units - 1
-        robust *= _factor(counts.rows, row_freedom)
-        unit *= _stata_factor(counts.rows, counts.unit_parameters, counts.units)
-        terms = terms * _stata_factor(counts.rows, counts.unnested_parameters, counts.clusters)
-    elif ssc == "cr2":
-        robust *= _factor(setting.rows, row_freedom)
+@dataclass(frozen=True)
+class Convention:
+    """What multiplies each sandwich variance. Under cr2, the cluster variance is CR2 instead."""
+
+    robust: float
+    unit: float
+    cluster: float
+    row_freedom: float
+    unit_freedom: float
+
+    @classmethod
+    def of(cls, setting: Setting, ssc: str) -> Convention:
+        counts = setting.stata if ssc == "stata" else setting.counts
+        rows, row_freedom = counts.rows, counts.rows - counts.parameters
+        if ssc == "stata":
+            unit = _stata_factor(rows, counts.unit_parameters, counts.units)
+            cluster = _stata_factor(rows, counts.unnested_parameters, counts.clusters)
+            return cls(_factor(rows, row_freedom), unit, cluster, row_freedom, counts.units - 1)
         # Controls that vary within units cost the units no freedom, so the clusters' effects are
         # the most that is counted.
-        unit_freedom = max(unit_freedom, counts.units - counts.clusters - 1)
-        unit *= _factor(counts.units, unit_freedom)
-        terms = terms if model.cr2 is None else model.cr2.terms
+        unit_freedom = counts.units - min(counts.unit_parameters, counts.clusters + 1)
+        factors = _factor(rows, row_freedom), _factor(counts.units, unit_freedom)
+        return cls(*(factors if ssc == "cr2" else (1.0, 1.0)), 1.0, row_freedom, unit_freedom)
+
+
+def variances(model: Model, setting: Setting, *, q: float, p: float, ssc: str) -> Variances:
+    counts, convention = setting.counts, Convention.of(setting, ssc)
+    row_freedom, unit_freedom = float(convention.row_freedom), float(convention.unit_freedom)
+    robust = float(model.robust_terms.sum()) * convention.robust
+    unit = float(model.unit_terms.sum()) * convention.unit
+    terms = model.cluster_terms * convention.cluster
+    if ssc == "cr2" and model.cr2:
+        terms = model.cr2.terms
     if model.cluster_terms.sum() <= _DEGENERATE * model.robust_terms.sum():
         terms = np.full_like(terms, np.nan)
     cluster = float(terms.sum())
@@ -79,15 +94,18 @@ def variances(model: Model, setting: Setting, *, q: float, p: float, ssc: str) -
     weights = {method: weight for method, (_, weight, _) in ends.items()}
     value |= {method: _mix(end, cluster, weights[method]) for method, end in at_one.items()}
     if model.is_exact:
-        value, at_one = dict.fromkeys(value, np.nan), dict.fromkeys(at_one, np.nan)
+        value["robust"] = np.nan
+    if model.is_exact or model.unit_terms.sum() <= _DEGENERATE * model.robust_terms.sum():
+        value = dict.fromkeys(value, np.nan) | {"robust": value["robust"]}
+        at_one = dict.fromkeys(at_one, np.nan)
 
     freedom = dict.fromkeys([*value, "tscb"], np.inf)
     if ssc == "stata":
-        freedom = dict.fromkeys(freedom, counts.clusters - 1.0)
+        freedom = dict.fromkeys(freedom, setting.stata.clusters - 1.0)
     elif ssc == "cr2" and setting.level == "clusters":
         freedom = dict.fromkeys(freedom, _cluster_freedom(model))
     elif ssc == "cr2":
-        noise_freedom = row_freedom if setting.plain else _noise_freedom(model, setting)
+        noise_freedom = row_freedom if setting.plain else _noise_freedom(model, counts)
         for method, (_, _, by_cluster) in ends.items():
             # The paper's OLS CCV is too noisy to say how much of it is the cluster variance.
             total = value[method if model.split is None else "ccv_splitfree"]
@@ -119,10 +137,9 @@ def _cluster_freedom(model: Model) -> float:
     return model.cr2.freedom if model.cr2 else 1 / float((model.information**2).sum()) - 1
 
 
-def _noise_freedom(model: Model, setting: Setting) -> float:
+def _noise_freedom(model: Model, counts: Counts) -> float:
     """Of the variance among units, less the two parameters of each cluster's line."""
-    units = setting.counts.units if setting.level == "units" else setting.rows
-    return model.effective_units * max(1 - 2 * setting.counts.clusters / max(units, 1), 0.5)
+    return model.effective_units * max(1 - 2 * counts.clusters / max(counts.units, 1), 0.5)
 
 
 def _satterthwaite(

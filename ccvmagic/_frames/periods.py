@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 
-from .._core.rows import Column, Groups, Rows
+from .._core.problem import Effect
+from .._core.rows import Column, Groups
 from .._spec.terms import Variable
-from .columns.fixed_effects import effect_of
-from .columns.layout import Categories, Numbers, Read
-from .columns.terms import Terms
+from .columns.variables import Categories, Numbers, Variables
 from .units import squares_within
 
 _MOST_PERIODS = 10_000_000  # in all clusters together
@@ -16,33 +15,37 @@ _MOST_RANGE = 100
 
 
 def periods_of(
-    rows: Rows, units: Groups, assigned: Column, candidates: Iterable[Groups]
+    variables: Variables,
+    units: Groups,
+    assigned: Sequence[Column],
+    as_factor: Callable[[Variable], Groups],
 ) -> Groups | None:
     """The candidate that says most about the treatment; None if each unit keeps its own."""
-    if not squares_within(rows, units, assigned):
+    in_units = squares_within(variables.rows, units, assigned)
+    if not (changes := in_units > 0).any():
         return None
-    return min(candidates, key=lambda each: squares_within(rows, each, assigned), default=None)
+
+    def left(periods: Groups) -> float:
+        return float(
+            (squares_within(variables.rows, periods, assigned)[changes] / in_units[changes]).sum()
+        )
+
+    candidates = list(_crossing(variables, as_factor))
+    return min(candidates, key=left) if len(candidates) > 1 else next(iter(candidates), None)
 
 
-def crossing(
-    terms: Terms,
-    read: Read,
-    factors: Mapping[str, Categories],
-    as_factor: Callable[[Variable], Groups],
-    rows: Rows,
-    clusters: Groups,
-) -> Iterator[Groups]:
+def _crossing(variables: Variables, as_factor: Callable[[Variable], Groups]) -> Iterator[Groups]:
     """The factors that cut across the clusters; if there are none, whole numbers such as `post`."""
+    terms, clusters = variables.terms, variables.clusters
     # Either factor of post:treat may be the time.
     assigned = [term[0] for term in (terms.effect, *terms.instruments) if len(term) == 1]
-    others = {each: found for each, found in read.items() if each not in assigned}
-    categories = (
-        each for each in (*factors.values(), *others.values()) if isinstance(each, Categories)
-    )
+    others = {each: found for each, found in variables.read.items() if each not in assigned}
     groups = [
-        each.groups for each in categories if each.groups.size * clusters.size <= _MOST_PERIODS
+        each.groups
+        for each in (*variables.factors.values(), *others.values())
+        if isinstance(each, Categories) and each.groups.size * clusters.size <= _MOST_PERIODS
     ]
-    groups = [each for each in groups if effect_of(rows, each, clusters).home is None]
+    groups = [each for each in groups if Effect.of(variables.rows, each, clusters).home is None]
     yield from groups
     for variable, found in () if groups else others.items():
         summary = found.summary if isinstance(found, Numbers) and len(found.sources) == 1 else None

@@ -1,111 +1,107 @@
-"""The clean sample, and the words for how it came about."""
+"""The clean sample: the problem that the core solves, and the variables that it was made from."""
 
 from __future__ import annotations
 
-from collections.abc import Container, Mapping
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-import pandas as pd
-
-from .._core.problem import Effect, Problem
-from .._core.rows import Column, Groups
-from .._core.variances import Level
-from .._errors import ClusterSEError, WordError, counted
-from .backends.table import Table
-
-ZERO_WEIGHT = "weight of zero"
-
-
-@dataclass(frozen=True)
-class Control:
-    """One column of the regression, and the term of the formula that it comes from."""
-
-    name: str
-    term: str
-    after_bar: bool = False
-
-
-@dataclass(frozen=True)
-class Description:
-    """All that a result keeps of the sample besides its moments."""
-
-    cluster: str
-    labels: pd.Index
-    effect: str  # the name of the coefficient
-    contrast: tuple[str, str] | None = None  # the treated label, then the control label
-    # "binary" has nothing but two arms: no third, no interaction and no instrument.
-    kind: Literal["binary", "arms", "dose", "interaction", "instruments"] = "binary"
-    controls: tuple[Control, ...] = ()
-    absorbed: tuple[str, ...] = ()
-    interaction: str = ""  # the first term that has the effect's among its factors
-    cluster_factor: str | None = None  # the term after | that names the cluster column
-    fixed_effects: bool = False  # whether the formula has the clusters' effects, or finer ones
-    level: Level = "rows"
-    assigned_to: str | None = None  # as it was given
-    weights: str | None = None
-    cluster_spelling: str = ""  # as a spec writes it
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-
-    def kept(self, dropped: Container[int]) -> list[Control]:
-        """The controls, less those at the positions that a regression dropped."""
-        return [each for position, each in enumerate(self.controls) if position not in dropped]
-
-
-@dataclass(frozen=True)
-class Origins:
-    """The way back from a problem to its frame, for the design check and the placebo."""
-
-    table: Table
-    arm: Groups | None
-    regressor: Column
-    assigned: Mapping[str, Column]  # by name, the regressor or the instruments, and their factors
-    outcome: frozenset[str]  # the columns that the outcome is made of
-    factors: frozenset[str]  # those that the formula takes as categories
-    used: frozenset[str]
-    # The stored values that move with the treatment; and those of terms that cannot follow it.
-    moving: list[Any] = field(default_factory=list)
-    carried: list[Any] = field(default_factory=list)  # an instrumented term's: not assigned
-    moderators: list[Any] = field(default_factory=list)
-    stuck: tuple[str, ...] = ()
-    time: tuple[Groups, pd.Index] | None = None
+from .._core.problem import Problem, Units
+from .._core.rows import Column, Dummy
+from .._errors import ClusterSEError
+from .._spec.terms import Variable
+from .columns.fixed_effects import MOST_ENGINE_COLUMNS, FixedEffects
+from .columns.instruments import summarised
+from .columns.layout import column, column_name, product_of
+from .columns.regressors import Regressors
+from .columns.variables import Categories, Numbers, Variables
+from .description import Description
+from .units import cells_of
 
 
 @dataclass(frozen=True)
 class Sample:
     problem: Problem
     about: Description
-    effects: tuple[Effect, ...] = ()  # the factors after |, but for the cluster
-    absorbed_slopes: int = 0  # the dummies of factors that are absorbed, but were written before |
-    origins: Origins | None = None
+    source: Source | None = None  # a simulated sample has none
 
 
-def subset_notes(total: int, kept: int, unknown: int) -> list[str]:
-    if not total:
-        return []
-    if not kept:
-        raise WordError(
-            f"No rows are left: subset is true for none of the {total:,}. Check its condition.",
-            "subset",
+@dataclass(frozen=True)
+class Source:
+    """The variables, and how the regression's columns are made from them."""
+
+    variables: Variables
+    regressors: Regressors
+    fixed_effects: FixedEffects
+
+    @cached_property
+    def assigned(self) -> dict[str, Column]:
+        """By name, what the design hands out: the regressor, or each term of instruments."""
+        return {name: product_of([*parts.values()]) for name, parts in self._assigned.items()}
+
+    @cached_property
+    def assigned_factors(self) -> dict[str, Column]:
+        """The factors of those that are products."""
+        products = (parts for parts in self._assigned.values() if len(parts) > 1)
+        return {name: each for parts in products for name, each in parts.items()}
+
+    @cached_property
+    def regressor(self) -> Column:
+        return column(self.regressors.effect, self.variables.read)
+
+    @cached_property
+    def _assigned(self) -> dict[str, dict[str, Column]]:
+        regressors, read = self.regressors, self.variables.read
+        if regressors.instruments:
+            return summarised([*regressors.instruments.values()], read)
+        parts = [(part,) for part in regressors.effect]
+        return {regressors.name: {column_name(each, read): column(each, read) for each in parts}}
+
+    def sample(self, about: Description, units: Units | None) -> Sample:
+        """Fixed effects come first, so that a control which they absorb is the one to go."""
+        variables, regressors, effects = self.variables, self.regressors, self.fixed_effects
+        rows, clusters, read = variables.rows, variables.clusters, variables.read
+        cells, units, is_arm = cells_of(variables.table, rows, clusters, variables.arm, units)
+        controls = [*regressors.controls.values()]
+        problem = Problem(
+            rows=rows,
+            clusters=clusters,
+            cells=cells,
+            outcome=variables.outcome.column(0, alone=True),
+            regressor=None if is_arm and not effects.absorbed else self.regressor,
+            controls=(*effects.dummies.values(), *(column(parts, read) for parts in controls)),
+            instruments=tuple(column(parts, read) for parts in regressors.instruments.values()),
+            effects=tuple(effects.effects.values()),
+            absorbed=tuple(effects.absorbed.values()),
+            units=units,
+            exact=frozenset(
+                position
+                for position, parts in enumerate(controls, len(effects.dummies))
+                if all(_is_exact(variable, read[variable]) for variable, _ in parts)
+            ),
+            plain=regressors.kind == "binary" and units is None and not rows.weighted,
         )
-    note = f"subset keeps {kept:,} of {counted(total, 'row')}."
-    if unknown:
-        note += f" It leaves out {counted(unknown, 'row')} where a value it needs is missing."
-    return [note]
+        if not variables.table.in_memory:
+            _check_engine_width(problem)
+        about = replace(
+            about,
+            controls=(*effects.dummies, *regressors.controls),
+            instruments=tuple(regressors.instruments),
+            absorbed=tuple(effects.absorbed),
+            fixed_effects=about.cluster_factor is not None
+            or any(effect.home is not None for effect in problem.absorbed),
+        )
+        return Sample(problem, about, self)
 
 
-def missing_notes(total: int, kept: int, missing: Mapping[str, int]) -> list[str]:
-    where = ", ".join(f"{name}: {number:,}" for name, number in missing.items())
-    reasons = ["a missing value"] * bool(set(missing) - {ZERO_WEIGHT})
-    reason = " or ".join(reasons + [f"a {ZERO_WEIGHT}"] * (ZERO_WEIGHT in missing))
-    if not total:
-        raise ClusterSEError("The data has no rows. Check how it was read or filtered.")
-    if not kept:
+def _is_exact(variable: Variable, read: Numbers | Categories) -> bool:
+    return isinstance(read, Categories) or read.summary.whole or variable.column is None
+
+
+def _check_engine_width(problem: Problem) -> None:
+    columns = (*problem.controls, *problem.instruments)
+    dense = sum(bool(problem.absorbed) or not isinstance(each, Dummy) for each in columns)
+    if dense > MOST_ENGINE_COLUMNS:
         raise ClusterSEError(
-            f"No rows are left: each of the {total:,} has {reason} ({where}). "
-            "Fill those columns or leave them out of the formula."
+            f"The formula expands to {dense} columns besides plain dummies; an engine takes "
+            f"{MOST_ENGINE_COLUMNS}. Use fewer, or bring the used columns into memory."
         )
-    if kept == total:
-        return []
-    return [f"Dropped {total - kept:,} of {counted(total, 'row')} with {reason} ({where})."]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +14,7 @@ from .._spec.expression import Expression, parse_expression
 from .._spec.scanner import scan
 from .._spec.terms import Variable
 from .backends.table import NeedsMemory, Summary, Values
-from .sample import ZERO_WEIGHT, missing_notes, subset_notes
+from .description import ZERO_WEIGHT, missing_notes, subset_notes
 from .values.converting import Converter
 from .values.evaluating import Evaluator
 from .values.scope import Scope
@@ -25,7 +26,10 @@ Found = tuple[Values, Summary | None]
 
 class Selector:
     def __init__(self, converter: Converter, scope: Scope) -> None:
-        self._converter, self._table, self._scope = converter, converter.table, scope
+        self.converter, self._table, self.scope = converter, converter.table, scope
+        self.before = self._table  # as it was before rows with missing values were dropped
+        self.missing: dict[str, int] = {}  # by column
+        self.left_out: list[str] = []  # the notes on rows that are gone
         self._thinned = False
         self.warnings: list[str] = []
 
@@ -36,12 +40,14 @@ class Selector:
         else:
             holds = self._mask(subset)
         total, unknown = table.keep(holds)
-        self._converter.notes += subset_notes(total, table.size, unknown)
+        notes = subset_notes(total, table.size, unknown)
+        self.converter.notes += notes
         self._thinned = table.size < total
+        self.left_out += notes * self._thinned
 
     def complete_rows(self, wanted: Mapping[Hashable, Wanted]) -> dict[Hashable, Found]:
         """Expressions are computed after the drop, so that center(x) centres the rows in use."""
-        table, converter = self._table, self._converter
+        table, converter = self._table, self.converter
         found: dict[Hashable, Values] = {}
         computed = {}
         for key, (source, read) in wanted.items():
@@ -52,9 +58,10 @@ class Selector:
             else:
                 computed[key] = source.expression, read
                 # Otherwise I(educ > 12) could be false where educ is missing.
-                for name in self._scope.columns(source.expression.tree):
+                for name in self.scope.columns(source.expression.tree):
                     if name not in source.expression.excused:
                         found["inside", name] = converter.present(table.column(name))
+        self.before = copy(table)
         complete = table.complete(list(found.values()))
         total, missing = complete.before, complete.missing
         self._thinned |= table.size < total
@@ -64,14 +71,18 @@ class Selector:
         later = {}
         for key, (expression, read) in computed.items() if table.size else ():
             later[key] = read(self._evaluator(expression).values())
-        if (weights := summaries.get("weights")) and weights.low == 0 and table.size:
-            zero = table.where(table.compare("==", found["weights"], 0), None, 1.0, "float")
+        weights = (found | later).get("weights") if table.size else None
+        if weights and (summaries.get("weights") or table.summary(weights)).low == 0:
+            zero = table.where(table.compare("!=", weights, 0), 1.0, None, "float")
+            zero = table.where(table.is_missing(weights), 1.0, zero, "float")
             later[ZERO_WEIGHT] = replace(zero, name=ZERO_WEIGHT)
         if later:
             found = {key: values for key, values in found.items() if key in wanted} | later
             complete = table.complete(list(found.values()))
             missing |= complete.missing
-        converter.notes += missing_notes(total, table.size, missing)
+        notes, self.missing = missing_notes(total, table.size, missing), missing
+        converter.notes += notes
+        self.left_out += notes
         return dict(zip(found, zip(complete.values, complete.summaries, strict=True), strict=True))
 
     def _evaluator(self, expression: Expression) -> Evaluator:
@@ -87,7 +98,7 @@ class Selector:
                 f"{text} runs down the whole frame, so {function}() takes values from another "
                 "cluster. Compute it within clusters first, with groupby."
             )
-        return Evaluator(expression, self._converter, self._scope)
+        return Evaluator(expression, self.converter, self.scope)
 
     def _adopted(self, values: Any, option: str) -> Values:
         try:
@@ -99,7 +110,7 @@ class Selector:
     def _mask(self, mask: Any) -> Values:
         table = self._table
         if not table.in_memory or np.shape(mask) == (table.size,):
-            values = self._converter.numbers(self._adopted(mask, "subset"))
+            values = self.converter.numbers(self._adopted(mask, "subset"))
             if table.summary(values).binary:
                 return table.compare("==", values, 1)
         raise OptionError(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from .._core.rows import NEGLIGIBLE
 from .._errors import OptionError, WordError, counted, shown
 from .backends.table import Summary, Table, Values
 
@@ -15,7 +16,12 @@ def read_weights(table: Table, values: Values, summary: Summary) -> Values | Non
             "Correct them, or set codes for missing values to NaN.",
             "weights",
         )
-    return None if summary.low == summary.high else table.arithmetic("*", values, 1 / summary.high)
+    if summary.low == summary.high:
+        return None
+    scaled = table.arithmetic("*", values, 1 / summary.high)
+    if summary.low < NEGLIGIBLE * summary.high:  # their squares would leave floating point
+        return table.where(table.compare("<", scaled, NEGLIGIBLE), NEGLIGIBLE, scaled, "float")
+    return scaled
 
 
 def read_split(table: Table, values: Values, summary: Summary | None) -> Values:

@@ -15,7 +15,7 @@ import numpy as np
 from .._api import fit
 from .._errors import ClusterSEError, OptionError, listed, shown, suggestion
 from .._frames.backends.kinds import column_names, is_frame
-from .._frames.columns.terms import option_columns
+from .._frames.named import named_by
 from .._frames.values.names import Names
 from .._frames.values.scope import Scope
 from .._result import Result
@@ -37,7 +37,7 @@ def run_spec(text: str, variables: Mapping[str, Any], defaults: Mapping[str, Any
     if given.get("population_clusters") is not None:
         defaults = {**defaults, "q": None}
     if "cluster" not in columns:
-        option_columns("cluster", None, None, Names(()))
+        named_by("cluster", None, None, Names(()))
 
     data_name = data_piece.text if data_piece else _find_data(cell, variables)
     data = _data(data_piece, variables) if data_piece else variables[data_name]
@@ -150,7 +150,7 @@ def _find_data(cell: Cell, variables: Mapping[str, Any]) -> str:
                 else None
             )
             if isinstance(value, str) and (option, value) != ("assigned_to", "rows"):
-                checks.append(partial(option_columns, option, value, frame, names))
+                checks.append(partial(named_by, option, value, frame, names))
         errors = [error for check in checks if (error := _refusal(check))]
         lacking[name], counts[name] = next(iter(errors), None), len(errors)
     complete = [name for name, missing in lacking.items() if not missing]

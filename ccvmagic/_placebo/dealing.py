@@ -2,114 +2,143 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
+from scipy.special import fdtrc
 
+from .._core.array_rows import ArrayRows
 from .._core.arrays import Array
-from .._core.rows import Column, Dummy, Groups, Product, Stored
-from .._errors import OptionError, WordError, shown
-from .._frames.sample import Sample
-from .._frames.units import cells_of
+from .._core.rows import Groups
+from .._errors import ClusterSEError
+from .._frames.backends.memory import MemoryTable
+from .._frames.backends.table import Values
+from .._frames.columns.fixed_effects import fixed_effects, plain_factors
+from .._frames.columns.variables import Categories, Numbers, combined
+from .._frames.sample import Sample, Source
+from .._frames.values.converting import Converter
+from .._frames.values.evaluating import Evaluator
+from .._spec.terms import Variable
+from .histories import Histories
+from .moving import what_moves
+
+Found = TypeVar("Found", bound=Numbers | Categories)
+
+_SIGNIFICANCE = 1e-3
 
 
 class Dealer:
-    """An owner is what was assigned: a row, a unit or a cluster. It has a row for each period."""
+    def __init__(self, sample: Sample, histories: Histories) -> None:
+        assert sample.source is not None
+        self._sample, self._source, self._histories = sample, sample.source, histories
+        self._moving = what_moves(sample, histories)
+        self.notes = self._moving.notes
+        self._by_cluster = np.argsort(histories.clusters, kind="stable")
 
-    def __init__(self, sample: Sample) -> None:
-        problem, about, origins = sample.problem, sample.about, sample.origins
-        assert origins is not None
-        self._sample, self._origins = sample, origins
-        if origins.stuck:
-            raise WordError(
-                f"The placebo cannot recompute {shown(origins.stuck[0])} for a new treatment. "
-                "Write it as an interaction, as in w:x.",
-                origins.stuck[0],
-            )
-        clusters, rows = problem.clusters.codes.astype(np.intp), np.arange(origins.table.size)
-        owners = problem.units.groups.codes if problem.units else rows
-        self.owners = clusters if about.level == "clusters" else owners.astype(np.intp)
-        has_time = origins.time is not None and about.level != "rows"
-        self._periods = origins.time[0].codes if origins.time and has_time else np.zeros_like(rows)
-        self._grid = np.full((self.owners.max() + 1, int(self._periods.max()) + 1), -1)
-        self._grid[self.owners, self._periods] = rows
-        cells = self.owners * self._grid.shape[1] + self._periods
-        self._in_order, self._counts = np.argsort(cells, kind="stable"), np.bincount(cells)
-        self._starts = self._counts.cumsum() - self._counts
-        self._ranks = np.argsort(self._in_order) - self._starts[cells]
-        self._home = clusters[self._grid.max(axis=1)]
-        self._by_cluster = np.argsort(self._home, kind="stable")
-
-        def is_fixed_by(example: Array, sources: list[Any]) -> bool:
-            return all((each == each[example]).all() for each in sources)
-
-        # In post:treat, it is the second factor that was assigned.
-        by_time = has_time and is_fixed_by(self._grid.max(axis=0)[self._periods], origins.moving)
-        self._moving = origins.moderators if by_time and origins.moderators else origins.moving
-        if not is_fixed_by(self._grid[self.owners, self._periods], self._moving):
-            owner, fix = about.assigned_to, "give `time`, the column of periods"
-            if has_time:
-                owner, fix = f"{owner} and period", "name a finer `time` or `assigned_to`"
-            raise OptionError(
-                f"The treatment varies among the rows of one {owner}, so the placebo cannot hand "
-                f"it out whole. To swap histories of treatment, {fix}.",
-                "time",
-            )
-
-    @property
-    def has_gaps(self) -> Array:
-        """Which owners lack a period."""
-        return self._grid.min(axis=1) < 0
+    def lone_owner(self) -> int | None:
+        """The one whose treatment differs from that of all the others, if there is one."""
+        histories, assigned = self._histories, self._source.assigned.values()
+        values = ArrayRows(len(histories.owners)).values(lambda block: [x(block) for x in assigned])
+        usual = np.median(values[:, histories.examples], axis=1)[:, histories.periods]
+        unusual = np.unique(histories.owners[(values != usual).any(axis=0)])
+        return int(unusual[0]) if len(unusual) == 1 else None
 
     def at_random(self, random: np.random.Generator) -> Sample:
-        about, count = self._sample.about, len(self._grid)
-        if about.level == "clusters":
+        clusters, count = self._histories.clusters, len(self._histories)
+        if self._sample.about.level == "clusters":
             return self._given(random.permutation(count))
-        if self._origins.arm is None and about.fixed_effects:
+        if self._shuffles_within_clusters:
             donors = np.empty(count, np.intp)
-            donors[self._by_cluster] = np.lexsort((random.random(count), self._home))
+            donors[self._by_cluster] = np.lexsort((random.random(count), clusters))
             return self._given(donors)
-        # Each cluster takes another's mix of treatments. Without the clusters' effects a dose needs
-        # that too: a shuffle would leave each cluster its real mean dose, and so a real effect.
-        sizes = np.bincount(self._home)
-        model = random.integers(len(sizes), size=len(sizes))[self._home]
+        # Each cluster takes another's mix of treatments.
+        sizes = np.bincount(clusters)
+        model = random.integers(len(sizes), size=len(sizes))[clusters]
         places = (sizes.cumsum() - sizes)[model] + random.integers(sizes[model])
         return self._given(self._by_cluster[places])
 
     def swapping(self, one: int, other: int) -> Sample:
-        donors = np.arange(len(self._grid))
+        donors = np.arange(len(self._histories))
         donors[[one, other]] = other, one
         return self._given(donors)
 
+    @cached_property
+    def _shuffles_within_clusters(self) -> bool:
+        """A shuffle leaves each cluster its real mean dose, and so a real effect.
+
+        The clusters' fixed effects take that out, unless it changes over time or is in a product.
+        """
+        variables, histories = self._source.variables, self._histories
+        if variables.arm is not None or not self._sample.about.fixed_effects:
+            return False
+        tables = [each[histories.examples].astype(float) for each in self._moving.assigned]
+        if all(len(term) == 1 for term in variables.terms.assigned):
+            tables = [each - each.mean(axis=1, keepdims=True) for each in tables]
+        return not any(_differs_among(each, histories.clusters) for each in tables)
+
     def _given(self, donors: Array) -> Sample:
-        sample, origins = self._sample, self._origins
-        cells, problem = donors[self.owners] * self._grid.shape[1] + self._periods, sample.problem
-        rows = self._in_order[self._starts[cells] + self._ranks % self._counts[cells]]
-        dealt = {id(source): source[rows] for source in (*self._moving, *origins.carried)}
-        factors: dict[Groups, Groups] = {}
+        source, whole, units = self._source, self._moving.whole, self._sample.problem.units
+        real, rows = source.variables, self._histories.donor_rows(donors)
+        assert isinstance(real.rows, ArrayRows)
+        read = _dealt(real.read, whole, rows) | self._recomputed(rows)
+        arm = real.arm and Groups(real.arm.codes[rows], 2)
+        variables = replace(real, rows=real.rows.apart(), read=read, arm=arm)
+        effects, large = source.fixed_effects, source.regressors.large_factors
+        if not whole.isdisjoint([*real.factor_parts, *plain_factors(real.terms, read)]):
+            converter, parts = Converter(real.table), _dealt(real.factor_parts, whole, rows)
+            factors = {
+                name: _present(combined([parts[each] for each in term], converter), converter)
+                for name, term in real.terms.factors.items()
+                if not whole.isdisjoint(term)
+            }
+            read |= {each: _present(read[each], converter) for each in large}
+            variables = replace(variables, read=read, factors={**real.factors, **factors})
+            effects = fixed_effects(variables, large, units.groups.size if units else len(rows))
+        return Source(variables, source.regressors, effects).sample(self._sample.about, units)
 
-        def moved(column: Column) -> Column:
-            if isinstance(column, Product):
-                return Product([moved(each) for each in column.factors])
-            if isinstance(column, Stored) and id(column.source) in dealt:
-                return Stored(dealt[id(column.source)], column.offset)
-            if isinstance(column, Dummy) and id((groups := column.groups).codes) in dealt:
-                new = factors.setdefault(groups, Groups(dealt[id(groups.codes)], groups.size))
-                return Dummy(new, column.level)
-            return column
+    def _recomputed(self, rows: Array) -> dict[Variable, Numbers]:
+        if not self._moving.recomputed:
+            return {}
+        real, found = self._source.variables, {}
+        assert isinstance(real.table, MemoryTable)
+        table = real.table.with_rows_of(rows, self._moving.columns)
+        converter = Converter(table)
+        for variable in self._moving.recomputed:
+            values = converter.control(
+                Evaluator(variable.expression, converter, real.scope).values()
+            )
+            summary = table.summary(values)
+            if table.count(table.is_missing(values)) or not np.isfinite(summary.high - summary.low):
+                raise ClusterSEError(f"{variable.text} is undefined under this assignment.")
+            found[variable] = Numbers.of(values, summary, table)
+        return found
 
-        arm = origins.arm and Groups(origins.arm.codes[rows], 2)
-        groups, units, is_arm = cells_of(
-            origins.table, problem.rows, problem.clusters, arm, problem.units
-        )
-        problem = replace(
-            problem,
-            cells=groups,
-            units=units,
-            regressor=None if is_arm and not problem.absorbed else moved(origins.regressor),
-            controls=tuple(map(moved, problem.controls)),
-            instruments=tuple(map(moved, problem.instruments)),
-        )
-        assigned = {name: moved(column) for name, column in origins.assigned.items()}
-        return replace(sample, problem=problem, origins=replace(origins, assigned=assigned))
+
+def _dealt(
+    read: Mapping[Variable, Found], moving: frozenset[Variable], rows: Array
+) -> dict[Variable, Found]:
+    def moved(found: Found) -> Found:
+        if isinstance(found, Categories):
+            return replace(found, groups=replace(found.groups, codes=found.groups.codes[rows]))
+        return replace(found, sources=[each[rows] for each in found.sources])
+
+    return {each: moved(found) if each in moving else found for each, found in read.items()}
+
+
+def _present(found: Numbers | Categories, converter: Converter) -> Categories:
+    """Without the levels that no row drew."""
+    assert isinstance(found, Categories)
+    return Categories.of(*converter.factor(Values("whole", found.groups.codes)))
+
+
+def _differs_among(table: Array, clusters: Array) -> bool:
+    """Whether the clusters' mean histories differ, by an F test. `table` is (owners, periods)."""
+    table, sizes = table - table.mean(axis=0), np.bincount(clusters)
+    between = sum((np.bincount(clusters, each) ** 2 / sizes).sum() for each in table.T)
+    within, top, bottom = (table**2).sum() - between, len(sizes) - 1, len(table) - len(sizes)
+    if between <= 0 or within <= 0 or bottom < 1:
+        return bool(between > 0)
+    return bool(fdtrc(top, bottom, between / top / (within / bottom)) < _SIGNIFICANCE)

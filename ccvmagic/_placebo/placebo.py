@@ -23,6 +23,7 @@ from .._progress import progress_bar
 from .._spec.formula import Formula, parse_formula
 from .._spec.options import Options, check_options, whole_number
 from .dealing import Dealer
+from .histories import Histories
 from .summary import Placebo
 
 _MOST_DRAWS = 100_000
@@ -88,15 +89,21 @@ class _Run:
         sample = self._read()
         if options.assigned_to is None:
             sample = self._as_found(sample)
-        assert sample.origins is not None
-        if not sample.origins.table.in_memory:
-            sample = self._in_memory(sample.origins.table.names.used)
+        assert sample.source is not None
+        if not (table := sample.source.variables.table).in_memory:
+            sample = self._in_memory(table.names.used)
         self.notes += sample.about.notes
-        self.dealer = Dealer(sample)
-        if self.dealer.has_gaps.any():
-            sample = self._without_gaps(sample)
-            self.dealer = Dealer(sample)
-        self.sample = sample
+        if time is not None and options.by_row:
+            self.notes.append(
+                "`time` has no effect here. With `assigned_to = rows`, each row gets a treatment "
+                "of its own. To swap whole histories, give the id of their owners as `assigned_to`."
+            )
+        histories = Histories(sample)
+        if histories.has_gaps.any():
+            sample = self._without_gaps(sample, histories)
+            histories = Histories(sample)
+        self.sample, self.dealer = sample, Dealer(sample, histories)
+        self.notes += self.dealer.notes
 
     def placebo(self, draws: int) -> Placebo:
         options, real = self.options, self._view(self.sample, self.options.seed)
@@ -112,16 +119,11 @@ class _Run:
         # Once a block this large has been freed, the C allocator keeps the draws' smaller ones for
         # reuse, and does not ask the system for fresh pages each time.
         np.empty(1 << 21)
-        records, treated = [], int(real.model.information.argmax())
+        records, treated = [], self.dealer.lone_owner() if in_turn else None
+        treated = int(real.model.information.argmax()) if treated is None else treated
         with progress_bar("Placebos", draws, shown=options.progress) as bar:
             for number in range(draws):
-                random = generator(options.seed, number)
-                dealt = (
-                    self.dealer.swapping(treated, number)
-                    if in_turn
-                    else self.dealer.at_random(random)
-                )
-                records.append(self._record(dealt, int(random.integers(2**63))))
+                records.append(self._record(number, treated if in_turn else None))
                 bar.update(1)
         table = pd.DataFrame(
             records, columns=["estimate", "statistic", *real.methods, "advised"], dtype=float
@@ -137,10 +139,17 @@ class _Run:
         options = replace(self.options, seed=seed, progress=False)
         return View.of(analyse(sample, self.formula, options, {}, check=check, both=False))
 
-    def _record(self, sample: Sample, seed: int) -> dict[str, float]:
-        """The estimate, the advised statistic, and each method's p-value."""
+    def _record(self, number: int, treated: int | None) -> dict[str, float]:
+        """One draw's estimate, its advised statistic, and each method's p-value.
+
+        If one cluster is `treated`, the cluster of this number takes its place.
+        """
+        dealer, random = self.dealer, generator(self.options.seed, number)
         try:
-            view = self._view(sample, seed)
+            sample = (
+                dealer.at_random(random) if treated is None else dealer.swapping(treated, number)
+            )
+            view = self._view(sample, int(random.integers(2**63)))
         except ClusterSEError:  # the effects absorb this treatment, or it does not vary
             return {}
         answer = advise(view).answer
@@ -183,9 +192,10 @@ class _Run:
             )
         return self._read()
 
-    def _without_gaps(self, sample: Sample) -> Sample:
-        assert sample.origins is not None
-        table, gaps, owner = sample.origins.table, self.dealer.has_gaps, sample.about.assigned_to
+    def _without_gaps(self, sample: Sample, histories: Histories) -> Sample:
+        assert sample.source is not None
+        table, gaps = sample.source.variables.table, histories.has_gaps
+        owner = sample.about.assigned_to
         assert isinstance(table, MemoryTable)
         lacking = f"{int(gaps.sum()):,} of {len(gaps):,} histories of {owner}"
         if gaps.mean() > 0.5:
@@ -194,7 +204,7 @@ class _Run:
                 "keep the periods that most of them have.",
                 "time",
             )
-        whole = ~gaps[self.dealer.owners]
+        whole = ~gaps[histories.owners]
         self.notes.append(
             f"Dropped {lacking} ({counted(int((~whole).sum()), 'row')}) that have gaps, since only "
             "whole histories can be swapped."

@@ -40,6 +40,14 @@ class Placebo:
         self._notes = list(notes)
         if lost := len(table) - len(self._table):
             self._notes.append(f"Left out {counted(lost, 'draw')} that gave no estimate.")
+        centre, spread = self.estimates.mean(), self.estimates.std()
+        if abs(centre) > max(0.5, 4 / np.sqrt(self.draws or 1)) * spread:
+            self._notes.append(
+                f"The placebo estimates centre on {centre:.3g}, not on zero, so they keep a part "
+                "of a real effect. Neither the rejection rates nor the p-value can be trusted. In "
+                "an interaction, control for its other factor in each period, as in `| "
+                "female^year`."
+            )
 
     @property
     def rejections(self) -> pd.Series:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import itertools
 from dataclasses import replace
 
-from .._analysis.advice import NAMES, advise, first_stage_f
+from .._analysis.advice import NAMES, advise
 from .._analysis.level import finding_of
+from .._analysis.strength import first_stage_f
 from .._analysis.view import View
 from . import words
 

@@ -7,8 +7,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
-from .._analysis.advice import advise, first_stage_f
+from .._analysis.advice import advise
 from .._analysis.level import not_applying
+from .._analysis.strength import first_stage_f
 from .._analysis.view import METHODS, View
 from .._errors import ClusterSEError
 from .._spec.options import whole_number
@@ -156,9 +157,10 @@ class Comparison:
             "p": f"{view.p:.4g}",
             "Convention (ssc)": view.ssc,
         }
+        own = self._labels.get(analysis.about.effect)
         top = {
             "Outcome": self._label(words.plain(analysis.formula.outcome)),
-            "Treatment": self._labels.get(analysis.about.effect, words.contrast(view)),
+            "Treatment": words.contrast(view) if own is None else f"{own}{words.arms(view)}",
             "Estimator": words.estimator(view),
         }
         return [top, advised, numbers, facts]

@@ -6,12 +6,17 @@ What the slider shows is rendered here, for a grid of q. The script only swaps i
 from __future__ import annotations
 
 import base64
+import io
 import json
+import os
 import re
 from dataclasses import replace
 from html import escape
+from pathlib import Path
+from typing import Any
 
 from .._analysis.view import View
+from .._errors import ClusterSEError, shown
 from .._progress import progress_bar
 from . import html, words
 from .charts import CHARTS, errors_chart, intervals_chart
@@ -124,3 +129,24 @@ def _packed(states: dict[float, dict[str, str]], own: float) -> str:
 
 def _encoded(data: bytes) -> str:
     return base64.b64encode(data).decode()
+
+
+def save(page: str, target: Any) -> None:
+    """To a path, or to a file that is open for text or for bytes."""
+    if not isinstance(target, (str, os.PathLike)) and not hasattr(target, "write"):
+        raise ClusterSEError(f"to_html takes a path or an open file; it was given {shown(target)}.")
+    try:
+        if isinstance(target, (str, os.PathLike)):
+            Path(target).write_text(page, encoding="utf-8")
+        elif isinstance(target, (io.RawIOBase, io.BufferedIOBase)) or "b" in getattr(
+            target, "mode", ""
+        ):
+            target.write(page.encode())
+        else:
+            target.write(page.encode("ascii", "xmlcharrefreplace").decode())
+    except (OSError, ValueError) as error:
+        name, cause = getattr(target, "name", target), getattr(error, "strerror", None) or error
+        name = target if isinstance(target, os.PathLike) else name
+        raise ClusterSEError(
+            f"Cannot write {shown(str(name))}: {cause}. Give another path."
+        ) from None

@@ -10,6 +10,7 @@ from .._analysis.advice import advise
 from .._analysis.level import not_applying
 from .._analysis.spec_line import formula_of
 from .._analysis.view import Inference, View
+from .._frames.columns.treatment import has_plain_labels
 from .._spec.scanner import column_name
 
 LABELS = {
@@ -90,9 +91,13 @@ def effect(view: View) -> str:
     about, outcome = view.analysis.about, plain(view.analysis.formula.outcome)
     if about.contrast is None:
         return f"Effect on {outcome} {contrast(view)}"
-    plainly = about.contrast in (("1", "0"), ("True", "False"))
-    arms = "" if plainly else f" ({' vs '.join(about.contrast)})"
-    return f"Effect of {about.effect}{arms} on {outcome}"
+    return f"Effect of {about.effect}{arms(view)} on {outcome}"
+
+
+def arms(view: View) -> str:
+    """Which arm is compared with which, unless that goes without saying."""
+    contrast = view.analysis.about.contrast
+    return "" if not contrast or has_plain_labels(contrast) else f" ({' vs '.join(contrast)})"
 
 
 def share(value: float) -> str:

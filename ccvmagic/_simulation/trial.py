@@ -15,7 +15,8 @@ from .._core.array_rows import ArrayRows
 from .._core.arrays import Array, generator
 from .._core.problem import Problem
 from .._core.rows import Groups, Stored
-from .._frames.sample import Description, Sample
+from .._frames.description import Description
+from .._frames.sample import Sample
 from .._spec.formula import Formula
 from .._spec.options import Options
 from .population import Population

@@ -53,9 +53,8 @@ def _not_an_option(statement: Piece, last: str) -> str:
     if statement.text.isdecimal():
         return f"{message} A comma separates options: write 0.5 and 10000."
     if stata := re.fullmatch(r"(?:vce\(\s*cluster\s+|(cluster|absorb)\()(.*)\)", statement.text):
-        spelled = (
-            f"`| {stata[2]}` in the formula" if stata[1] == "absorb" else f"`cluster = {stata[2]}`"
-        )
+        names = " + ".join(name.removeprefix("i.") for name in stata[2].split())
+        spelled = f"`| {names}` in the formula" if stata[1] == "absorb" else f"`cluster = {names}`"
         return f"{message} Write {spelled}."
     if last == "cluster" and statement.text.isidentifier() and statement.text not in NAMES:
         return f"{message} {MULTIWAY}"

@@ -50,6 +50,7 @@ def read_formula(piece: Piece) -> Formula:
     if not outcome.text:
         raise outcome.error(f"The outcome is missing before ~, {_EXAMPLE}.")
     _check_outcome(outcome)
+    _check_not_lfe(outcome, right, bars)
 
     terms = summands(right) if right.text else []
     # linearmodels and formulaic write the first stage among the terms, as [d ~ z].
@@ -58,7 +59,11 @@ def read_formula(piece: Piece) -> Formula:
     stages += [bar for bar in bars if "~" in bar.outline]
     bars = [bar for bar in bars if "~" not in bar.outline]
     if len(bars) > 1:
-        raise bars[1].error("Join further factors with +, as in `| state + year`.")
+        raise bars[1].error(
+            f"Only one part of the formula lists fixed effects. If {bars[1].text} is one more, "
+            f"write `| {bars[0].text} + {bars[1].text}`. If it is the cluster, leave it out of the "
+            f"formula and write `cluster = {bars[1].text}`."
+        )
     factors = tuple(dict.fromkeys(_factor(term) for bar in bars for term in bar.split(r"\+")))
     texts = _terms([term for term in terms if term not in bracketed])
     if stages:
@@ -106,6 +111,20 @@ def _terms(pieces: list[Piece]) -> tuple[str, ...]:
     return texts
 
 
+def _check_not_lfe(outcome: Piece, right: Piece, bars: list[Piece]) -> None:
+    """R's lfe writes `y ~ x | fixed effects | (d ~ z) | cluster`, with 0 for a part left empty."""
+    texts = [bar.text for bar in bars]
+    stages = [text[1:-1].strip() for text in texts if re.fullmatch(r"\(.*~.*\)", text, re.S)]
+    if not stages and "0" not in texts:
+        return
+    factors = [text for text in texts[:1] if text != "0" and "~" not in text]
+    ours = " | ".join([f"{outcome.text} ~ {right.text}", *factors, *stages])
+    cluster = (
+        f", and give the cluster as `cluster = {texts[2]}`" if texts[2:] not in ([], ["0"]) else ""
+    )
+    raise bars[-1].error(f"This formula is in the style of R's lfe. Write `{ours}`{cluster}.")
+
+
 def _first_stage(stages: list[Piece]) -> tuple[str, tuple[str, ...]]:
     left, right, *more = stages[0].split("~")
     regressors, instruments = (_terms(summands(side)) for side in (left, right))
@@ -123,7 +142,9 @@ def _check_outcome(term: Piece) -> None:
     if column_name(term.text) is None and re.search(r"[-+*:/^<>=!%&|,]", term.outline):
         raise term.error(
             f"The outcome must be one column or expression. If it is a column, write `{term.text}` "
-            f"in backticks. To compute it, write I({term.text})."
+            f"in backticks. To compute one outcome from it, write I({term.text})."
+            + " For several outcomes, make a call for each."
+            * ("+" in term.outline)
         )
     try:
         variable(term.text)
@@ -133,6 +154,8 @@ def _check_outcome(term: Piece) -> None:
 
 def _factor(term: Piece) -> str:
     if factor_columns(term.text) is None:
+        if factor_columns(spelled := re.sub(r"\s*[:*]\s*", "^", term.text)):
+            raise term.error(f"After |, write {spelled} for a fixed effect in each combination.")
         raise term.error(
             "After | come column names joined by +, as in `| state + year`, or `region^year` for "
             "the combinations of two. Compute any other factor as a column first; for a trend in "

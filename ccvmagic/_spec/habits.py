@@ -8,8 +8,12 @@ from .._errors import WordError
 
 MULTIWAY = (
     "Multiway clustering is not supported: the method has one partition of the units, the one by "
-    "which they were sampled or assigned. Name that one column, or write a^b for the combinations "
-    "of two."
+    "which they were sampled or assigned. Name that one column."
+)
+FREQUENCIES = (
+    "Frequency weights are not supported: `weights` are sampling weights, and counts given there "
+    "lead to other standard errors. Repeat each row as often as it was counted, as in "
+    '`data = data.iloc[np.repeat(np.arange(len(data)), data["count"])]`.'
 )
 NONLINEAR = (
     "Nonlinear models are not supported: CCV and TSCB are derived for least squares. A 0/1 outcome "
@@ -17,12 +21,20 @@ NONLINEAR = (
 )
 _INSTRUMENTS = "Instruments go in the formula: `y ~ x | state | d ~ z`."
 _WEIGHTS = "Write `weights = column`. They are sampling weights, as Stata's pweight."
+_EFFECT = "The treatment is the first term after ~. To choose another, give `effect`."
+_SUBGROUPS = "For a subgroup, write `subset = female == 1`, with one call for each subgroup."
 _CLUSTER = "Every standard error is computed: write `cluster = state`, and `ssc = stata` for CRV1."
 
 OPTIONS = {
-    **dict.fromkeys(["weight", "aweight", "pweight", "aw", "pw"], _WEIGHTS),
-    **dict.fromkeys(["fweight", "fw", "weights_type"], f"{_WEIGHTS} For frequencies, repeat rows."),
-    **dict.fromkeys(["iv", "instrument", "instruments"], _INSTRUMENTS),
+    **dict.fromkeys(["weight", "aweight", "aweights", "pweight", "pweights", "aw", "pw"], _WEIGHTS),
+    **dict.fromkeys(
+        ["weights_type", "weight_type"],
+        f"For Stata's aweight or pweight, leave it out. {FREQUENCIES}",
+    ),
+    **dict.fromkeys(["iv", "instrument", "instruments", "endog"], _INSTRUMENTS),
+    **dict.fromkeys(["controls", "covariates", "exog"], "Controls go in the formula: `y ~ w + x`."),
+    **dict.fromkeys(["treatment", "treat", "coef", "param", "term"], _EFFECT),
+    **dict.fromkeys(["fsplit", "by", "groupby", "sample_split"], _SUBGROUPS),
     **dict.fromkeys(["cluster2", "multiway"], MULTIWAY),
     **dict.fromkeys(["family", "link", "model"], NONLINEAR),
     **dict.fromkeys(["fe", "absorb", "fixef"], "Fixed effects go in the formula: `y ~ w | state`."),
@@ -30,6 +42,14 @@ OPTIONS = {
     "n_splits": "That option is called `splits` here.",
     "alpha": "Give the confidence level, as in `level = 0.95`.",
     "time": "`time` is an option of ccvmagic.placebo. For a panel, write `assigned_to = state`.",
+}
+
+_FREQUENCY_OPTION = re.compile(r"f_?w(?:t|eights?)?|(?:freq|count|case)\w*|i_?w(?:eights?)?", re.I)
+# What other programs call our small-sample corrections. A near spelling may be another estimator.
+_CORRECTIONS = {
+    **dict.fromkeys(["cr0", "hc0", "crv0"], "none"),
+    **dict.fromkeys(["cr1", "cr1s", "crv1", "hc1"], "stata"),
+    "crv2": "cr2",
 }
 
 _SEVERAL = "fit each regression with a call of its own, and join them with ccvmagic.compare"
@@ -62,6 +82,42 @@ _SYNTAX = {
 }
 
 
+def option_hint(name: str) -> str:
+    return FREQUENCIES if _FREQUENCY_OPTION.fullmatch(name) else OPTIONS.get(name.lower(), "")
+
+
+def correction_hint(value: str) -> str:
+    """For a value of `ssc` that names an estimator in another program's way."""
+    if ours := _CORRECTIONS.get(value.lower()):
+        return f" For {value}, write `ssc = {ours}`."
+    return f" {value} is not offered." * bool(re.fullmatch(r"(?:crv?|hc)\d\w*", value, re.I))
+
+
+def hash_hint(before: str, after: str) -> str:
+    """For Stata's # between the two texts."""
+    left = re.split(r"[^\w.`]", before)[-1]
+    written = left + re.split(r"[^\w.`#]", f"#{after}")[0]
+    names = re.split("#+", written)
+    statement = re.split(r"[,\n]", re.sub(r"\([^()]*\)", "", before))[-1]
+    numbers = [name for name in names if name.startswith("c.")]
+    is_factor = "|" in statement and "~" not in statement.rsplit("|")[-1]
+    if not numbers and (is_factor or re.search(r"cluster|assigned_to|absorb", statement)):
+        ours = "^".join(name.removeprefix("i.") for name in names)
+    else:
+        ours = ("*" if "##" in written else ":").join(map(_stata_variable, names))
+    where = " among the terms before |" * bool(numbers and is_factor)
+    return f"For Stata's {written}, write {ours}{where}. For a comment, put a space before #."
+
+
+def _stata_variable(name: str) -> str:
+    """Inside an interaction, Stata takes a bare name as categorical."""
+    if match := re.fullmatch(r"i?b(\d+)\.(.+)", name):
+        return f"C({match[2]}, Treatment({match[1]}))"
+    if match := re.fullmatch(r"(\d+)\.(.+)", name):
+        return f"I({match[2]} == {match[1]})"
+    return name[2:] if name.startswith("c.") else f"C({re.sub(r'^(i|ibn)[.]', '', name)})"
+
+
 def function_hint(name: str) -> str:
     return f" For {name}(), {_FUNCTIONS[name]}." if name in _FUNCTIONS else ""
 
@@ -75,8 +131,8 @@ def syntax_hint(text: str) -> str:
 
 def name_hint(name: str) -> str:
     """For a name that is no column."""
-    if match := re.fullmatch(r"(i|ib?\d+|ibn|c)\.(.+)", name):
-        return f" Write {match[2] if match[1] == 'c' else f'C({match[2]})'} for Stata's {name}."
+    if match := re.fullmatch(r"i(\d+\..+)|(?:i|i?b\d+|ibn|c)\..+", name):
+        return f" Write {_stata_variable(match[1] or name)} for Stata's {name}."
     if re.fullmatch(r"[LFDlfd]\d*\..+", name):
         return " Make a lag, lead or difference a column first, with groupby(...).shift()."
     return {
@@ -87,7 +143,9 @@ def name_hint(name: str) -> str:
 
 
 def check_term(text: str) -> None:
-    if re.search(r"\[\s*[apfi]w(eight)?\s*=", text):
-        raise WordError(_WEIGHTS, text)
+    if match := re.search(r"\[\s*([apfi])w(eight)?\s*=", text):
+        raise WordError(_WEIGHTS if match[1] in "ap" else FREQUENCIES, text)
+    if re.search(r"(?<![\w`)\]])\(\s*[\w.]+\s*=(?!=)[\w.+\s]+\)\s*$", text):
+        raise WordError(_INSTRUMENTS, text)
     if re.search(r"\sif\s", f"{text} ") and "else" not in text and "`" not in text:
         raise WordError("For Stata's `if`, write the option `subset = exper > 10`.", text)

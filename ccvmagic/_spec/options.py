@@ -43,6 +43,10 @@ class Options:
     ssc: str = "none"
     progress: bool = True
 
+    @property
+    def by_row(self) -> bool:
+        return isinstance(self.assigned_to, str) and self.assigned_to == "rows"
+
 
 NAMES = ("data", "cluster", *(field.name for field in fields(Options)))
 
@@ -52,7 +56,7 @@ def check_name(name: str, offset: int | None = None) -> str:
     if name in NAMES or name in ALIASES:
         return ALIASES.get(name, name)
     hint = suggestion(name, NAMES) or f" The options are {', '.join(NAMES)}."
-    message = habits.OPTIONS.get(name) or f"There is no option {shown(name)}.{hint}"
+    message = habits.option_hint(name) or f"There is no option {shown(name)}.{hint}"
     raise WordError(message, name, offset=offset)
 
 
@@ -97,10 +101,11 @@ def check_value(name: str, value: Any) -> Any:
         return whole_number(name, value, 0, 2**128, "a whole number from 0, or a numpy Generator")
     if name in CHOICES:
         if not (isinstance(value, str) and value.lower() in CHOICES[name]):
-            hint = suggestion(value, CHOICES[name]) if isinstance(value, str) else ""
+            hint = habits.correction_hint(str(value)) if name == "ssc" else ""
+            hint = hint or suggestion(str(value), CHOICES[name])
             raise _refusal(name, value, " or ".join(map(repr, CHOICES[name])), hint)
         return value.lower()
-    if name == "progress" and not isinstance(value, (bool, np.bool_)):
+    if name in ("progress", "fixed_effects") and not isinstance(value, (bool, np.bool_)):
         raise _refusal(name, value, "True or False")
     if name in ("treated", "control") and not np.isscalar(value) and hasattr(value, "__len__"):
         raise _refusal(name, value, f"the one label that marks a {name} row")

@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass
 
 from .._errors import ClusterSEError, WordError
+from .habits import hash_hint
 
 MOST_CHARACTERS = 20_000
 MOST_NESTING = 30
@@ -58,10 +59,7 @@ def scan(text: str) -> Piece:
         hidden = bool(opened)
         if token == "#":
             if position and re.match(r"[\w`]#+[\w`]", text[position - 1 :]):
-                message = (
-                    "For an interaction write a:b or a*b, with C(a) for Stata's i.a. For a "
-                    "comment, put a space before #."
-                )
+                message = hash_hint(text[:position], text[position + 1 :])
                 raise WordError(message, token, offset=position)
             token = " " * len(text[position:].split("\n", 1)[0])
         elif token in "`'\"":

@@ -9,7 +9,7 @@ from __future__ import annotations
 import ast
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
 
@@ -20,9 +20,18 @@ from .scanner import Piece, column_name, quoted_name, scan
 
 MOST_COLUMNS = 400
 
+# A name, a call or a chain of them, as in rel.fillna(-1).clip(-5, 5); or what is quoted or braced.
+_ATOM = re.compile(r"[^\W\d][\w.]*(?:\(\0*\)(?:\.\w+\(\0*\))*)?|\0+|\{\0*\}")
 _FACTOR = re.compile(r"(?:C|factor|as\.factor)\((.*)\)", re.S)
 _TREATMENT_CODING = re.compile(r"(?:contr\.treatment|Treatment)(?:\((?:\w+\s*=)?(.*)\))?", re.S)
 _OTHER_CODING = re.compile(r"(?:contr\.)?(?:sum|helmert|diff|poly|SAS)(?:\(.*\))?", re.I | re.S)
+
+
+@dataclass(frozen=True)
+class Unevaluated:
+    """Levels that are no literal, such as `ref=base` or `ref=[-1, -np.inf]`."""
+
+    source: str
 
 
 @dataclass(frozen=True)
@@ -32,15 +41,18 @@ class Variable:
     text: str = field(compare=False)
     expression: Expression
     categorical: bool = False
-    reference: Any = None  # the level that the others are compared with
-    levels: tuple[Any, ...] | None = None  # all that it may have, if C() lists them
-    # "other" is a contrast that spans the same space as dummies, and "all" leaves out no level but
-    # the reference, as fixest's i() does.
+    references: tuple[Any, ...] = ()  # the levels that the others are compared with
+    levels: tuple[Any, ...] = ()  # all that it may have, if C() lists them
+    # "other" is a contrast that spans the same space as dummies. "all" leaves out no level but the
+    # references, as fixest's i(x, z) does.
     coding: str = "treatment"
+    by_i: bool = field(default=False, compare=False)  # whether it was written as i(x)
+    made_from: frozenset[str] = field(default=frozenset(), compare=False)  # the frame's columns
 
     @classmethod
     def of_column(cls, name: str, text: str = "", *, categorical: bool = False) -> Variable:
-        return cls(text or name, Expression(name, Node("column", name=name)), categorical)
+        expression = Expression(name, Node("column", name=name))
+        return cls(text or name, expression, categorical, made_from=frozenset([name]))
 
     @property
     def column(self) -> str | None:
@@ -51,6 +63,11 @@ class Variable:
     @property
     def name(self) -> str:
         return self.text if self.column is None else self.column
+
+    @property
+    def source(self) -> str:
+        """Its column or expression as a formula writes it, with no C() around it."""
+        return self.expression.text if self.column is None else quoted_name(self.column)
 
     def __str__(self) -> str:
         return quoted_name(self.text) if self.text == self.column else self.text
@@ -141,12 +158,12 @@ def _power(piece: Piece, whole: Piece) -> list[Term]:
 
 
 def _atom(piece: Piece, whole: Piece) -> list[Term]:
+    habits.check_term(piece.text)
     if _is_bracket(piece):
         return expand(term.text for term in summands(scan(piece.text[1:-1])))
     if not piece.text:
         raise WordError(f"A term is missing in {shown(whole.text)}.", whole.text)
-    habits.check_term(piece.text)
-    if not re.fullmatch(r"[^\W\d][\w.]*(?:\(\0*\))?|\0+|\{\0*\}", piece.outline):
+    if not _ATOM.fullmatch(piece.outline):
         raise _arithmetic(whole)
     if piece.outline.startswith("i("):
         return [_fixest_interaction(piece.text)]
@@ -195,10 +212,10 @@ def _categorical(text: str, arguments: list[Piece]) -> Variable:
     name = column_name(arguments[0].text)
     inner = Variable.of_column(name).expression if name else parse_expression(arguments[0].text)
     given = _arguments(arguments[1:], ("contrasts", "levels"), text)
-    levels = tuple(_listed(given["levels"], text)) if "levels" in given else None
-    reference, coding = levels[0] if levels else None, "treatment"
+    levels = _levels(given.get("levels"))
+    references, coding = _levels(None), "treatment"
     if match := _TREATMENT_CODING.fullmatch(given.get("contrasts", "Treatment")):
-        reference = _literal(match[1], text) if match[1] else reference
+        references = _levels(match[1])
     elif _OTHER_CODING.fullmatch(given["contrasts"]):
         coding = "other"
     else:
@@ -207,18 +224,26 @@ def _categorical(text: str, arguments: list[Piece]) -> Variable:
             "for each level, or compute the contrast as a column first.",
             text,
         )
-    return Variable(text, inner, True, reference, levels, coding)
+    return Variable(text, inner, True, references, levels, coding)
 
 
 def _fixest_interaction(text: str) -> Term:
     given = _arguments(scan(text[2:-1]).split(","), ("factor_var", "var", "ref"), text)
-    factor = variable(given.get("factor_var", ""))
-    reference = _literal(given["ref"], text) if "ref" in given else None
-    if "var" not in given:
-        return (Variable(factor.text, factor.expression, True, reference),)
-    return Variable(factor.text, factor.expression, True, reference, None, "all"), variable(
-        given["var"]
+    factor, *others = (
+        variable(each if _is_atom(each) else f"I({each})")
+        for each in (given.get("factor_var", ""), *[given.get("var", "")] * ("var" in given))
     )
+    references = _levels(given.get("ref")) or factor.references
+    coding = "all" if others else "treatment"
+    return (
+        replace(factor, categorical=True, references=references, coding=coding, by_i=True),
+        *others,
+    )
+
+
+def _is_atom(text: str) -> bool:
+    """Whether `effect` can name it as it stands."""
+    return not text or bool(_ATOM.fullmatch(scan(text).outline))
 
 
 def _arguments(pieces: list[Piece], names: tuple[str, ...], text: str) -> dict[str, str]:
@@ -227,24 +252,24 @@ def _arguments(pieces: list[Piece], names: tuple[str, ...], text: str) -> dict[s
         match = re.match(r"(\w+)\s*=(?!=)", piece.outline)
         name = match[1] if match else names[position] if position < len(names) else ""
         if name not in names:
-            raise WordError(f"{shown(text)} takes only the arguments {', '.join(names)}.", text)
+            hint = " For several reference levels, write ref=[-1, -5]." * name.startswith("ref")
+            raise WordError(
+                f"{shown(text)} takes only the arguments {', '.join(names)}.{hint}", text
+            )
+        if name in given:
+            raise WordError(f"In {shown(text)}, {name} is given twice. Keep one.", text)
         given[name] = piece.cut(match.end() if match else 0).text
     return given
 
 
-def _listed(source: str, text: str) -> Iterable[Any]:
-    """Nothing, if a variable holds the list: it orders the dummies, and they span the same."""
-    try:
-        return tuple(ast.literal_eval(source))
-    except (ValueError, SyntaxError, TypeError):
+def _levels(source: str | None) -> tuple[Any, ...]:
+    """One level, or a list of them."""
+    if not source:
         return ()
-
-
-def _literal(source: str, text: str) -> Any:
     try:
         value = ast.literal_eval(source.strip())
-        hash(value)
+        found = tuple(value) if isinstance(value, (list, tuple)) else (value,)
+        hash(found)
     except (ValueError, SyntaxError, TypeError):
-        message = f"In {shown(text)}, write the reference level as a number or in quotes."
-        raise WordError(message, text) from None
-    return value
+        return (Unevaluated(source.strip()),)
+    return () if value is None else found

@@ -212,7 +212,7 @@ def test_a_missing_unit_is_a_counted_drop():
 @pytest.mark.parametrize(
     ("room", "reason"),
     [
-        (CLASSES.room.replace(7, 0), "1 value of 'room', such as 0, cut across clusters"),
+        (CLASSES.room.replace(7, 0), "1 value of 'room' cut across clusters.*0 is in both"),
         (1, "has one value"),
         (CLASSES.g // 3, "`cluster = room`"),
         (CLASSES.w * 2 + CLASSES.room % 2, "alike in all clusters.*`cluster = room`"),

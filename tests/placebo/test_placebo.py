@@ -95,7 +95,7 @@ def test_gaps_are_dropped_and_counted_or_refused():
     ("options", "reason"),
     [
         ({"assigned_to": "g"}, "give `time`"),
-        ({"formula": "y ~ w + I(w * x)", "assigned_to": "rows"}, "as in w:x"),
+        ({"formula": "y ~ w + C(w * x > 0)", "assigned_to": "rows"}, "as an interaction"),
         ({"draws": 1}, "draws must be"),
         ({"tiem": "year"}, "no option 'tiem'"),
     ],

@@ -30,7 +30,7 @@ def test_a_cell_with_comments_commas_and_quotes():
         ("y ~", "treatment is missing"),
         ("y ~ w + x^2", r"I\(exper \*\* 2\)"),
         ("y ~ w + x * x", "crosses a term with itself"),
-        ("y ~ w + x##z", "write a:b"),
+        ("y ~ w + x##z", r"write C\(x\)\*C\(z\)"),
         ("y ~ w - 1", "needs its intercept"),
         ("y ~ x | g | w + x2 ~ z", "One regressor may be instrumented"),
         ("y ~ w, family = poisson", "Nonlinear"),

@@ -12,7 +12,9 @@ import pandas as pd
 from ..._core.arrays import Array
 from ..._core.problem import Problem
 from ..._core.rows import Block, Product, Value
-from ..._frames.sample import Origins
+from ..._frames.columns.terms import columns_of
+from ..._frames.columns.variables import Categories
+from ..._frames.sample import Source
 
 _ALL_ROWS = 30_000
 _MOST_VALUES = 3_000_000
@@ -69,8 +71,8 @@ class Partition:
 class Coded:
     """A column of the frame. In `groups`, each row that lacks a value is alone."""
 
-    def __init__(self, name: str, series: pd.Series, clusters: Partition, is_factor: bool) -> None:
-        self.name, self.is_factor, self._clusters = name, is_factor, clusters
+    def __init__(self, name: str, series: pd.Series, clusters: Partition, source: Source) -> None:
+        self.name, self._clusters = name, clusters
         self.codes, self.levels = series.factorize()
         self.is_dated = series.dtype.kind == "M" or self.levels.inferred_type in (
             "date",
@@ -78,7 +80,15 @@ class Coded:
             "period",
         )
         words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower()
-        self.is_time = self.is_dated or bool(_TIME.search(words))
+        terms, read = source.variables.terms, source.variables.read
+        factors = (each for each, found in read.items() if isinstance(found, Categories))
+        self.is_factor = name in columns_of([*factors, *terms.factor_variables])
+        alone = [term[0] for term in terms.assigned if len(term) == 1]
+        # Whether it is the treatment itself. That is no column of periods, even if it is called t.
+        self.is_own = any(
+            each.made_from == {name} and (each.column or len(self.levels) == 2) for each in alone
+        )
+        self.is_time = self.is_dated or bool(_TIME.search(words)) and not self.is_own
 
     @cached_property
     def groups(self) -> Partition:
@@ -112,16 +122,17 @@ class Coded:
 @dataclass(frozen=True)
 class Glimpse:
     clusters: Partition
-    units: int  # how many it has of those that the user named
+    units: Partition  # those that the user named, or else the clusters
     assigned: dict[str, Array]
     products: list[str]  # those of them that are interactions
     columns: list[Coded]
     rate: float  # the chance that a given other row of a sampled row's cluster is here too
 
 
-def take_glimpse(origins: Origins, problem: Problem, sizes: Array, spread: Array) -> Glimpse:
+def take_glimpse(source: Source, problem: Problem, sizes: Array, spread: Array) -> Glimpse:
     """`spread` is each cluster's variance of the treatment."""
-    names, total = origins.table.names.all, int(sizes.sum())
+    table, every = source.variables.table, source.assigned | source.assigned_factors
+    names, total = table.names.all, int(sizes.sum())
     scale = min(1, max(_MOST_VALUES / (_ALL_ROWS * len(names)), 0.25))
     rates, least = np.zeros(len(sizes)), 1.0
     if total > scale * _ALL_ROWS:
@@ -136,23 +147,19 @@ def take_glimpse(origins: Origins, problem: Problem, sizes: Array, spread: Array
         )
 
     def columns(block: Block) -> list[Value]:
-        assigned = (each(block) for each in origins.assigned.values())
+        assigned = (each(block) for each in every.values())
         return [block.read(clusters.codes), block.read(units.codes), *assigned]
 
     clusters = problem.clusters
     units = problem.units.groups if problem.units else clusters
-    (codes, of_units, *assigned), series = origins.table.glimpse(clusters, rates, least, columns)
+    (codes, of_units, *assigned), series = table.glimpse(clusters, rates, least, columns)
     partition, coded = Partition.of(codes), []
     for name, values in zip(names, series, strict=True):
         try:
-            coded += (
-                [] if values is None else [Coded(name, values, partition, name in origins.factors)]
-            )
+            coded += [] if values is None else [Coded(name, values, partition, source)]
         except (TypeError, ValueError, NotImplementedError):  # lists and the like are no labels
             continue
     rate = float(np.maximum(rates, least)[codes.astype(np.intp)].mean())
-    products = [name for name, each in origins.assigned.items() if isinstance(each, Product)]
-    stated = Partition.of(of_units).size
-    return Glimpse(
-        partition, stated, dict(zip(origins.assigned, assigned, strict=True)), products, coded, rate
-    )
+    products = [name for name, each in every.items() if isinstance(each, Product)]
+    by_name = dict(zip(every, assigned, strict=True))
+    return Glimpse(partition, Partition.of(of_units), by_name, products, coded, rate)

@@ -13,7 +13,7 @@ import narwhals as nw
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.rows import Block, Coins, Groups, Terms, Value, weighted
+from ..._core.rows import Block, Coins, Column, Groups, Terms, Value, weighted
 from ..._errors import ClusterSEError
 from .dialects import Lazy, fetch, joined, with_coins
 from .kinds import engine_errors
@@ -90,11 +90,12 @@ class EngineRows:
     split: nw.Expr | None
     watched: Terms
     chosen: nw.Expr | None = None  # which rows, if they are not all
+    factors: tuple[Column, ...] = ()  # by which the weights are multiplied
     _marks: list[float] = field(default_factory=list)
 
     @property
     def weighted(self) -> bool:
-        return self.weight is not None
+        return self.weight is not None or bool(self.factors)
 
     @property
     def has_split(self) -> bool:
@@ -151,10 +152,15 @@ class EngineRows:
         chosen = (groups.codes >= start) & (groups.codes < stop)
         return replace(self, chosen=chosen), Groups(groups.codes - start, stop - start)
 
+    def reweighted(self, factor: Column) -> EngineRows:
+        return replace(self, factors=(*self.factors, factor))
+
     def _grouped(
         self, by: Sequence[Groups], terms: Terms, coins: Sequence[Coins]
     ) -> tuple[list[Array], Array]:
         query = Query(self.weight)
+        for factor in self.factors:
+            query.weight = query.keep(weighted(query, factor(query)))
         values = list(terms(query))
         parts = [each * (0.5 + math.sqrt(i + 2) % 1) for i, each in enumerate(self.watched(query))]
         mix = query.keep(sum(parts[1:], parts[0]))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import reduce
 from typing import Any
@@ -37,9 +38,20 @@ class MemoryTable:
     def column(self, name: str) -> Values:
         position = self.names.position(name)
         if position not in self._read:
-            series = series_of(self._frame, self.names, position, self._kept)
-            self._read[position] = classified(series, name)
+            self._read[position] = classified(self.series(name), name)
         return replace(self._read[position], name=name)
+
+    def series(self, name: str) -> pd.Series:
+        return series_of(self._frame, self.names, self.names.position(name), self._kept)
+
+    def with_rows_of(self, donors: Array, names: Iterable[str]) -> MemoryTable:
+        """A table in which each row has its donor's value of those columns."""
+        other = copy(self)
+        other._read = self._read | {
+            self.names.position(name): classified(self.series(name).iloc[donors], name)
+            for name in names
+        }
+        return other
 
     def adopt(self, values: Any, name: str) -> Values:
         index = getattr(self._frame, "index", pd.RangeIndex(len(self._frame)))

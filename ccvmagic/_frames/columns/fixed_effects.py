@@ -7,34 +7,92 @@ clusters can be absorbed at no loss; absorbing any other rules out CR2.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._core.problem import Effect
-from ..._core.rows import Groups, Rows, homes, sums
+from ..._core.rows import Column, Dummy
 from ..._errors import ClusterSEError, listed
-from ..._spec.terms import MOST_COLUMNS
+from ..._spec.terms import MOST_COLUMNS, Variable
+from ..description import Control
+from .layout import width
+from .terms import Terms
+from .variables import Categories, Read, Variables
 
 MOST_LEVELS = 200
 # An engine's query has a sum for each pair of columns that are no plain dummies.
 MOST_ENGINE_COLUMNS = 60
 # Beside absorbed effects, a dummy is a full column: rows × columns may be this many.
 _MOST_VALUES = 4e8
+# A factor before | with fewer levels than this share of the units can change no count that matters.
+_FEW_LEVELS = 0.01
 
 
-def effect_of(rows: Rows, groups: Groups, clusters: Groups) -> Effect:
-    if groups.size < clusters.size:
-        return Effect(groups, sums(rows, [groups], lambda block: [1.0])[0], None)
-    return Effect(groups, *homes(rows, groups, clusters))
+@dataclass(frozen=True)
+class FixedEffects:
+    effects: Mapping[str, Effect]  # all but the clusters' own
+    absorbed: Mapping[str, Effect]
+    dummies: Mapping[Control, Column]
 
 
-def fits_as_dummies(levels: list[int], others: int) -> bool:
+def plain_factors(terms: Terms, read: Read) -> dict[Variable, Categories]:
+    """Those written before | that are no part of an interaction."""
+    interacted = {each for term in terms.regressors if len(term) > 1 for each in term}
+    return {
+        term[0]: found
+        for term in terms.regressors
+        if term != terms.effect and interacted.isdisjoint(term)
+        if isinstance(found := read[term[0]], Categories)
+    }
+
+
+def large_factors(terms: Terms, read: Read) -> dict[Variable, Categories]:
+    """Those of the plain factors that may have to be absorbed, as if they came after |."""
+    plain = plain_factors(terms, read)
+    if not _fits_as_dummies([], width(terms.regressors, read)):
+        return plain
+    return {each: found for each, found in plain.items() if found.groups.size > MOST_LEVELS}
+
+
+def fixed_effects(variables: Variables, large: tuple[Variable, ...], units: int) -> FixedEffects:
+    """`units` is the number of rows, or of the groups that were assigned."""
+    terms, rows, clusters = variables.terms, variables.rows, variables.clusters
+    plain = plain_factors(terms, variables.read)
+    every = {**variables.factors, **{each.text: plain[each] for each in large}}
+    many = {x.text: found for x, found in plain.items() if found.groups.size > _FEW_LEVELS * units}
+    effects = {
+        name: replace(Effect.of(rows, each.groups, clusters), after_bar=name in variables.factors)
+        for name, each in (every | many).items()
+    }
+    others = width([term for term in terms.regressors if term[0] not in large], variables.read)
+    absorbed = {}
+    if every and not _fits_as_dummies([each.groups.size for each in every.values()], others):
+        candidates = {name: effects[name] for name in every}
+        names = _to_absorb(
+            candidates, others, weighted=rows.weighted, in_memory=variables.table.in_memory
+        )
+        absorbed = {name: effects[name] for name in names}
+    if absorbed and terms.cluster_factor and all(each.home is None for each in absorbed.values()):
+        absorbed[terms.cluster_factor] = Effect.of(rows, clusters, clusters)
+    dummies: dict[Control, Column] = {
+        Control(
+            f"{name}[{each.name(level)}]", name, True, after_bar=effects[name].after_bar
+        ): Dummy(each.groups, level)
+        for name, each in every.items()
+        if name not in absorbed
+        for level in each.kept
+    }
+    return FixedEffects(effects, absorbed, dummies)
+
+
+def _fits_as_dummies(levels: list[int], others: int) -> bool:
     """`others` counts the other columns, the treatment's among them."""
     columns = others + sum(levels) - len(levels)
     return max(levels, default=0) <= MOST_LEVELS and columns <= MOST_COLUMNS + 1
 
 
-def to_absorb(
+def _to_absorb(
     effects: Mapping[str, Effect], others: int, *, weighted: bool, in_memory: bool
 ) -> list[str]:
     size = {name: effect.groups.size for name, effect in effects.items()}

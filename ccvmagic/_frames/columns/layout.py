@@ -4,81 +4,17 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._core.rows import Column, Dummy, Groups, Product, Stored
-from ..._errors import ClusterSEError, WordError, listed, shown
+from ..._core.rows import Column, Dummy, Product
+from ..._errors import ClusterSEError
 from ..._spec.terms import MOST_COLUMNS, Term, Variable
-from ..backends.table import Summary, Values
-from ..values.labels import label_key, label_text
+from .variables import Categories, Numbers, Read
 
-
-@dataclass(frozen=True)
-class Numbers:
-    sources: list[Any]  # more than one for a transform such as bs()
-    summary: Summary
-
-    @property
-    def kept(self) -> Sequence[int]:
-        return range(len(self.sources))
-
-
-@dataclass(frozen=True)
-class Categories:
-    groups: Groups
-    labels: pd.Index
-    order: list[int]  # the reference level first
-
-    @classmethod
-    def of(cls, variable: Variable, values: Values, groups: Groups, labels: pd.Index) -> Categories:
-        """In their declared order, or sorted: the reference depends on neither rows nor engine."""
-        try:
-            order = labels.argsort().tolist()
-        except TypeError:
-            order = labels.map(str).argsort().tolist()
-        if values.categories:
-            places = {label: place for place, label in enumerate(values.categories)}
-            order.sort(key=lambda code: places.get(labels[code], 0))
-        found = cls(groups, labels, order)
-        if variable.levels and len({found.find(each) for each in variable.levels} - {None}) < len(
-            order
-        ):
-            raise WordError(
-                f"Some values of {shown(variable.text)} are not among its levels. List them all, "
-                "and choose rows with `subset`.",
-                variable.text,
-            )
-        if variable.reference is not None:
-            if (reference := found.find(variable.reference)) is not None:
-                order.insert(0, order.pop(order.index(reference)))
-            elif not variable.levels:
-                raise WordError(
-                    f"The reference level of {shown(variable.text)} is not in the rows that are "
-                    f"used. Its levels are {listed(labels[order].tolist(), 12)}.",
-                    variable.text,
-                )
-        return found
-
-    @property
-    def kept(self) -> Sequence[int]:
-        # A factor with one level keeps its constant dummy, which is then dropped by name.
-        return self.order[1:] or [0]
-
-    def find(self, label: Any) -> int | None:
-        if label in (labels := self.labels.tolist()):
-            return labels.index(label)
-        keys = [label_key(str(each).removesuffix(" 00:00:00")) for each in labels]
-        key = label_key(str(label).removesuffix(" 00:00:00"))
-        return keys.index(key) if key in keys else None
-
-
-Read = Mapping[Variable, Numbers | Categories]
 # A column is the product of its parts: each a variable, and which of its levels or columns.
 Parts = tuple[tuple[Variable, int], ...]
 
@@ -89,7 +25,7 @@ def width(terms: Sequence[Term], read: Read) -> int:
 
 def layout(terms: Sequence[Term], read: Read) -> list[Parts]:
     _check_width(width(terms, read))
-    every_level = [term for term in terms if term[0].coding == "all"]
+    every_level = [term for term in terms if _as_in_fixest(term, read)]
     terms = [term for term in terms if term not in every_level]
     interacted = {variable for term in terms if len(term) > 1 for variable in term}
     columns: list[Parts] = [
@@ -110,15 +46,21 @@ def layout(terms: Sequence[Term], read: Read) -> list[Parts]:
     return columns
 
 
+def term_of(parts: Parts) -> Term:
+    return tuple(variable for variable, _ in parts)
+
+
 def column(parts: Parts, read: Read) -> Column:
-    factors: list[Column] = []
-    for variable, which in parts:
-        if isinstance(found := read[variable], Categories):
-            factors.append(Dummy(found.groups, which))
-        else:
-            low, high = found.summary.low, found.summary.high
-            far = len(parts) == 1 and min(abs(low), abs(high)) > 10 * (high - low)
-            factors.append(Stored(found.sources[which], low if far else 0.0))
+    factors = [
+        Dummy(found.groups, which)
+        if isinstance(found := read[variable], Categories)
+        else found.column(which, alone=len(parts) == 1)
+        for variable, which in parts
+    ]
+    return product_of(factors)
+
+
+def product_of(factors: Sequence[Column]) -> Column:
     return factors[0] if len(factors) == 1 else Product(factors)
 
 
@@ -126,18 +68,22 @@ def column_name(parts: Parts, read: Read) -> str:
     names = []
     for variable, which in parts:
         if isinstance(found := read[variable], Categories):
-            label = label_text(found.labels[which]).removesuffix(" 00:00:00")
-            names.append(f"{variable.text}[{label}]")
+            names.append(f"{variable.text}[{found.name(which)}]")
         else:
             names.append(variable.text + f"[{which + 1}]" * (len(found.sources) > 1))
     return ":".join(names)
 
 
+def _as_in_fixest(term: Term, read: Read) -> bool:
+    """Whether it has a column for each level but the references, whatever the other terms are."""
+    factors = [each for each in term if not isinstance(read[each], Numbers)]
+    times_numbers = len(term) > len(factors) == 1 and factors[0].by_i and factors[0].references
+    return bool(times_numbers) or any(each.coding == "all" for each in term)
+
+
 def _all_but_reference(variable: Variable, read: Read) -> Sequence[int]:
     found = read[variable]
-    return (
-        found.order if isinstance(found, Categories) and variable.reference is None else found.kept
-    )
+    return found.order if isinstance(found, Categories) and not found.references else found.kept
 
 
 def _check_width(columns: int) -> None:

@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 
 from ..._core.rows import Groups
-from ..._errors import OptionError, WordError, listed, shown
+from ..._errors import OptionError, TooFewValues, WordError, listed, shown
+from ..._spec.options import Options
 from ..._spec.terms import Variable
-from ..backends.table import Summary, Values
+from ..backends.table import Summary, Table, Values
 from ..values.converting import Converter
 from ..values.doubts import check_numbers
 from ..values.labels import infinite_label, label_key, label_text
-from .layout import Categories, Numbers
+from .event_studies import is_indicator
+from .terms import Terms
+from .variables import Categories, Numbers, check_levels
 
 _MOST_ARMS = 200
 _FEW_VALUES = 12
@@ -33,22 +36,17 @@ class Treatment:
 
 
 def read_treatment(
-    variable: Variable,
-    values: Values,
-    summary: Summary | None,
-    treated: Any,
-    control: Any,
-    converter: Converter,
+    terms: Terms, values: Values, summary: Summary | None, options: Options, converter: Converter
 ) -> Treatment:
-    table = converter.table
+    variable = terms.treatment
     if variable.coding == "other":
         raise WordError(
             f"{shown(variable.text)} codes the treatment by contrasts, which compare no two arms. "
             "Name the column, and give `treated` and `control`.",
             variable.text,
         )
-    control = variable.reference if control is None else control
-    named = treated is not None or control is not None
+    treated = _treated(terms, options)
+    named = treated is not None or options.control is not None
     has_arms = named or variable.categorical or summary and summary.binary
     if not has_arms and (dose := _as_dose(variable, values, summary, converter)):
         return Treatment(dose)
@@ -56,19 +54,110 @@ def read_treatment(
     groups, labels = converter.factor(values, summary, quietly=True)
     if len(labels) > 5 * _MOST_ARMS:
         raise _too_many(variable.name, len(labels))
+    levels = Categories.of(groups, labels, values.categories)
+    check_levels(variable, levels)
+    references = _references(variable, options.control, converter)
+    if not references and options.treated is None and treated is not None:
+        references = (labels[levels.order[0]],)  # as in the table that such a name comes from
+    found = _arms(variable, levels, treated, references, converter.table)
+    if len(found.labels) > 4 and values.is_number and not variable.categorical:
+        converter.notes += [_read_as_arms(variable)] * (options.treated is None)
+    arm, size = found.groups, found.groups.size
+    arm = arm if size == 2 else converter.table.recoded(arm, (np.arange(size) == 1) * 1, 2)
+    is_number = values.is_number and not variable.categorical or is_indicator(variable, terms)
+    read = Numbers.of_arm(arm) if size == 2 and is_number else found
+    return Treatment(read, arm, (found.name(1), found.name(0)))
+
+
+def as_indicator(values: Values, converter: Converter) -> Numbers | None:
+    """1 for yes and 0 for no, if the labels are such a pair."""
+    groups, labels = converter.factor(values, quietly=True)
+    keys = [label_key(label) for label in labels[: _MOST_ARMS + 1].tolist()]
+    if len(keys) > _MOST_ARMS or not any(set(keys) == {*pair} for pair in _KNOWN_ARMS):
+        return None
+    codes = np.array([is_treated_label(key) for key in keys], int)
+    return Numbers.of_arm(converter.table.recoded(groups, codes, 2))
+
+
+def is_treated_label(label: Any) -> bool:
+    return label_key(label) in (treated for _, treated in _KNOWN_ARMS)
+
+
+def has_plain_labels(contrast: tuple[str, str]) -> bool:
+    """Whether it goes without saying which arm is compared with which."""
+    return tuple(map(label_key, contrast[::-1])) in _KNOWN_ARMS
+
+
+def _treated(terms: Terms, options: Options) -> Any:
+    level = terms.levels.get(terms.treatment)
+    if options.treated is None or level is None or _key(level) == _key(options.treated):
+        return level if options.treated is None else options.treated
+    raise OptionError(
+        f"effect names the arm {shown(level)}, but treated is {shown(options.treated)}. Give one "
+        "of the two options.",
+        "treated",
+    )
+
+
+def _references(variable: Variable, control: Any, converter: Converter) -> tuple[Any, ...]:
+    if control is None or _key(control) in map(_key, variable.references):
+        return variable.references or (control,) * (control is not None)
+    if variable.references and variable.references != variable.levels[:1]:
+        converter.notes.append(
+            f"The comparison is with control = {shown(control)}, in place of the formula's "
+            f"reference level {listed(variable.references)}."
+        )
+    return (control,)
+
+
+def _arms(
+    variable: Variable, levels: Categories, treated: Any, references: tuple[Any, ...], table: Table
+) -> Categories:
+    """The control arm, the treated arm, then the others. Several references become one arm."""
+    labels = levels.labels.tolist()
     # Of several spellings of one arm, the same one is shown whatever the order of the rows.
-    arms = {label_key(each): each for each in sorted(labels.tolist(), key=lambda x: str(x).strip())}
-    keys = sorted(arms, key=lambda key: (isinstance(key, str), key))
-    pair = _pair(variable.name, {key: arms[key] for key in keys}, treated, control)
-    keys = [*pair, *(key for key in keys if key not in pair)]
-    codes = np.array([keys.index(label_key(label)) for label in labels.tolist()])
-    arm = table.recoded(groups, (codes == 1).astype(int), 2)
-    contrast = label_text(arms[keys[1]]), label_text(arms[keys[0]])
-    if len(keys) == 2 and values.is_number and not variable.categorical:
-        return Treatment(Numbers([arm.codes], Summary(0, 1, True)), arm, contrast)
-    groups = arm if len(keys) == 2 else table.recoded(groups, codes, len(keys))
-    ordered = pd.Index([arms[key] for key in keys], dtype=object)
-    return Treatment(Categories(groups, ordered, list(range(len(keys)))), arm, contrast)
+    arms = {_key(each): each for each in sorted(labels, key=lambda x: str(x).strip())}
+    arms = {key: arms[key] for key in sorted(arms, key=lambda key: (isinstance(key, str), key))}
+    if not variable.categorical and (np.inf in arms or -np.inf in arms):
+        raise infinite_label(variable.name)
+    controls = [_among(arms, each, variable, "control") for each in references]
+    chosen = None if treated is None else _among(arms, treated, variable, "treated")
+    if chosen in controls:
+        raise OptionError("treated and control are the same arm. Name two.", "control")
+    controls = list(dict.fromkeys(controls))
+    distinct = {key: label for key, label in arms.items() if key not in controls[1:]}
+    pair = _pair(variable, distinct, chosen, controls[0] if controls else None)
+    keys = [*pair, *(key for key in distinct if key not in pair)]
+    codes = np.array([keys.index(key) if key in keys else 0 for key in map(_key, labels)])
+    return Categories(
+        table.recoded(levels.groups, codes, len(keys)),
+        pd.Index([arms[key] for key in keys], dtype=object),
+        list(range(len(keys))),
+        tuple(arms[key] for key in controls or keys[:1]),
+    )
+
+
+def _key(label: Any) -> float | str:
+    """A date is the same arm with or without its midnight."""
+    key = label_key(label)
+    return key.removesuffix(" 00:00:00") if isinstance(key, str) else key
+
+
+def _among(arms: dict[Any, Any], label: Any, variable: Variable, option: str) -> Any:
+    if _key(label) not in arms:
+        raise TooFewValues(
+            f"The {option} arm is given as {shown(label)}, but the labels of "
+            f"{shown(variable.name)} are {listed(list(arms.values()), 12)}. Give one of those.",
+            option,
+        )
+    return _key(label)
+
+
+def _read_as_arms(variable: Variable) -> str:
+    return (
+        f"{variable.text} is read as categories, with a dummy for each value, since one of its "
+        f"values is named. For one slope, give `effect = {variable}` and no `control`."
+    )
 
 
 def _as_dose(
@@ -105,37 +194,29 @@ def _as_dose(
             "nor 1. If those are errors, correct them."
         )
     converter.notes += check_numbers(table, numbers, summary)
-    return Numbers([table.source(numbers)], summary)
+    return Numbers.of(numbers, summary, table)
 
 
-def _pair(name: str, arms: dict[Any, Any], treated: Any, control: Any) -> tuple[Any, Any]:
-    """The keys of the control arm and the treated one."""
-    labels = list(arms.values())
-    if np.inf in arms or -np.inf in arms:
-        raise infinite_label(name)
+def _pair(variable: Variable, arms: dict[Any, Any], treated: Any, control: Any) -> tuple[Any, Any]:
+    """The keys of the control arm and the treated one, of which either may be given."""
+    name, labels = variable.name, list(arms.values())
     if len(arms) > _MOST_ARMS:
         raise _too_many(name, len(arms))
     if len(arms) == 1:
-        raise WordError(
+        raise TooFewValues(
             f"The treatment {shown(name)} is {shown(labels[0])} in every row that is used. "
-            "An effect needs treated and control rows: check the column and the subset.",
+            "An effect needs treated and control rows.",
             name,
         )
-    chosen = {}
-    for option, label in (("control", control), ("treated", treated)):
-        if label is not None:
-            chosen[option] = label_key(label)
-            if chosen[option] not in arms:
-                raise OptionError(
-                    f"{option} is {shown(label)}, but the labels of {shown(name)} are "
-                    f"{listed(labels, 12)}. Give one of those.",
-                    option,
-                )
-    others = [key for key in arms if key not in chosen.values()]
-    if len(chosen) == 2:
-        if chosen["control"] == chosen["treated"]:
-            raise OptionError("treated and control are the same arm. Name two.", "control")
-        return chosen["control"], chosen["treated"]
+    if treated is not None and control is not None:
+        return control, treated
+    others = [key for key in arms if key not in (treated, control)]
+    if len(arms) > 2 and variable.references:
+        raise WordError(
+            f"The term {shown(variable.text)} has the levels {listed(labels, 12)}. Name the one "
+            f"whose effect you want, as in `effect = {variable}[{label_text(arms[others[-1]])}]`.",
+            name,
+        )
     if len(arms) > 2:
         raise WordError(
             f"The treatment {shown(name)} has the values {listed(labels, 12)}. Name the two arms "
@@ -143,8 +224,8 @@ def _pair(name: str, arms: dict[Any, Any], treated: Any, control: Any) -> tuple[
             "for missing values to NaN.",
             name,
         )
-    if chosen:
-        return chosen.get("control", others[0]), chosen.get("treated", others[0])
+    if len(others) == 1:
+        return (others[0], treated) if control is None else (control, others[0])
     for pair in _KNOWN_ARMS:
         if set(pair) == set(arms):
             return pair

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ..._errors import WordError, counted, shown
+from ..._errors import TooFewValues, WordError, counted, shown
 from ..backends.table import Summary, Table, Values
 from .labels import SAS_ZERO
 
@@ -36,9 +36,9 @@ def check_numbers(
             name,
         )
     if outcome and low == high:
-        raise WordError(
-            f"The outcome {shown(name)} is {low:g} in every row, so there is nothing to explain. "
-            "Check the column and the subset.",
+        raise TooFewValues(
+            f"The outcome {shown(name)} is {low:g} in every row that is used, so there is nothing "
+            "to explain.",
             name,
         )
     if max(-low, high) > _LARGEST or high == _STATA_MISSING or 0 < high - low < _SMALLEST:

@@ -50,9 +50,9 @@ def label_notes(levels: pd.Index, name: str, noun: str, *, narrow: bool) -> list
     if pd.api.types.is_float_dtype(levels.dtype):
         exact = 2.0 ** (24 if narrow else 53)
         largest = np.abs(levels.to_numpy(dtype=float)).max()
-        if np.isinf(largest):
+        if np.isinf(largest) and noun != "level":  # an event time is infinite if never treated
             raise infinite_label(name)
-        if largest <= exact:
+        if not exact < largest < np.inf:
             return []
         return [
             f"The ids in {name} are floating-point numbers too large to be exact, so different "

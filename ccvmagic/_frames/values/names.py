@@ -43,8 +43,8 @@ class Names:
     def position(self, name: str) -> int:
         matches = self._matches(name)
         if not matches:
-            hint = habits.name_hint(name) or self._misread(name) or suggestion(name, self.all)
-            hint = hint or f" The columns are {listed(self.all, 12)}."
+            hint = habits.name_hint(name) or self._misread(name) or self._computed(name)
+            hint = hint or suggestion(name, self.all) or f" The columns are {listed(self.all, 12)}."
             raise WordError(f"The data has no column {shown(name)}.{hint}", name)
         found = [self.all[position] for position in matches]
         if len(set(found)) > 1:
@@ -64,6 +64,21 @@ class Names:
 
     def actual(self, name: str) -> str:
         return self.all[self.position(name)]
+
+    def is_expression(self, text: str) -> bool:
+        """Whether text that is no column's name computes something from columns."""
+        words = (word.strip("`") for word in re.findall(r"`[^`]+`|[^\W\d]\w*", text))
+        has_sign = re.search(r"[-+*/%(<>=:#]", text)
+        return bool(has_sign) and text not in self and any(word in self for word in words)
+
+    def _computed(self, text: str) -> str:
+        """A hint for an expression, whose nearest column would be something else."""
+        if not self.is_expression(text):
+            return ""
+        parts = re.split(r"\s*[:*#]+\s*", text)
+        if all(part in self for part in parts):
+            return f" For their combinations, write {'^'.join(parts)}."
+        return " Compute it as a column first, as with data.assign()."
 
     def _misread(self, name: str) -> str:
         """A hint, if the names look like those of a file that was read wrongly."""

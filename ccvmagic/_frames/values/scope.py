@@ -5,8 +5,9 @@ from __future__ import annotations
 import ast
 import builtins
 import copy
+import re
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,23 @@ class Scope:
             return _provided(name)
         hint = suggestion(name, [*self.names.all, *self.variables])
         raise WordError(f"There is no column or variable {shown(name)}.{hint}", name)
+
+    def levels(self, source: str, text: str) -> tuple[Any, ...]:
+        """One level or several, from Python that uses no column. R's c() and Inf work too."""
+        known = {"np": np, "pd": pd, "inf": np.inf, "Inf": np.inf, **self.variables}
+
+        def evaluate() -> tuple[Any, ...]:
+            value = eval(re.sub(r"^c\(", "(", source), known)
+            several = isinstance(value, Iterable) and not isinstance(value, (str, bytes))
+            found = tuple(value) if several else () if value is None else (value,)
+            hash(found)
+            return found
+
+        try:
+            return tuple(guarded(evaluate, text)())
+        except WordError:
+            message = f"In {shown(text)}, write each level as a number or in quotes, not {source}."
+            raise WordError(message, source) from None
 
     def is_redefined(self, node: Node) -> bool:
         """Whether a function that we know by name is here one of the user's own."""

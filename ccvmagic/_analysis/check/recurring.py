@@ -1,0 +1,32 @@
+"""Codes that start afresh in each state, given as clusters as if they were unique."""
+
+from __future__ import annotations
+
+from ..._frames.description import Description
+from .glimpse import Glimpse, Partition
+
+
+def recurring_notes(glimpse: Glimpse, about: Description) -> list[str]:
+    """For units whose ids recur across the clusters.
+
+    Classes that are numbered within schools recur too. But a class has one treatment, or one in
+    each period.
+    """
+
+    def fixes_treatment(groups: Partition) -> bool:
+        return any((groups * Partition.of(each)).size == groups.size for each in assigned)
+
+    units, assigned = glimpse.units, glimpse.assigned.values()
+    times = (each for each in glimpse.columns if each.is_time or each.is_factor and not each.is_own)
+    if fixes_treatment(units) or any(fixes_treatment(units * each.groups) for each in times):
+        return []
+    cluster, unit = about.cluster_spelling, about.spellings.get("assigned_to")
+    if not unit or "cluster" not in about.spellings:
+        return []
+    return [
+        f"The same values of {unit} occur in several clusters, and the treatment varies within "
+        f"them with no column of periods to explain it. If the codes of {cluster} start afresh in "
+        f"each {unit}, then each cluster here pools unrelated groups. In that case write "
+        f"`cluster = {unit}^{cluster}` with no `assigned_to`. If the call is right as it is, write "
+        f"`assigned_to = {cluster}^{unit}`."
+    ]

@@ -1,0 +1,124 @@
+"""Count a regression's rows, clusters, units and parameters.
+
+No count has a singleton, which is a row that is alone in some fixed effect. It has no residual and
+no say in the estimate, and it uses up the one parameter that it brings.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .absorb import rank
+from .arrays import Array
+from .problem import Effect, Problem
+from .rows import Column, Combination, Groups, Product, homes, sums
+
+
+@dataclass(frozen=True)
+class Counts:
+    rows: int
+    clusters: int
+    units: int  # the rows, unless groups of them were assigned
+    parameters: int
+    unnested_parameters: int  # leaving out fixed effects that are nested in the clusters
+    unit_parameters: int  # leaving out those that are nested in the units
+
+
+@dataclass(frozen=True)
+class Remaining:
+    """What is left once the singletons of some factors are gone, and those that this creates."""
+
+    levels: dict[Effect, Array]  # the rows in each
+    cells: Array  # the same in each cell, (arms, G)
+    units: int
+    is_left: Column | None  # 1 or 0 for each row; None if there are no singletons
+
+    @property
+    def rows(self) -> int:
+        return int(self.cells.sum())
+
+    @property
+    def clusters(self) -> int:
+        return int(np.count_nonzero(self.cells.sum(axis=0)))
+
+    def n_levels(self, effect: Effect) -> int:
+        return int(np.count_nonzero(self.levels[effect]))
+
+
+def without_singletons(problem: Problem, cells: Array, effects: Sequence[Effect]) -> Remaining:
+    """`cells` has the number of rows in each."""
+    levels, is_left = {effect: effect.rows for effect in effects}, None
+
+    def left_in(groups: Groups) -> Array:
+        return sums(problem.rows, [groups], lambda block: [is_left(block)])[0]  # type: ignore[misc]
+
+    while any((count == 1).any() for count in levels.values()):
+        tables = ((effect.groups, (count > 1) * 1.0) for effect, count in levels.items())
+        is_left = Product([Combination((), [table]) for table in tables if not table[1].all()])
+        levels = {effect: left_in(effect.groups) for effect in effects}
+    if is_left:
+        cells = np.rint(left_in(problem.cells)).astype(np.int64).reshape(cells.shape)
+    units = cells.sum()
+    if problem.units:
+        groups = problem.units.groups
+        units = np.count_nonzero(left_in(groups)) if is_left else groups.size
+    return Remaining(levels, cells, int(units), is_left)
+
+
+class Counter:
+    """For one regression. `own` has the clusters' effects, if it holds them as a factor."""
+
+    def __init__(self, problem: Problem, cells: Array, own: Sequence[Effect]) -> None:
+        self._problem, self._rows = problem, int(cells.sum())
+        effects = [*own, *problem.effects]
+        after_bar = [effect for effect in effects if effect.after_bar]
+        self._left = self._stata_left = without_singletons(problem, cells, effects)
+        if self._left.is_left and after_bar != effects:
+            self._stata_left = without_singletons(problem, cells, after_bar)
+        self._after_bar = after_bar
+
+    def as_stata(self, slopes: int) -> Counts:
+        """As `reghdfe` and pyfixest do: each factor after | adds its levels, less one.
+
+        `slopes` counts the regressors that are written before |.
+        """
+        left = self._stata_left
+        parameters = unnested = of_units = slopes + 1
+        for effect in self._after_bar:
+            extra = max(left.n_levels(effect) - 1, 0)
+            parameters += extra
+            unnested += extra * (effect.home is None)
+            of_units += extra * (not self._lies_within_units(effect))
+        return Counts(left.rows, left.clusters, left.units, parameters, unnested, of_units)
+
+    def exactly(self, columns: int, stata: Counts) -> Counts:
+        """`columns` is the rank of the whole regression, so a redundant effect adds nothing."""
+        left = self._left
+        parameters = columns - (self._rows - left.rows)
+        return replace(
+            Counts(left.rows, left.clusters, left.units, parameters, parameters, parameters),
+            unnested_parameters=min(stata.unnested_parameters, parameters),
+            unit_parameters=min(stata.unit_parameters, parameters),
+        )
+
+    def strata(self) -> int:
+        """The free effects, within the clusters, whose levels hold whole units; less one."""
+        rows, units, left = self._problem.rows, self._problem.units, self._left
+        assert units is not None
+        found = [
+            effect
+            for effect in left.levels
+            if effect.home is not None and effect.groups.size < units.groups.size
+            if homes(rows, units.groups, effect.groups)[1] is not None
+        ]
+        emptied = max((each.groups.size - left.n_levels(each) for each in found), default=0)
+        return rank(rows, [effect.groups for effect in found]) - emptied - 1
+
+    def _lies_within_units(self, effect: Effect) -> bool:
+        units = self._problem.units
+        if units is None or effect.home is None or effect.groups.size < units.groups.size:
+            return False
+        return homes(self._problem.rows, effect.groups, units.groups)[1] is not None

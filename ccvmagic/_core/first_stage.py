@@ -1,0 +1,66 @@
+"""The sandwich variances of a first stage, summed over its orthonormal instruments.
+
+Such a sum is the same however the instruments are ordered or combined, and it costs about as much
+as one regression that has them as controls.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .arrays import Array
+from .model import Model
+from .problem import Problem
+from .regression import RESIDUAL, Regression
+from .rows import Groups, Product
+from .scatter import Cells, Scatter, cell_means
+
+_MOST_VALUES = 1 << 23
+
+
+@dataclass(frozen=True)
+class FirstStage:
+    model: Model  # in the direction of the fit; the other directions have coefficients of zero
+    instruments: int
+    # The variances of those other coefficients, summed, with no small-sample factor.
+    robust: float = 0.0
+    unit: float = 0.0
+    cluster: float = 0.0
+
+
+def first_stage(problem: Problem, cells: Cells, model: Model, instruments: int) -> FirstStage:
+    regression, clusters = model.regression, problem.clusters
+    if instruments == 1 or model.is_exact:
+        return FirstStage(model, instruments)
+    others = slice(-instruments - 1, -2)
+    residual = regression.column(RESIDUAL, problem, cells)
+    scored = replace(problem, rows=problem.rows.reweighted(residual))
+
+    def clustered(groups: Groups, home: Array) -> float:
+        step, total = max(_MOST_VALUES // len(cells.mean), 1), 0.0
+        for start in range(0, groups.size, step):
+            rows, part = scored.rows.within(groups, start, min(start + step, groups.size))
+            some = replace(scored, rows=rows)
+            scores = regression.totals(some, cells, part, home[start : start + step])[1]
+            total += float((scores[others] ** 2).sum())
+        return total
+
+    # With the weights (ω Û)², a column's squares are those of its scores.
+    weight = Product([residual, lambda block: 1.0 if block.weight is None else block.weight])
+    squared = problem.rows.reweighted(Product([weight, residual]))
+    robust = unit = _squares(replace(problem, rows=squared), cells, regression, others)
+    if problem.units:
+        unit = clustered(problem.units.groups, problem.units.cell)
+    return FirstStage(
+        model, instruments, robust, unit, clustered(clusters, np.arange(clusters.size))
+    )
+
+
+def _squares(problem: Problem, cells: Cells, regression: Regression, which: slice) -> float:
+    """Of some columns, under other weights than those of `cells`."""
+    reweighted, loadings = cell_means(problem), regression.loadings[which]
+    within = Scatter(problem, reweighted).pooled(keep=False)
+    means = regression.offsets(cells, which) + np.tensordot(loadings, reweighted.mean, 1)
+    return float((means**2 * reweighted.weight).sum() + (loadings @ within * loadings).sum())

@@ -1,0 +1,71 @@
+"""The inverse square root of I + Z C Z', for a batch of tall Z, from their small products Z'Z."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .arrays import Array, ratio
+
+# A direction that one cluster determines alone has no residual: the pseudo-inverse drops it.
+_NO_RESIDUAL = 1e-9
+# Under this norm, the power series is quicker than eigenvectors.
+_SMALL = 0.5
+
+
+def inverse_root(gram: Array, kernel: Array | None, start: Array, orthogonal: int = 0) -> Array:
+    """The coefficients on Z of (I + Z C Z')^(−1/2) Z × `start`, which is (batch, Z, columns).
+
+    `gram` is Z'Z, and `kernel` is C, or None for −I. The last `orthogonal` columns of Z are
+    orthogonal to each other.
+    """
+    found = np.array(np.broadcast_to(start, (len(gram), *start.shape[1:])))
+    step = -gram if kernel is None else kernel @ gram
+    norm = np.sqrt((step**2).sum(axis=(1, 2)))
+    small = norm < _SMALL
+    if small.any():
+        step, term = step[small], found[small]
+        total = term.copy()
+        for power in range(1, 2 + int(-30 / np.log(max(norm[small].max(), 1e-14)))):
+            term = times(step, term) * (0.5 / power - 1)
+            total += term
+        found[small] = total
+    if small.all():
+        return found
+    if kernel is None:
+        values, vectors = np.linalg.eigh(gram[~small])
+        free = 1 - values
+        root = np.where(free > _NO_RESIDUAL, np.maximum(free, _NO_RESIDUAL) ** -0.5, 0)
+        found[~small] = times(vectors, root[..., None] * times(turned(vectors), found[~small]))
+        return found
+    half = _half(gram[~small], orthogonal)
+    reach = kernel[~small] @ half
+    excess, vectors = np.linalg.eigh(turned(half) @ reach)
+    # (λ^(−1/2) − 1) / (λ − 1), in a form that holds at λ = 1.
+    root = np.sqrt(np.maximum(1 + excess, 0))
+    slope = np.where(1 + excess > _NO_RESIDUAL, -ratio(1, root * (1 + root)), 1)
+    along = times(turned(vectors), times(turned(half), found[~small]))
+    found[~small] += times(reach, times(vectors, slope[..., None] * along))
+    return found
+
+
+def times(left: Array, right: Array) -> Array:
+    """Batches of matrix products. For very small ones einsum is several times quicker."""
+    if right.shape[1] > 12 or right.shape[2] > 1:
+        return np.asarray(left @ right)
+    return np.asarray(np.einsum("gij,gj->gi", left, right[..., 0])[..., None])
+
+
+def turned(matrices: Array) -> Array:
+    return matrices.swapaxes(-1, -2)
+
+
+def _half(gram: Array, orthogonal: int) -> Array:
+    """A matrix F with F F' = `gram`."""
+    size = gram.shape[1] - orthogonal
+    half = np.zeros_like(gram)
+    norms = np.sqrt(np.diagonal(gram, axis1=1, axis2=2)[:, None, size:])
+    half[:, :, size:] = gram[:, :, size:] / norms
+    across = half[:, :size, size:]
+    values, vectors = np.linalg.eigh(gram[:, :size, :size] - across @ turned(across))
+    half[:, :size, :size] = vectors * np.sqrt(np.maximum(values, 0))[:, None]
+    return half

@@ -1,0 +1,110 @@
+"""Event studies as people code them: yes/no inside i(), reference levels, the never treated."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from copy import copy
+from typing import Any
+
+from ..._errors import counted
+from ..._spec.terms import Term, Variable
+from ..backends.table import Table
+from .layout import Parts
+from .terms import Terms
+from .variables import Categories, Read, Variables
+
+# With fewer levels, a factor is more likely to hold arms than periods.
+_FEWEST_PERIODS = 4
+
+
+def is_indicator(variable: Variable, terms: Terms) -> bool:
+    """Whether yes/no in this variable stands for 1/0 where it multiplies another.
+
+    Otherwise its "no" would get columns too, and they would repeat the other variable's own.
+    """
+    every = (*terms.regressors, *terms.instruments, *terms.factors.values())
+    present = [{each.expression for each in term} for term in every]
+
+    def means_one_and_zero(term: Term) -> bool:
+        has_rest = {each.expression for each in term if each != variable} in present
+        of_interest = term in (terms.effect, *terms.instruments) and variable not in terms.levels
+        if any(each.coding == "all" for each in term):
+            return has_rest or of_interest
+        return of_interest and not has_rest
+
+    products = (term for term in every if len(term) > 1 and variable in term)
+    return not variable.categorical and any(map(means_one_and_zero, products))
+
+
+def as_reference(parts: Parts, own: Sequence[Parts], read: Read) -> str:
+    """The effect's term, written so that this column is left out too. `own` has all its columns."""
+    factors = [(each, level) for each, level in parts if isinstance(read[each], Categories)]
+    if len(factors) != 1 or len(parts) > 2:
+        return ""
+    (variable, level), found = factors[0], read[factors[0][0]]
+    assert isinstance(found, Categories)
+    used = {dict(each).get(variable) for each in own}
+    left_out = [] if found.order[0] in used else found.references or [found.labels[found.order[0]]]
+    labels = [_literal(label) for label in (*left_out, found.labels[level])]
+    names = [variable.source, *(str(each) for each, _ in parts if each != variable)]
+    references = labels[0] if len(labels) == 1 else f"[{', '.join(labels)}]"
+    return f"i({', '.join(names)}, ref={references})"
+
+
+def lost_control_group(
+    variables: Variables, before: Table, missing: dict[str, int], owners: Iterable[str]
+) -> str:
+    """A warning, if a missing event time has dropped all the rows of some of the owners.
+
+    `before` is the table that still had those rows, and `owners` are columns of ids.
+    """
+    names, terms = variables.table.names, variables.terms
+    lacking = {names.actual(name): rows for name, rows in missing.items() if name in names}
+    others = (found for each, found in variables.read.items() if each not in terms.effect)
+    if not terms.factors and not any(isinstance(found, Categories) for found in others):
+        return ""  # with no effects for time, this is no event study
+    for variable in terms.effect:
+        for name in sorted(variable.made_from & set(lacking)):
+            filling = _for_the_never_treated(variable, name, variables)
+            gone = (each for each in owners if _loses_one(name, each, before, variables.table))
+            if filling and (owner := next(gone, None)):
+                return (
+                    f"{name} is missing in {counted(lacking[name], 'row')}, among them all the "
+                    f"rows of some values of {owner}, and those rows were dropped. If they are the "
+                    "never treated, the control group is gone. To keep it, first write "
+                    f"`data = data.fillna({{{name!r}: {filling}}})`."
+                )
+    return ""
+
+
+def _for_the_never_treated(variable: Variable, name: str, variables: Variables) -> str:
+    """What to put in the column for them; nothing if it is no event time or date of adoption."""
+    found, table = variables.read[variable], variables.table
+    has_periods = isinstance(found, Categories) and found.groups.size >= _FEWEST_PERIODS
+    if variable.column is not None:
+        return _literal(found.labels[found.order[0]]) if has_periods else ""  # type: ignore[union-attr]
+    if not (values := table.column(name)).is_number or (summary := table.summary(values)).binary:
+        return ""
+    if summary.low < 0 and summary.whole:
+        return _literal(-math.inf)
+    operations = {node.op for node in variable.expression.tree.walk()}
+    is_date = len(variable.made_from) > 1 and summary.whole and operations & {"-", ">=", ">", "<="}
+    return _literal(math.inf) if is_date else ""
+
+
+def _loses_one(name: str, owner: str, before: Table, after: Table) -> bool:
+    """Whether the owner with the most rows that lack the column has no row left."""
+    lacking = copy(before)
+    lacking.keep(lacking.is_missing(lacking.column(name)))
+    if owner == name or (ids := lacking.column(owner)).kind not in ("whole", "float", "labels"):
+        return False
+    labels, rows = lacking.commonest(ids, 1)
+    return bool(labels) and rows[0] > 1 and not after.count(after.isin(after.column(owner), labels))
+
+
+def _literal(label: Any) -> str:
+    label = label.item() if hasattr(label, "item") else label
+    if isinstance(label, float):
+        return repr(label).removesuffix(".0").replace("inf", "np.inf")
+    return repr(label if isinstance(label, (int, str)) else str(label).removesuffix(" 00:00:00"))

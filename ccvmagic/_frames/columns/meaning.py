@@ -1,0 +1,71 @@
+"""What the coefficient means beside the formula's other terms."""
+
+from __future__ import annotations
+
+from ..._errors import WordError, shown
+from ..._spec.formula import Formula
+from ..._spec.terms import Term, nestings
+from .terms import Terms, columns_of, term_text
+from .variables import Categories, Numbers, Read
+
+
+def dependents(terms: Terms) -> list[Term]:
+    """The other terms that move when the effect's does."""
+    first, *rest = terms.effect
+
+    def holds(term: Term) -> bool:
+        if rest or first.column is None:
+            return set(terms.effect) < set(term)
+        return first.column in columns_of(term)
+
+    return [term for term in terms.regressors if term != terms.effect and holds(term)]
+
+
+def check_meaning(formula: Formula, terms: Terms, read: Read) -> None:
+    """Refuse what would be fitted, but as something else than it reads."""
+    amounts = {
+        each.text
+        for each, found in read.items()
+        if isinstance(found, Numbers) and not found.summary.binary
+    }
+    for text in (formula.treatment, *formula.controls, *formula.instruments):
+        if "/" in text and any(each.text in amounts for each in nestings(text)):
+            raise WordError(
+                f"In a formula, / nests one term in another and does not divide. For a ratio, "
+                f"write I({text}); for the nesting, write its terms out with + and :.",
+                text,
+            )
+    interacted = {each for term in terms.regressors if len(term) > 1 for each in term}
+    involved = {each for term in (terms.effect, *dependents(terms)) for each in term}
+    for variable in involved & interacted:
+        if variable.coding == "other":
+            raise WordError(
+                f"The contrast in {shown(variable.text)} would change what the effect means. "
+                "Write C(x), perhaps with a reference level, or compute the contrast as a column.",
+                variable.text,
+            )
+
+
+def meaning_notes(terms: Terms, read: Read) -> list[str]:
+    if not (others := dependents(terms)):
+        return []
+    name, points = term_text(terms.effect), []
+    for term in others:
+        if not set(terms.effect) < set(term):
+            return [
+                f"The coefficient on {name} holds {term_text(term)} fixed, which moves with it: it "
+                "is one part of the effect, and no average."
+            ]
+        for variable in (each for each in term if each not in terms.effect):
+            found = read[variable]
+            zero = found.name(found.order[0]) if isinstance(found, Categories) else 0
+            points.append(f"{variable.name} = {zero}")
+    where = " and ".join(list(dict.fromkeys(points))[:4]) + " and so on" * (len(set(points)) > 4)
+    # With instruments, no other term can be the effect.
+    other = f" For the difference, give `effect = {term_text(others[0])}`." * (
+        not terms.instruments
+    )
+    return [
+        f"Beside its interaction, the coefficient on {name} is the effect where {where}, not the "
+        f"average effect.{other}"
+    ]

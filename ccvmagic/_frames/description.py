@@ -1,0 +1,92 @@
+"""What a result keeps of its sample, and the words for how that came about."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import pandas as pd
+
+from .._core.variances import Level
+from .._errors import ClusterSEError, WordError, counted
+
+ZERO_WEIGHT = "weight of zero"
+
+# "binary" has nothing but two arms: no third, no interaction and no instrument.
+Kind = Literal["binary", "arms", "dose", "interaction", "instruments"]
+
+
+@dataclass(frozen=True)
+class Control:
+    """One column of the regression, and the term of the formula that it comes from."""
+
+    name: str
+    term: str
+    # Whether it may be collinear with nothing amiss: a fixed effect, or the never treated.
+    may_overlap: bool = False
+    as_reference: str = ""  # for a column of the effect's own term, that term without it
+    after_bar: bool = False
+
+
+@dataclass(frozen=True)
+class Description:
+    """All that a result keeps of the sample besides its moments."""
+
+    cluster: str
+    labels: pd.Index
+    effect: str  # the name of the coefficient
+    contrast: tuple[str, str] | None = None  # the treated label, then the control label
+    kind: Kind = "binary"
+    controls: tuple[Control, ...] = ()
+    instruments: tuple[Control, ...] = ()
+    absorbed: tuple[str, ...] = ()
+    interaction: str = ""  # the first term that has the effect's among its factors
+    cluster_factor: str | None = None  # the term after | that names the cluster column
+    fixed_effects: bool = False  # whether the formula has the clusters' effects, or finer ones
+    level: Level = "rows"
+    assigned_to: str | None = None  # as it was given
+    weights: str | None = None
+    # How a spec writes the options that name columns, but for those that were given as values.
+    spellings: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    left_out: str = ""  # which rows were dropped, for a refusal that this may explain
+
+    @property
+    def cluster_spelling(self) -> str:
+        return self.spellings.get("cluster", "<your cluster values>")
+
+    def kept(self, dropped: Container[int]) -> list[Control]:
+        """The controls, less those at the positions that a regression dropped."""
+        return [each for position, each in enumerate(self.controls) if position not in dropped]
+
+
+def subset_notes(total: int, kept: int, unknown: int) -> list[str]:
+    if not total:
+        return []
+    if not kept:
+        raise WordError(
+            f"No rows are left: subset is true for none of the {total:,}. Check its condition.",
+            "subset",
+        )
+    note = f"subset keeps {kept:,} of {counted(total, 'row')}."
+    if unknown:
+        note += f" It leaves out {counted(unknown, 'row')} where a value it needs is missing."
+    return [note]
+
+
+def missing_notes(total: int, kept: int, missing: Mapping[str, int]) -> list[str]:
+    where = ", ".join(f"{name}: {number:,}" for name, number in missing.items())
+    reasons = ["a missing value"] * bool(set(missing) - {ZERO_WEIGHT})
+    reason = " or ".join(reasons + [f"a {ZERO_WEIGHT}"] * (ZERO_WEIGHT in missing))
+    if not total:
+        raise ClusterSEError("The data has no rows. Check how it was read or filtered.")
+    if not kept:
+        raise ClusterSEError(
+            f"No rows are left: each of the {total:,} has {reason} ({where}). "
+            "Fill those columns or leave them out of the formula."
+        )
+    if kept == total:
+        return []
+    return [f"Dropped {total - kept:,} of {counted(total, 'row')} with {reason} ({where})."]

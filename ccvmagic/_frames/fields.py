@@ -1,0 +1,161 @@
+"""Read each column that a call uses, on the rows that have them all."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+
+import pandas as pd
+
+from .._core.rows import Block, Groups, Value
+from .._errors import TooFewValues, shown
+from .._spec.options import Options
+from .._spec.terms import Variable
+from .backends.table import Values
+from .columns.event_studies import is_indicator
+from .columns.terms import Terms
+from .columns.treatment import Treatment, as_indicator, read_treatment
+from .columns.variables import Categories, Numbers, Variables, as_written, combined
+from .named import Named
+from .selecting import Selector, Wanted
+from .values.doubts import check_numbers
+from .values.labels import label_notes
+from .weights import read_split, read_weights
+
+_NOUNS = {"cluster": "cluster", "assigned_to": "unit", "time": "period"}
+
+
+class Fields:
+    """Making one drops the rows that lack a value."""
+
+    def __init__(
+        self, selector: Selector, terms: Terms, named: Mapping[str, Named], options: Options
+    ) -> None:
+        self._converter, self._table = selector.converter, selector.converter.table
+        self._scope, self._terms, self._named, self._options = selector.scope, terms, named, options
+        # The factors of an interaction are read as controls are, unless arms are named.
+        self._names_arms = options.treated is not None or options.control is not None
+        self._has_arms = len(terms.effect) == 1 or self._names_arms
+        self._found = selector.complete_rows(self._wanted())
+
+    def variables(self) -> tuple[Variables, pd.Index, Treatment | None]:
+        """Also gives the clusters' labels, and how the treatment was read."""
+        terms, outcome, treatment = self._terms, self._numbers("outcome"), self._treatment()
+        clusters, labels = self.partition("cluster")
+        if len(labels) < 2:
+            name = self._named["cluster"].name
+            raise TooFewValues(
+                f"{shown(name)} has one cluster, {shown(labels[0])}, in the rows that are used. "
+                "Clustering needs at least two.",
+                name,
+            )
+        read = {terms.treatment: treatment.read} if treatment else {}
+        read |= {each: self._control(each) for each in terms.variables if each not in read}
+        parts = {each: self._categories(each) for each in terms.factor_variables}
+        factors = {
+            name: combined([parts[each] for each in term], self._converter)
+            for name, term in terms.factors.items()
+        }
+        watched = [outcome, *read.values(), *factors.values(), Categories(clusters, labels, [])]
+        rows = self._table.rows(
+            self._weights(), self.split(), lambda block: [_scaled(x, block) for x in watched]
+        )
+        if groups := [each.groups for each in watched[:-1] if isinstance(each, Categories)]:
+            rows = rows.sorted_by(max(groups, key=lambda each: each.size))
+        has_arm = treatment and len(terms.effect) == 1 and not terms.instruments
+        arm = treatment.arm if treatment and has_arm else None
+        options = self._named.keys() & _NOUNS.keys()
+        found = Variables(
+            terms=terms,
+            table=self._table,
+            scope=self._scope,
+            rows=rows,
+            clusters=clusters,
+            outcome=outcome,
+            read=read,
+            factor_parts=parts,
+            factors=factors,
+            arm=arm,
+            id_columns=frozenset(name for key in options for name in self._named[key].columns),
+            time=Categories.of(*self.partition("time")) if "time" in options else None,
+        )
+        return found, labels, treatment
+
+    def partition(self, option: str) -> tuple[Groups, pd.Index]:
+        keys = self._named[option].parts
+        return self._converter.combined([self._labels(key, _NOUNS[option]) for key in keys])
+
+    def split(self) -> Values | None:
+        return read_split(self._table, *self._found["split"]) if "split" in self._named else None
+
+    def as_factor(self, variable: Variable) -> Groups:
+        return self._converter.factor(*self._found[variable])[0]
+
+    def _wanted(self) -> dict[Hashable, Wanted]:
+        terms, converter, table = self._terms, self._converter, self._table
+
+        def as_stored(values: Values) -> Values:
+            return values
+
+        def as_split(values: Values) -> Values:  # a missing half is an error, not a drop
+            numbers = converter.numbers(values)
+            filled = table.where(table.is_missing(numbers), -1.0, numbers, "float")
+            return replace(filled, name=values.name)
+
+        wanted: dict[Hashable, Wanted] = {"outcome": (terms.outcome, converter.numbers)}
+        if self._has_arms:
+            wanted[terms.treatment] = terms.treatment, converter.without_nan
+        for option, named in self._named.items():
+            how = {"weights": converter.numbers, "split": as_split}.get(option, as_stored)
+            wanted |= {key: (part, how) for key, part in named.parts.items()}
+        for each in (*terms.factor_variables, *terms.variables):
+            wanted.setdefault(each, (each, as_stored if each.categorical else converter.control))
+        return wanted
+
+    def _treatment(self) -> Treatment | None:
+        if not self._has_arms:
+            return None
+        found = self._found[self._terms.treatment]
+        return read_treatment(self._terms, *found, self._options, self._converter)
+
+    def _weights(self) -> Values | None:
+        if "weights" not in self._named:
+            return None
+        return read_weights(
+            self._table, self._found["weights"][0], self._numbers("weights").summary
+        )
+
+    def _numbers(self, key: Hashable) -> Numbers:
+        values, summary = self._found[key]
+        summary = summary or self._table.summary(values)
+        self._converter.notes += check_numbers(
+            self._table, values, summary, outcome=key == "outcome"
+        )
+        return Numbers.of(values, summary, self._table)
+
+    def _control(self, variable: Variable) -> Numbers | Categories:
+        values = self._found[variable][0]
+        if values.kind == "matrix" or values.is_number and not variable.categorical:
+            return self._numbers(variable)
+        if is_indicator(variable, self._terms) and (found := as_indicator(values, self._converter)):
+            return found
+        return self._categories(variable)
+
+    def _categories(self, variable: Variable) -> Categories:
+        groups, labels = self._labels(variable, "level")
+        return as_written(variable, self._found[variable][0], groups, labels, self._table)
+
+    def _labels(self, key: Hashable, noun: str) -> tuple[Groups, pd.Index]:
+        values, summary = self._found[key]
+        groups, labels = self._converter.factor(values, summary)
+        is_cluster = noun == "level" and values.name == self._named["cluster"].name
+        if not is_cluster and (noun != "level" or values.kind == "labels"):
+            self._converter.notes += label_notes(labels, values.name, noun, narrow=values.narrow)
+        return groups, labels
+
+
+def _scaled(read: Numbers | Categories, block: Block) -> Value:
+    if isinstance(read, Categories):
+        return block.read(read.groups.codes) / read.groups.size
+    low, high = read.summary.low, read.summary.high
+    return (block.read(read.sources[0]) - low) / (high - low or 1)

@@ -1,0 +1,64 @@
+"""The rows, arranged by owner and period. An owner is what was assigned: a row, unit or cluster."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._frames.sample import Sample
+
+
+class Histories:
+    """Without `time`, or with rows as owners, there is one period."""
+
+    def __init__(self, sample: Sample) -> None:
+        problem, level, source = sample.problem, sample.about.level, sample.source
+        assert source is not None
+        time = source.variables.time if level != "rows" else None
+        clusters, rows = (
+            problem.clusters.codes.astype(np.intp),
+            np.arange(len(problem.clusters.codes)),
+        )
+        owners = problem.units.groups.codes.astype(np.intp) if problem.units else rows
+        self.has_time = time is not None
+        self.owners = clusters if level == "clusters" else owners
+        self.periods = np.argsort(time.order)[time.groups.codes] if time else np.zeros_like(rows)
+        # One row of each owner in each period, or −1.
+        self.examples = np.full((self.owners.max() + 1, self.periods.max() + 1), -1)
+        self.examples[self.owners, self.periods] = rows
+        self.clusters = clusters[self.examples.max(axis=1)]
+        cells = self.owners * self.examples.shape[1] + self.periods
+        self._in_order, self._counts = np.argsort(cells, kind="stable"), np.bincount(cells)
+        self._starts = self._counts.cumsum() - self._counts
+        self._ranks = np.argsort(self._in_order) - self._starts[cells]
+
+    def __len__(self) -> int:
+        return len(self.examples)
+
+    @property
+    def has_gaps(self) -> Array:
+        """Which owners lack a period."""
+        return self.examples.min(axis=1) < 0
+
+    def donor_rows(self, donors: Array) -> Array:
+        """For each row, one of its owner's donor in the same period."""
+        cells = donors[self.owners] * self.examples.shape[1] + self.periods
+        return self._in_order[self._starts[cells] + self._ranks % self._counts[cells]]
+
+    def can_swap(self, columns: Iterable[Array]) -> bool:
+        """Whether each owner has one value of them in each period."""
+        return _agree(columns, self.examples[self.owners, self.periods])
+
+    def are_alike(self, columns: Iterable[Array]) -> bool:
+        """Whether all owners have the same history of them, so that a swap changes nothing."""
+        return _agree(columns, self.examples[0, self.periods])
+
+    def are_steady(self, columns: Iterable[Array]) -> bool:
+        """Whether each owner keeps one value throughout."""
+        return _agree(columns, self.examples[self.owners, 0])
+
+
+def _agree(columns: Iterable[Array], rows: Array) -> bool:
+    return all((each == each[rows]).all() for each in columns)
