@@ -106,7 +106,7 @@ class _System:
         if not self.is_iterative:
             return largest.size + (len(self._eigen[0]) if others else 0)
         return largest.size + sum(
-            groups.size - max(map(_components, crossings))
+            groups.size - max(linked(each).size for each in crossings)
             for groups, crossings in zip(others, self._crossings, strict=True)
         )
 
@@ -129,15 +129,9 @@ class _System:
     @cached_property
     def _crossings(self) -> list[list[Any]]:
         """For each factor but the first, the weights of its levels by those of each earlier one."""
-        from scipy import sparse
-
-        def crossing(one: Groups, other: Groups) -> Any:
-            left, right, weights = self._rows.pairs(one, other)
-            return sparse.csr_array((weights, (left, right)), shape=(one.size, other.size))
-
         factors = self._factors
         return [
-            [crossing(earlier, factors[place]) for earlier in factors[:place]]
+            [crossing(self._rows, earlier, factors[place]) for earlier in factors[:place]]
             for place in range(1, len(factors))
         ]
 
@@ -149,8 +143,8 @@ class _System:
         blocks: list[list[Any]] = [[None] * len(self._crossings) for _ in self._crossings]
         for i, (_, *earlier) in enumerate(self._crossings):
             blocks[i][i] = sparse.diags_array(self._weights[1 + i])
-            for j, crossing in enumerate(earlier):
-                blocks[j][i], blocks[i][j] = crossing, crossing.T
+            for j, block in enumerate(earlier):
+                blocks[j][i], blocks[i][j] = block, block.T
         across = sparse.hstack([each[0] for each in self._crossings], format="csr")
         spread = (sparse.diags_array(1 / self._weights[0]) @ across).T.tocsr()
         return sparse.block_array(blocks, format="csr"), spread, across
@@ -188,14 +182,24 @@ class _System:
         return np.array(solutions).T
 
 
-def _components(crossing: Any) -> int:
-    """Into how many sets two factors' levels fall that no row links. Each makes one redundant."""
+def crossing(rows: Rows, one: Groups, other: Groups) -> Any:
+    """A sparse matrix of the weight in each pair of levels."""
+    from scipy import sparse
+
+    left, right, weights = rows.pairs(one, other)
+    return sparse.csr_array((weights, (left, right)), shape=(one.size, other.size))
+
+
+def linked(matrix: Any) -> Groups:
+    """The first factor's levels, in the sets that chains of shared rows link.
+
+    Each such set makes one of the two factors' effects redundant.
+    """
     from scipy import sparse
     from scipy.sparse.csgraph import connected_components
 
-    (one, other), ends = crossing.shape, crossing.indptr
+    (one, other), ends = matrix.shape, matrix.indptr
     ends = np.append(ends, np.full(other, ends[-1]))
-    links = sparse.csr_matrix(
-        (crossing.data, crossing.indices + one, ends), shape=(one + other,) * 2
-    )
-    return int(connected_components(links, directed=False, return_labels=False))
+    links = sparse.csr_matrix((matrix.data, matrix.indices + one, ends), shape=(one + other,) * 2)
+    count, codes = connected_components(links, directed=False)
+    return Groups(codes[:one], int(count))

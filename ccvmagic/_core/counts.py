@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .absorb import rank
+from .absorb import crossing, linked, rank
+from .array_rows import ArrayRows
 from .arrays import Array
 from .problem import Effect, Problem
 from .rows import Column, Combination, Groups, Product, homes, sums
@@ -26,6 +27,10 @@ class Counts:
     unnested_parameters: int  # leaving out fixed effects that are nested in the clusters
     unit_parameters: int  # leaving out those that are nested in the units
 
+    @property
+    def freedom(self) -> int:
+        return self.rows - self.parameters
+
 
 @dataclass(frozen=True)
 class Remaining:
@@ -33,7 +38,7 @@ class Remaining:
 
     levels: dict[Effect, Array]  # the rows in each
     cells: Array  # the same in each cell, (arms, G)
-    units: int
+    of_units: Array | None  # which units have a row left, if groups of rows were assigned
     is_left: Column | None  # 1 or 0 for each row; None if there are no singletons
 
     @property
@@ -43,6 +48,10 @@ class Remaining:
     @property
     def clusters(self) -> int:
         return int(np.count_nonzero(self.cells.sum(axis=0)))
+
+    @property
+    def units(self) -> int:
+        return self.rows if self.of_units is None else int(self.of_units.sum())
 
     def n_levels(self, effect: Effect) -> int:
         return int(np.count_nonzero(self.levels[effect]))
@@ -61,11 +70,11 @@ def without_singletons(problem: Problem, cells: Array, effects: Sequence[Effect]
         levels = {effect: left_in(effect.groups) for effect in effects}
     if is_left:
         cells = np.rint(left_in(problem.cells)).astype(np.int64).reshape(cells.shape)
-    units = cells.sum()
+    of_units = None
     if problem.units:
         groups = problem.units.groups
-        units = np.count_nonzero(left_in(groups)) if is_left else groups.size
-    return Remaining(levels, cells, int(units), is_left)
+        of_units = left_in(groups) > 0 if is_left else np.ones(groups.size, bool)
+    return Remaining(levels, cells, of_units, is_left)
 
 
 class Counter:
@@ -79,6 +88,7 @@ class Counter:
         if self._left.is_left and after_bar != effects:
             self._stata_left = without_singletons(problem, cells, after_bar)
         self._after_bar = after_bar
+        self._within_units = [effect for effect in effects if self._lies_within_units(effect)]
 
     def as_stata(self, slopes: int) -> Counts:
         """As `reghdfe` and pyfixest do: each factor after | adds its levels, less one.
@@ -91,7 +101,7 @@ class Counter:
             extra = max(left.n_levels(effect) - 1, 0)
             parameters += extra
             unnested += extra * (effect.home is None)
-            of_units += extra * (not self._lies_within_units(effect))
+            of_units += extra * (effect not in self._within_units)
         return Counts(left.rows, left.clusters, left.units, parameters, unnested, of_units)
 
     def exactly(self, columns: int, stata: Counts) -> Counts:
@@ -105,17 +115,26 @@ class Counter:
         )
 
     def strata(self) -> int:
-        """The free effects, within the clusters, whose levels hold whole units; less one."""
-        rows, units, left = self._problem.rows, self._problem.units, self._left
-        assert units is not None
-        found = [
-            effect
-            for effect in left.levels
-            if effect.home is not None and effect.groups.size < units.groups.size
-            if homes(rows, units.groups, effect.groups)[1] is not None
-        ]
-        emptied = max((each.groups.size - left.n_levels(each) for each in found), default=0)
-        return rank(rows, [effect.groups for effect in found]) - emptied - 1
+        """The free effects, less one, of the groups within which units are compared.
+
+        A room's effects make such a group. So do its effects in each year, but the first kind are
+        redundant beside the units' own effects, and the second kind are not.
+        """
+        problem, left, found = self._problem, self._left, []
+        assert problem.units is not None
+        units, has_own = problem.units, bool(self._within_units)
+        for effect in left.levels:
+            if effect.home is None or effect in self._within_units:
+                continue
+            if effect.groups.size == problem.clusters.size:
+                found.append(units.cell % problem.clusters.size)
+                continue
+            links = crossing(problem.rows, units.groups, effect.groups)
+            if links.nnz > units.groups.size or not has_own:
+                found.append(linked(links).codes)
+        present = (np.unique(each[left.of_units], return_inverse=True) for each in found)
+        factors = [Groups(codes, len(levels)) for levels, codes in present]
+        return rank(ArrayRows(left.units), factors) - 1
 
     def _lies_within_units(self, effect: Effect) -> bool:
         units = self._problem.units

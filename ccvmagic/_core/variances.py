@@ -51,7 +51,7 @@ class Convention:
     @classmethod
     def of(cls, setting: Setting, ssc: str) -> Convention:
         counts = setting.stata if ssc == "stata" else setting.counts
-        rows, row_freedom = counts.rows, counts.rows - counts.parameters
+        rows, row_freedom = counts.rows, counts.freedom
         if ssc == "stata":
             unit = _stata_factor(rows, counts.unit_parameters, counts.units)
             cluster = _stata_factor(rows, counts.unnested_parameters, counts.clusters)
