@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from .arrays import Array, generator, ratio
-from .regression import RESIDUAL, TREATMENT, Regression, centred
+from .redrawn_controls import RIDGE, partial_out
+from .regression import TREATMENT, Regression, centred
 from .resampling import draw_design
 from .sums import Sums
 from .threads import in_order
@@ -17,8 +17,6 @@ from .threads import in_order
 _UNITS = 5
 _BATCH_VALUES = 1 << 18
 _BATCH_ROWS = 1 << 20
-
-Estimator = Callable[[Array, Array, np.random.Generator], Array]
 
 
 @dataclass(frozen=True)
@@ -68,25 +66,37 @@ def bootstrap(
     columns = len(regression.means)
     size = max(1, _BATCH_VALUES // (columns * max(count.size, columns)))
     order = _canonical_order(regression, moments)
-    estimator: Estimator
     if rows is None:
         parts = [ratio(regression.weight, count), moments.u_variance]
         if regression.varies_in_cells:
             parts += [moments.g_mean, moments.covariance, moments.g_variance]
         # Stored in that order, very many clusters are read in sequence and not all over memory.
-        count, means = count.take(order, axis=1), regression.means.take(order, axis=2)
-        table, order = np.array(parts).take(order, axis=2), np.arange(len(order))
+        count, table = count.take(order, axis=1), np.array(parts).take(order, axis=2)
+        means, weight = (
+            each.take(order, axis=-1) for each in (regression.means, regression.weight)
+        )
+        regression, order = replace(regression, means=means, weight=weight), np.arange(len(order))
         one_arm = int((count == 0).any(axis=0).sum())
-        estimator = partial(_from_moments, replace(regression, means=means), table, one_arm)
+        step = size * max(_BATCH_VALUES // (4 * max(count.size, columns) * size), 1)
     else:
-        estimator = partial(_from_rows, regression, count, rows)
-        size = max(1, min(size, _BATCH_ROWS // rows.values.shape[1]))
+        step = size = max(1, min(size, _BATCH_ROWS // rows.values.shape[1]))
 
-    def batch(start: int) -> Array:
-        clusters, units = draw_design(count, order, q, min(size, reps - start), seed, start)
-        return regression.estimate + estimator(clusters, units, generator(seed, _UNITS, start))
+    def batch(first: int) -> Array:
+        """Each `size` draws have random streams of their own."""
+        starts = range(first, min(first + step, reps), size)
+        designs = [draw_design(count, order, q, min(size, reps - x), seed, x) for x in starts]
+        randoms = [generator(seed, _UNITS, start) for start in starts]
+        clusters, units = map(np.concatenate, zip(*designs, strict=True))
+        if rows is not None:
+            return regression.estimate + _from_rows(
+                regression, count, rows, clusters, units, *randoms
+            )
+        normal = np.concatenate([random.standard_normal(size) for random in randoms])[: len(units)]
+        return regression.estimate + _from_moments(
+            regression, table, one_arm, clusters, units, normal
+        )
 
-    return in_order(batch, range(0, reps, size))
+    return in_order(batch, range(0, reps, step))
 
 
 def _canonical_order(regression: Regression, moments: CellMoments) -> Array:
@@ -107,35 +117,33 @@ def _from_moments(
     one_arm: int,
     clusters: Array,
     units: Array,
-    random: np.random.Generator,
+    normal: Array,
 ) -> Array:
     """Given the counts, the estimate is linear in the cell sums: draw it with their variance."""
-    draws = len(clusters)
+    draws, fixed = len(clusters), regression.fixed_effects
     unit_weight, u_variance, *of_g = np.moveaxis(table.take(clusters, axis=2), 2, 1)
     units = units.astype(float)
     weight = units * unit_weight
-    means = np.moveaxis(regression.means.take(clusters, axis=2), 2, 0)
-    means = centred(means, weight[:, None], within_clusters=regression.fixed_effects)
-    means = means.reshape(draws, len(regression.means), -1)
+    means = np.moveaxis(regression.means[TREATMENT:].take(clusters, axis=2), 2, 0)
+    means = centred(means, weight[:, None], within_clusters=fixed)
+    treatment, growth = means[:, 0], weight.sum(axis=(1, 2)) / regression.weight.sum()
 
-    gram = (means * weight.reshape(draws, 1, -1)) @ means.swapaxes(1, 2)
-    if of_g or regression.n_controls:
-        growth = weight.sum(axis=(1, 2)) / regression.weight.sum()
-        within = regression.within * growth[:, None, None]
-        within[:, TREATMENT, RESIDUAL] = (units * of_g[0]).sum(axis=(1, 2)) if of_g else 0
-        gram += within
-    slopes, score, squares = _partial_out(regression, gram)
-    treatment = means[:, TREATMENT]
+    # Σ W̃² and Σ W̃ Û
+    products = (means.reshape(draws, 2, -1) @ (treatment * weight).reshape(draws, -1, 1))[..., 0]
+    if of_g:
+        products[:, 0] += growth * regression.within[TREATMENT, TREATMENT]
+        products[:, 1] += (units * of_g[0]).sum(axis=(1, 2))
     if regression.n_controls:
-        treatment = treatment - (slopes[:, None] @ means[:, :TREATMENT])[:, 0]
-    treatment = treatment.reshape(units.shape)
+        fitted, explained = partial_out(regression, clusters, weight, growth)
+        treatment = treatment - centred(fitted, weight, within_clusters=fixed)
+        products -= explained
     variance = treatment**2 * u_variance
     if of_g:
         variance += 2 * treatment * of_g[1] + of_g[2]
     if one_arm:  # those clusters are resampled whole
         units[:, :, -one_arm:] = 0
     noise = np.sqrt(np.maximum((units * variance).sum(axis=(1, 2)), 0))
-    return (score + noise * random.standard_normal(draws)) / squares
+    return _slope(regression, products[:, 1] + noise * normal, products[:, 0])
 
 
 def _from_rows(
@@ -169,8 +177,13 @@ def _from_rows(
             means = np.add.reduceat(sample * weight, starts, 1) / np.add.reduceat(weight, starts)
             sample -= means.repeat(np.diff(starts, append=len(copy)), axis=1)
         grams.append((sample * weight) @ sample.T)
-    _, score, squares = _partial_out(regression, np.array(grams))
-    return score / squares
+    gram, controls = np.array(grams), slice(regression.n_controls)
+    ridge = RIDGE * np.eye(regression.n_controls)
+    slopes = np.linalg.solve(
+        gram[:, controls, controls] + ridge, gram[:, controls, TREATMENT, None]
+    )
+    net = gram[:, TREATMENT, TREATMENT:] - (slopes * gram[:, controls, TREATMENT:]).sum(axis=1)
+    return _slope(regression, net[:, 1], net[:, 0])
 
 
 def _in_turn(lengths: Array) -> Array:
@@ -178,14 +191,5 @@ def _in_turn(lengths: Array) -> Array:
     return np.arange(lengths.sum()) - (lengths.cumsum() - lengths).repeat(lengths)
 
 
-def _partial_out(regression: Regression, gram: Array) -> tuple[Array, Array, Array]:
-    """For each draw: the treatment's slopes on the controls, then Σ W̃ Û and Σ W̃² net of them."""
-    controls = slice(regression.n_controls)
-    # The ridge lets a draw lack every cluster in which some dummy is 1.
-    ridge = 1e-10 * np.eye(regression.n_controls)
-    slopes = np.linalg.solve(
-        gram[:, controls, controls] + ridge, gram[:, controls, TREATMENT, None]
-    )
-    net = gram[:, TREATMENT, TREATMENT:] - (slopes * gram[:, controls, TREATMENT:]).sum(axis=1)
-    squares = np.where(net[:, 0] > 1e-8 * regression.treatment_squares, net[:, 0], np.nan)
-    return slopes[:, :, 0], net[:, 1], squares
+def _slope(regression: Regression, score: Array, squares: Array) -> Array:
+    return score / np.where(squares > 1e-8 * regression.treatment_squares, squares, np.nan)
