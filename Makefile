@@ -50,6 +50,7 @@ coverage: $(VENV)/.bench
 
 bench: $(VENV)/.bench
 	$(RUN) benchmarks/speed.py
+	$(RUN) benchmarks/cliffs.py
 
 bench-scale: $(VENV)/.bench $(VENV)/.spark
 	$(RUN) benchmarks/scale.py

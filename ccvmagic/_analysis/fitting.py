@@ -82,6 +82,7 @@ class _Fitter:
     def __init__(self, sample: Sample, options: Options) -> None:
         self.sample, self.options, self.about = sample, options, sample.about
         by_cluster = options.ssc == "cr2" or sample.problem.clusters.size <= 10 * _FEW_CLUSTERS
+        by_cluster &= costs.cr2_cost(sample.problem) <= costs.MOST_CR2
         self.ready, self.ols = condition(sample.problem, by_cluster=by_cluster)
         self.scatter = self.ready.scatter
         self.problem, self.cells = problem, cells = self.scatter.problem, self.scatter.cells

@@ -16,7 +16,8 @@ import numpy as np
 from .._errors import ClusterSEError
 from .arrays import Array
 from .problem import Problem
-from .rows import Block, Combination, Groups, Rows, Value, sums, weighted
+from .rows import Block, Combination, Groups, Rows, Value, crossing, sums, weighted
+from .scatter import group_totals
 
 _MOST_DIRECT = 500
 _TOLERANCE = 1e-12
@@ -39,13 +40,10 @@ def absorb(problem: Problem) -> Absorbed:
     ordered = sorted(problem.absorbed, key=lambda effect: -effect.groups.size)
     factors = [effect.groups for effect in ordered]
 
-    def terms(block: Block) -> list[Value]:
-        return [weighted(block), *(weighted(block, column(block)) for column in variables)]
-
     def squares(block: Block) -> list[Value]:
         return [weighted(block, column(block) ** 2) for column in variables]
 
-    totals = [sums(rows, [groups], terms) for groups in factors]
+    totals = [np.vstack(group_totals(rows, variables, groups)[1:]) for groups in factors]
     system = _System(rows, factors, [total[0] for total in totals])
     sizes = np.zeros(len(variables))
     if system.is_iterative:
@@ -180,14 +178,6 @@ class _System:
                 )
             solutions.append(scale * solution)
         return np.array(solutions).T
-
-
-def crossing(rows: Rows, one: Groups, other: Groups) -> Any:
-    """A sparse matrix of the weight in each pair of levels."""
-    from scipy import sparse
-
-    left, right, weights = rows.pairs(one, other)
-    return sparse.csr_array((weights, (left, right)), shape=(one.size, other.size))
 
 
 def linked(matrix: Any) -> Groups:

@@ -122,9 +122,9 @@ class ArrayRows:
         step = min(BLOCK, max(_WIDE_BLOCK // width, 1))
         return np.array(self._add_up(add, step, size * width))
 
-    def pairs(self, one: Groups, other: Groups) -> tuple[Array, Array, Array]:
+    def pairs(self, one: Groups, other: Groups, power: int) -> tuple[Array, Array, Array]:
         block = self._block(0, self.length)
-        weight = np.ones(self.length) if block.weight is None else block.weight
+        weight = np.ones(self.length) if block.weight is None else block.weight**power
         return block.raw(one.codes), block.raw(other.codes), weight
 
     def within(self, groups: Groups, start: int, stop: int) -> tuple[ArrayRows, Groups]:

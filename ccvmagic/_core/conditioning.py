@@ -15,7 +15,7 @@ from .absorb import Absorbed, absorb
 from .arrays import Array
 from .problem import Problem
 from .regression import COLLINEAR, EXACT, Space
-from .rows import Combination, Dummy, Stored
+from .rows import Combination, Stored, dummy_of
 from .scatter import Scatter, cell_means
 
 _BLURRED = 1e-7
@@ -52,7 +52,7 @@ def condition(problem: Problem, *, by_cluster: bool) -> tuple[Conditioned, Space
         offsets = [each.offset if isinstance(each, Stored) else 0 for each in problem.variables]
         levels = cells.mean + np.reshape(offsets, (-1, 1, 1))
         squares = np.diag(pooled) + (levels**2 * cells.weight).sum(axis=(1, 2))
-        dummies = np.array([isinstance(each, Dummy) for each in problem.variables])
+        dummies = np.array([dummy_of(each) is not None for each in problem.variables])
         ready = Conditioned(scatter, pooled, floor + _DUMMY * squares * dummies, rank)
         space = ready.space(fixed_effects=False)
         if space.is_sharp:
@@ -80,4 +80,5 @@ def _floor(absorbed: Absorbed) -> Array:
     share[list(problem.exact)] = 0
     floor = _ABSORBED * absorbed.explained + share * absorbed.spread
     floor[-1] = (EXACT if len(problem.absorbed) == 1 else _UNSOLVED) * absorbed.spread[-1]
-    return floor + _SHARPENED * absorbed.explained
+    dummies = [dummy_of(each) is not None for each in problem.variables]
+    return floor + np.where(dummies, _DUMMY, _SHARPENED) * absorbed.explained

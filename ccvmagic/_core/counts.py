@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .absorb import crossing, linked, rank
+from .absorb import linked, rank
 from .array_rows import ArrayRows
 from .arrays import Array
 from .problem import Effect, Problem
-from .rows import Column, Combination, Groups, Product, homes, sums
+from .rows import Column, Combination, Groups, Product, crossing, homes, sums
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from .arrays import Array, ratio
 
 # A direction that one cluster determines alone has no residual: the pseudo-inverse drops it.
 _NO_RESIDUAL = 1e-9
-# Under this norm, the power series is quicker than eigenvectors.
-_SMALL = 0.5
+# While its terms shrink by this much each, the power series is quicker than eigenvectors.
+_SHRINKING, _ROUNDING = 0.6, 1e-13
 
 
 def inverse_root(gram: Array, kernel: Array | None, start: Array, orthogonal: int = 0) -> Array:
@@ -18,17 +20,9 @@ def inverse_root(gram: Array, kernel: Array | None, start: Array, orthogonal: in
     `gram` is Z'Z, and `kernel` is C, or None for −I. The last `orthogonal` columns of Z are
     orthogonal to each other.
     """
-    found = np.array(np.broadcast_to(start, (len(gram), *start.shape[1:])))
-    step = -gram if kernel is None else kernel @ gram
-    norm = np.sqrt((step**2).sum(axis=(1, 2)))
-    small = norm < _SMALL
-    if small.any():
-        step, term = step[small], found[small]
-        total = term.copy()
-        for power in range(1, 2 + int(-30 / np.log(max(norm[small].max(), 1e-14)))):
-            term = times(step, term) * (0.5 / power - 1)
-            total += term
-        found[small] = total
+    start = np.broadcast_to(start, (len(gram), *start.shape[1:]))
+    found, small = _by_series(gram, kernel, start)
+    found[~small] = start[~small]
     if small.all():
         return found
     if kernel is None:
@@ -46,6 +40,24 @@ def inverse_root(gram: Array, kernel: Array | None, start: Array, orthogonal: in
     along = times(turned(vectors), times(turned(half), found[~small]))
     found[~small] += times(reach, times(vectors, slope[..., None] * along))
     return found
+
+
+def _by_series(gram: Array, kernel: Array | None, start: Array) -> tuple[Array, Array]:
+    """The binomial series, and for which of the batch it has converged."""
+    total, term, image = start.copy(), start, times(gram, start)
+    first = (term * image).sum(axis=(1, 2))
+    converged, is_open = np.zeros(len(gram), bool), np.ones(len(gram), bool)
+    for power in itertools.count(1):
+        term = (-image if kernel is None else times(kernel, image)) * (0.5 / power - 1)
+        term[~is_open] = 0
+        total += term
+        image = times(gram, term)
+        squares = np.abs((term * image).sum(axis=(1, 2)))
+        converged |= is_open & (squares <= _ROUNDING**2 * first)
+        is_open &= ~converged & (squares < _SHRINKING ** (2 * power) * first)
+        if not is_open.any():
+            break
+    return total, converged
 
 
 def times(left: Array, right: Array) -> Array:

@@ -42,6 +42,8 @@ def draw_design(
 
 def _sample_clusters(n_clusters: int, q: float, draws: int, seed: int, batch: int) -> Array:
     """Sample G clusters without replacement from 1/q copies of each."""
+    if q == 1:
+        return np.broadcast_to(np.arange(n_clusters), (draws, n_clusters))
     if q * _LARGEST_POPULATION <= 2 * n_clusters:
         return generator(seed, _CLUSTERS, batch, 0).integers(n_clusters, size=(draws, n_clusters))
     copies = int(1 / q)

@@ -89,8 +89,8 @@ class Rows(Protocol):
     def products(self, by: Groups | None, columns: Terms, powers: Sequence[int]) -> Array:
         """Σ ωᶜ v v' of the columns v, for each power c: (powers, groups, columns, columns)."""
 
-    def pairs(self, one: Groups, other: Groups) -> tuple[Array, Array, Array]:
-        """The pairs of codes that occur, and their weights. A pair may be listed repeatedly."""
+    def pairs(self, one: Groups, other: Groups, power: int) -> tuple[Array, Array, Array]:
+        """The pairs of codes that occur, and their Σ ωᶜ. A pair may be listed repeatedly."""
 
     def sorted_by(self, groups: Groups) -> Rows:
         """The same rows, in whatever order makes sums and look-ups by those groups quickest."""
@@ -188,6 +188,22 @@ def weighted(block: Block, value: Value = 1.0, power: int = 1) -> Value:
 
 def sums(rows: Rows, by: Sequence[Groups], terms: Terms) -> Array:
     return rows.sums(by, terms)[0]
+
+
+def crossing(rows: Rows, one: Groups, other: Groups, power: int = 1) -> Any:
+    """Σ ωᶜ in each pair of levels, as a sparse matrix."""
+    from scipy import sparse
+
+    left, right, weights = rows.pairs(one, other, power)
+    return sparse.csr_array((weights, (left, right)), shape=(one.size, other.size))
+
+
+def dummy_of(column: Column) -> Dummy | None:
+    """The dummy that the column is, perhaps less its means in the levels of an absorbed factor."""
+    if isinstance(column, Combination) and len(column.parts) == len(column.tables) == 1:
+        multiple, part = column.parts[0]
+        column = part if multiple == 1 else column
+    return column if isinstance(column, Dummy) else None
 
 
 def homes(rows: Rows, groups: Groups, others: Groups) -> tuple[Array, Array | None]:

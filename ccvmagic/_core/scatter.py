@@ -5,14 +5,18 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations
+from functools import partial
+from itertools import combinations, starmap
 from typing import NamedTuple
 
 import numpy as np
 
 from .arrays import Array, ratio
+from .net_dummies import NetDummies
 from .problem import Problem
-from .rows import Block, Column, Dummy, Groups, Rows, Value, sums, weighted
+from .rows import Block, Column, Groups, Rows, Terms, Value, crossing, dummy_of, sums, weighted
+
+_KEPT_VALUES = 1 << 23
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,10 @@ def group_totals(
     total[dense] = found[-len(dense) :]
     for factor, (positions, levels) in factors.items():
         total[positions] = sums(rows, [factor, groups], weights)[0, levels]
+    if absorbed := NetDummies.among(variables):
+        weight = crossing(rows, groups, absorbed.groups, power)
+        for position, table in zip(absorbed.positions, absorbed.tables, strict=True):
+            total[position] += weight @ table
     return found[0], found[int(rows.weighted)], total
 
 
@@ -71,7 +79,9 @@ class Scatter:
     def __init__(self, problem: Problem, cells: Cells) -> None:
         self.problem, self.cells = problem, cells
         self._dense, self._factors = _by_kind(problem.variables)
+        self._absorbed = NetDummies.among(problem.variables)
         self._batches: list[ClusterProducts] = []
+        self._room = max(problem.rows.affordable_values, _KEPT_VALUES)  # for those batches
         # With one binary regressor and no weights, nothing that matters varies within a cell.
         self._needed = len(cells.mean) > 1 or problem.rows.weighted
 
@@ -89,18 +99,15 @@ class Scatter:
         size, clusters = len(self.cells.mean), self.problem.clusters
         if not self._needed:
             return np.zeros((1, 1))
-        if keep and len(self.powers) * clusters.size * self.width**2 <= self.affordable:
-            whole = self._between(0, clusters.size)
-            raw = whole[self.powers.index(1)].sum(axis=0)
-            self._batches = [self._narrowed(0, whole)]
+        if keep and len(self.powers) * clusters.size * self.width**2 <= self._room:
+            raw, self._batches = np.zeros((self.width, self.width)), []
+            for first, products in self._in_batches():
+                raw += products[self.powers.index(1)].sum(axis=0)
+                self._batches.append(self._narrowed(first, products))
         else:
-            raw = self._products(self.problem.rows, None, (1,))[0, 0]
+            raw = self._products(self.problem.rows, None, 0, (1,))[0, 0]
         left = (self.cells.mean - self.shift).reshape(size, -1)
         return raw[:size, :size] - (left * self.cells.weight.ravel()) @ left.T
-
-    @property
-    def affordable(self) -> int:
-        return self.problem.rows.affordable_values
 
     @property
     def shift(self) -> Array:
@@ -115,14 +122,18 @@ class Scatter:
             yield from self._batches
             return
         batches: list[ClusterProducts] = []
-        clusters, room = self.problem.clusters.size, 4 * self.affordable
-        step = max(self.affordable // (len(self.powers) * self.width**2), 1)
-        for start in range(0, clusters, step):
-            batch = self._narrowed(start, self._between(start, min(start + step, clusters)))
+        room = self._room
+        for batch in starmap(self._narrowed, self._in_batches()):
             room -= batch.products.size
             batches = [*batches, batch] if room >= 0 else []
             yield batch
         self._batches = batches
+
+    def _in_batches(self) -> Iterator[tuple[int, Array]]:
+        clusters, each = self.problem.clusters.size, len(self.powers) * self.width**2
+        step = max(self.problem.rows.affordable_values // each, 1)
+        for start in range(0, clusters, step):
+            yield start, self._between(start, min(start + step, clusters))
 
     def _narrowed(self, first: int, products: Array) -> ClusterProducts:
         size, clusters = len(self.cells.mean), np.arange(products.shape[1])[:, None, None]
@@ -142,9 +153,10 @@ class Scatter:
             diagonal = np.hstack([np.zeros((len(weight), 1)), weight])
             return (diagonal[:, :, None] * np.eye(self.width))[None]
         rows, clusters = self.problem.rows.within(self.problem.clusters, start, stop)
-        return self._products(rows, clusters, self.powers)
+        return self._products(rows, clusters, start, self.powers)
 
-    def _products(self, rows: Rows, by: Groups | None, powers: Sequence[int]) -> Array:
+    def _products(self, rows: Rows, by: Groups | None, first: int, powers: Sequence[int]) -> Array:
+        """`by` has the clusters from the `first` on, or is None for all rows together."""
         problem, dense = self.problem, self._dense
         variables, means = problem.variables, self.cells.mean.reshape(len(self.cells.mean), -1)
         is_treated = np.repeat(np.arange(problem.arms, dtype=float), problem.clusters.size)
@@ -160,13 +172,13 @@ class Scatter:
             treated = block.look_up(problem.cells, is_treated)
             return [*values, 1 - treated, treated]
 
-        def summed(groups: list[Groups], terms: list[Column] | None) -> Array:
-            def each_power(block: Block) -> list[Value]:
-                values = columns(block) if terms is None else [1.0]
-                return [weighted(block, value, power) for power in powers for value in values]
+        def each_power(block: Block, terms: Terms = columns) -> list[Value]:
+            values = list(terms(block))
+            return [weighted(block, value, power) for power in powers for value in values]
 
-            sizes = [each.size for each in groups]
-            return sums(rows, [*keys, *groups], each_power).reshape(len(powers), -1, size, *sizes)
+        def summed(groups: list[Groups], terms: Terms) -> Array:
+            found = sums(rows, [*keys, *groups], partial(each_power, terms=terms))
+            return found.reshape(len(powers), -1, size, *(each.size for each in groups))
 
         size = 1 if by is None else by.size
         plain = np.array([*dense, *range(len(variables), self.width)])
@@ -176,7 +188,7 @@ class Scatter:
         result = np.zeros((len(powers), size, self.width, self.width))
         result[:, :, plain[:, None], plain] = found
         for groups, (positions, levels) in self._factors.items():
-            block = summed([groups], None)[..., levels].swapaxes(1, 2)
+            block = summed([groups], columns)[..., levels].swapaxes(1, 2)
             result[:, :, plain[:, None], positions] = block
             result[:, :, positions[:, None], plain] = block.swapaxes(2, 3)
             weight = block[:, :, len(dense) :].sum(axis=2)
@@ -184,9 +196,21 @@ class Scatter:
             result[:, :, positions[:, None], positions] = weight[..., None] * same
         for one, other in combinations(self._factors, 2):
             (left, down), (right, along) = self._factors[one], self._factors[other]
-            block = summed([one, other], [])[:, 0][:, :, down[:, None], along]
+            block = summed([one, other], lambda block: [1.0])[:, 0][:, :, down[:, None], along]
             result[:, :, left[:, None], right] = block
             result[:, :, right[:, None], left] = block.swapaxes(2, 3)
+        if absorbed := self._absorbed:
+            home = problem.absorbed[0].home if by else None
+            clusters = np.zeros(absorbed.groups.size, int) if home is None else home - first
+            by_level = sums(rows, [absorbed.groups], each_power).reshape(
+                len(powers), len(plain), -1
+            )
+            for total, power, totals in zip(result, powers, by_level, strict=True):
+                weight = totals[len(dense) :].sum(axis=0)
+                half = absorbed.products(rows, power, totals, weight, clusters, size)
+                others = np.append(plain, absorbed.positions)
+                total[:, absorbed.positions[:, None], others] += half
+                total[:, others[:, None], absorbed.positions] += half.swapaxes(1, 2)
         return result
 
 
@@ -196,8 +220,8 @@ def _by_kind(variables: Sequence[Column]) -> tuple[list[int], dict[Groups, tuple
     """
     dense, found = [], defaultdict(list)
     for position, column in enumerate(variables):
-        if isinstance(column, Dummy):
-            found[column.groups].append((position, column.level))
+        if dummy := dummy_of(column):
+            found[dummy.groups].append((position, dummy.level))
         else:
             dense.append(position)
     return dense, {groups: tuple(np.array(pairs).T) for groups, pairs in found.items()}

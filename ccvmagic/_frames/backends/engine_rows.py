@@ -139,8 +139,10 @@ class EngineRows:
         total[:, where, left, right] = total[:, where, right, left] = sums
         return total
 
-    def pairs(self, one: Groups, other: Groups) -> tuple[Array, Array, Array]:
-        (left, right), (weights,) = self._grouped([one, other], lambda b: [weighted(b)], [])
+    def pairs(self, one: Groups, other: Groups, power: int) -> tuple[Array, Array, Array]:
+        (left, right), (weights,) = self._grouped(
+            [one, other], lambda b: [weighted(b, 1.0, power)], []
+        )
         return left, right, weights
 
     def sorted_by(self, groups: Groups) -> EngineRows:
