@@ -1,4 +1,6 @@
 import gc
+import html
+import io
 import pickle
 import subprocess
 import sys
@@ -135,3 +137,26 @@ def test_importing_and_fitting_load_no_display_library():
 def test_the_demo_prints_the_census_table():
     output = subprocess.check_output([sys.executable, "-m", "ccvmagic", "demo"], encoding="utf-8")
     assert all(text in output for text in ("0.00817", "0.01254", "CCV", "TSCB", "0.01029"))
+
+
+@pytest.mark.parametrize("buffer", [io.StringIO, io.BytesIO])
+def test_the_page_goes_into_an_open_file(data, buffer):
+    result, target = fit(data), buffer()
+    assert result.to_html(target) is None
+    written = target.getvalue()
+    written = written.decode() if isinstance(written, bytes) else written
+    assert html.unescape(written) == html.unescape(result.to_html())
+    target.close()
+    for bad in (target, 3):
+        with pytest.raises(ClusterSEError, match="path"):
+            result.to_html(bad)
+
+
+def test_spec_names_the_columns_that_were_given_as_series(data):
+    spec = fit(data, cluster=data.g, weights=data.x2, split=data.z, assigned_to=data.g).spec
+    assert all(each in spec for each in ("cluster=g", "weights=x2", "split=z", "assigned_to=g"))
+
+
+def test_at_takes_only_true_or_false_for_the_estimator(data):
+    with pytest.raises(ClusterSEError, match="True or False"):
+        fit(data).at(fixed_effects="year")

@@ -84,7 +84,7 @@ def _regression(view: View) -> Iterator[str]:
             "With covariates, CCV and TSCB are ccvmagic's extension of the paper, checked by "
             "simulation. Robust and cluster are the exact sandwich."
         )
-    if view.fixed_effects:
+    if view.fixed_effects or about.level == "clusters":
         return
     if view.analysis.spans_clusters:
         yield (

@@ -15,7 +15,7 @@ Refusal = tuple[str, str]
 
 def why_no_estimate(sample: Sample, design: Design, space: Space, *, fixed: bool) -> Refusal:
     message, word = _cause(sample, design, space, fixed)
-    return f"{message} {sample.about.left_out}".strip(), word
+    return f"{message} {sample.about.lost_controls or sample.about.left_out}".strip(), word
 
 
 def _cause(sample: Sample, design: Design, space: Space, fixed: bool) -> Refusal:
@@ -84,11 +84,11 @@ def _collinear(about: Description, subject: str, positions: list[int], fixed: bo
     controls = [about.controls[position] for position in positions]
     has_effects = fixed or about.absorbed or any(each.after_bar for each in controls)
     if own := [each for each in controls if each.as_reference and not each.may_overlap]:
+        fix = f" Leave one more level out as a reference, as in `{own[0].as_reference}`."
         return (
             f"The other columns of {own[0].term}{' and the fixed effects' * bool(has_effects)} "
             f"absorb {subject}: it is collinear with them, so it has no coefficient. That happens "
-            "in an event study with no never-treated group. Leave one more level out as a "
-            f"reference, as in `{own[0].as_reference}`."
+            f"in an event study with no never-treated group.{fix * (not about.lost_controls)}"
         )
     if terms := list(dict.fromkeys(each.term for each in controls if not each.after_bar)):
         return (

@@ -52,6 +52,7 @@ class Description:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     left_out: str = ""  # which rows were dropped, for a refusal that this may explain
+    lost_controls: str = ""  # the warning that the never treated were among them
 
     @property
     def cluster_spelling(self) -> str:

@@ -111,7 +111,8 @@ def _sample(
         spellings={option: each.spelling for option, each in named.items() if each.spelling},
         notes=tuple(dict.fromkeys([*notes, *instrument_notes(terms, formula)])),
         warnings=(*selector.warnings, *lost, *endogeneity_warnings(terms)),
-        left_out=" ".join(lost or selector.left_out),
+        left_out=" ".join(selector.left_out),
+        lost_controls="".join(lost),
     )
     return source.sample(about, units)
 

@@ -104,9 +104,20 @@ def hash_hint(before: str, after: str) -> str:
     if not numbers and (is_factor or re.search(r"cluster|assigned_to|absorb", statement)):
         ours = "^".join(name.removeprefix("i.") for name in names)
     else:
-        ours = ("*" if "##" in written else ":").join(map(_stata_variable, names))
+        is_full = "##" in written
+        powers = (_powers(name, names.count(name), is_full) for name in dict.fromkeys(names))
+        ours = ("*" if is_full else ":").join(powers)
     where = " among the terms before |" * bool(numbers and is_factor)
     return f"For Stata's {written}, write {ours}{where}. For a comment, put a space before #."
+
+
+def _powers(name: str, times: int, with_lower: bool) -> str:
+    """Stata's c.x#c.x is a square."""
+    ours = _stata_variable(name)
+    if times == 1 or not name.startswith("c."):
+        return ours
+    powers = [ours, *(f"I({ours} ** {power})" for power in range(2, times + 1))]
+    return f"({' + '.join(powers)})" if with_lower else powers[-1]
 
 
 def _stata_variable(name: str) -> str:

@@ -243,3 +243,20 @@ def test_duplicated_rows(rows):
 def test_work_of_many_minutes_is_refused(options, reason):
     with pytest.raises(ClusterSEError, match=f"many minutes.*{reason}"):
         fit(make_sample(clusters=20_000, size=4), **options)
+
+
+@pytest.mark.parametrize("name", ["t", "period", "wave2"])
+@pytest.mark.parametrize("term", ["{}", "C({})", "I({} == 1)"])
+def test_a_treatment_named_like_a_time_is_no_evidence_against_itself(name, term):
+    rows = make_sample(30)[["y", "w", "g"]]
+    result = fit(rows.rename(columns={"w": name}), f"y ~ {term.format(name)}")
+    assert result.advised == fit(rows).advised
+
+
+@pytest.mark.parametrize("fixed_effects", [True, False])
+def test_at_keeps_the_answer_from_above_the_cluster(fixed_effects):
+    rows = make_panel(20, 8, 5).rename(columns={"g": "state", "person": "g"})
+    start, fresh = ("y ~ w | year", "y ~ w | g + year")[:: 1 if fixed_effects else -1]
+    expected = fit(rows, fresh).advised
+    assert expected.cluster == "state"
+    assert fit(rows, start).at(fixed_effects=fixed_effects).advised == expected

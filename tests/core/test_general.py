@@ -274,3 +274,14 @@ def test_against_pyfixest(seed, terms, effects, weights, assigned_to):
             assert ours.se["unit"] == pytest.approx(
                 theirs.vcov({"CRV1": "room"}).se()[name], rel=1e-6
             )
+
+
+@pytest.mark.parametrize("formula", ["y ~ w", "y ~ d | g", "y ~ x | d ~ w"])
+@pytest.mark.filterwarnings("error")
+def test_weights_that_are_next_to_nothing_count_for_nothing(formula):
+    rows = make_classes().assign(
+        weight=lambda rows: np.exp(-0.45 * (rows.g + rows.weight) ** 2 / 2)
+    )
+    whole, near = (fit(x, formula, weights="weight") for x in (rows, rows[rows.g < 15]))
+    methods = ["robust", "cluster", "ccv_splitfree"]
+    np.testing.assert_allclose(whole.se[methods], near.se[methods], rtol=1e-6)

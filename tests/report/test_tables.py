@@ -140,3 +140,10 @@ def test_the_methods_sentence(data):
 def test_a_page_that_cannot_be_written(data, tmp_path):
     with pytest.raises(ClusterSEError, match="Cannot write"):
         fit(data).to_html(tmp_path / "no folder" / "page.html")
+
+
+def test_two_arms_are_two_rows(data):
+    results = [fit(data, "y ~ k", treated=arm, control="north") for arm in ("south", "west")]
+    rows = [name for kind, name in maketables.ETable(results).df.index if kind == "coef"]
+    assert rows == ["k (south vs north)", "k (west vs north)"]
+    assert "Region (west vs north)" in repr(compare(results, labels={"k": "Region"}))

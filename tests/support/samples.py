@@ -1,10 +1,13 @@
 """Made-up data, and ways to compare results."""
 
+import re
+
 import numpy as np
 import pandas as pd
+import pytest
 from scipy.special import expit
 
-from ccvmagic import clusterse
+from ccvmagic import ClusterSEError, clusterse
 
 
 def make_sample(clusters=12, size=60, seed=0, logit_sd=0.6, one_arm=0):
@@ -40,6 +43,12 @@ def fit(data, formula="y ~ w", **options):
 def assert_same(result, expected, rtol=1e-9):
     assert (result.nobs, result.n_clusters) == (expected.nobs, expected.n_clusters)
     pd.testing.assert_frame_equal(result.tidy(), expected.tidy(), rtol=rtol, atol=1e-14)
+
+
+def assert_same_answer(one, other):
+    assert (one.advised.method, one.advised.ssc) == (other.advised.method, other.advised.ssc)
+    numbers = [(x.estimate, x.advised.std_error, x.advised.dof) for x in (one, other)]
+    assert numbers[0] == pytest.approx(numbers[1], rel=1e-7)
 
 
 def has_note(result, text):
@@ -81,3 +90,31 @@ def make_classes(clusters=30, classes=6, size=8, seed=0):
         "weight": random.uniform(0.2, 3, len(g)),
     }
     return pd.DataFrame(columns | {"d": w + 0.3 * noise + random.normal(0, 0.3, len(g))})
+
+
+def make_people(seed=0):
+    """240 people in 30 states g over 8 years. Three states in five pass a law, and z moves d."""
+    random, row = np.random.default_rng(seed), np.arange(1920)
+    rows = pd.DataFrame({"person": row // 8, "g": row // 64, "year": row % 8})
+    rows["rel"] = rows.year - np.array([2, 4, 6, np.nan, np.nan])[rows.g % 5]
+    rows["region"], rows["ever"], rows["law"] = (
+        rows.g // 6,
+        rows.rel.notna() * 1,
+        (rows.rel >= 0) * 1,
+    )
+    rows["x"], rows["z"], rows["z2"], shared, noise = random.normal(size=(5, len(row)))
+    rows["w"], rows["judge"] = random.integers(2, size=len(row)), random.integers(20, size=len(row))
+    rows["female"], rows["chance"] = rows.person % 2, random.uniform(0.2, 1, len(row))
+    rows["d"] = rows.eval("z + z2 + female + judge / 5") + shared
+    return rows.assign(y=rows.eval("3 * law + d / 2 + w + x + 2 * female") + shared + noise)
+
+
+def refusal(*arguments, **options):
+    with pytest.raises(ClusterSEError) as caught:
+        fit(*arguments, **options)
+    return str(caught.value)
+
+
+def quoted(message):
+    """What a message suggests typing."""
+    return re.findall("`([^`]+)`", message)

@@ -34,14 +34,17 @@ def instrument_columns(terms: Terms, exogenous: Sequence[Term], read: Read) -> l
 def check_one_column(terms: Terms, own: Sequence[Parts], read: Read) -> None:
     """Of an instrumented term with several columns, all but one would pass for exogenous."""
     if terms.instruments and len(own) > 1:
-        name = term_text(terms.effect)
-        raise WordError(
-            f"The instrumented term {shown(name)} has the columns "
-            f"{listed([column_name(parts, read) for parts in own])}, and only one column can be "
-            "instrumented. The others would be taken as exogenous. Instrument one number, or one "
-            "0/1 variable that compares some of its values with all the rest.",
-            name,
-        )
+        raise several_columns(terms, [column_name(parts, read) for parts in own])
+
+
+def several_columns(terms: Terms, names: Sequence[object]) -> WordError:
+    name = term_text(terms.effect)
+    return WordError(
+        f"The instrumented term {shown(name)} has the categories {listed(names)}, and only one "
+        "column can be instrumented. The others would be taken as exogenous. Instrument one "
+        "number, or one 0/1 variable that compares some of its values with all the rest.",
+        name,
+    )
 
 
 def instrument_notes(terms: Terms, formula: Formula) -> Iterator[str]:

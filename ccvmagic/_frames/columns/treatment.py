@@ -17,6 +17,7 @@ from ..values.converting import Converter
 from ..values.doubts import check_numbers
 from ..values.labels import infinite_label, label_key, label_text
 from .event_studies import is_indicator
+from .instruments import several_columns
 from .terms import Terms
 from .variables import Categories, Numbers, check_levels
 
@@ -48,7 +49,7 @@ def read_treatment(
     treated = _treated(terms, options)
     named = treated is not None or options.control is not None
     has_arms = named or variable.categorical or summary and summary.binary
-    if not has_arms and (dose := _as_dose(variable, values, summary, converter)):
+    if not has_arms and (dose := _as_dose(terms, values, summary, converter)):
         return Treatment(dose)
 
     groups, labels = converter.factor(values, summary, quietly=True)
@@ -59,6 +60,8 @@ def read_treatment(
     references = _references(variable, options.control, converter)
     if not references and options.treated is None and treated is not None:
         references = (labels[levels.order[0]],)  # as in the table that such a name comes from
+    if terms.instruments and len(set(map(_key, labels.tolist()))) > 1 + max(len(references), 1):
+        raise several_columns(terms, labels[levels.order].tolist())
     found = _arms(variable, levels, treated, references, converter.table)
     if len(found.labels) > 4 and values.is_number and not variable.categorical:
         converter.notes += [_read_as_arms(variable)] * (options.treated is None)
@@ -161,9 +164,9 @@ def _read_as_arms(variable: Variable) -> str:
 
 
 def _as_dose(
-    variable: Variable, values: Values, summary: Summary | None, converter: Converter
+    terms: Terms, values: Values, summary: Summary | None, converter: Converter
 ) -> Numbers | None:
-    table, name = converter.table, variable.name
+    table, variable, name = converter.table, terms.treatment, terms.treatment.name
     if values.kind == "matrix":
         converter.numbers(values)
     if values.kind in ("time", "other") or not converter.holds_numbers(values):
@@ -182,10 +185,11 @@ def _as_dose(
         usual = int(counts[:2].sum()) * (len(found) <= _FEW_VALUES)
     mostly = usual >= _MOSTLY * table.size
     if variable.column is not None and summary.whole and (mostly or len(set(keys)) <= 4):
+        arms = " For arms, give `treated` and `control`." * (not terms.instruments)
         raise WordError(
             f"The treatment {shown(name)} has the values {listed(sorted(found), 6)}: a dose, "
-            f"several arms, or stray codes. For a dose write I({variable}). For arms, give "
-            "`treated` and `control`. Set codes for missing values to NaN.",
+            f"several arms, or stray codes. For a dose write I({variable}).{arms} Set codes for "
+            "missing values to NaN.",
             name,
         )
     if variable.column is not None and mostly and set(keys[:2]) == {0, 1}:
