@@ -98,6 +98,13 @@ def steps(weighted: bool) -> Iterator[tuple[str, list[Call]]]:
             {"clusters": 1_000, "columns": 50},
         ),
         ("rows that the check reads", "y ~ w + {x}", "rows", (30_000, 30_001), {"columns": 80}),
+        (
+            "dummies beside absorbed levels",
+            "y ~ w | person + firm",
+            "firms",
+            (16, 17),
+            {"rows": 500_000, "people": 50_000},
+        ),
         ("absorbed levels", "y ~ w | person", "people", (65_535, 65_536), {"rows": 500_000}),
         (
             "absorbed levels in a cluster",

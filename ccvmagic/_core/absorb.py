@@ -15,8 +15,9 @@ import numpy as np
 
 from .._errors import ClusterSEError
 from .arrays import Array
+from .net_dummies import FEWEST, NetDummy
 from .problem import Problem
-from .rows import Block, Combination, Groups, Rows, Value, crossing, sums, weighted
+from .rows import Block, Combination, Dummy, Groups, Rows, Value, crossing, sums, weighted
 from .scatter import group_totals
 
 _MOST_DIRECT = 500
@@ -63,8 +64,9 @@ def absorb(problem: Problem) -> Absorbed:
     spread = np.maximum(explained - (coarse[1:] ** 2 / coarse[0]).sum(axis=1), 0)
 
     effects = [np.negative(effect, out=effect) for effect in effects]
+    is_sparse = len(factors) == 1 and sum(isinstance(x, Dummy) for x in variables) >= FEWEST
     *others, regressor, outcome = (
-        Combination(
+        (NetDummy if is_sparse and isinstance(column, Dummy) else Combination)(
             [(1.0, column)],
             [(groups, effect[number]) for groups, effect in zip(factors, effects, strict=True)],
         )

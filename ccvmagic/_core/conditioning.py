@@ -13,9 +13,10 @@ import numpy as np
 
 from .absorb import Absorbed, absorb
 from .arrays import Array
+from .net_dummies import dummy_of
 from .problem import Problem
 from .regression import COLLINEAR, EXACT, Space
-from .rows import Combination, Stored, dummy_of
+from .rows import Combination, Stored
 from .scatter import Scatter, cell_means
 
 _BLURRED = 1e-7

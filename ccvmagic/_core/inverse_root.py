@@ -10,8 +10,7 @@ from .arrays import Array, ratio
 
 # A direction that one cluster determines alone has no residual: the pseudo-inverse drops it.
 _NO_RESIDUAL = 1e-9
-# While its terms shrink by this much each, the power series is quicker than eigenvectors.
-_SHRINKING, _ROUNDING = 0.6, 1e-13
+_ROUNDING = 1e-13
 
 
 def inverse_root(gram: Array, kernel: Array | None, start: Array, orthogonal: int = 0) -> Array:
@@ -47,6 +46,8 @@ def _by_series(gram: Array, kernel: Array | None, start: Array) -> tuple[Array, 
     total, term, image = start.copy(), start, times(gram, start)
     first = (term * image).sum(axis=(1, 2))
     converged, is_open = np.zeros(len(gram), bool), np.ones(len(gram), bool)
+    # While its terms shrink by this much each, the series is quicker than eigenvectors.
+    shrinking = min(0.1 + gram.shape[1] / 300, 0.6)
     for power in itertools.count(1):
         term = (-image if kernel is None else times(kernel, image)) * (0.5 / power - 1)
         term[~is_open] = 0
@@ -54,7 +55,7 @@ def _by_series(gram: Array, kernel: Array | None, start: Array) -> tuple[Array, 
         image = times(gram, term)
         squares = np.abs((term * image).sum(axis=(1, 2)))
         converged |= is_open & (squares <= _ROUNDING**2 * first)
-        is_open &= ~converged & (squares < _SHRINKING ** (2 * power) * first)
+        is_open &= ~converged & (squares < shrinking ** (2 * power) * first)
         if not is_open.any():
             break
     return total, converged

@@ -14,7 +14,19 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array
-from .rows import Column, Combination, Dummy, Groups, Rows, crossing, dummy_of
+from .rows import Column, Combination, Dummy, Groups, Rows, crossing
+
+# Fewer than this are quicker to sum as ordinary columns.
+FEWEST = 16
+
+
+class NetDummy(Combination):
+    """One dummy, plus one table."""
+
+
+def dummy_of(column: Column) -> Dummy | None:
+    part = column.parts[0][1] if isinstance(column, NetDummy) else column
+    return part if isinstance(part, Dummy) else None
 
 
 @dataclass(frozen=True)
@@ -29,7 +41,7 @@ class NetDummies:
         found = [
             (position, dummy, *column.tables[0])
             for position, column in enumerate(variables)
-            if isinstance(column, Combination) and (dummy := dummy_of(column))
+            if isinstance(column, NetDummy) and (dummy := dummy_of(column))
         ]
         if not found:
             return None

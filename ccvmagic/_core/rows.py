@@ -198,14 +198,6 @@ def crossing(rows: Rows, one: Groups, other: Groups, power: int = 1) -> Any:
     return sparse.csr_array((weights, (left, right)), shape=(one.size, other.size))
 
 
-def dummy_of(column: Column) -> Dummy | None:
-    """The dummy that the column is, perhaps less its means in the levels of an absorbed factor."""
-    if isinstance(column, Combination) and len(column.parts) == len(column.tables) == 1:
-        multiple, part = column.parts[0]
-        column = part if multiple == 1 else column
-    return column if isinstance(column, Dummy) else None
-
-
 def homes(rows: Rows, groups: Groups, others: Groups) -> tuple[Array, Array | None]:
     """Each group's number of rows and, if each lies within one of the others, that one's code."""
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Array, ratio
-from .net_dummies import NetDummies
+from .net_dummies import NetDummies, dummy_of
 from .problem import Problem
-from .rows import Block, Column, Groups, Rows, Terms, Value, crossing, dummy_of, sums, weighted
+from .rows import Block, Column, Groups, Rows, Terms, Value, crossing, sums, weighted
 
 _KEPT_VALUES = 1 << 23
 
