@@ -1,16 +1,15 @@
-"""What was dropped or assumed, and what is doubtful."""
+"""A result's notes: its remarks, then the warnings, which cast doubt on a standard error."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from .._errors import counted, listed
-from .._frames.description import Control
+from .._errors import counted
 from .advice import TINY_ARM
 from .level import finding_of, settling
+from .remarks import bootstrap_is_missed, remarks
 from .strength import strength
 from .view import View
 
@@ -25,16 +24,6 @@ _WEAK_FIRST_STAGE = 10
 
 def notes(view: View) -> tuple[str, ...]:
     return (*remarks(view), *warnings(view))
-
-
-def remarks(view: View) -> tuple[str, ...]:
-    return (
-        *view.analysis.about.notes,
-        *_regression(view),
-        *_instruments(view),
-        *_assumed(view),
-        *_unused(view),
-    )
 
 
 def warnings(view: View) -> tuple[str, ...]:
@@ -74,118 +63,6 @@ def level_warning(view: View) -> str:
     )
 
 
-def _regression(view: View) -> Iterator[str]:
-    about, regression = view.analysis.about, view.model.regression
-    if names := _dropped(about.controls, regression.dropped, whole=False):
-        others = "the fixed effects or other controls" if view.fixed_effects else "other controls"
-        yield f"Dropped as constant or collinear with {others}: {listed(names, 12)}."
-    if regression.n_controls and view.fitted.setting.plain:
-        yield (
-            "With covariates, CCV and TSCB are ccvmagic's extension of the paper, checked by "
-            "simulation. Robust and cluster are the exact sandwich."
-        )
-    if view.fixed_effects or about.level == "clusters":
-        return
-    if view.analysis.spans_clusters:
-        yield (
-            f"The controls hold the effects of {about.cluster}, so the advice is that for "
-            f"`| {about.cluster}`, the paper's fixed-effects estimator."
-        )
-    elif factors := list(dict.fromkeys(each.term for each in about.controls if each.after_bar)):
-        yield (
-            f"The factors after | ({', '.join(factors)}) enter as controls. Only "
-            f"`| {about.cluster}` gives the paper's fixed-effects estimator."
-        )
-
-
-def _dropped(columns: Sequence[Control], positions: Sequence[int], *, whole: bool) -> list[str]:
-    """With `whole`, a term that is gone altogether is named even if its columns may overlap."""
-    by_term: dict[str, list[Control]] = defaultdict(list)
-    for column in columns:
-        by_term[column.term].append(column)
-    dropped, names = {columns[position] for position in positions}, []
-    for term, own in by_term.items():
-        gone = [each.name for each in own if each in dropped and not each.may_overlap]
-        names += [term] if dropped.issuperset(own) and (gone or whole) else gone
-    return names
-
-
-def _instruments(view: View) -> Iterator[str]:
-    about, regression = view.analysis.about, view.model.regression
-    if names := _dropped(about.instruments, regression.dropped_instruments, whole=True):
-        yield (
-            "These instruments were dropped, since they are collinear with the controls, the fixed "
-            f"effects or other instruments: {listed(names, 12)}."
-        )
-    if (found := strength(view)) and np.isinf(found.f):
-        yield (
-            f"The instruments predict {about.effect} exactly, so this is the OLS estimate. Unless "
-            f"compliance was perfect, check that no instrument is computed from {about.effect}."
-        )
-    elif found and found.falls_back:
-        yield (
-            "The first-stage F uses the robust variance, and may be too large. The instruments "
-            "mark out the clusters or the assigned groups, so no clustered F can be trusted."
-        )
-
-
-def _unused(view: View) -> Iterator[str]:
-    """The options that were given, and change nothing."""
-    typed, whole = view.analysis.typed, view.analysis.about.level == "clusters"
-    reason = (
-        "whole clusters were assigned" if whole else "the model has the clusters' fixed effects"
-    )
-    given = [name for name in ("split", "splits") if name in typed]
-    if given and (whole or view.fixed_effects):
-        yield f"`{given[0]}` has no effect here: since {reason}, CCV does not split the sample."
-    elif len(given) == 2:
-        yield "`splits` has no effect here, since `split` gives the only sample split."
-    if view.p != 1 and (whole or view.model.splitfree is None):
-        yield f"`p` has no effect here: since {reason}, no standard error depends on it."
-
-
-def _assumed(view: View) -> Iterator[str]:
-    design = view.analysis.design
-    whole = view.analysis.about.level == "clusters" or design.assignment == "clustered"
-    if not view.q_given and not whole:
-        yield (
-            "q = 1 was assumed: every cluster of the population is in the sample. The data cannot "
-            "tell; give q or population_clusters."
-        )
-    if 0 < design.one_arm < design.clusters and not (whole or finding_of(view)):
-        share = view.model.information[design.spread == 0].sum()
-        fate = "They add nothing to the estimate" if share < 1e-12 else "They count in the estimate"
-        if not view.fixed_effects:
-            fate = "In CCV they take the pooled effect"
-        if view.analysis.has_bootstrap:
-            fate += ", and TSCB resamples them whole (ccvmagic's extension)"
-        about = view.analysis.about
-        arms = "one arm" if about.kind == "binary" else "one value of the treatment"
-        arms = "one value of the instrument" if about.kind == "instruments" else arms
-        yield (
-            f"{design.one_arm:,} of {design.clusters:,} clusters "
-            f"({design.one_arm_share:.1%} of the rows) have {arms} only. {fate}."
-        )
-    if design.singletons:
-        emptied = f" They are all that {design.emptied:,} of the {design.clusters:,} clusters have."
-        yield (
-            f"{design.singletons:,} of the {design.rows:,} rows are singletons: each is alone in "
-            "one of its fixed effects. They add nothing to the estimate or to its degrees of "
-            "freedom." + emptied * bool(design.emptied)
-        )
-    reason = view.analysis.no_bootstrap
-    if reason and not _bootstrap_is_missed(view):
-        yield f"TSCB does not apply: {reason}."
-    elif not view.analysis.options.reps:
-        yield "TSCB is left out because reps = 0."
-
-
-def _bootstrap_is_missed(view: View) -> bool:
-    """Whether the design is one that TSCB is meant for."""
-    about = view.analysis.about
-    return about.kind == "binary" and about.level == "rows" and not about.absorbed
-
-
 def _undefined(view: View) -> Iterator[str]:
     analysis, variances = view.analysis, view.variances
     if view.model.is_exact:
@@ -214,7 +91,7 @@ def _undefined(view: View) -> Iterator[str]:
     if view.pending or not analysis.options.reps:
         return
     if not analysis.has_bootstrap:
-        if _bootstrap_is_missed(view):
+        if bootstrap_is_missed(view):
             yield f"TSCB is undefined: {analysis.no_bootstrap}."
     elif lost := analysis.options.reps - len(view.draws):
         yield f"TSCB leaves out {counted(lost, 'draw')} in which the treatment did not vary."
@@ -224,19 +101,20 @@ def _undefined(view: View) -> Iterator[str]:
 
 def _few_clusters(view: View) -> Iterator[str]:
     design = view.analysis.design
+    clusters = design.clusters - design.emptied
     remedy = ' ssc = "cr2" allows for this.' * (view.ssc != "cr2" and view.model.cr2 is not None)
     measure = "weight" if view.analysis.about.weights else "rows"
-    if design.clusters < _FEW_CLUSTERS:
+    if clusters < _FEW_CLUSTERS:
         yield (
-            f"Few clusters ({design.clusters}): the cluster, CCV and TSCB standard errors are "
+            f"Few clusters ({clusters}): the cluster, CCV and TSCB standard errors are "
             f"noisy, and normal intervals too short.{remedy}"
         )
-    if design.effective_clusters < min(_FEW_CLUSTERS, design.clusters / 2):
+    if design.effective_clusters < min(_FEW_CLUSTERS, clusters / 2):
         yield (
             f"Very unequal clusters: the largest has {design.largest_share:.0%} of the {measure}, "
-            f"and the {design.clusters:,} count as about {design.effective_clusters:.0f}.{remedy}"
+            f"and the {clusters:,} count as about {design.effective_clusters:.0f}.{remedy}"
         )
-    if design.fewest_with_arm < min(_FEW_WITH_ARM, design.clusters / 2):
+    if design.fewest_with_arm < min(_FEW_WITH_ARM, clusters / 2):
         rare = "One arm" if design.has_arms else "Treatment"
         yield (
             f"{rare} is found in only {counted(design.fewest_with_arm, 'cluster')}, so every "

@@ -43,10 +43,10 @@ class Placebo:
         centre, spread = self.estimates.mean(), self.estimates.std()
         if abs(centre) > max(0.5, 4 / np.sqrt(self.draws or 1)) * spread:
             self._notes.append(
-                f"The placebo estimates centre on {centre:.3g}, not on zero, so they keep a part "
-                "of a real effect. Neither the rejection rates nor the p-value can be trusted. In "
-                "an interaction, control for its other factor in each period, as in `| "
-                "female^year`."
+                f"The placebo estimates centre on {centre:.3g}, not on zero, so they pick up a "
+                "real effect. Neither the rejection rates nor the p-value can be trusted. If the "
+                "treatment is in an interaction, control for the other factor. In a panel, do so "
+                "in each period, as in `| female^year`."
             )
 
     @property

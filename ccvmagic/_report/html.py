@@ -11,6 +11,7 @@ from importlib.resources import files
 from .._analysis import notes
 from .._analysis.advice import advise
 from .._analysis.level import finding_of
+from .._analysis.remarks import remarks
 from .._analysis.spec_line import spec_line
 from .._analysis.view import View
 from . import answer, words
@@ -92,7 +93,7 @@ def details(view: View) -> str:
         f'<span class="ccv-quiet">{escape(words.sample(view))}.</span></p>',
         f'<p class="ccv-advice">{_prose(advise(view).text)}</p>',
         f'<p class="ccv-quiet ccv-sums">{"<br>".join(map(escape, sums))}</p>',
-        _list(notes.remarks(view), "ccv-note"),
+        _list(remarks(view), "ccv-note"),
     ]
     if sentence := answer.methods_sentence(view):
         parts += ['<p class="ccv-quiet">For a methods section:</p>']

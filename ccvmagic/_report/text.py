@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from .._analysis import notes
 from .._analysis.advice import advise
+from .._analysis.remarks import remarks
 from .._analysis.view import View
 from . import answer, words
 
@@ -31,7 +32,7 @@ def result_text(view: View) -> str:
     if sums := [*words.combinations(view, words.number_format(view)), *words.breakevens(view)]:
         lines += ["", *sums]
     lines += ["", *wrapped("Advice: ", advise(view).text)]
-    for label, texts in (("Warning: ", notes.warnings(view)), ("Note: ", notes.remarks(view))):
+    for label, texts in (("Warning: ", notes.warnings(view)), ("Note: ", remarks(view))):
         for text in texts:
             lines += wrapped(label, text)
     return "\n".join(map(printable, [*lines, "", *words.footer(view)]))

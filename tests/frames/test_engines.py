@@ -6,7 +6,7 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 import pytest
-from support.samples import assert_same, fit, make_panel, make_sample
+from support.samples import assert_same, fit, make_panel, make_people, make_sample
 
 from ccvmagic import ClusterSEError
 from ccvmagic._core.rows import Coins
@@ -278,3 +278,15 @@ def test_spark_times_in_another_zone(spark):
         )
     finally:
         spark.conf.set("spark.sql.session.timeZone", "UTC")
+
+
+@pytest.mark.parametrize("weights", [None, "chance"])
+def test_many_dummies_and_singletons_beside_absorbed_effects(on_engine, weights):
+    rows = make_people().query("person % 5 > 0 or year == 0")
+    options = {"weights": weights, "assigned_to": "person", "ssc": "cr2"}
+    found, expected = (
+        fit(x, "y ~ x | person + judge | d ~ z + z2", **options) for x in (on_engine(rows), rows)
+    )
+    assert_same(found, expected, 1e-7)
+    assert found.notes == expected.notes
+    assert found.first_stage_f == pytest.approx(expected.first_stage_f)

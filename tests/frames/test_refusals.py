@@ -28,6 +28,8 @@ refusal = partial(samples.refusal, assigned_to="rows", reps=0)
         ("y ~ I(year + g) | year + g", {}, "together they determine it"),
         ("y ~ x + z + z2 + I(x - z)", {}, r"collinear with 'z', 'I\(x - z\)'"),
         ("y ~ w * year", {"effect": "w:year[3]"}, "enters the formula as a number"),
+        ("y ~ i(year, ref=[0, 9])", {"effect": "year::3"}, "reference level is given as 9"),
+        ("y ~ i(year, ref=[0, 3])", {"effect": "year::3"}, "is a reference level of 'year'"),
         ("y ~ w * x", {"effect": "w * x"}, "several terms"),
         ("y ~ i(arm, ref='none')", {"effect": "arm::food", "treated": "cash"}, "'food', but"),
     ],

@@ -123,8 +123,15 @@ def _arms(
     arms = {key: arms[key] for key in sorted(arms, key=lambda key: (isinstance(key, str), key))}
     if not variable.categorical and (np.inf in arms or -np.inf in arms):
         raise infinite_label(variable.name)
-    controls = [_among(arms, each, variable, "control") for each in references]
+    role = "reference" if references == variable.references else "control"
+    controls = [_among(arms, each, variable, role) for each in references]
     chosen = None if treated is None else _among(arms, treated, variable, "treated")
+    if chosen in controls and role == "reference":
+        raise OptionError(
+            f"{shown(treated)} is a reference level of {shown(variable.text)}, so its effect is 0 "
+            "by construction. Name another level.",
+            "effect",
+        )
     if chosen in controls:
         raise OptionError("treated and control are the same arm. Name two.", "control")
     controls = list(dict.fromkeys(controls))
@@ -149,8 +156,9 @@ def _key(label: Any) -> float | str:
 def _among(arms: dict[Any, Any], label: Any, variable: Variable, option: str) -> Any:
     if _key(label) not in arms:
         raise TooFewValues(
-            f"The {option} arm is given as {shown(label)}, but the labels of "
-            f"{shown(variable.name)} are {listed(list(arms.values()), 12)}. Give one of those.",
+            f"The {option} {'level' if option == 'reference' else 'arm'} is given as "
+            f"{shown(label)}, but the labels of {shown(variable.name)} are "
+            f"{listed(list(arms.values()), 12)}. Give one of those.",
             option,
         )
     return _key(label)
