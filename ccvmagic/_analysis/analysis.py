@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._core.arrays import Array
-from .._core.bootstrap import bootstrap
-from .._core.first_stage import FirstStage
-from .._core.model import Model
+from .._core.bootstrap.draws import bootstrap
 from .._core.threads import one_blas_thread
-from .._core.variances import Setting
+from .._core.variance.first_stage import FirstStage
+from .._core.variance.model import Model
+from .._core.variance.variances import Setting
 from .._errors import OptionError, WordError
 from .._frames.description import Description
 from .._progress import progress_bar

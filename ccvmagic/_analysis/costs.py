@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from .._core import cr2
-from .._core.problem import Problem
+from .._core.fit.problem import Problem
+from .._core.variance import cr2
 from .._errors import ClusterSEError, OptionError
 from .._spec.options import Options
 

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.special import chdtrc
 
 from .._core.arrays import Array, ratio
-from .._core.counts import Remaining
-from .._core.rows import Block, Value, sums
-from .._core.scatter import Cells
+from .._core.fit.counts import Remaining
+from .._core.fit.scatter import Cells
+from .._core.rows.interface import Block, Value, sums
 from .._frames.sample import Sample
 
 _SIGNIFICANCE = 0.01

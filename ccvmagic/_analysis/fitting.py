@@ -8,17 +8,17 @@ from functools import partial
 
 import numpy as np
 
-from .._core.absorb import rank
 from .._core.arrays import Array
-from .._core.conditioning import condition
-from .._core.counts import Counter, without_singletons
-from .._core.cr2 import cr2
-from .._core.first_stage import first_stage
-from .._core.model import Model, fit_model
-from .._core.problem import Effect
-from .._core.regression import TREATMENT, Regression, Space
+from .._core.fit.absorb import rank
+from .._core.fit.conditioning import condition
+from .._core.fit.counts import Counter, without_singletons
+from .._core.fit.problem import Effect
+from .._core.fit.regression import TREATMENT, Regression, Space
 from .._core.threads import one_blas_thread
-from .._core.variances import Setting
+from .._core.variance.cr2 import cr2
+from .._core.variance.first_stage import first_stage
+from .._core.variance.model import Model, fit_model
+from .._core.variance.variances import Setting
 from .._errors import OptionError
 from .._frames.sample import Sample
 from .._progress import progress_bar

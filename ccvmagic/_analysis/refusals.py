@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .._core.regression import TREATMENT, Space
+from .._core.fit.regression import TREATMENT, Space
 from .._errors import listed, shown
 from .._frames.description import Description
 from .._frames.sample import Sample

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core.variances import Convention
+from .._core.variance.variances import Convention
 from .advice import advise
 from .view import View
 

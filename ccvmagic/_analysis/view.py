@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from .._core.arrays import Array
-from .._core.model import Model
-from .._core.variances import Variances, variances
+from .._core.variance.model import Model
+from .._core.variance.variances import Variances, variances
 from .._errors import OptionError
 from .._spec.options import check_options, check_value
 from .analysis import Analysis, Fitted

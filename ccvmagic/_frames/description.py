@@ -8,7 +8,7 @@ from typing import Literal
 
 import pandas as pd
 
-from .._core.variances import Level
+from .._core.variance.variances import Level
 from .._errors import ClusterSEError, WordError, counted
 
 ZERO_WEIGHT = "weight of zero"

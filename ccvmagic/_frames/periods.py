@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 
-from .._core.problem import Effect
-from .._core.rows import Column, Groups
+from .._core.fit.problem import Effect
+from .._core.rows.interface import Column, Groups
 from .._spec.terms import Variable
 from .columns.variables import Categories, Numbers, Variables
 from .units import squares_within

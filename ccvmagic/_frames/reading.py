@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from .._core.problem import Units
+from .._core.fit.problem import Units
 from .._errors import OptionError, TooFewValues, WordError
 from .._spec.formula import Formula
 from .._spec.options import Options

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from .._core.problem import Problem, Units
-from .._core.rows import Column, Dummy
+from .._core.fit.problem import Problem, Units
+from .._core.rows.interface import Column, Dummy
 from .._errors import ClusterSEError
 from .._spec.terms import Variable
 from .columns.fixed_effects import MOST_ENGINE_COLUMNS, FixedEffects

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array, ratio
-from .._core.problem import Units
-from .._core.rows import Block, Column, Groups, Rows, Value, sums
+from .._core.fit.problem import Units
+from .._core.rows.interface import Block, Column, Groups, Rows, Value, sums
 from .._errors import OptionError, counted, shown
 from .backends.table import Table
 from .named import Named

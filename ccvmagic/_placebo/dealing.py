@@ -10,9 +10,9 @@ from typing import TypeVar
 import numpy as np
 from scipy.special import fdtrc
 
-from .._core.array_rows import ArrayRows
 from .._core.arrays import Array
-from .._core.rows import Groups
+from .._core.rows.in_memory import ArrayRows
+from .._core.rows.interface import Groups
 from .._errors import ClusterSEError
 from .._frames.backends.memory import MemoryTable
 from .._frames.backends.table import Values

@@ -13,8 +13,8 @@ from scipy.special import logit
 
 from .._api import caller_variables
 from .._core.arrays import Array
-from .._core.rows import Stored
-from .._core.scatter import cell_means
+from .._core.fit.scatter import cell_means
+from .._core.rows.interface import Stored
 from .._errors import ClusterSEError, OptionError, counted, shown
 from .._frames.reading import open_table, read_sample
 from .._frames.values.converting import Converter

@@ -11,10 +11,10 @@ import pandas as pd
 from .._analysis.advice import advise
 from .._analysis.fitting import analyse
 from .._analysis.view import View
-from .._core.array_rows import ArrayRows
 from .._core.arrays import Array, generator
-from .._core.problem import Problem
-from .._core.rows import Groups, Stored
+from .._core.fit.problem import Problem
+from .._core.rows.in_memory import ArrayRows
+from .._core.rows.interface import Groups, Stored
 from .._frames.description import Description
 from .._frames.sample import Sample
 from .._spec.formula import Formula

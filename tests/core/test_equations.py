@@ -6,9 +6,9 @@ from support import literal
 from support.samples import fit, has_note, make_sample
 
 from ccvmagic import ClusterSEError
-from ccvmagic._core.array_rows import ArrayRows
-from ccvmagic._core.resampling import draw_design
-from ccvmagic._core.split_ccv import passes
+from ccvmagic._core.bootstrap.resampling import draw_design
+from ccvmagic._core.rows.in_memory import ArrayRows
+from ccvmagic._core.variance.split_ccv import passes
 
 SAMPLES = {
     "plain": make_sample(),

@@ -193,7 +193,7 @@ def test_absorbing_is_the_same_as_dummies(monkeypatch, weights):
     options = {"assigned_to": "person", "weights": weights, "ssc": "cr2"}
     dummies = fit(panel, "y ~ w + x | g + person + year", **options)
     monkeypatch.setattr("ccvmagic._frames.columns.fixed_effects.MOST_LEVELS", 100)
-    monkeypatch.setattr("ccvmagic._core.array_rows._CACHED_GROUPS", 100)
+    monkeypatch.setattr("ccvmagic._core.rows.in_memory._CACHED_GROUPS", 100)
     panel = panel.sample(frac=1, random_state=0)
     absorbed = fit(panel, "y ~ w + x | g + person + year", **options)
     rows = ["robust", "unit", "cluster", "ccv", "ccv_splitfree"]

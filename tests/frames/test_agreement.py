@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ccvmagic._core.rows import sums
+from ccvmagic._core.rows.interface import sums
 from ccvmagic._frames.reading import open_table
 from ccvmagic._frames.values.converting import Converter
 from ccvmagic._frames.values.evaluating import Evaluator

@@ -9,7 +9,7 @@ import pytest
 from support.samples import assert_same, fit, make_panel, make_people, make_sample
 
 from ccvmagic import ClusterSEError
-from ccvmagic._core.rows import Coins
+from ccvmagic._core.rows.interface import Coins
 from ccvmagic._frames.backends import dialects as engines
 from ccvmagic._frames.backends.kinds import is_lazy
 from ccvmagic._notebook.resolving import run_spec

@@ -8,7 +8,7 @@ from IPython.utils.capture import capture_output
 from matplotlib.figure import Figure
 from support.samples import assert_same, fit, make_sample
 
-from ccvmagic._core.array_rows import ArrayRows
+from ccvmagic._core.rows.in_memory import ArrayRows
 
 
 def parts(widget, kind):

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Array
-from ..._core.problem import Problem
-from ..._core.rows import Block, Product, Value
+from ..._core.fit.problem import Problem
+from ..._core.rows.interface import Block, Product, Value
 from ..._frames.columns.terms import columns_of
 from ..._frames.columns.variables import Categories
 from ..._frames.sample import Source

@@ -8,7 +8,7 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
-from ..._core.rows import Coins
+from ..._core.rows.interface import Coins
 from .kinds import engine_errors, engine_of
 
 Lazy = nw.LazyFrame[Any]

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Array
-from ..._core.rows import Coins, Groups, Terms
+from ..._core.rows.interface import Coins, Groups, Terms
 from ..._errors import WordError, shown
 from ..values.names import Names
 from ..values.text_numbers import PLAIN_NUMBER

@@ -13,7 +13,7 @@ import narwhals as nw
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.rows import Block, Coins, Column, Groups, Terms, Value, weighted
+from ..._core.rows.interface import Block, Coins, Column, Groups, Terms, Value, weighted
 from ..._errors import ClusterSEError
 from .dialects import Lazy, fetch, joined, with_coins
 from .kinds import engine_errors

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._core.array_rows import BLOCK
 from ..._core.arrays import Array
+from ..._core.rows.in_memory import BLOCK
 from ..._core.threads import in_order
 from .table import containers
 

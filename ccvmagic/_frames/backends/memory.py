@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._core.array_rows import BLOCK, ArrayRows
 from ..._core.arrays import Array, generator
-from ..._core.rows import Groups, Terms
+from ..._core.rows.in_memory import BLOCK, ArrayRows
+from ..._core.rows.interface import Groups, Terms
 from ..._errors import ClusterSEError, WordError, shown
 from ..values.names import Names
 from .factors import Factor, code_type, factorize

@@ -10,7 +10,7 @@ from typing import Any, Literal, Protocol
 import pandas as pd
 
 from ..._core.arrays import Array
-from ..._core.rows import Groups, Rows, Terms
+from ..._core.rows.interface import Groups, Rows, Terms
 from ..._errors import WordError, shown
 from ..values.names import Names
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._core.problem import Effect
-from ..._core.rows import Column, Dummy
+from ..._core.fit.problem import Effect
+from ..._core.rows.interface import Column, Dummy
 from ..._errors import ClusterSEError, listed
 from ..._spec.terms import MOST_COLUMNS, Variable
 from ..description import Control

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..._core.arrays import generator
-from ..._core.rows import Column, Combination
+from ..._core.rows.interface import Column, Combination
 from ..._errors import WordError, listed, shown
 from ..._spec.formula import Formula
 from ..._spec.terms import Term, Variable

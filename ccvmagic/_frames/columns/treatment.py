@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._core.rows import Groups
+from ..._core.rows.interface import Groups
 from ..._errors import OptionError, TooFewValues, WordError, listed, shown
 from ..._spec.options import Options
 from ..._spec.terms import Variable

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._core.rows import Column, Groups, Rows, Stored
+from ..._core.rows.interface import Column, Groups, Rows, Stored
 from ..._errors import TooFewValues, WordError, listed, shown
 from ..._spec.terms import Variable
 from ..backends.table import Summary, Table, Values

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Array
-from ..._core.rows import Groups
+from ..._core.rows.interface import Groups
 from ..._errors import WordError, shown
 from ..backends.table import Summary, Table, Values
 from .labels import merged_labels

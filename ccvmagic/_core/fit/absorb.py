@@ -13,11 +13,21 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ClusterSEError
-from .arrays import Array
+from ..._errors import ClusterSEError
+from ..arrays import Array
+from ..rows.interface import (
+    Block,
+    Combination,
+    Dummy,
+    Groups,
+    Rows,
+    Value,
+    crossing,
+    sums,
+    weighted,
+)
 from .net_dummies import FEWEST, NetDummy
 from .problem import Problem
-from .rows import Block, Combination, Dummy, Groups, Rows, Value, crossing, sums, weighted
 from .scatter import group_totals
 
 _MOST_DIRECT = 500

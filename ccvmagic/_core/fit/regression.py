@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Array, ratio
+from ..arrays import Array, ratio
+from ..rows.interface import Column, Combination, Groups
 from .problem import Problem
-from .rows import Column, Combination, Groups
 from .scatter import Cells, group_totals
 
 # A column is collinear when earlier columns leave less than this share of its variance.

@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from .arrays import Array
-from .counts import Counts
+from ..arrays import Array
+from ..fit.counts import Counts
 from .model import Model
 
 Level = Literal["rows", "units", "clusters"]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Array, generator
+from ..arrays import Array, generator
 
 _MIX, _CLUSTERS, _SHARES, _WHOLE = range(1, 5)
 # numpy's hypergeometric sampler stops at this population, where replacement no longer matters.

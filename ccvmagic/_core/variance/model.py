@@ -8,16 +8,16 @@ from functools import cached_property
 
 import numpy as np
 
-from .array_rows import ArrayRows
-from .arrays import Array
-from .bootstrap import CellMoments, KeptRows
+from ..arrays import Array
+from ..bootstrap.draws import CellMoments, KeptRows
+from ..fit.problem import Problem
+from ..fit.regression import Regression
+from ..fit.scatter import Cells
+from ..rows.in_memory import ArrayRows
+from ..rows.interface import NEGLIGIBLE, Block, Column, Value, sums, weighted
 from .cr2 import CR2
 from .lines import Lines, fit_lines, noise_from_cells, noise_from_rows, noise_from_units
 from .period_ccv import period_ccv
-from .problem import Problem
-from .regression import Regression
-from .rows import NEGLIGIBLE, Block, Column, Value, sums, weighted
-from .scatter import Cells
 from .split_ccv import SplitCCV, passes, sampling_term, split_variances
 from .splitfree_ccv import SplitFreeCCV, splitfree_ccv
 from .sums import EVERY_PRODUCT, SCORE_PRODUCTS, RowSums, Sums, UnitSums

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array
+from ..arrays import Array
+from ..rows.interface import Coins, Rows
 from .lines import Lines, fit_lines
-from .rows import Coins, Rows
 from .sums import Sums
 
 _MOST_BITS = 8

@@ -10,8 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .arrays import Array, ratio
-from .regression import RESIDUAL, TREATMENT, Regression
+from ..arrays import Array, ratio
+from ..fit.regression import RESIDUAL, TREATMENT, Regression
 
 # It lets a draw lack every cluster in which some dummy is 1.
 RIDGE = 1e-10

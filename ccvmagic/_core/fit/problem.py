@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array
-from .rows import Column, Groups, Rows, homes, sums
+from ..arrays import Array
+from ..rows.interface import Column, Groups, Rows, homes, sums
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Array, generator, ratio
+from ..arrays import Array, generator, ratio
+from ..fit.regression import TREATMENT, Regression, centred
+from ..threads import in_order
+from ..variance.sums import Sums
 from .redrawn_controls import RIDGE, partial_out
-from .regression import TREATMENT, Regression, centred
 from .resampling import draw_design
-from .sums import Sums
-from .threads import in_order
 
 _UNITS = 5
 _BATCH_VALUES = 1 << 18

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, ratio
-from .problem import Problem
-from .rows import Block, Value, sums, weighted
+from ..arrays import Array, ratio
+from ..fit.problem import Problem
+from ..rows.interface import Block, Value, sums, weighted
 from .sums import RowSums, Sums, UnitSums
 
 # A cluster bears no line when W̃'s spread inside it is under this share of the usual.

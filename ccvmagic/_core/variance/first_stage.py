@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Array
+from ..arrays import Array
+from ..fit.problem import Problem
+from ..fit.regression import RESIDUAL, Regression
+from ..fit.scatter import Cells, Scatter, cell_means
+from ..rows.interface import Groups, Product
 from .model import Model
-from .problem import Problem
-from .regression import RESIDUAL, Regression
-from .rows import Groups, Product
-from .scatter import Cells, Scatter, cell_means
 
 _MOST_VALUES = 1 << 23
 

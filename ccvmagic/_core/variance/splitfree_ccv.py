@@ -12,7 +12,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .arrays import Array
+from ..arrays import Array
 from .lines import Lines, Noise
 from .sums import Sums
 

@@ -9,10 +9,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import ratio
+from ..arrays import ratio
+from ..fit.problem import Problem, Units
+from ..rows.interface import Block, Value, sums, weighted
 from .lines import LEAST_SPREAD, LEVERAGE_ONE
-from .problem import Problem, Units
-from .rows import Block, Value, sums, weighted
 from .splitfree_ccv import SplitFreeCCV
 from .sums import RowSums, Sums
 

@@ -13,7 +13,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .arrays import Array, generator
+from ..arrays import Array, generator
 
 Value = Any
 

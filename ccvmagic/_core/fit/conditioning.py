@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..arrays import Array
+from ..rows.interface import Combination, Stored
 from .absorb import Absorbed, absorb
-from .arrays import Array
 from .net_dummies import dummy_of
 from .problem import Problem
 from .regression import COLLINEAR, EXACT, Space
-from .rows import Combination, Stored
 from .scatter import Scatter, cell_means
 
 _BLURRED = 1e-7

@@ -6,7 +6,7 @@ import itertools
 
 import numpy as np
 
-from .arrays import Array, ratio
+from ..arrays import Array, ratio
 
 # A direction that one cluster determines alone has no residual: the pseudo-inverse drops it.
 _NO_RESIDUAL = 1e-9

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
-from .rows import Column, Combination, Dummy, Groups, Rows, crossing
+from ..arrays import Array
+from ..rows.interface import Column, Combination, Dummy, Groups, Rows, crossing
 
 # Fewer than this are quicker to sum as ordinary columns.
 FEWEST = 16

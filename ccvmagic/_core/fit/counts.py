@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..arrays import Array
+from ..rows.in_memory import ArrayRows
+from ..rows.interface import Column, Combination, Groups, Product, crossing, homes, sums
 from .absorb import linked, rank
-from .array_rows import ArrayRows
-from .arrays import Array
 from .problem import Effect, Problem
-from .rows import Column, Combination, Groups, Product, crossing, homes, sums
 
 
 @dataclass(frozen=True)

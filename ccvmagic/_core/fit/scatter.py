@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, ratio
+from ..arrays import Array, ratio
+from ..rows.interface import Block, Column, Groups, Rows, Terms, Value, crossing, sums, weighted
 from .net_dummies import NetDummies, dummy_of
 from .problem import Problem
-from .rows import Block, Column, Groups, Rows, Terms, Value, crossing, sums, weighted
 
 _KEPT_VALUES = 1 << 23
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .arrays import Array
-from .rows import Coins, Column, Groups, Terms, Value, weighted
-from .threads import in_order
+from ..arrays import Array
+from ..threads import in_order
+from .interface import Coins, Column, Groups, Terms, Value, weighted
 
 BLOCK = 1 << 16
 _BLOCKS_PER_TASK = 4

@@ -14,12 +14,12 @@ from math import comb
 
 import numpy as np
 
-from .array_rows import ArrayRows
-from .arrays import Array
-from .problem import Problem, Units
-from .regression import RESIDUAL, TREATMENT, Regression
-from .rows import Block, Coins, Combination, Groups, Rows, Value, sums, weighted
-from .scatter import Cells
+from ..arrays import Array
+from ..fit.problem import Problem, Units
+from ..fit.regression import RESIDUAL, TREATMENT, Regression
+from ..fit.scatter import Cells
+from ..rows.in_memory import ArrayRows
+from ..rows.interface import Block, Coins, Combination, Groups, Rows, Value, sums, weighted
 
 # A row's value of each sum is ω W̃ᵃ Ûᵇ, with these (a, b).
 _POWERS = {"weight": (0, 0), "w": (1, 0), "ww": (2, 0), "u": (0, 1), "wu": (1, 1)}

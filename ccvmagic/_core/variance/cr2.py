@@ -13,11 +13,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array
+from ..arrays import Array
+from ..fit.problem import Effect
+from ..fit.regression import RESIDUAL, TREATMENT, Regression
+from ..fit.scatter import Scatter
 from .inverse_root import inverse_root, times, turned
-from .problem import Effect
-from .regression import RESIDUAL, TREATMENT, Regression
-from .scatter import Scatter
 
 _BATCH_VALUES = 1 << 18
 

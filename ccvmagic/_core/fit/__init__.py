@@ -1,0 +1,1 @@
+"""The fit: the problem, its cross-products, absorbing effects, and least squares."""

@@ -1,0 +1,1 @@
+"""Grouped sums over rows, whichever engine holds them."""
