@@ -12,11 +12,13 @@ from ._errors import ClusterSEError
 
 if TYPE_CHECKING:
     from ._analysis.advice import Advised
+    from ._analysis.hypotheses import JointTest
     from ._api import clusterse
-    from ._compare import compare
+    from ._compare import compare, table
     from ._placebo.placebo import placebo
     from ._placebo.summary import Placebo
     from ._result import Result
+    from ._results import Results
     from ._simulation.paper import paper_tables
     from ._simulation.population import Population
     from ._simulation.simulate import simulate
@@ -26,15 +28,18 @@ __version__ = "0.1.0"
 __all__ = [
     "Advised",
     "ClusterSEError",
+    "JointTest",
     "Placebo",
     "Population",
     "Result",
+    "Results",
     "Simulation",
     "clusterse",
     "compare",
     "paper_tables",
     "placebo",
     "simulate",
+    "table",
 ]
 
 # Each name is imported on first use, so that loading the extension is quick.
@@ -44,7 +49,10 @@ _HOMES = {
     "placebo": "._placebo.placebo",
     "Placebo": "._placebo.summary",
     "Result": "._result",
+    "Results": "._results",
+    "JointTest": "._analysis.hypotheses",
     "compare": "._compare",
+    "table": "._compare",
     "Population": "._simulation.population",
     "paper_tables": "._simulation.paper",
     "simulate": "._simulation.simulate",

@@ -5,17 +5,17 @@ from __future__ import annotations
 import sys
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ._analysis.analysis import Analysis
-from ._analysis.fitting import analyse
+from ._analysis.cells import analyse_cells
+from ._analysis.table import TableView
 from ._analysis.view import View
 from ._errors import ClusterSEError, OptionError
-from ._frames.reading import read_sample
+from ._frames.description import Description
 from ._result import Result
+from ._results import Results
 from ._spec.formula import Formula, parse_formula
 from ._spec.options import COLUMNS, Options, check_options
 from ._spec.scanner import scan
@@ -28,7 +28,7 @@ def clusterse(
     cluster: Any = None,
     assigned_to: Any = None,
     weights: Any = None,
-    effect: str | None = None,
+    effect: str | Sequence[str] | None = None,
     q: float | None = None,
     population_clusters: int | None = None,
     p: float | None = None,
@@ -44,16 +44,19 @@ def clusterse(
     ssc: str = "none",
     progress: bool = True,
     **aliases: Any,
-) -> Result:
+) -> Any:
     """Estimate a treatment effect with robust, cluster, CCV and TSCB standard errors.
 
     >>> fit = clusterse("lweekinc ~ college", census, cluster="state", q=0.5)
     >>> fit.se
 
+    One coefficient gives a `Result`. Several outcomes or several effects give `Results`, a table.
+
     Parameters
     ----------
     formula
         ``outcome ~ treatment + controls | fixed effects | d ~ instruments``, as in pyfixest.
+        Several outcomes are joined by +.
     data
         A pandas or Polars frame, an Arrow table, a DuckDB relation or a PySpark DataFrame.
     cluster
@@ -64,7 +67,9 @@ def clusterse(
     weights
         A column of non-negative sampling weights.
     effect
-        The term whose coefficient is wanted, such as ``"w:female"``; the first if left out.
+        The term whose coefficient is wanted, such as ``"w:female"``; the first if left out. It
+        may be a combination, such as ``"w + w:female"``, or a list. A term with several columns,
+        such as an event study's, stands for all of them.
     q
         The share of the population's clusters that are in the sample. If it is left out, 1 is
         assumed and a note says so. ``qk`` is another name for it.
@@ -86,7 +91,8 @@ def clusterse(
     level
         The confidence level.
     treated, control
-        The two arms to compare. Labels such as 0/1, true/false or yes/no need neither.
+        The two arms to compare. Labels such as 0/1, true/false or yes/no need neither. With
+        `control` alone, every other arm is compared with it.
     subset
         A condition such as ``"exper > 10"``, or in memory a boolean mask.
     ssc
@@ -143,38 +149,16 @@ def fit(
     variables: Mapping[str, Any],
     spelled: Mapping[str, str] | None = None,
     notes: Sequence[str] = (),
-) -> Result:
+) -> Result | Results:
     """`spelled` has the options that a spec gave, as it wrote them."""
     if data is None:
         raise OptionError("Give the data: clusterse(formula, data, cluster=...).", "data")
-    sample = read_sample(data, formula, cluster, options, variables)
-    sample = replace(sample, about=replace(sample.about, notes=(*notes, *sample.about.notes)))
-    typed = _typed(data, options, variables, spelled or {}, sample.about.spellings)
-    analysis = analyse(sample, formula, options, typed)
-    del sample
-    return Result(View.of(with_coarser(analysis, data, options, variables)))
 
+    def typed(about: Description) -> dict[str, str]:
+        return _typed(data, options, variables, spelled or {}, about.spellings)
 
-def with_coarser(
-    analysis: Analysis, data: Any, options: Options, variables: Mapping[str, Any]
-) -> Analysis:
-    """Where treatment seems assigned above the cluster, fit again, clustered by that level."""
-    finding = analysis.finding
-    if finding is None or finding.kind != "above" or analysis.about.assigned_to:
-        return analysis
-    options = replace(options, assigned_to=finding.column, reps=0, ssc="none", split=None)
-    found = {}
-    for fixed_effects in analysis.fitted:
-        formula = analysis.formula_with(fixed_effects)
-        try:
-            sample = read_sample(data, formula, finding.column, options, variables)
-            coarser = analyse(sample, formula, options, {}, check=False, both=False)
-            coarser.fit(coarser.about.fixed_effects)
-        except ClusterSEError:  # the advice then names the column, and gives no number
-            continue
-        if coarser.design.rows == analysis.design.rows:
-            found[fixed_effects] = coarser
-    return replace(analysis, coarser=found)
+    cells = analyse_cells(data, formula, cluster, options, variables, typed, notes)
+    return Results(TableView.of(cells)) if cells[0].about.is_table else Result(View.of(cells[0]))
 
 
 def _typed(
@@ -194,6 +178,8 @@ def _typed(
             typed[option] = text.replace("\n", " ") or "<your mask>"
         elif option in COLUMNS and value is not None:
             typed[option] = columns.get(option) or _column_text(value, variables)
+        elif isinstance(value, tuple):
+            typed[option] = repr(list(value))
         elif option in spelled or (value is not None and value != getattr(Options, option)):
             value = value.item() if isinstance(value, np.generic) else value
             typed[option] = repr(value if isinstance(value, (int, float)) else str(value))

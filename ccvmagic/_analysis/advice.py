@@ -5,14 +5,18 @@ The choice follows from the design. It never looks at which standard error is sm
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import stdtr
 
+from .._core.variance.joint import independent
+from .analysis import remembered
 from .level import finding_of, rests_on_one_cluster, settling
-from .view import Inference, View
+from .view import Family, Inference, View
 
 # At or below this q, the cluster variance is nearly all of any CCV.
 SMALL_Q = 0.05
@@ -24,6 +28,13 @@ TINY_ARM = 5
 _MOST_USED, _MOST_IGNORED = 0.6, 0.05
 # cr2 is advised when it expects the present interval to miss this much more often than it should.
 _EXTRA_MISSES = 0.1
+# Or a table's joint test to reject this much more often.
+_EXTRA_REJECTIONS = 0.25
+# Where the clusters that bear no plane have this share of the information, the CCV is the cluster
+# variance under another name.
+_ALL_WHOLE = 0.99
+_CAUTION = ("robust", "ccv", "ccv_splitfree", "cluster")
+_KEPT_CHOICES = 256
 
 NAMES = {
     "robust": "robust",
@@ -93,44 +104,125 @@ def advise(view: View) -> Advice:
     return advice
 
 
+@dataclass(frozen=True)
+class _Choice:
+    source: View  # the one whose row is to be reported
+    method: str
+    reason: str
+    is_coarser: bool
+
+
 def _advise(view: View) -> Advice:
-    analysis, finding = view.analysis, finding_of(view)
-    is_coarser = finding is not None and finding.kind == "above"
-    if is_coarser:
-        assert finding is not None
-        reason = (
-            f"{finding.evidence}, so treatment seems assigned above the cluster: write "
-            f"{settling(view, finding)}, or if not, `assigned_to = "
-            f"{analysis.about.cluster_spelling}`."
-        )
-        if (coarser := analysis.coarser.get(view.fixed_effects)) is None:
-            return _nothing(view, f"Report none of these. {reason}")
-        source = replace(view, analysis=coarser, fixed_effects=coarser.about.fixed_effects)
-        method = "cluster"
-    else:
-        source = replace(view, fixed_effects=view.fixed_effects or analysis.spans_clusters)
-        method, reason = _choose(source)
-    if rests_on_one_cluster(source):
-        return _nothing(
-            view,
-            "Report none of these: one cluster holds a whole side of the comparison, so no "
-            "standard error can be trusted. Use the randomisation p-value of ccvmagic.placebo.",
-        )
-    source, how = _with_convention(source, method)
+    if isinstance(choice := _choice(view), str):
+        return _nothing(view, choice)
+    source, method, reason = choice.source, choice.method, choice.reason
+    if view.family and (shared := _shared(view, view.family)):
+        source = replace(source, ssc=shared.source.ssc)
+        if method not in ("cluster", shared.method):
+            method, reason = shared.method, shared.reason
+    source = replace(source, ssc=_convention(source, method))
     if np.isnan(source.std_error(method)):
         return _nothing(
             view,
             f"This design calls for the {NAMES[method]} standard error, which these data cannot "
             "give. None of the others stands in for it: see the warnings.",
         )
-    if is_coarser:
-        how = f" by {source.analysis.about.cluster}{how}"
+    choice = _Choice(source, method, reason, choice.is_coarser)
+    answer = _answer(source, method, source.inference(method))
+    return Advice(answer, _text(view, choice), source.fixed_effects, choice.is_coarser)
+
+
+def table_advice(view: View) -> str:
+    """For the whole table that the view is a cell of."""
+    shared = view.family and _shared(view, view.family)
+    return _text(view, shared, of_table=True) if shared else advise(view).text
+
+
+def _choice(view: View) -> _Choice | str:
+    """What the cell needs on its own; or the reason why nothing can be reported."""
+    analysis, finding = view.analysis, finding_of(view)
+    if finding and finding.kind == "above":
+        reason = (
+            f"{finding.evidence}, so treatment seems assigned above the cluster: write "
+            f"{settling(view, finding)}, or if not, `assigned_to = "
+            f"{analysis.about.cluster_spelling}`."
+        )
+        if (coarser := analysis.coarser.get(view.fixed_effects)) is None:
+            return f"Report none of these. {reason}"
+        source = replace(view, analysis=coarser, fixed_effects=coarser.about.fixed_effects)
+        choice = _Choice(source, "cluster", reason, True)
+    else:
+        source = replace(view, fixed_effects=view.fixed_effects or analysis.spans_clusters)
+        choice = _Choice(source, *_choose(source), False)
+    if rests_on_one_cluster(source):
+        return (
+            "Report none of these: one cluster holds a whole side of the comparison, so no "
+            "standard error can be trusted. Use the randomisation p-value of ccvmagic.placebo."
+        )
+    return choice
+
+
+def _shared(view: View, family: Family) -> _Choice | None:
+    """The most cautious method and correction that any cell of a table needs."""
+    key = view.fixed_effects, view.q, view.q_given, view.p, view.ssc, view.level
+    return remembered(family.choices, key, lambda: (_most_cautious(view, family),), _KEPT_CHOICES)[
+        0
+    ]
+
+
+def _most_cautious(view: View, family: Family) -> _Choice | None:
+    every = (_choice(replace(view.beside(cell), family=None)) for cell in family.cells)
+    if not (choices := [each for each in every if isinstance(each, _Choice)]):
+        return None
+    chosen = max(choices, key=lambda each: _CAUTION.index(each.method))
+    if any(chosen.method not in each.source.methods for each in choices):
+        chosen = replace(chosen, method="cluster", reason="No other method serves every outcome.")
+    elif any(each.method != chosen.method for each in choices):
+        analysis = chosen.source.analysis
+        cell = f"{analysis.effect.name} on {analysis.formula.outcome}"
+        reason = (
+            "A table has one method, the most cautious that any cell needs. For the effect of "
+            f"{cell}: "
+        )
+        chosen = replace(chosen, reason=reason + chosen.reason)
+    sources, method = [each.source for each in choices], chosen.method
+    has_cr2 = all(each.model.cr2 for each in sources)
+    needed = (_convention(each, method) for each in sources)
+    ssc = next((each for each in needed if each != view.ssc), view.ssc)
+    if ssc != "cr2" and has_cr2 and _a_joint_test_falls_short(sources, method):
+        ssc = "cr2"
+    return replace(
+        chosen, source=replace(chosen.source, ssc="stata" if ssc == "cr2" and not has_cr2 else ssc)
+    )
+
+
+def _a_joint_test_falls_short(cells: Sequence[View], method: str) -> bool:
+    """Whether the test of all of an outcome's effects rejects too often, if cr2's is right."""
+    for _, group in groupby(cells, lambda each: each.analysis.joint):
+        first, *others = group
+        weights = np.array([each.analysis.effect.weights for each in (first, *others)])
+        weights = weights[independent(weights)]
+        if len(weights) > 1 and (present := first.wald(weights, method)).is_defined:
+            careful, allowed = replace(first, ssc="cr2").wald(weights, method), 1 - first.level
+            if not careful.is_defined or present.size_under(careful, first.level) > allowed * (
+                1 + _EXTRA_REJECTIONS
+            ):
+                return True
+    return False
+
+
+def _text(view: View, choice: _Choice, *, of_table: bool = False) -> str:
+    source, method = choice.source, choice.method
+    how = f" by {source.analysis.about.cluster}" * choice.is_coarser
+    if source.ssc == "stata" and (view.ssc != "stata" or source.fitted.cr2_too_costly):
+        how += ', with ssc = "stata", as exact CR2 would be too costly'
+    elif source.ssc != view.ssc:
+        wider = source.reach(method) / replace(source, ssc=view.ssc).reach(method) - 1
+        change = f", which {'widens' if wider > 0 else 'narrows'} its interval by {abs(wider):.0%}"
+        how += ', with ssc = "cr2"' + change * bool(abs(wider) >= 0.005 and not of_table)
     if not view.q_given and method != "cluster":
         how += "; if the population has clusters that you did not sample, give q first"
-    text = f"Report the {NAMES[method]} standard error{how}. {reason}"
-    return Advice(
-        _answer(source, method, source.inference(method)), text, source.fixed_effects, is_coarser
-    )
+    return f"Report the {NAMES[method]} standard error{'s' * of_table}{how}. {choice.reason}"
 
 
 def _answer(view: View, method: str, row: Inference) -> Advised:
@@ -183,6 +275,14 @@ def _choose(view: View) -> tuple[str, str]:
     if (used := view.fitted.used_up) > (_MOST_IGNORED if ignored else _MOST_USED):
         many = f"the controls use up {used:.0%} of the {about.level}, too many for the others"
         return "cluster", f"{situation}, but {many}{assumption}"
+    splitfree = view.model.splitfree
+    if (
+        view.has_several_terms
+        and splitfree
+        and view.information[splitfree.whole].sum() > _ALL_WHOLE
+    ):
+        apart = "the assigned terms' effects cannot be estimated cluster by cluster, as CCV needs"
+        return "cluster", f"{situation}, but {apart}{assumption}"
     method = "ccv_splitfree" if "ccv_splitfree" in view.methods else "ccv"
     lower = f"clustering {by}" if about.level == "units" else "robust"
     larger = " and cluster is needlessly large" * (
@@ -191,17 +291,14 @@ def _choose(view: View) -> tuple[str, str]:
     return method, f"{situation}, so {lower} can be too small{larger}{assumption}"
 
 
-def _with_convention(view: View, method: str) -> tuple[View, str]:
-    """The view to report, and words for its convention if that is not the call's."""
+def _convention(view: View, method: str) -> str:
+    """The small-sample correction to report the method with."""
+    if view.ssc == "cr2":
+        return "cr2"
     short = any(_falls_short(replace(view, ssc=each), method) for each in {"none", view.ssc})
     if view.model.cr2 is None and (short or view.fitted.cr2_too_costly):
-        return replace(view, ssc="stata"), ', with ssc = "stata", as exact CR2 would be too costly'
-    if view.ssc == "cr2" or not short:
-        return view, ""
-    careful = replace(view, ssc="cr2")
-    wider = careful.reach(method) / view.reach(method) - 1
-    change = f", which {'widens' if wider > 0 else 'narrows'} its interval by {abs(wider):.0%}"
-    return careful, ', with ssc = "cr2"' + change * bool(abs(wider) >= 0.005)
+        return "stata"
+    return "cr2" if short else view.ssc
 
 
 def _falls_short(view: View, method: str) -> bool:

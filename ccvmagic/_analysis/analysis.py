@@ -15,18 +15,21 @@ from .._core.variance.first_stage import FirstStage
 from .._core.variance.model import Model
 from .._core.variance.variances import Setting
 from .._errors import OptionError, WordError
-from .._frames.description import Description
+from .._frames.description import Coefficient, Description, Effect
 from .._progress import progress_bar
 from .._spec.formula import Formula
 from .._spec.options import Options
+from .baseline import Baseline
 from .check.signs import Finding
 from .costs import bootstrap_cost
-from .design import Design
+from .design import Design, most_fragile
 from .refusals import Refusal
 
 Kept = TypeVar("Kept")
 
 _KEPT_BOOTSTRAPS = _KEPT_MEMOS = 32
+
+SEVERAL_TERMS = "it was derived for one treatment, and this regression has several assigned terms"
 
 
 @dataclass(frozen=True)
@@ -39,18 +42,31 @@ class Fitted:
 
 
 @dataclass(frozen=True, eq=False)
+class Joint:
+    """All the wanted coefficients of one outcome. Any combination of them follows from it."""
+
+    fitted: Mapping[bool, Fitted]
+    designs: Sequence[Design]
+    differences: Array | None  # each cluster's difference in its arms' means
+    baseline: Baseline
+
+
+@dataclass(frozen=True, eq=False)
 class Analysis:
+    """Of one effect on one outcome."""
+
     formula: Formula
     about: Description
     options: Options
     typed: Mapping[str, str]  # the options that were given, as a spec writes them
     design: Design
     fitted: Mapping[bool, Fitted]  # with and without the clusters' effects
+    joint: Joint
     refusals: Mapping[bool, Refusal]  # why either of those has no estimate
     spans_clusters: bool  # whether the controls hold those effects anyway
-    differences: Array | None  # each cluster's difference in its arms' means
     no_bootstrap: str  # why TSCB has no meaning here, if it has none
     finding: Finding | None = None
+    effect: Effect = Effect("", (1.0,))
     # For each estimator, the fit that is clustered by the level that was found above the cluster.
     coarser: Mapping[bool, Analysis] = field(default_factory=dict)
     _draws: dict[tuple[bool, float], Array] = field(default_factory=dict, repr=False)
@@ -70,14 +86,44 @@ class Analysis:
         columns = 1 + len(self.about.controls)
         return self.has_bootstrap * bootstrap_cost(self.options.reps, units, columns)
 
+    @property
+    def coefficient(self) -> Coefficient | None:
+        """None for a combination."""
+        place, known = self.effect.place, self.about.coefficients
+        return known[place] if known and place is not None else None
+
+    def of_effect(self, effect: Effect) -> Analysis:
+        """The same regression's analysis of another combination of its coefficients."""
+        weights, fitted, about = np.array([effect.weights]), self.joint.fitted, self.about
+        if effect.weights != (1,):
+            fitted = {key: replace(x, model=x.model.combined(weights)) for key, x in fitted.items()}
+        if effect.place is None:
+            about = replace(about, effect=effect.name, contrast=None)
+        else:
+            own = about.coefficients[effect.place]
+            about = replace(about, effect=own.title, contrast=own.contrast)
+        return replace(
+            self,
+            about=about,
+            design=most_fragile(
+                [self.joint.designs[each] for each in np.flatnonzero(weights).tolist()]
+            ),
+            fitted=fitted,
+            effect=effect,
+            coarser={fixed: each.of_effect(effect) for fixed, each in self.coarser.items()},
+            _draws={},
+            _memos={},
+        )
+
     def fit(self, fixed_effects: bool) -> Fitted:
         if fixed_effects in self.fitted:
             return self.fitted[fixed_effects]
         if fixed_effects in self.refusals:
             raise WordError(*self.refusals[fixed_effects])
         raise OptionError(
-            "With absorbed effects, only the formula's own estimator is fitted. Write the other "
-            f"one's formula, {'with' if fixed_effects else 'without'} `| {self.about.cluster}`."
+            "With absorbed effects or trends, only the formula's own estimator is fitted. Write "
+            f"the other one's formula, {'with' if fixed_effects else 'without'} `| "
+            f"{self.about.cluster}`."
         )
 
     def formula_with(self, fixed_effects: bool) -> Formula:
@@ -106,10 +152,13 @@ class Analysis:
 
     def batches(self, fixed_effects: bool, q: float) -> Iterator[Array]:
         model, reps, seed = self.fit(fixed_effects).model, self.options.reps, self.options.seed
+        assert (paper := model.paper) is not None
+        regression = model.regression.of_outcome(paper.outcome)
         with one_blas_thread():
-            yield from bootstrap(
-                model.regression, model.moments, q=q, reps=reps, seed=seed, rows=model.rows
-            )
+            for batch in bootstrap(
+                regression, paper.moments, q=q, reps=reps, seed=seed, rows=paper.rows
+            ):
+                yield batch * paper.multiples[0]
 
     def remember(self, fixed_effects: bool, q: float, batches: Sequence[Array]) -> Array:
         draws = self._draws[fixed_effects, q] = np.concatenate(batches)
@@ -119,12 +168,19 @@ class Analysis:
 
     def memo(self, key: Hashable, compute: Callable[[], Kept]) -> Kept:
         """For what a display needs at every q."""
-        found = self._memos.pop(key, None)
-        self._memos[key] = found = compute() if found is None else found
-        for old in list(self._memos)[:-_KEPT_MEMOS]:
-            self._memos.pop(old, None)
-        return found
+        return remembered(self._memos, key, compute, _KEPT_MEMOS)
 
     def __getstate__(self) -> dict[str, object]:
         """All but the latest draws can be made again."""
         return vars(self) | {"_draws": dict(list(self._draws.items())[-1:]), "_memos": {}}
+
+
+def remembered(
+    store: dict[Hashable, Any], key: Hashable, compute: Callable[[], Kept], most: int
+) -> Kept:
+    """The store keeps the values that were used last. A panel's thread may use it meanwhile."""
+    found = store.pop(key, None)
+    store[key] = found = compute() if found is None else found
+    for old in list(store)[:-most]:
+        store.pop(old, None)
+    return found

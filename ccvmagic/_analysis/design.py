@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 from scipy.special import chdtrc
@@ -14,6 +14,7 @@ from .._core.fit.counts import Remaining
 from .._core.fit.scatter import Cells
 from .._core.rows.interface import Block, Value, sums
 from .._frames.sample import Sample
+from .baseline import Baseline, Baselines
 
 _SIGNIFICANCE = 0.01
 
@@ -57,17 +58,17 @@ class Design:
         return float(np.median(self.smaller_arms)) if len(self.smaller_arms) else 0.0
 
 
-def describe_design(sample: Sample, cells: Cells, left: Remaining | None) -> Design:
-    """Singletons, which `left` lacks, are no part of any arm or share."""
+def describe_designs(
+    sample: Sample, cells: Cells, left: Remaining | None
+) -> tuple[list[Design], list[Baseline]]:
+    """For each wanted coefficient, and for each outcome. Singletons, which `left` lacks, are no
+    part of any arm or share.
+    """
     problem, sizes = sample.problem, cells.rows.sum(axis=0)
     rows = count = cells.rows if left is None else left.cells
     if problem.units:
         count = np.bincount(problem.units.cell, minlength=count.size).reshape(count.shape)
-    if problem.regressor is None:
-        nonzero, means = cells.rows[1], cells.rows[1] / sizes
-        spread = means * (1 - means)
-    else:
-        nonzero, means, spread = _moments(sample, sizes)
+    ((nonzero, means, spread), *further), baselines = _moments(sample, cells)
     counts = rows.any(axis=0)
     fewest = int((nonzero > 0)[counts].sum())
     if problem.arms == 2:
@@ -78,7 +79,7 @@ def describe_design(sample: Sample, cells: Cells, left: Remaining | None) -> Des
     weight = (cells.weight * ratio(rows, cells.rows)).sum(axis=0)
     shares = weight / weight.sum()
     random = problem.plain and _could_be_chance(count[:, counts])
-    return Design(
+    first = Design(
         sizes=sizes,
         means=means,
         spread=spread,
@@ -92,27 +93,68 @@ def describe_design(sample: Sample, cells: Cells, left: Remaining | None) -> Des
         singletons=int(sizes.sum() - rows.sum()),
         emptied=int((~counts).sum()),
     )
+    designs = [first]
+    for (nonzero, means, spread), about in zip(further, sample.about.coefficients[1:], strict=True):
+        has_arms, varies = about.contrast is not None, counts & (spread > 0)
+        sides = [nonzero, sizes - nonzero] if has_arms else [nonzero]
+        share = np.minimum(means, 1 - means) if has_arms else 0.5
+        own = replace(first, means=means, spread=spread, has_arms=has_arms)
+        designs.append(
+            replace(
+                own,
+                assignment="partial" if spread.any() else "clustered",
+                fewest_with_arm=min(int((each > 0)[counts].sum()) for each in sides),
+                smaller_arms=(share * count.sum(axis=0))[varies],
+            )
+        )
+    return designs, baselines
 
 
-def _moments(sample: Sample, sizes: Array) -> tuple[Array, Array, Array]:
-    """By cluster: how often what was assigned is not zero, its mean, and its variance."""
-    source, problem = sample.source, sample.problem
-    assert source is not None
-    assigned = [*source.assigned.values()]
-    # Several instruments have no one mean, so the regressor's is shown.
-    columns = assigned + [source.regressor] * (len(problem.instruments) > 1)
-    offsets = [getattr(each, "offset", 0.0) for each in columns]
+def most_fragile(designs: Sequence[Design]) -> Design:
+    """The design that a combination of their coefficients is judged by."""
+    return min(
+        designs,
+        key=lambda x: (x.fewest_with_arm > 1, x.assignment != "clustered", x.fewest_with_arm),
+    )
+
+
+def _moments(sample: Sample, cells: Cells) -> tuple[list[Any], list[Baseline]]:
+    """By coefficient and cluster: how often what was assigned is not 0, its mean, its variance."""
+    source, problem, sizes = sample.source, sample.problem, cells.rows.sum(axis=0)
+    columns, baselines = source.further_effects if source else [], Baselines(sample)
+    if source and problem.regressor is not None:
+        assigned = [*source.assigned.values()] if problem.instruments else [source.regressor]
+        # Several instruments have no one mean, so the regressor's is shown.
+        assigned += [source.regressor] * (len(problem.instruments) > 1)
+        columns = [*((each, False) for each in assigned), *columns]
 
     def terms(block: Block) -> Iterator[Value]:
-        for column, offset in zip(columns, offsets, strict=True):
-            value = block.keep(column(block))
-            yield from (block.count(value != -offset), value, value * value)
+        for column, is_binary in columns:
+            yield (value := block.keep(column(block)))
+            if not is_binary:
+                yield from (block.count(value != -getattr(column, "offset", 0.0)), value * value)
+        yield from baselines.terms(block)
 
-    found = sums(problem.rows, [problem.clusters], terms).reshape(len(columns), 3, -1)
-    nonzero, total, squares = found[: len(assigned)].swapaxes(0, 1)
-    spread = squares - total**2 / sizes
-    spread = np.where(spread > 1e-10 * squares, spread / sizes, 0.0)
-    return nonzero.max(axis=0), found[-1, 1] / sizes + offsets[-1], spread.sum(axis=0)
+    def summarised(total: Array, nonzero: Array, squares: Array, offset: float = 0) -> Any:
+        spread = squares - total**2 / sizes
+        return (
+            nonzero,
+            total / sizes + offset,
+            np.where(spread > 1e-10 * squares, spread / sizes, 0.0),
+        )
+
+    totals = iter(
+        sums(problem.rows, [problem.clusters], terms) if columns or baselines.needs_rows else ()
+    )
+    found = [summarised(*[cells.rows[1]] * 3)] if problem.regressor is None else []
+    for column, is_binary in columns:
+        total: Array = next(totals)
+        more = (total, total) if is_binary else (next(totals), next(totals))
+        found.append(summarised(total, *more, getattr(column, "offset", 0.0)))
+    if len(problem.instruments) > 1:
+        nonzero, _, spread = np.swapaxes(found[:-1], 0, 1)
+        found = [(nonzero.max(axis=0), found[-1][1], spread.sum(axis=0))]
+    return found, baselines.of(np.array(list(totals)), cells)
 
 
 def _could_be_chance(count: Array) -> bool:

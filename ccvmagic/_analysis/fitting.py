@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -13,11 +12,14 @@ from .._core.fit.absorb import rank
 from .._core.fit.conditioning import condition
 from .._core.fit.counts import Counter, without_singletons
 from .._core.fit.problem import Effect
-from .._core.fit.regression import TREATMENT, Regression, Space
+from .._core.fit.regression import Regression, Space
 from .._core.threads import one_blas_thread
 from .._core.variance.cr2 import cr2
 from .._core.variance.first_stage import first_stage
-from .._core.variance.model import Model, fit_model
+from .._core.variance.model import Model
+from .._core.variance.one_term import one_term_models
+from .._core.variance.plan import Plan
+from .._core.variance.several_terms import several_term_models
 from .._core.variance.variances import Setting
 from .._errors import OptionError
 from .._frames.sample import Sample
@@ -25,9 +27,9 @@ from .._progress import progress_bar
 from .._spec.formula import Formula
 from .._spec.options import Options
 from . import costs
-from .analysis import Analysis, Fitted
+from .analysis import SEVERAL_TERMS, Analysis, Fitted, Joint
 from .check.checking import check_design
-from .design import describe_design
+from .design import describe_designs
 from .refusals import Refusal, why_no_estimate
 
 # Unasked, CR2 is computed where it is this cheap, or where so few clusters carry the estimate that
@@ -50,32 +52,43 @@ def analyse(
     *,
     check: bool = True,
     both: bool = True,
-) -> Analysis:
-    """`check` looks for the level of assignment; `both` also fits the estimator not asked for."""
+) -> list[Analysis]:
+    """One for each outcome and effect.
+
+    `check` looks for the level of assignment; `both` also fits the estimator not asked for.
+    """
     about, finding = sample.about, None
     if sample.source:
         costs.check_costs(sample.problem, sample.source.variables.table.size, options)
     with one_blas_thread():
         fitter = _Fitter(sample, options)
         if check and sample.source:
-            finding, warnings = check_design(sample, fitter.design.sizes, fitter.design.spread)
+            spread = np.sum([each.spread for each in fitter.designs], axis=0)
+            finding, warnings = check_design(sample, fitter.design.sizes, spread)
             about = replace(about, warnings=(*about.warnings, *warnings))
-        spans = fitter.fit_all(both=both)
+        spans = fitter.fit_all(both=both and not formula.trends)
     # These may hold a value for each row.
     light = replace(options, subset=None, weights=None, assigned_to=None, split=typed.get("split"))
-    return Analysis(
-        formula=formula,
-        about=about,
-        options=light,
-        typed=typed,
-        design=fitter.design,
-        fitted=fitter.fitted,
-        refusals=fitter.refusals,
-        spans_clusters=spans,
-        differences=fitter.differences(),
-        no_bootstrap=fitter.no_bootstrap,
-        finding=finding,
-    )
+    cells = []
+    for number, outcome in enumerate(about.outcomes):
+        fitted = {fixed: each[number] for fixed, each in fitter.fitted.items()}
+        whole = Analysis(
+            formula=replace(formula, outcomes=(outcome,)),
+            about=about,
+            options=light,
+            typed=typed,
+            design=fitter.design,
+            fitted=fitted,
+            joint=Joint(
+                fitted, fitter.designs, fitter.differences(number), fitter.baselines[number]
+            ),
+            refusals=fitter.refusals,
+            spans_clusters=spans,
+            no_bootstrap=fitter.no_bootstrap,
+            finding=finding,
+        )
+        cells += [whole.of_effect(each) for each in about.effects] or [whole]
+    return cells
 
 
 class _Fitter:
@@ -91,11 +104,14 @@ class _Fitter:
         left = without_singletons(problem, cells.rows, others)
         matter = left.rows < (1 - _FEW_SINGLETONS) * cells.rows.sum() or left.clusters < clusters
         self.left = left if matter and left.rows else None
-        self.design = describe_design(sample, cells, self.left)
+        self.designs, self.baselines = describe_designs(sample, cells, self.left)
+        self.design = self.designs[0]
+        # The regression is as wide as it would be for one outcome.
+        self.width = len(problem.variables) - len(problem.outcomes) + 1
         self.cluster_effect = Effect.of_clusters(problem.clusters, self.design.sizes)
         self.no_bootstrap = self._why_no_bootstrap()
-        # Without and with the clusters' effects.
-        self.fitted: dict[bool, Fitted] = {}
+        # Without and with the clusters' effects, for each outcome.
+        self.fitted: dict[bool, list[Fitted]] = {}
         self.refusals: dict[bool, Refusal] = {}
 
     def fit_all(self, *, both: bool) -> bool:
@@ -104,7 +120,7 @@ class _Fitter:
         if self.problem.absorbed:
             self._fit(self.ready.space(fixed_effects=True) if asked else self.ols, asked)
             spans = False in self.fitted and self._refit_with_cluster_effects()
-            lost = max([each.used_up for each in self.fitted.values()], default=0)
+            lost = max([each[0].used_up for each in self.fitted.values()], default=0)
             if max(lost, self.design.singletons / self.design.rows) > _MOST_ABSORBED:
                 reason = "the absorbed effects take up too much of the noise that it would resample"
                 self.no_bootstrap = self.no_bootstrap or reason
@@ -116,26 +132,28 @@ class _Fitter:
                 self._fit(space, fixed)
         return spans and True in self.fitted
 
-    def differences(self) -> Array | None:
+    def differences(self, outcome: int) -> Array | None:
         """Each cluster's difference in its two arms' means, where the cells hold it."""
         if self.about.kind != "binary" or self.problem.regressor is not None:
             return None
-        control, treated = self.cells.mean[-1]
+        control, treated = self.cells.mean[outcome - len(self.problem.outcomes)]
         return np.where(self.cells.rows.all(axis=0), treated - control, np.nan)
 
     def _refit_with_cluster_effects(self) -> bool:
         """Whether the controls hold the clusters' effects. If so, absorbs those and fits again."""
-        regression, sample = self.fitted[False].model.regression, self.sample
-        totals = (regression.means[TREATMENT:] * regression.weight).sum(axis=1)
+        regression, sample = self.fitted[False][0].model.regression, self.sample
+        last = slice(regression.n_controls, None)  # W̃ and each Û
+        totals = (regression.means[last] * regression.weight).sum(axis=1)
         between = (totals**2 / regression.weight.sum(axis=0)).sum(axis=1)
-        if (between > 1e-12 * np.diag(regression.within)[TREATMENT:] + regression.rounding).any():
+        rounding = np.append(regression.rounding[0], regression.rounding)
+        if (between > 1e-12 * np.diag(regression.within)[last] + rounding).any():
             return False
         problem = replace(sample.problem, absorbed=(*sample.problem.absorbed, self.cluster_effect))
         about = replace(self.about, cluster_factor=self.about.cluster, fixed_effects=True)
         other = _Fitter(replace(sample, problem=problem, about=about), self.options)
         other.fit_all(both=False)
-        within, parameters = other.fitted.get(True), self.fitted[False].setting.counts.parameters
-        if within is None or within.setting.counts.parameters > parameters:
+        within, parameters = other.fitted.get(True), self.fitted[False][0].setting.counts.parameters
+        if within is None or within[0].setting.counts.parameters > parameters:
             return False
         self.fitted[True] = within
         return True
@@ -149,40 +167,47 @@ class _Fitter:
         # In the paper's own design the advice, and not the variance, allows for many controls.
         allowed = used > _LEAST_ALLOWED and (problem.absorbed or not problem.plain)
         kept = max(1 - used, 0.01) if allowed else 1.0
-        is_left = self.left.is_left if self.left else None
-        fit = partial(fit_model, problem, cells, kept=kept, is_left=is_left)
-        splits = 0 if fixed or self.about.level == "clusters" else options.splits
-        with progress_bar("CCV splits", splits, shown=options.progress and splits > 0) as bar:
-            model = fit(
-                regression,
-                splits=splits,
-                seed=options.seed,
-                splitfree=not (fixed and problem.plain),
-                keep_rows=options.resample == "rows" and options.reps > 0 and not self.no_bootstrap,
-                done=bar.update,
-            )
+        whole_clusters, is_single = self.about.level == "clusters", len(regression.assigned) == 1
+        if not (is_single or whole_clusters):
+            self.no_bootstrap = SEVERAL_TERMS
+        plan = Plan(
+            splits=options.splits if is_single and not (fixed or whole_clusters) else 0,
+            seed=options.seed,
+            splitfree=not (fixed and problem.plain),
+            whole_clusters=whole_clusters,
+            kept=kept,
+            is_left=self.left.is_left if self.left else None,
+            keep_rows=options.resample == "rows" and options.reps > 0 and not self.no_bootstrap,
+        )
+        if is_single:
+            with progress_bar(
+                "CCV splits", plan.splits, shown=options.progress and plan.splits > 0
+            ) as bar:
+                models = one_term_models(problem, cells, regression, plan, bar.update)
+        else:
+            models = several_term_models(problem, cells, regression, plan)
         cost = costs.cr2_cost(problem)
         too_costly = cost > costs.MOST_CR2 / (1 if options.ssc == "cr2" else 5)
-        wants_cr2 = not too_costly and self._wants_cr2(model, cost)
+        wants_cr2 = not too_costly and self._wants_cr2(models[0], cost)
         nested = (*problem.absorbed, self.cluster_effect)[0] if fixed else None
-
-        def with_cr2(model: Model, others: int = 0) -> Model:
-            found = cr2(model.regression, self.scatter, nested, others) if wants_cr2 else None
-            return replace(model, cr2=found)
-
+        if wants_cr2:
+            pairs = zip(models, cr2(regression, self.scatter, nested), strict=True)
+            models = [replace(model, cr2=found) for model, found in pairs]
         stage = None
         if count := space.n_instruments:
-            first = fit(space.first_stage(), splits=0, seed=0, splitfree=True)
-            stage = first_stage(problem, cells, with_cr2(first, count - 1), count)
-        self.fitted[fixed] = Fitted(with_cr2(model), setting, stage, too_costly, used)
+            first, model = space.first_stage(), models.pop()
+            if wants_cr2 and count > 1:
+                model = replace(model, cr2=cr2(first, self.scatter, nested, count - 1)[0])
+            stage = first_stage(problem, cells, first, model, count)
+        self.fitted[fixed] = [Fitted(model, setting, stage, too_costly, used) for model in models]
 
     def _wants_cr2(self, model: Model, cost: float) -> bool:
-        design, squares = self.design, len(self.problem.variables) ** 2
+        design, squares = self.design, self.width**2
         cheap = (
             design.rows * squares <= _CHEAP_PRODUCTS and design.clusters * squares <= _CHEAP_STORAGE
         )
         cheap = squares == 1 or cheap and (not self.problem.rows.weighted or cost < 2e9)
-        few = 1 / (model.information**2).sum() < _FEW_CLUSTERS
+        few = 1 / (model.information**2).sum(axis=0).max() < _FEW_CLUSTERS
         return self.options.ssc == "cr2" or cheap or few
 
     def _count(self, regression: Regression) -> tuple[Setting, float]:
@@ -220,7 +245,7 @@ class _Fitter:
         if not len(design.smaller_arms):
             both = "treated and never-treated units" if about.level == "units" else "both arms"
             return f"it needs {both} within clusters, and no cluster has both"
-        cost = costs.bootstrap_cost(options.reps, design.clusters, len(self.problem.variables))
+        cost = costs.bootstrap_cost(options.reps, design.clusters, self.width)
         if cost <= costs.MOST_BOOTSTRAP:
             return ""
         fewer = int(options.reps * costs.MOST_BOOTSTRAP / cost)

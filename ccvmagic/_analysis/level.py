@@ -39,7 +39,7 @@ def rests_on_one_cluster(view: View) -> bool:
     finding = finding_of(view)
     whole = view.analysis.about.level == "clusters" or finding and finding.kind == "clusters"
     # A cluster that is compared with all the others has 1 less its own share of the information.
-    information, weight = view.model.information, view.model.regression.weight.sum(axis=0)
+    information, weight = view.information, view.model.regression.weight.sum(axis=0)
     largest = information.argmax()
     share = weight[largest] / weight.sum()
     return bool(whole and share <= 0.5 and information[largest] > 0.97 * (1 - share))

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from .._errors import counted
-from .advice import TINY_ARM
+from .advice import TINY_ARM, advise
 from .level import finding_of, settling
 from .remarks import bootstrap_is_missed, remarks
 from .strength import strength
+from .table import TableView
 from .view import View
 
 _FEW_CLUSTERS = 20
@@ -27,10 +30,50 @@ def notes(view: View) -> tuple[str, ...]:
 
 
 def warnings(view: View) -> tuple[str, ...]:
-    found = (*view.analysis.about.warnings, *_design(view), *_undefined(view), *_few_clusters(view))
+    found = (
+        *view.analysis.about.warnings,
+        *_design(view),
+        *_undefined(view),
+        *_few_clusters(view, view.ssc),
+    )
     if finding_of(view) or view.analysis.about.level == "clusters":
         return found  # the rest concerns methods that do not apply
     return (*found, *_small_clusters(view), *_monte_carlo(view))
+
+
+def table_remarks(table: TableView) -> tuple[str, ...]:
+    return _gathered(table, lambda view: remarks(view, of_table=True))
+
+
+def table_warnings(table: TableView) -> tuple[str, ...]:
+    """A table shows only the recommended standard errors, so it warns only of those."""
+
+    def of_cell(view: View) -> Iterator[str]:
+        yield from (
+            *view.analysis.about.warnings,
+            *_design(view),
+            *_few_clusters(view, advise(view).answer.ssc),
+        )
+        if not (advice := advise(view)).is_trusted:
+            yield from list(_undefined(replace(view, pending=True)))[:1] or [advice.text]
+
+    return _gathered(table, of_cell)
+
+
+def _gathered(table: TableView, of_cell: Callable[[View], Iterable[str]]) -> tuple[str, ...]:
+    """Each text once. One that does not hold for every cell says for which it does."""
+    cells: dict[str, list[View]] = defaultdict(list)
+    for view in table.views:
+        for text in of_cell(view):
+            cells[text].append(view)
+    found = []
+    for text, views in cells.items():
+        own = table.only(views)
+        effects = ", ".join(own.effects) * (len(own.effects) < len(table.effects))
+        outcomes = ", ".join(own.by_outcome) * (len(own.by_outcome) < len(table.by_outcome))
+        where = " on ".join(filter(None, (effects, outcomes)))
+        found.append(f"For {where}: {text}" if where else text)
+    return tuple(found)
 
 
 def _design(view: View) -> Iterator[str]:
@@ -99,10 +142,10 @@ def _undefined(view: View) -> Iterator[str]:
         yield "TSCB is undefined: every draw is the same, as nothing varies within a cluster's arm."
 
 
-def _few_clusters(view: View) -> Iterator[str]:
+def _few_clusters(view: View, ssc: str) -> Iterator[str]:
     design = view.analysis.design
     clusters = design.clusters - design.emptied
-    remedy = ' ssc = "cr2" allows for this.' * (view.ssc != "cr2" and view.model.cr2 is not None)
+    remedy = ' ssc = "cr2" allows for this.' * (ssc != "cr2" and view.model.cr2 is not None)
     measure = "weight" if view.analysis.about.weights else "rows"
     if clusters < _FEW_CLUSTERS:
         yield (
@@ -124,7 +167,7 @@ def _few_clusters(view: View) -> Iterator[str]:
 
 def _small_clusters(view: View) -> Iterator[str]:
     design, at_one = view.analysis.design, view.variances.at_one
-    if not len(design.smaller_arms):
+    if not len(design.smaller_arms) or view.has_several_terms:
         return
     noun = "unit" if view.analysis.about.level == "units" else "row"
     small = np.mean(design.smaller_arms < _SMALL_ARM)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from .._core.fit.regression import TREATMENT, Space
+from .._core.fit.regression import Space
 from .._errors import listed, shown
-from .._frames.description import Description
+from .._frames.description import Control, Description
 from .._frames.sample import Sample
 from .._frames.units import squares_within
 from .design import Design
@@ -28,10 +28,12 @@ def _cause(sample: Sample, design: Design, space: Space, fixed: bool) -> Refusal
                 f"exactly and leave nothing to estimate. Remove {name} from the formula.",
                 name,
             )
-    positions = space.explaining(TREATMENT)
+    positions = space.explaining(space.regressor)
+    if positions is None and space.unidentified:
+        return _further_effect(about, about.controls[space.unidentified[0]]), "effect"
     if positions is None and about.instruments:
         return _no_first_stage(about, space), treatment
-    if about.interaction and not about.instruments:
+    if about.interaction and not about.instruments and len(about.coefficients) < 2:
         return (
             f"The controls or fixed effects absorb the first term, {shown(treatment)}, so it has "
             f"no coefficient. For its interaction, give `effect = {about.interaction}`.",
@@ -55,6 +57,16 @@ def _cause(sample: Sample, design: Design, space: Space, fixed: bool) -> Refusal
             factor,
         )
     return _collinear(about, subject, positions or [], fixed), treatment
+
+
+def _further_effect(about: Description, control: Control) -> str:
+    is_one_of_many = sum(each.term == control.term for each in about.coefficients) > 1
+    fix = f" Or make it a reference level, as in `{control.as_reference}`."
+    return (
+        f"The other terms or the fixed effects absorb {shown(control.name)}. It is constant or "
+        "collinear with them, so it has no coefficient. List the effects that you want in "
+        f"`effect`, and leave this one out.{fix * bool(control.as_reference and is_one_of_many)}"
+    )
 
 
 def _no_first_stage(about: Description, space: Space) -> str:

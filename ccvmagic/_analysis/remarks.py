@@ -14,12 +14,14 @@ from .strength import strength
 from .view import View
 
 
-def remarks(view: View) -> tuple[str, ...]:
+def remarks(view: View, *, of_table: bool = False) -> tuple[str, ...]:
+    """For a table, what concerns methods that it does not show is left out."""
     return (
         *view.analysis.about.notes,
         *_regression(view),
         *_instruments(view),
-        *_assumed(view),
+        *_assumed(view, of_table),
+        *(() if of_table else _left_out(view)),
         *_unused(view),
     )
 
@@ -86,7 +88,9 @@ def _unused(view: View) -> Iterator[str]:
         "whole clusters were assigned" if whole else "the model has the clusters' fixed effects"
     )
     given = [name for name in ("split", "splits") if name in typed]
-    if given and (whole or view.fixed_effects):
+    if view.has_several_terms:
+        reason = "several terms were assigned together"
+    if given and (whole or view.fixed_effects or view.has_several_terms):
         yield f"`{given[0]}` has no effect here: since {reason}, CCV does not split the sample."
     elif len(given) == 2:
         yield "`splits` has no effect here, since `split` gives the only sample split."
@@ -94,7 +98,7 @@ def _unused(view: View) -> Iterator[str]:
         yield f"`p` has no effect here: since {reason}, no standard error depends on it."
 
 
-def _assumed(view: View) -> Iterator[str]:
+def _assumed(view: View, of_table: bool) -> Iterator[str]:
     design = view.analysis.design
     whole = view.analysis.about.level == "clusters" or design.assignment == "clustered"
     if not view.q_given and not whole:
@@ -102,11 +106,13 @@ def _assumed(view: View) -> Iterator[str]:
             "q = 1 was assumed: every cluster of the population is in the sample. The data cannot "
             "tell; give q or population_clusters."
         )
-    if 0 < design.one_arm < design.clusters and not (whole or finding_of(view)):
-        share = view.model.information[design.spread == 0].sum()
+    if 0 < design.one_arm < design.clusters and not (whole or of_table or finding_of(view)):
+        share = view.information[design.spread == 0].sum()
         fate = "They add nothing to the estimate" if share < 1e-12 else "They count in the estimate"
         if not view.fixed_effects:
             fate = "In CCV they take the pooled effect"
+        if view.has_several_terms:
+            fate = "The split-free CCV counts them as the cluster standard error does"
         if view.analysis.has_bootstrap:
             fate += ", and TSCB resamples them whole (ccvmagic's extension)"
         about = view.analysis.about
@@ -123,8 +129,17 @@ def _assumed(view: View) -> Iterator[str]:
             "one of its fixed effects. They add nothing to the estimate or to its degrees of "
             "freedom." + emptied * bool(design.emptied)
         )
+
+
+def _left_out(view: View) -> Iterator[str]:
     reason = view.analysis.no_bootstrap
-    if reason and not bootstrap_is_missed(view):
+    if view.has_several_terms:
+        names = [view.analysis.about.assigned[each] for each in view.model.regression.assigned]
+        yield (
+            "The paper's CCV and TSCB are left out. They were derived for one treatment, and can "
+            f"be too small when several terms are assigned together, as here: {listed(names)}."
+        )
+    elif reason and not bootstrap_is_missed(view):
         yield f"TSCB does not apply: {reason}."
     elif not view.analysis.options.reps:
         yield "TSCB is left out because reps = 0."

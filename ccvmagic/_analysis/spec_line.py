@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from .._spec.formula import Formula
+from .table import TableView
 from .view import View
 
 
@@ -11,7 +12,32 @@ def formula_of(view: View) -> Formula:
 
 
 def spec_line(view: View) -> str:
-    analysis, typed = view.analysis, dict(view.analysis.typed)
+    """A cell of a table is written as the call for that coefficient alone."""
+    typed, own = dict(view.analysis.typed), view.analysis.coefficient
+    if view.family:
+        typed["effect"] = repr(_spelling(view))
+        if own and not own.has_treatment:
+            typed = {
+                name: text for name, text in typed.items() if name not in ("treated", "control")
+            }
+    return _line(view, formula_of(view), typed)
+
+
+def table_spec_line(table: TableView) -> str:
+    typed = dict(table.cell.analysis.typed)
+    if table.is_narrowed or len(table.views) == 1:
+        typed["effect"] = repr(list(dict.fromkeys(map(_spelling, table.views))))
+    return _line(table.cell, table.formula, typed)
+
+
+def _spelling(view: View) -> str:
+    pairs = zip(view.analysis.effect.weights, view.analysis.about.coefficients, strict=True)
+    terms = (f"{_number(by)}*" * (by != 1) + each.name for by, each in pairs if by)
+    return " + ".join(terms).replace("+ -", "- ").replace("- 1*", "- ")
+
+
+def _line(view: View, formula: Formula, typed: dict[str, str]) -> str:
+    analysis = view.analysis
     options = {"data": typed.pop("data")} if "data" in typed else {}
     options["cluster"] = analysis.about.cluster_spelling
     population = analysis.options.population_clusters
@@ -29,7 +55,7 @@ def spec_line(view: View) -> str:
     options |= {
         name: text for name, text in typed.items() if name not in ("q", "population_clusters")
     }
-    return f"%clusterse {formula_of(view)}, " + ", ".join(f"{k}={v}" for k, v in options.items())
+    return f"%clusterse {formula}, " + ", ".join(f"{k}={v}" for k, v in options.items())
 
 
 def _number(value: float) -> str:

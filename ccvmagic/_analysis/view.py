@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from .._core.arrays import Array
+from .._core.variance.joint import Wald, wald
 from .._core.variance.model import Model
 from .._core.variance.variances import Variances, variances
 from .._errors import OptionError
@@ -30,6 +32,17 @@ class Inference:
 
 
 @dataclass(frozen=True, eq=False)
+class Family:
+    """The cells of a table."""
+
+    cells: tuple[Analysis, ...]
+    choices: dict[Hashable, Any] = field(default_factory=dict, repr=False)  # at each setting
+
+    def __reduce__(self) -> tuple[type[Family], tuple[Any]]:
+        return Family, (self.cells,)
+
+
+@dataclass(frozen=True, eq=False)
 class View:
     analysis: Analysis
     fixed_effects: bool
@@ -42,6 +55,7 @@ class View:
     # While the panel waits for a slow bootstrap, it shows the other standard errors without it.
     pending: bool = False
     of_first_stage: bool = False  # in place of the regression itself
+    family: Family | None = None  # the table whose method and correction this cell shares
 
     @classmethod
     def of(cls, analysis: Analysis) -> View:
@@ -78,6 +92,22 @@ class View:
             raise OptionError(message, "ssc")
         return view
 
+    def moved(self, q: float, *, pending: bool) -> View:
+        """Where the slider puts it."""
+        return replace(self, q=q, q_given=True, pending=pending)
+
+    def beside(self, cell: Analysis) -> View:
+        """Another cell of the table, at the same setting."""
+        fixed_effects = (
+            self.fixed_effects if self.fixed_effects in cell.fitted else cell.about.fixed_effects
+        )
+        return replace(self, analysis=cell, fixed_effects=fixed_effects)
+
+    @property
+    def cell(self) -> View:
+        """The one coefficient that a panel shows in full."""
+        return self
+
     @property
     def fitted(self) -> Fitted:
         return self.analysis.fit(self.fixed_effects)
@@ -89,7 +119,7 @@ class View:
 
     @property
     def estimate(self) -> float:
-        return self.model.regression.estimate
+        return float(self.model.estimates.item())
 
     @cached_property
     def methods(self) -> tuple[str, ...]:
@@ -102,8 +132,19 @@ class View:
     @property
     def cluster_effects(self) -> Array:
         """The difference in each cluster's arms' means, or else the slope of its own line."""
-        differences = self.analysis.differences
-        return self.estimate + self.model.slopes if differences is None else differences
+        if (differences := self.analysis.joint.differences) is not None:
+            return differences * self.analysis.effect.weights[0]
+        return self.estimate + self.model.slopes[:, 0]
+
+    @property
+    def information(self) -> Array:
+        """Each cluster's share of the treatment's variation."""
+        return self.model.information[:, 0]
+
+    @property
+    def has_several_terms(self) -> bool:
+        """Whether they leave the paper's own CCV and TSCB undefined."""
+        return self.model.paper is None and self.analysis.about.level != "clusters"
 
     @cached_property
     def draws(self) -> Array:
@@ -121,14 +162,20 @@ class View:
             return np.nan
         variance = float(self.draws.var(ddof=1))
         # With one row in every cell nothing is left to resample, and all draws are the same.
-        return variance if variance > 1e-20 * self.model.robust_terms.sum() else np.nan
+        return variance if variance > 1e-20 * self.model.robust.item() else np.nan
 
     def std_error(self, method: str) -> float:
         variance = self.variance(method)
         return float(np.sqrt(variance)) if variance >= 0 else np.nan
 
-    def critical_value(self, method: str) -> float:
-        freedom, tail = self.variances.freedom[method], (1 - self.level) / 2
+    def wald(self, weights: Array, method: str) -> Wald:
+        """For combinations of all the coefficients that were wanted of this outcome."""
+        whole = self.analysis.joint.fitted[self.fixed_effects]
+        return wald(whole.model, whole.setting, weights, method, q=self.q, p=self.p, ssc=self.ssc)
+
+    def critical_value(self, method: str, misses: float | None = None) -> float:
+        """`misses` is how often the interval may miss, if that is not 1 less the level."""
+        freedom, tail = self.variances.freedom[method], (misses or 1 - self.level) / 2
         return -float(ndtri(tail) if np.isinf(freedom) else stdtrit(freedom, tail))
 
     def reach(self, method: str) -> float:
@@ -154,6 +201,8 @@ class View:
 
         if method in ("robust", "unit", "cluster"):
             return None
+        if method == "ccv" and self.has_several_terms:
+            method = "ccv_splitfree"
         linear = method != "tscb" and self.ssc != "cr2"
         grid = [1.0, 0.0] if linear else np.linspace(1, 0, 21).tolist()
         values = [excess(q) for q in grid]

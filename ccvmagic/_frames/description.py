@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._core.variance.variances import Level
 from .._errors import ClusterSEError, WordError, counted
+from .._spec.expression import Expression
 
 ZERO_WEIGHT = "weight of zero"
 
@@ -27,6 +28,45 @@ class Control:
     may_overlap: bool = False
     as_reference: str = ""  # for a column of the effect's own term, that term without it
     after_bar: bool = False
+
+
+@dataclass(frozen=True)
+class Period:
+    """The place of a coefficient among those of an event study, or of any ordered factor."""
+
+    variable: str
+    time: float
+    label: str
+    reference: float
+    reference_label: str
+    is_time: bool  # whether the factor looks like time
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    """A column whose coefficient is wanted."""
+
+    name: str  # in a table, and as `effect` takes it
+    term: str
+    title: str  # in the words about it alone
+    contrast: tuple[str, str] | None
+    # Each factor, with its level. A 0/1 number has the level 1, and any other number has none.
+    levels: Mapping[Expression, str | None]
+    period: Period | None = None
+    has_treatment: bool = True  # whether `treated` and `control` concern it
+
+
+@dataclass(frozen=True)
+class Effect:
+    """A row of a table: a linear combination of the coefficients, or most often one of them."""
+
+    name: str
+    weights: tuple[float, ...]
+
+    @property
+    def place(self) -> int | None:
+        """Which coefficient it is, if it is just one."""
+        return self.weights.index(1) if [x for x in self.weights if x] == [1] else None
 
 
 @dataclass(frozen=True)
@@ -53,6 +93,11 @@ class Description:
     warnings: tuple[str, ...] = ()
     left_out: str = ""  # which rows were dropped, for a refusal that this may explain
     lost_controls: str = ""  # the warning that the never treated were among them
+    outcomes: tuple[str, ...] = ("y",)  # as the formula writes them
+    coefficients: tuple[Coefficient, ...] = ()  # a simulated sample has none
+    effects: tuple[Effect, ...] = ()
+    is_table: bool = False  # whether a table was asked for, even one of a single cell
+    assigned: tuple[str, ...] = ()  # the names of the columns that the design hands out
 
     @property
     def cluster_spelling(self) -> str:

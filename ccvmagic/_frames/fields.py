@@ -36,11 +36,13 @@ class Fields:
         # The factors of an interaction are read as controls are, unless arms are named.
         self._names_arms = options.treated is not None or options.control is not None
         self._has_arms = len(terms.effect) == 1 or self._names_arms
-        self._found = selector.complete_rows(self._wanted())
+        self._outcomes = [("outcome", number) for number in range(len(terms.outcomes))]
+        self._found = selector.complete_rows(self._wanted(), self._outcomes)
 
     def variables(self) -> tuple[Variables, pd.Index, Treatment | None]:
         """Also gives the clusters' labels, and how the treatment was read."""
-        terms, outcome, treatment = self._terms, self._numbers("outcome"), self._treatment()
+        outcomes = tuple(map(self._numbers, self._outcomes))
+        terms, treatment = self._terms, self._treatment()
         clusters, labels = self.partition("cluster")
         if len(labels) < 2:
             name = self._named["cluster"].name
@@ -56,7 +58,7 @@ class Fields:
             name: combined([parts[each] for each in term], self._converter)
             for name, term in terms.factors.items()
         }
-        watched = [outcome, *read.values(), *factors.values(), Categories(clusters, labels, [])]
+        watched = [*outcomes, *read.values(), *factors.values(), Categories(clusters, labels, [])]
         rows = self._table.rows(
             self._weights(), self.split(), lambda block: [_scaled(x, block) for x in watched]
         )
@@ -71,7 +73,7 @@ class Fields:
             scope=self._scope,
             rows=rows,
             clusters=clusters,
-            outcome=outcome,
+            outcomes=outcomes,
             read=read,
             factor_parts=parts,
             factors=factors,
@@ -102,7 +104,8 @@ class Fields:
             filled = table.where(table.is_missing(numbers), -1.0, numbers, "float")
             return replace(filled, name=values.name)
 
-        wanted: dict[Hashable, Wanted] = {"outcome": (terms.outcome, converter.numbers)}
+        outcomes = zip(self._outcomes, terms.outcomes, strict=True)
+        wanted: dict[Hashable, Wanted] = {key: (each, converter.numbers) for key, each in outcomes}
         if self._has_arms:
             wanted[terms.treatment] = terms.treatment, converter.without_nan
         for option, named in self._named.items():
@@ -129,7 +132,7 @@ class Fields:
         values, summary = self._found[key]
         summary = summary or self._table.summary(values)
         self._converter.notes += check_numbers(
-            self._table, values, summary, outcome=key == "outcome"
+            self._table, values, summary, outcome=key in self._outcomes
         )
         return Numbers.of(values, summary, self._table)
 

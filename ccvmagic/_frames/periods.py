@@ -38,7 +38,7 @@ def _crossing(variables: Variables, as_factor: Callable[[Variable], Groups]) -> 
     """The factors that cut across the clusters; if there are none, whole numbers such as `post`."""
     terms, clusters = variables.terms, variables.clusters
     # Either factor of post:treat may be the time.
-    assigned = [term[0] for term in (terms.effect, *terms.instruments) if len(term) == 1]
+    assigned = [term[0] for term in (*terms.effects, *terms.instruments) if len(term) == 1]
     others = {each: found for each, found in variables.read.items() if each not in assigned}
     groups = [
         each.groups

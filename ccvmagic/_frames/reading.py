@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from .._core.fit.problem import Units
-from .._errors import OptionError, TooFewValues, WordError
+from .._errors import ClusterSEError, OptionError, TooFewValues, WordError, listed
 from .._spec.formula import Formula
-from .._spec.options import Options
+from .._spec.options import Options, check_cells
 from .backends.kinds import column_names, is_lazy
 from .backends.memory import MemoryTable
 from .backends.table import Table
+from .columns.assigned import with_assigned
 from .columns.event_studies import lost_control_group
 from .columns.fixed_effects import fixed_effects
 from .columns.instruments import endogeneity_warnings, instrument_notes
+from .columns.layout import column_name
 from .columns.meaning import check_meaning, dependents, meaning_notes
 from .columns.regressors import regressors_of
 from .columns.terms import columns_of, resolve, term_text
@@ -25,10 +27,13 @@ from .fields import Fields
 from .named import Named, named_by
 from .periods import periods_of
 from .sample import Sample, Source
-from .selecting import Selector
+from .selecting import DifferentRows, Selector
 from .units import check_not_alike, read_units, unit_halves
 from .values.converting import Converter
 from .values.scope import Scope
+
+# The cross-products of the outcomes that share a sample grow with the square of their number.
+_MOST_TOGETHER = 24
 
 
 def open_table(data: Any) -> Table:
@@ -40,13 +45,52 @@ def open_table(data: Any) -> Table:
     return EngineTable(data, names)
 
 
-def read_sample(
+def read_samples(
     data: Any,
     formula: Formula,
     cluster: Any,
     options: Options,
     variables: Mapping[str, Any],
     time: Any = None,
+) -> Iterator[Sample]:
+    """Each outcome has its own complete rows. Those that have the same rows share a sample."""
+    outcomes, effects = formula.outcomes, options.effect
+    check_cells(len(outcomes), len(effects) if isinstance(effects, tuple) else 1)
+    waiting = [outcomes[x : x + _MOST_TOGETHER] for x in range(0, len(outcomes), _MOST_TOGETHER)]
+    while waiting:
+        some = waiting.pop(0)
+        try:
+            sample = _read(data, replace(formula, outcomes=some), cluster, options, variables, time)
+        except DifferentRows as apart:
+            kinds = dict(zip(some, apart.kinds, strict=True))
+            waiting[:0] = [
+                tuple(x for x in some if kinds[x] == kind) for kind in dict.fromkeys(apart.kinds)
+            ]
+            continue
+        except ClusterSEError as error:
+            raise about_outcomes(error, some, outcomes) from error.__cause__
+        check_cells(len(outcomes), len(sample.about.effects))
+        is_table = sample.about.is_table or len(outcomes) > 1 or isinstance(effects, tuple)
+        yield replace(sample, about=replace(sample.about, is_table=is_table))
+        del sample
+
+
+def about_outcomes(
+    error: ClusterSEError, some: Sequence[str], every: Sequence[str]
+) -> ClusterSEError:
+    """The same refusal, saying on whose rows it arose."""
+    if len(some) < len(every):
+        error.args = (f"For the outcome{'s' * (len(some) > 1)} {listed(some)}: {error}",)
+    return error
+
+
+def _read(
+    data: Any,
+    formula: Formula,
+    cluster: Any,
+    options: Options,
+    variables: Mapping[str, Any],
+    time: Any,
 ) -> Sample:
     """`variables` are the user's own, which the formula and the subset may use."""
     table = open_table(data)
@@ -94,6 +138,10 @@ def _sample(
         variables, regressors, fixed_effects(variables, regressors.large_factors, n_units)
     )
     units = units and _with_design(units, source, fields, named)
+    if units or "assigned_to" not in named:  # where whole clusters were assigned, none has a plane
+        source = replace(
+            source, regressors=(regressors := with_assigned(regressors, variables, units))
+        )
 
     lost = _lost_control_group(variables, selector, named)
     notes = [*variables.table.names.notes, *converter.notes, *meaning_notes(terms, read)]
@@ -101,7 +149,7 @@ def _sample(
         cluster=named["cluster"].name,
         labels=labels,
         effect=regressors.name,
-        contrast=treatment.contrast if treatment and len(terms.effect) == 1 else None,
+        contrast=regressors.wanted[regressors.effect].contrast,
         kind=regressors.kind,
         interaction=next((term_text(term) for term in dependents(terms) if len(term) > 1), ""),
         cluster_factor=terms.cluster_factor,
@@ -113,6 +161,11 @@ def _sample(
         warnings=(*selector.warnings, *lost, *endogeneity_warnings(terms)),
         left_out=" ".join(selector.left_out),
         lost_controls="".join(lost),
+        outcomes=formula.outcomes,
+        coefficients=tuple(regressors.wanted.values()),
+        effects=regressors.effects,
+        is_table=regressors.is_whole_term,
+        assigned=tuple(column_name(parts, read) for parts in regressors.assigned),
     )
     return source.sample(about, units)
 

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from .._core.fit.problem import Problem, Units
+from .._core.fit.problem import Assigned, Problem, Units
 from .._core.rows.interface import Column, Dummy
 from .._errors import ClusterSEError
 from .._spec.terms import Variable
+from .columns.assigned import control_group
 from .columns.fixed_effects import MOST_ENGINE_COLUMNS, FixedEffects
 from .columns.instruments import summarised
-from .columns.layout import column, column_name, product_of
+from .columns.layout import Parts, column, column_name, product_of
 from .columns.regressors import Regressors
 from .columns.variables import Categories, Numbers, Variables
 from .description import Description
 from .units import cells_of
+
+# With more effects than this, the design is judged on one summary for each term.
+_MOST_APART = 6
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,7 @@ class Source:
 
     @cached_property
     def assigned(self) -> dict[str, Column]:
-        """By name, what the design hands out: the regressor, or each term of instruments."""
+        """By name, what the design hands out: the effects, or each term of instruments."""
         return {name: product_of([*parts.values()]) for name, parts in self._assigned.items()}
 
     @cached_property
@@ -53,8 +58,29 @@ class Source:
         regressors, read = self.regressors, self.variables.read
         if regressors.instruments:
             return summarised([*regressors.instruments.values()], read)
-        parts = [(part,) for part in regressors.effect]
-        return {regressors.name: {column_name(each, read): column(each, read) for each in parts}}
+        if len(regressors.wanted) > _MOST_APART:
+            return summarised([*regressors.wanted], read)
+        return {
+            each.name if regressors.wanted.keys() - {parts} else each.title: {
+                column_name((part,), read): column((part,), read) for part in parts
+            }
+            for parts, each in regressors.wanted.items()
+        }
+
+    @cached_property
+    def control_group(self) -> tuple[Column | None, str]:
+        return control_group(self.variables, self.regressors)
+
+    @cached_property
+    def further_effects(self) -> list[tuple[Column, bool]]:
+        """The wanted columns after the regressor, and whether each is 0 or 1 in every row."""
+        read = self.variables.read
+
+        def is_binary(found: Numbers | Categories) -> bool:
+            return isinstance(found, Categories) or found.summary.binary
+
+        _, *wanted = self.regressors.wanted
+        return [(column(x, read), all(is_binary(read[each]) for each, _ in x)) for x in wanted]
 
     def sample(self, about: Description, units: Units | None) -> Sample:
         """Fixed effects come first, so that a control which they absorb is the one to go."""
@@ -62,11 +88,12 @@ class Source:
         rows, clusters, read = variables.rows, variables.clusters, variables.read
         cells, units, is_arm = cells_of(variables.table, rows, clusters, variables.arm, units)
         controls = [*regressors.controls.values()]
+        places = {parts: place for place, parts in enumerate(controls, len(effects.dummies))}
         problem = Problem(
             rows=rows,
             clusters=clusters,
             cells=cells,
-            outcome=variables.outcome.column(0, alone=True),
+            outcomes=tuple(each.column(0, alone=True) for each in variables.outcomes),
             regressor=None if is_arm and not effects.absorbed else self.regressor,
             controls=(*effects.dummies.values(), *(column(parts, read) for parts in controls)),
             instruments=tuple(column(parts, read) for parts in regressors.instruments.values()),
@@ -79,6 +106,8 @@ class Source:
                 if all(_is_exact(variable, read[variable]) for variable, _ in parts)
             ),
             plain=regressors.kind == "binary" and units is None and not rows.weighted,
+            assigned=self._assigned_columns(places),
+            reported=tuple(places[parts] for parts in regressors.wanted if parts in places),
         )
         if not variables.table.in_memory:
             _check_engine_width(problem)
@@ -91,6 +120,16 @@ class Source:
             or any(effect.home is not None for effect in problem.absorbed),
         )
         return Sample(problem, about, self)
+
+    def _assigned_columns(self, places: Mapping[Parts, int]) -> tuple[Assigned, ...]:
+        """`places` has each control's position."""
+        assigned, read = self.regressors.assigned, self.variables.read
+        moderators = {frozenset(each): column(each, read) for each in assigned.values() if each}
+        treatments = [frozenset(parts) - set(traits) for parts, traits in assigned.items()]
+        return tuple(
+            Assigned(places.get(parts), treatments.index(own), moderators.get(frozenset(traits)))
+            for (parts, traits), own in zip(assigned.items(), treatments, strict=True)
+        )
 
 
 def _is_exact(variable: Variable, read: Numbers | Categories) -> bool:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,14 @@ from .values.scope import Scope
 # A variable or the user's own array, and how to read it.
 Wanted = tuple[Variable | Any, Callable[[Values], Values]]
 Found = tuple[Values, Summary | None]
+
+
+class DifferentRows(Exception):
+    """The outcomes are missing in different rows, so they cannot share a sample."""
+
+    def __init__(self, kinds: Sequence[Hashable]) -> None:
+        """Outcomes of the same kind may share one."""
+        self.kinds = kinds if len(set(kinds)) > 1 else range(len(kinds))
 
 
 class Selector:
@@ -45,11 +54,17 @@ class Selector:
         self._thinned = table.size < total
         self.left_out += notes * self._thinned
 
-    def complete_rows(self, wanted: Mapping[Hashable, Wanted]) -> dict[Hashable, Found]:
-        """Expressions are computed after the drop, so that center(x) centres the rows in use."""
+    def complete_rows(
+        self, wanted: Mapping[Hashable, Wanted], outcomes: Sequence[Hashable]
+    ) -> dict[Hashable, Found]:
+        """Expressions are computed after the drop, so that center(x) centres the rows in use.
+
+        `outcomes` are the keys of those that must not cost each other a row.
+        """
         table, converter = self._table, self.converter
         found: dict[Hashable, Values] = {}
         computed = {}
+        inside: dict[Hashable, list[Values]] = {}
         for key, (source, read) in wanted.items():
             if not isinstance(source, Variable):
                 found[key] = read(self._adopted(source, str(key)))
@@ -61,9 +76,13 @@ class Selector:
                 for name in self.scope.columns(source.expression.tree):
                     if name not in source.expression.excused:
                         found["inside", name] = converter.present(table.column(name))
+                        inside.setdefault(key, []).append(found["inside", name])
         self.before = copy(table)
         complete = table.complete(list(found.values()))
         total, missing = complete.before, complete.missing
+        self._check_same_rows(
+            [[found[x]] if x in found else inside.get(x, []) for x in outcomes], missing
+        )
         self._thinned |= table.size < total
         found = dict(zip(found, complete.values, strict=True))
         summaries = dict(zip(found, complete.summaries, strict=True))
@@ -80,10 +99,27 @@ class Selector:
             found = {key: values for key, values in found.items() if key in wanted} | later
             complete = table.complete(list(found.values()))
             missing |= complete.missing
+            lacking = [x in later and later[x].name in complete.missing for x in outcomes]
+            if len(outcomes) > 1 and any(lacking):
+                raise DifferentRows(
+                    [lacks and key for key, lacks in zip(outcomes, lacking, strict=True)]
+                )
         notes, self.missing = missing_notes(total, table.size, missing), missing
         converter.notes += notes
         self.left_out += notes
         return dict(zip(found, zip(complete.values, complete.summaries, strict=True), strict=True))
+
+    def _check_same_rows(self, outcomes: list[list[Values]], missing: Mapping[str, int]) -> None:
+        """`outcomes` has the columns that each is made from."""
+        lacking = [[each for each in columns if each.name in missing] for columns in outcomes]
+        if len(outcomes) == 1 or not any(lacking):
+            return
+        counts = [tuple(missing[each.name] for each in columns) for columns in lacking]
+        if len(set(counts)) == 1 and len(counts[0]) == 1:
+            masks = (self.before.is_missing(each) for (each,) in lacking)
+            if (self.before.count(reduce(partial(self.before.logic, "or"), masks)),) == counts[0]:
+                return
+        raise DifferentRows(counts)
 
     def _evaluator(self, expression: Expression) -> Evaluator:
         text, function = expression.text, expression.across_rows

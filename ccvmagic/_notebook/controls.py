@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import ipywidgets as widgets
 
+from .._analysis.table import TableView
 from .._analysis.view import View
 from .._errors import ClusterSEError, shown
 from .._report import words
+from .._report.page import CELL_MENU
+from .._report.table.words import cell_name
 from .._spec.options import check_value
 
 
@@ -58,19 +61,29 @@ class Share:
             self._refuse(f"{error} It stays at {self.box.value}.")
 
 
-def estimator_switch(view: View) -> widgets.ToggleButtons:
-    return widgets.ToggleButtons(
-        options=[("OLS", False), ("Fixed effects", True)],
-        value=view.fixed_effects,
-        disabled=len(view.analysis.fitted) < 2,
+def cell_menu(table: TableView) -> widgets.Dropdown:
+    return widgets.Dropdown(
+        options=[(cell_name(table, view), place) for place, view in enumerate(table.views)],
+        value=table.chosen,
+        description=CELL_MENU,
+        style={"description_width": "initial"},
+        layout={"width": "auto"},
     )
 
 
-def convention_menu(view: View) -> widgets.Dropdown:
+def estimator_switch(cells: Sequence[View]) -> widgets.ToggleButtons:
+    return widgets.ToggleButtons(
+        options=[("OLS", False), ("Fixed effects", True)],
+        value=cells[0].fixed_effects,
+        disabled=any(len(each.analysis.fitted) < 2 for each in cells),
+    )
+
+
+def convention_menu(cells: Sequence[View]) -> widgets.Dropdown:
     conventions = [("none (the paper)", "none"), ("stata", "stata"), ("cr2", "cr2")]
     return widgets.Dropdown(
-        options=conventions if view.model.cr2 else conventions[:-1],
-        value=view.ssc,
+        options=conventions if all(each.model.cr2 for each in cells) else conventions[:-1],
+        value=cells[0].ssc,
         description="Convention",
         style={"description_width": "initial"},
         layout={"width": "auto"},

@@ -80,6 +80,7 @@ class ClusterSEMagics(Magics):
         --static   show the table and figures with no widget
 
         The formula is pyfixest's: y ~ treatment + controls | fixed effects | d ~ instruments.
+        Several outcomes (y1 + y2 ~ w) or several effects give a table, with joint tests.
         Options follow, after new lines or commas. A value is a literal or a notebook variable.
         Backticks quote a column name; # starts a comment.
 
@@ -87,7 +88,8 @@ class ClusterSEMagics(Magics):
         cluster              the column of clusters, or a^b for the combinations of two
         assigned_to          what was treated as one: rows, a column within clusters, or the cluster
         weights              a column of sampling weights
-        effect               the term whose coefficient is wanted (the first)
+        effect               the term whose coefficient is wanted (the first); a sum such as
+                             w + w:female; or a list such as [w, w:female]
         q                    share of the population's clusters in the sample (1 is assumed)
         population_clusters  in place of q: the number of clusters in the population
         p                    share of each sampled cluster's units in the sample (1)
@@ -97,7 +99,8 @@ class ClusterSEMagics(Magics):
         resample             moments, or rows to resample the rows themselves (moments)
         seed                 an integer or a numpy Generator (0)
         level                confidence level (0.95)
-        treated, control     the two arms to compare, when the labels do not say
+        treated, control     the two arms to compare, when the labels do not say;
+                             control alone compares every other arm with it
         subset               a row filter, such as: subset = exper > 10
         ssc                  small-sample convention: none, stata or cr2 (none)
         progress             whether slow steps show a progress bar (True)

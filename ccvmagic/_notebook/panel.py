@@ -13,14 +13,14 @@ import ipywidgets as widgets
 from IPython import get_ipython
 from IPython.display import display
 
+from .._analysis.table import TableView
 from .._analysis.view import View
 from .._progress import quiet
 from .._report import html, page, words
 from .._report.charts import clusters_chart
 from .._report.svg import svg
-from .._report.text import result_text
 from . import open_panels
-from .controls import Share, convention_menu, estimator_switch
+from .controls import Share, cell_menu, convention_menu, estimator_switch
 
 # A bootstrap that costs more than this waits until the slider rests.
 _LIVE_COST = 2e5
@@ -37,12 +37,15 @@ _BEHIND = (
     "Since the page was reloaded, the saved notebook no longer follows these controls. Run the "
     "cell again to save this view."
 )
+_MOVING = ("headline", "numbers", "plots", "warnings", "cell", "details")
+
+Shown = View | TableView
 
 
 class Panel(widgets.VBox):
     """`result` follows the controls. The result that the panel came from never changes."""
 
-    def __init__(self, view: View, wrap: Callable[[View], Any], source: str | None = None) -> None:
+    def __init__(self, view: Shown, wrap: Callable[[Any], Any], source: str | None = None) -> None:
         self._first = self._view = view
         self._wrap = wrap
         self._drawing = threading.RLock()
@@ -51,21 +54,13 @@ class Panel(widgets.VBox):
         self._name, self._saves = uuid.uuid4().hex, 0
         self._closed = self._resetting = False
 
-        self._q, self._p = Share("q", view.q, self._complain), Share("p", view.p, self._complain)
-        self._estimator, self._ssc = estimator_switch(view), convention_menu(view)
+        cell, cells = view.cell, view.views if isinstance(view, TableView) else (view,)
+        self._q, self._p = Share("q", cell.q, self._complain), Share("p", cell.p, self._complain)
+        self._estimator, self._ssc = estimator_switch(cells), convention_menu(cells)
+        self._menu = cell_menu(view) if isinstance(view, TableView) else None
         reset = widgets.Button(description="Reset")
         reset.on_click(self._on_reset)
-        names = (
-            "headline",
-            "numbers",
-            "plots",
-            "warnings",
-            "details",
-            "clusters",
-            "error",
-            "rules",
-        )
-        self._parts = parts = {name: widgets.HTML() for name in names}
+        self._parts = parts = {x: widgets.HTML() for x in (*_MOVING, "clusters", "error", "rules")}
         rows = _row(*self._p.parts), _row(self._estimator, self._ssc)
         inside = widgets.VBox([*rows, parts["details"], parts["clusters"]])
         more = widgets.Accordion([inside], _dom_classes=("ccv-more",))
@@ -76,7 +71,10 @@ class Panel(widgets.VBox):
                 widgets.HTML(html.style() + self._one_at_a_time()),
                 parts["headline"],
                 _row(*self._q.parts, reset, name="ccv-q"),
-                *(parts[name] for name in ("error", "numbers", "plots", "warnings", "rules")),
+                *(parts[name] for name in ("error", "numbers", "plots", "warnings")),
+                *([_row(self._menu, name="ccv-menu")] if self._menu else []),
+                parts["cell"],
+                parts["rules"],
                 more,
             ],
             _dom_classes=("ccv", f"ccv-live-{self._name}", *html.NO_MATH.split()),
@@ -84,6 +82,8 @@ class Panel(widgets.VBox):
         self._draw(view)
         self._controls = {"q": self._q.slider, "p": self._p.slider, "ssc": self._ssc}
         self._controls["fixed_effects"] = self._estimator
+        self._controls |= {"chosen": self._menu} if self._menu else {}
+        self._initial = {control: control.value for control in self._controls.values()}
         for control in self._controls.values():
             control.observe(self._on_change, "value")
         open_panels.register(self, source)
@@ -96,6 +96,11 @@ class Panel(widgets.VBox):
     def slider(self) -> widgets.FloatSlider:
         """The slider for q."""
         return self._q.slider
+
+    @property
+    def menu(self) -> widgets.Dropdown | None:
+        """For a table, the menu that chooses which cell is shown with every method."""
+        return self._menu
 
     def close(self) -> None:
         if not getattr(self, "_closed", True):
@@ -130,18 +135,18 @@ class Panel(widgets.VBox):
     def _on_reset(self, button: Any) -> None:
         self._resetting = True
         try:
-            for name, control in self._controls.items():
-                control.value = getattr(self._first, name)
+            for control, value in self._initial.items():
+                control.value = value
         finally:
             self._resetting = False
         with self._errors_shown():
             self._go_to(self._first)
 
-    def _go_to(self, view: View) -> None:
+    def _go_to(self, view: Shown) -> None:
         with self._drawing:
-            self._view, analysis = view, view.analysis
-            slow = analysis.bootstrap_cost > _LIVE_COST
-            pending = slow and analysis.known_draws(view.fixed_effects, view.q) is None
+            self._view, cell = view, view.cell
+            slow = cell.analysis.bootstrap_cost > _LIVE_COST
+            pending = slow and cell.analysis.known_draws(cell.fixed_effects, cell.q) is None
             self._draw(replace(view, pending=True) if pending else view)
             if self._timer is not None:
                 self._timer.cancel()
@@ -150,18 +155,18 @@ class Panel(widgets.VBox):
                 self._timer.daemon = True
                 self._timer.start()
 
-    def _on_rest(self, view: View) -> None:
+    def _on_rest(self, view: Shown) -> None:
         """On a timer's thread: finish the bootstrap, and bring the saved copy up to date."""
         with self._errors_shown():
-            analysis, batches = view.analysis, []
-            if analysis.known_draws(view.fixed_effects, view.q) is None:
-                for batch in analysis.batches(view.fixed_effects, view.q):
+            cell, analysis, batches = view.cell, view.cell.analysis, []
+            if analysis.known_draws(cell.fixed_effects, cell.q) is None:
+                for batch in analysis.batches(cell.fixed_effects, cell.q):
                     if self._closed or self._view is not view:
                         return
                     batches.append(batch)
                     done = sum(map(len, batches)) / analysis.options.reps
-                    self._q.meaning.value = f"{words.q_meaning(view)} (TSCB: {done:.0%})"
-                analysis.remember(view.fixed_effects, view.q, batches)
+                    self._q.meaning.value = f"{words.q_meaning(cell)} (TSCB: {done:.0%})"
+                analysis.remember(cell.fixed_effects, cell.q, batches)
             with self._drawing:
                 if self._closed or self._view is not view:
                     return
@@ -169,7 +174,7 @@ class Panel(widgets.VBox):
             if self._copies:
                 self._save(view)
 
-    def _save(self, view: View) -> None:
+    def _save(self, view: Shown) -> None:
         saved = self._saved_copy(view, save := self._saves + 1)
         with self._drawing:
             if self._closed or self._view is not view:
@@ -184,8 +189,8 @@ class Panel(widgets.VBox):
                 f'.ccv-behind {{ display: block; }}</style><p class="ccv-behind">{_BEHIND}</p>'
             )
 
-    def _draw(self, view: View) -> None:
-        parts = page.moving_parts(view)
+    def _draw(self, shown: Shown) -> None:
+        parts, view = page.moving_parts(shown), shown.cell
         self._q.meaning.value = parts.pop("shares")
         self._p.meaning.value = words.p_meaning(view)
         self._p.slider.disabled = self._p.box.disabled = not words.p_matters(view)
@@ -205,20 +210,20 @@ class Panel(widgets.VBox):
             with quiet():
                 yield
         except Exception as error:
-            for name in ("headline", "numbers", "plots", "warnings", "details"):
+            for name in _MOVING:
                 self._parts[name].value = ""
             self._complain(
                 f"The panel could not follow that change: {type(error).__name__}: {error}"
             )
 
-    def _saved_copy(self, view: View, save: int) -> dict[str, str]:
+    def _saved_copy(self, view: Shown, save: int) -> dict[str, str]:
         bundle = page.bundle(view, f"ccv-static ccv-static-{self._name} ccv-save-{save}")
         return bundle | {"text/html": _HIDE_DEAD_WIDGET + bundle["text/html"]}
 
     def _ipython_display_(self, **ignored: Any) -> None:
         """Two outputs: the widget, then a saved copy for wherever there is no kernel."""
         if not shows_html():
-            print(result_text(self._view))
+            print(page.plain_text(self._view))
             return
         with self._drawing:
             saved = self._saved_copy(self._view, self._saves)

@@ -19,16 +19,19 @@ from .._frames.named import named_by
 from .._frames.values.names import Names
 from .._frames.values.scope import Scope
 from .._result import Result
+from .._results import Results
 from .._spec.cell import Cell, parse_cell
 from .._spec.formula import factor_columns
 from .._spec.options import CHOICES, COLUMNS, check_options
-from .._spec.scanner import Piece, column_name
+from .._spec.scanner import Piece, column_name, scan
 from .._spec.terms import expand, variable
 
 _NOTHING = object()
 
 
-def run_spec(text: str, variables: Mapping[str, Any], defaults: Mapping[str, Any]) -> Result:
+def run_spec(
+    text: str, variables: Mapping[str, Any], defaults: Mapping[str, Any]
+) -> Result | Results:
     cell = parse_cell(text)
     pieces = dict(cell.options)
     columns = {name: pieces.pop(name) for name in COLUMNS if name in pieces}
@@ -79,7 +82,15 @@ def _option(name: str, piece: Piece, variables: Mapping[str, Any]) -> Any:
     value = _variable(piece.text, variables)
     if name in ("treated", "control") and not np.isscalar(value):
         return piece.text.strip("`")
-    if name == "effect" and not isinstance(value, str):
+    if name == "effect" and re.fullmatch(r"\[\0*\]", piece.outline):
+        items = (each for each in scan(piece.text[1:-1]).split(",") if each.text)
+        found = [_option(name, each, variables) for each in items]
+        return [
+            text
+            for each in found
+            for text in ([each] if isinstance(each, str) else np.ravel(each).tolist())
+        ]
+    if name == "effect" and not (isinstance(value, str) or _is_list_of_text(value)):
         return piece.text
     if value is not _NOTHING:
         return value
@@ -96,6 +107,12 @@ def _option(name: str, piece: Piece, variables: Mapping[str, Any]) -> Any:
         f"{name} takes a literal or a notebook variable, not {shown(piece.text)}. "
         "Compute it in a variable first."
     )
+
+
+def _is_list_of_text(value: Any) -> bool:
+    """A Series is more likely the column of that name than a list of names."""
+    is_list = isinstance(value, (list, tuple)) or type(value).__name__ == "Index"
+    return is_list and all(isinstance(each, str) for each in value)
 
 
 def _column(option: str, piece: Piece, names: Names, variables: Mapping[str, Any]) -> Any:
@@ -128,7 +145,10 @@ def _data(piece: Piece, variables: Mapping[str, Any]) -> Any:
 def _find_data(cell: Cell, variables: Mapping[str, Any]) -> str:
     formula = cell.formula
     terms = expand((formula.treatment, *formula.controls)) + expand(formula.instruments)
-    used = [variable(formula.outcome), *(each for term in terms for each in term)]
+    used = [
+        *map(variable, (*formula.outcomes, *(slope for _, slope in formula.trends))),
+        *(each for term in terms for each in term),
+    ]
     factors = [name for text in formula.factors for name in factor_columns(text) or ()]
 
     lacking: dict[str, ClusterSEError | None] = {}

@@ -6,13 +6,14 @@ from IPython.display import display
 
 from .._report.page import bundle
 from .._result import Result
+from .._results import Results
 from .panel import Panel, shows_html
 
 
-def show(result: Result, *, static: bool, source: str) -> None:
+def show(result: Result | Results, *, static: bool, source: str) -> None:
     if not shows_html():
         print(result)
     elif static:
         display(bundle(result._view), raw=True)
     else:
-        display(Panel(result._view, Result, source))
+        display(Panel(result._view, type(result), source))

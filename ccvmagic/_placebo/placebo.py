@@ -17,7 +17,7 @@ from .._api import caller_variables
 from .._core.arrays import generator
 from .._errors import ClusterSEError, OptionError, counted
 from .._frames.backends.memory import MemoryTable
-from .._frames.reading import open_table, read_sample
+from .._frames.reading import open_table, read_samples
 from .._frames.sample import Sample
 from .._progress import progress_bar
 from .._spec.formula import Formula, parse_formula
@@ -120,7 +120,7 @@ class _Run:
         # reuse, and does not ask the system for fresh pages each time.
         np.empty(1 << 21)
         records, treated = [], self.dealer.lone_owner() if in_turn else None
-        treated = int(real.model.information.argmax()) if treated is None else treated
+        treated = int(real.information.argmax()) if treated is None else treated
         with progress_bar("Placebos", draws, shown=options.progress) as bar:
             for number in range(draws):
                 records.append(self._record(number, treated if in_turn else None))
@@ -131,13 +131,19 @@ class _Run:
         return Placebo(table, real, by_estimate=alone, in_turn=in_turn, notes=self.notes)
 
     def _read(self) -> Sample:
-        return read_sample(
-            self.data, self.formula, self.cluster, self.options, self.variables, self.time
-        )
+        arguments = self.data, self.formula, self.cluster, self.options, self.variables, self.time
+        sample = next(read_samples(*arguments))
+        if sample.about.is_table or sample.about.effects[0].place is None:
+            raise OptionError(
+                "A placebo checks one coefficient of one outcome. Keep one outcome in the formula, "
+                f"and name one term, as in `effect = {sample.about.coefficients[0].name}`.",
+                "effect",
+            )
+        return sample
 
     def _view(self, sample: Sample, seed: int, *, check: bool = False) -> View:
         options = replace(self.options, seed=seed, progress=False)
-        return View.of(analyse(sample, self.formula, options, {}, check=check, both=False))
+        return View.of(*analyse(sample, self.formula, options, {}, check=check, both=False))
 
     def _record(self, number: int, treated: int | None) -> dict[str, float]:
         """One draw's estimate, its advised statistic, and each method's p-value.

@@ -106,8 +106,7 @@ class Placebo:
         body = "".join(f"<tr><th>{label}</th><td>{rate}</td></tr>" for label, rate in rows)
         return html.card(
             f"<p><strong>{html.escape(self._title())}</strong></p>"
-            f"<table><thead><tr><th></th><th>{head[1]}</th></tr></thead><tbody>{body}</tbody></table>"
-            f"<p>{self._verdict()}</p>"
+            f"<table><thead><tr><th></th><th>{head[1]}</th></tr></thead><tbody>{body}</tbody></table><p>{self._verdict()}</p>"
             f'<p class="ccv-quiet">{html.escape(" ".join(self._notes))}</p>'
         )
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 from dataclasses import replace
 
 from .._analysis.advice import NAMES, advise
@@ -32,18 +33,23 @@ def headline(view: View) -> str:
 
 
 def basis(view: View) -> str:
-    advice, assumed = advise(view), " (assumed)"
+    advice = advise(view)
     if not advice.is_trusted:
         return "No standard error is advised: see below."
-    parts = [assignment(view)]
-    if not _is_free_of_q(view):
-        parts = [f"q = {words.share(view.q)}{assumed * (not view.q_given)}", *parts]
-        if words.p_matters(advice.source(view)):
-            parts.insert(1, f"p = {words.share(view.p)}{assumed * (not view.p_given)}")
     strength = first_stage_f(view)
     stage = "" if strength is None else f" First-stage F = {strength:,.1f}."
     error = words.number_format(view)(advice.answer.std_error)
-    return f"Standard error {error} ({words.advised_label(view)}), with {', '.join(parts)}.{stage}"
+    return f"Standard error {error} ({words.advised_label(view)}), with {premises(view)}.{stage}"
+
+
+def premises(view: View) -> str:
+    """What the advised standard error takes for granted."""
+    parts, assumed = [assignment(view)], " (assumed)"
+    if not _is_free_of_q(view):
+        parts = [f"q = {words.share(view.q)}{assumed * (not view.q_given)}", *parts]
+        if words.p_matters(advise(view).source(view)):
+            parts.insert(1, f"p = {words.share(view.p)}{assumed * (not view.p_given)}")
+    return ", ".join(parts)
 
 
 def assignment(view: View) -> str:
@@ -77,6 +83,32 @@ def methods_sentence(view: View) -> str:
     return (
         f"We report the {name} standard error for {by}, with {_CORRECTIONS[answer.ssc]} and "
         f"{assignment(view).split(' (')[0]}{sampled} ({whose} {_CITATION})."
+    )
+
+
+def table_note(view: View, label: Callable[[str], str]) -> str:
+    """The advised standard error, for the foot of a manuscript's table."""
+    advice = advise(view)
+    if not advice.is_trusted:
+        return ""
+    answer, source = advice.answer, advice.source(view)
+    cluster, correction = label(answer.cluster), _CORRECTIONS[answer.ssc]
+    if answer.method == "cluster":
+        return f"Standard errors are clustered by {cluster}, with {correction}."
+    if answer.method == "robust":
+        return f"Standard errors are robust to heteroskedasticity, with {correction}."
+    about, whose = view.analysis.about, "the"
+    if words.is_extension(source, answer.method):
+        whose = "ccvmagic's extension of the"
+    unit = label(about.assigned_to or "") if about.level == "units" else "observation"
+    within = f", and p = {words.share(view.p)} of their members" * (
+        words.p_matters(source) and view.p != 1
+    )
+    return (
+        f"Standard errors use {whose} causal cluster variance of Abadie, Athey, Imbens and "
+        f"Wooldridge (2023), with {correction}. Clusters are by {cluster}, and assignment is by "
+        f"{unit}. The sample is taken to hold a share q = {words.share(view.q)} of the "
+        f"population's clusters{within}."
     )
 
 

@@ -81,6 +81,8 @@ class Chart:
     y_limits: tuple[float, float]
     marks: list[Mark]
     rows: Mapping[float, str] = field(default_factory=dict)  # names in place of a y scale
+    x_ticks: Mapping[float, str] = field(default_factory=dict)  # in place of round numbers
+    height: int = 156  # for a width of 380
 
 
 def errors_chart(view: View) -> Chart:
@@ -143,13 +145,13 @@ def clusters_chart(view: View) -> Chart:
     about, design = view.analysis.about, view.analysis.design
     x, y, what = design.means, view.cluster_effects, "effect"
     if np.isnan(y).all() or about.level == "clusters":
-        y, what = view.model.information, "share of the information"
+        y, what = view.information, "share of the information"
     known = np.flatnonzero(~np.isnan(y))
     sizes = design.sizes
     pull = sizes[known] * (y[known] - np.average(y[known], weights=sizes[known]))
     named = known[sorted({pull.argmin(), pull.argmax()})]
     shown = np.union1d(known[:: -(-len(known) // _MOST_POINTS)], named)
-    x_limits, y_limits = _padded(x[shown], 0.12), _padded(y[shown], 0.2)
+    x_limits, y_limits = padded(x[shown], 0.12), padded(y[shown], 0.2)
     radius = np.sqrt(min(60, 2500 / len(shown) + 2) * sizes[shown] / sizes[shown].max() + 1)
     marks: list[Mark] = [Dots(x[shown], y[shown], COLOURS["ccv"], radius, 0.4)]
     if what == "effect" and y_limits[0] < view.estimate < y_limits[1]:
@@ -174,6 +176,7 @@ def _series(view: View, *, always_apart: bool = False) -> list[tuple[str, View, 
         (method, view, words.SHORT_LABELS[method], _THIN, 0.4 if method in faint else 1.0)
         for method in view.methods
         if method != "tscb" or view.analysis.has_bootstrap
+        if method != "ccv" or not view.has_several_terms
         if always_apart or method != advice.method or not advice.is_row_of(view)
     ]
     if advice.is_trusted:
@@ -220,6 +223,6 @@ def _largest_critical_value(view: View) -> float:
     return view.analysis.memo(("critical", view.fixed_effects, view.ssc, view.level), compute)
 
 
-def _padded(values: Array, share: float) -> tuple[float, float]:
+def padded(values: Array, share: float) -> tuple[float, float]:
     margin = share * (float(np.ptp(values)) or abs(float(values[0])) or 1)
     return float(values.min()) - margin, float(values.max()) + margin

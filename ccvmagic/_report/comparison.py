@@ -1,8 +1,7 @@
-"""Results side by side, for a paper: LaTeX, Markdown, HTML or text."""
+"""Results side by side, with the standard error of every method."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
@@ -11,26 +10,11 @@ from .._analysis.advice import advise
 from .._analysis.level import not_applying
 from .._analysis.strength import first_stage_f
 from .._analysis.view import METHODS, View
-from .._errors import ClusterSEError
-from .._spec.options import whole_number
-from . import html, words
-from .text import aligned, printable
-
-_LATEX = {
-    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "`": r"\textasciigrave{}",
-    "†": r"\dag{}",
-    "‡": r"\ddag{}",
-}
+from . import words
+from .columns import Columns
 
 
-class Comparison:
+class Comparison(Columns):
     """A table with a column for each result, and the standard errors under each estimate."""
 
     def __init__(
@@ -40,15 +24,8 @@ class Comparison:
         digits: int | None = None,
         labels: Mapping[str, str] | None = None,
     ) -> None:
-        if not isinstance(labels, Mapping | None):
-            raise ClusterSEError('labels maps names to words, as in {"lwage": "Log wage"}.')
-        self._views, self._labels = views, labels or {}
-        self._names = [f"({number + 1})" for number in range(len(views))]
-        if names is not None:
-            self._names = [names] if isinstance(names, str) else [str(name) for name in names]
-        if len(self._names) != len(views):
-            raise ClusterSEError(f"There are {len(views)} results: give as many names.")
-        self._digits = None if digits is None else whole_number("digits", digits, 0, 20)
+        super().__init__(len(views), names, digits, labels)
+        self._views = views
 
     def to_frame(self) -> pd.DataFrame:
         """The numbers, unrounded."""
@@ -62,64 +39,15 @@ class Comparison:
         order = ["estimate", *self._methods(), "nobs", "n_clusters", "q", "p", "advised"]
         return pd.DataFrame(columns, index=self._names)[order].T
 
-    def to_latex(self) -> str:
-        """A tabular for the booktabs package."""
-        columns = len(self._views)
-        blocks = [
-            "\n".join(" & ".join(map(_latex, row)) + r" \\" for row in block)
-            for block in self._blocks()
-        ]
-        footer = [
-            rf"\multicolumn{{{columns + 1}}}{{l}}{{\footnotesize {_latex(line)}}} \\"
-            for line in self._footer()
-        ]
-        body = ["\\toprule", "\n\\midrule\n".join(blocks), "\\bottomrule", *footer]
-        return "\n".join([rf"\begin{{tabular}}{{l{'c' * columns}}}", *body, r"\end{tabular}"])
-
-    def to_markdown(self) -> str:
-        header, *rows = ([_markdown(cell) for cell in row] for row in self._rows())
-        rule = [":--", *["--:"] * len(self._views)]
-        lines = [f"| {' | '.join(row)} |" for row in (header, rule, *rows)]
-        return "\n".join([*lines, "", _markdown(" ".join(self._footer()))])
-
-    def __repr__(self) -> str:
-        lines = aligned(self._rows())
-        rule = "-" * max(map(len, lines))
-        remaining = iter(lines)
-        text = [rule]
-        for block in self._blocks():
-            text += [*(next(remaining) for _ in block), rule]
-        return "\n".join([*text, *self._footer()])
-
-    def _repr_html_(self) -> str:
-        def row(label: str, *cells: str) -> str:
-            values = "".join(f"<td>{html.escape(cell)}</td>" for cell in cells)
-            return f"<tr><th>{html.escape(label)}</th>{values}</tr>"
-
-        blocks = (f"<tbody>{''.join(row(*r) for r in block)}</tbody>" for block in self._blocks())
-        footer = html.escape(" ".join(self._footer()))
-        return html.card(
-            f'<div class="ccv-scroll"><table>{"".join(blocks)}</table></div>'
-            f'<p class="ccv-quiet ccv-footer">{footer}</p>'
-        )
-
     def _methods(self) -> list[str]:
         return [each for each in METHODS if any(each in view.methods for view in self._views)]
 
-    def _rows(self) -> list[list[str]]:
-        return [row for block in self._blocks() for row in block]
-
-    def _blocks(self) -> list[list[list[str]]]:
+    def _content(self) -> list[list[list[str]]]:
         columns = [self._column(view) for view in self._views]
-        blocks = [
-            [
-                [label, *(printable(str(column[number][label])) for column in columns)]
-                for label in block
-            ]
+        return [
+            [[label, *(column[number][label] for column in columns)] for label in block]
             for number, block in enumerate(columns[0])
         ]
-        blocks[0].insert(0, ["", *map(printable, self._names)])
-        return [[row for row in block if any(row[1:])] for block in blocks]
 
     def _column(self, view: View) -> list[dict[str, str]]:
         analysis = view.analysis
@@ -144,6 +72,13 @@ class Comparison:
                 numbers[label] = f"({number(view.std_error(method))}){mark}"
         kept = analysis.about.kept(view.model.regression.dropped)
         terms = dict.fromkeys([*analysis.about.absorbed, *(each.term for each in kept)])
+        if len(wanted := analysis.about.coefficients) > 1:  # the first of those is no control
+            others = [
+                x.term for x, by in zip(wanted, analysis.effect.weights, strict=True) if not by
+            ]
+            terms = dict.fromkeys(
+                [*others, *(x for x in terms if x not in {y.term for y in wanted})]
+            )
         controls = [self._label(term) for term in terms]
         listing = ", ".join(controls)
         facts = {
@@ -165,9 +100,6 @@ class Comparison:
         }
         return [top, advised, numbers, facts]
 
-    def _label(self, name: str) -> str:
-        return str(self._labels.get(name, name))
-
     def _footer(self) -> list[str]:
         ours = any(words.is_extension(view, m) for view in self._views for m in view.methods)
         levels = " unless marked" * any(view.level != 0.95 for view in self._views)
@@ -176,14 +108,3 @@ class Comparison:
         return lines + ["‡ Does not apply at this level of assignment."] * any(
             map(not_applying, self._views)
         )
-
-
-def _latex(text: str) -> str:
-    escaped = "".join(_LATEX.get(character, character) for character in text)
-    is_numbers = re.fullmatch(r"\[?-?[\d.]+(e[-+]\d+)?(, -?[\d.]+(e[-+]\d+)?\].*)?", text)
-    return re.sub(r"(?<!e)-", "$-$", escaped) if is_numbers else escaped
-
-
-def _markdown(text: str) -> str:
-    text = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-    return re.sub(r"[\\`*_\[\]|$~]", r"\\\g<0>", text)

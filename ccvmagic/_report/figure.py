@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,8 +14,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
+from .._analysis.table import TableView
 from .._analysis.view import View
-from .charts import CHARTS, FAINT, INK, Bars, Chart, Dots, Line
+from .charts import CHARTS, COLOURS, FAINT, INK, Bars, Chart, Dots, Line
+from .table import words as table_words
+from .table.charts import table_charts
+from .text import printable, wrapped
 
 _FONT = 8.5
 
@@ -43,11 +48,58 @@ def result_figure(view: View) -> Figure:
     return figure
 
 
+def table_figure(table: TableView) -> Figure:
+    """Under each outcome's plot stand its tests."""
+    charts = table_charts(table)
+    columns = min(len(charts), 2 if table.is_event_study or len(charts) == 4 else 3)
+    rows, width = -(-len(charts) // columns), 6.4 if columns == 1 else 10.8 / columns
+    height = max(each.height for each in charts) / 190 * 2.9 + 0.75
+    figure = new_figure(width * columns, height * rows + 0.3)
+    grid = figure.subplots(rows, columns, squeeze=False).ravel()
+    for chart, own, axes in zip(charts, table.by_outcome.values(), grid, strict=False):
+        findings = [
+            x for text in table_words.of_outcome(own) for x in wrapped("", text, int(15 * width))
+        ]
+        draw(
+            replace(
+                chart,
+                x_label="\n".join(
+                    [chart.x_label, *[""] * bool(findings), *map(printable, findings)]
+                ),
+            ),
+            axes,
+        )
+        if table.is_event_study:
+            axes.set_ylabel("Effect", fontsize=_FONT, color=INK)
+    for axes in grid[len(charts) :]:
+        axes.remove()
+    caption = wrapped(
+        "", f"{charts[0].caption} {table_words.basis(table)}", int(17 * width * columns), ""
+    )
+    figure.supxlabel(
+        "\n".join(map(printable, caption)),
+        fontsize=_FONT - 1,
+        color=COLOURS["robust"],
+        parse_math=False,
+    )
+    return figure
+
+
+def table_png(table: TableView) -> bytes:
+    figure = table_figure(table)
+    figure.set_dpi(70)
+    return png([_drawn(figure)])
+
+
 def picture(chart: Chart) -> Image.Image:
     figure = Figure((4.4, 2.2), dpi=100, facecolor="white")
-    canvas = FigureCanvasAgg(figure)
     has_legend = not chart.rows and any(getattr(mark, "label", "") for mark in chart.marks)
     draw(chart, figure.add_axes((0.16, 0.19, 0.52 if has_legend else 0.81, 0.69)), beside=True)
+    return _drawn(figure)
+
+
+def _drawn(figure: Figure) -> Image.Image:
+    canvas = FigureCanvasAgg(figure)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         canvas.draw()
@@ -92,8 +144,10 @@ def draw(chart: Chart, axes: Axes, *, beside: bool = False) -> None:
                 mark.x, mark.y, mark.text, style, parse_math=False, usetex=False
             ).set_in_layout(False)
     axes.set(xlim=chart.x_limits, ylim=chart.y_limits)
+    if chart.x_ticks:
+        axes.set_xticks(list(chart.x_ticks), list(chart.x_ticks.values()), parse_math=False)
     if chart.rows:
-        axes.set_yticks(list(chart.rows), list(chart.rows.values()))
+        axes.set_yticks(list(chart.rows), list(chart.rows.values()), parse_math=False)
         axes.tick_params(axis="y", length=0)
     elif axes.get_legend_handles_labels()[0]:
         legend = axes.legend(
@@ -115,7 +169,9 @@ def dress(axes: Axes, title: str, label: str) -> None:
     """Every colour is set here, so that a user's matplotlib style cannot hide anything."""
     axes.set_facecolor("white")
     axes.grid(False)
-    axes.set_title(title, loc="left", fontsize=_FONT + 1, fontweight="bold", color=INK)
+    axes.set_title(
+        title, loc="left", fontsize=_FONT + 1, fontweight="bold", color=INK, parse_math=False
+    )
     axes.set_xlabel(label, fontsize=_FONT, color=INK, labelpad=2, parse_math=False)
     axes.tick_params(labelsize=_FONT - 0.5, color=FAINT, labelcolor=INK, length=3)
     axes.spines[["top", "right"]].set_visible(False)

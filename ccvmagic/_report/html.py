@@ -83,7 +83,7 @@ def warnings(view: View) -> str:
     advice, texts = advise(view), notes.warnings(view)
     if finding_of(view) or not advice.is_trusted:
         texts = (advice.text, *(text for text in texts if text != notes.level_warning(view)))
-    return _list(texts, "ccv-warning")
+    return bullets(texts, "ccv-warning")
 
 
 def details(view: View) -> str:
@@ -91,23 +91,27 @@ def details(view: View) -> str:
     parts = [
         f'<p><span class="ccv-title">{escape(words.title(view))}</span> ',
         f'<span class="ccv-quiet">{escape(words.sample(view))}.</span></p>',
-        f'<p class="ccv-advice">{_prose(advise(view).text)}</p>',
+        f'<p class="ccv-advice">{prose(advise(view).text)}</p>',
         f'<p class="ccv-quiet ccv-sums">{"<br>".join(map(escape, sums))}</p>',
-        _list(remarks(view), "ccv-note"),
+        bullets(remarks(view), "ccv-note"),
     ]
-    if sentence := answer.methods_sentence(view):
-        parts += ['<p class="ccv-quiet">For a methods section:</p>']
-        parts += [f'<p class="ccv-copy">{escape(sentence)}</p>']
-    parts += [f'<p class="ccv-copy ccv-spec">{escape(spec_line(view))}</p>']
+    parts += [to_copy(answer.methods_sentence(view), spec_line(view))]
     parts += [f'<p class="ccv-quiet ccv-footer">{escape(" ".join(words.footer(view)))}</p>']
     return "".join(parts)
 
 
-def _list(texts: Sequence[str], kind: str) -> str:
-    items = "".join(f'<li class="{kind}">{_prose(text)}</li>' for text in texts)
+def to_copy(sentence: str, spec: str) -> str:
+    cite = (
+        f'<p class="ccv-quiet">For a methods section:</p><p class="ccv-copy">{escape(sentence)}</p>'
+    )
+    return f'{cite * bool(sentence)}<p class="ccv-copy ccv-spec">{escape(spec)}</p>'
+
+
+def bullets(texts: Sequence[str], kind: str) -> str:
+    items = "".join(f'<li class="{kind}">{prose(text)}</li>' for text in texts)
     return f'<ul class="ccv-notes">{items}</ul>' if items else ""
 
 
-def _prose(text: str) -> str:
+def prose(text: str) -> str:
     """What to type is set as code."""
     return re.sub(r"`(\w+ = (?:[^`]|`[^`]*`(?=`|\^))*|\| [^`]*)`", r"<code>\1</code>", escape(text))

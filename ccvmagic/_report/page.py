@@ -10,26 +10,37 @@ import io
 import json
 import os
 import re
-from dataclasses import replace
+from collections.abc import Callable, Hashable
+from functools import partial
 from html import escape
 from pathlib import Path
 from typing import Any
 
+from .._analysis.table import TableView, outcome_of
 from .._analysis.view import View
 from .._errors import ClusterSEError, shown
 from .._progress import progress_bar
 from . import html, words
 from .charts import CHARTS, errors_chart, intervals_chart
-from .figure import picture, png
+from .figure import picture, png, table_png
 from .svg import svg
+from .table import showing
+from .table import words as table_words
 from .text import result_text
 
 _STEPS = 20
 # The bootstrap cost that a grid may have: about a second in a notebook, and a minute for a file.
-_NOTEBOOK_COST, _FILE_COST = 3e7, 2e9
+_BUDGETS = 3e7, 2e9
+# So many of a table's cells are saved in full, in a notebook and in a file.
+_MOST_CELLS = 8, 60
+CELL_MENU = "Every method for"
+
+States = dict[float, dict[str, str]]
 
 
-def moving_parts(view: View) -> dict[str, str]:
+def moving_parts(view: View | TableView) -> dict[str, str]:
+    if isinstance(view, TableView):
+        return showing.moving_parts(view)
     plots = (html.plot(svg(c), c.caption) for c in (errors_chart(view), intervals_chart(view)))
     return {
         "headline": html.headline(view),
@@ -41,7 +52,36 @@ def moving_parts(view: View) -> dict[str, str]:
     }
 
 
-def bundle(view: View, extra_class: str = "", budget: float = _NOTEBOOK_COST) -> dict[str, str]:
+def plain_text(view: View | TableView) -> str:
+    return showing.table_text(view) if isinstance(view, TableView) else result_text(view)
+
+
+def bundle(
+    view: View | TableView, extra_class: str = "", *, is_file: bool = False
+) -> dict[str, str]:
+    if isinstance(view, TableView):
+        states, body, image = _table_page(view, is_file)
+    else:
+        states, body, image = _result_page(view, is_file)
+    page = html.card(body, extra_class, f" data-ccv-grid='{_packed(states, view.cell.q)}'")
+    return {
+        "text/plain": plain_text(view),
+        "text/html": f"{page}<script>{html.resource('slider.js')}</script>",
+        **({} if is_file else {"image/png": _encoded(image())}),
+    }
+
+
+def document(view: View | TableView) -> str:
+    title = str(view.formula) if isinstance(view, TableView) else words.title(view)
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{escape(title)}</title></head>\n"
+        f'<body class="ccv-page">{bundle(view, is_file=True)["text/html"]}</body></html>\n'
+    )
+
+
+def _result_page(view: View, is_file: bool) -> tuple[States, str, Callable[[], bytes]]:
     charts = [chart(view) for chart in CHARTS]
     pictures = [picture(chart) for chart in charts]
     errors, intervals, clusters = (
@@ -52,57 +92,78 @@ def bundle(view: View, extra_class: str = "", budget: float = _NOTEBOOK_COST) ->
         )
         for chart, each in zip(charts, pictures, strict=True)
     )
-    states = _grid(view, budget)
-    states[view.q] = own = _state(view)
-    parts = own | {"plots": f'<div class="ccv-figures">{errors}{intervals}</div>'}
-    slot = {name: f'<div data-ccv="{name}">{text}</div>' for name, text in parts.items()}
-    slider = (
-        f'<div class="ccv-controls ccv-q"><label>q <input type="range" min="0" max="1" '
-        f'step="{1 / _STEPS}" value="{view.q}" disabled></label>{slot["q"]}{slot["shares"]}'
-        "</div>"
+    states = _grid(view, moving_parts, view.analysis.bootstrap_cost / _BUDGETS[is_file])
+    slot = _slots(
+        states[view.q] | {"plots": f'<div class="ccv-figures">{errors}{intervals}</div>'}, view.q
     )
     more = "<details><summary>The clusters, notes and a sentence to cite</summary>"
     more += f"{slot['details']}{clusters}</details>"
-    body = slot["headline"] + slider + slot["numbers"] + slot["plots"] + slot["warnings"] + more
-    page = html.card(body, extra_class, f" data-ccv-grid='{_packed(states, view.q)}'")
-    return {
-        "text/plain": result_text(view),
-        "text/html": f"{page}<script>{html.resource('slider.js')}</script>",
-        "image/png": _encoded(png(pictures[:2])),
-    }
+    body = "".join(slot[name] for name in ("headline", "slider", "numbers", "plots", "warnings"))
+    return states, body + more, lambda: png(pictures[:2])
 
 
-def document(view: View) -> str:
-    return (
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(words.title(view))}</title></head>\n"
-        f'<body class="ccv-page">{bundle(view, budget=_FILE_COST)["text/html"]}</body></html>\n'
+def _table_page(table: TableView, is_file: bool) -> tuple[States, str, Callable[[], bytes]]:
+    """Of a large table, only the chosen cell is saved in full."""
+    cells = range(len(table.views)) if len(table.views) <= _MOST_CELLS[is_file] else (table.chosen,)
+    cost = sum(table.views[each].analysis.bootstrap_cost for each in cells) / _BUDGETS[is_file]
+    states = _grid(
+        table, partial(showing.moving_parts, cells=cells), cost, (table.key, table.chosen, cells)
     )
+    slot = _slots(states[table.cell.q], table.cell.q)
+    options = "".join(
+        f'<option value="{each}"{" selected" * (each == table.chosen)}>'
+        f"{escape(table_words.cell_name(table, table.views[each]))}</option>"
+        for each in cells
+    )
+    slot["menu"] = (
+        f'<div class="ccv-controls ccv-menu"><label>{CELL_MENU}</label>'
+        f"<select disabled>{options}</select></div>"
+    )
+    body = "".join(
+        slot[name] for name in ("headline", "slider", "numbers", "warnings", "menu", "cell")
+    )
+    more = (
+        "<details><summary>Advice, notes and a sentence to "
+        f"cite</summary>{slot['details']}</details>"
+    )
+    own = table.by_outcome[outcome_of(table.cell)] if len(table.effects) > 1 else table
+    return states, body + more, lambda: table_png(own)
 
 
-def _state(view: View) -> dict[str, str]:
-    return moving_parts(view) | {"q": words.share(view.q)}
+def _slots(parts: dict[str, str], q: float) -> dict[str, str]:
+    slot = {name: f'<div data-ccv="{name}">{text}</div>' for name, text in parts.items()}
+    slot["slider"] = (
+        f'<div class="ccv-controls ccv-q"><label>q <input type="range" min="0" max="1" '
+        f'step="{1 / _STEPS}" value="{q}" disabled></label>{slot["q"]}{slot["shares"]}</div>'
+    )
+    return slot
 
 
-def _grid(view: View, budget: float) -> dict[float, dict[str, str]]:
-    """Where the bootstrap is slow, TSCB is drawn at every fifth step, or not at all."""
-    analysis = view.analysis
-    every = next((n for n in (1, 5) if analysis.bootstrap_cost * _STEPS / n <= budget), 0)
+def _grid(
+    view: Any, render: Callable[[Any], dict[str, str]], cost: float, key: Hashable = ()
+) -> States:
+    """Where the bootstrap is slow, TSCB is drawn at every fifth step, or not at all.
 
-    def compute() -> dict[float, dict[str, str]]:
+    `cost` is that of the bootstraps at one q, as a share of what all may cost.
+    """
+    cell = view.cell
+    every = next((n for n in (1, 5) if cost * _STEPS / n <= 1), 0)
+
+    def state(at: Any) -> dict[str, str]:
+        return render(at) | {"q": words.share(at.cell.q)}
+
+    def compute() -> States:
         states = {}
-        with progress_bar("Values of q", _STEPS + 1, shown=analysis.options.progress) as bar:
+        with progress_bar("Values of q", _STEPS + 1, shown=cell.analysis.options.progress) as bar:
             for step in range(_STEPS + 1):
-                pending = not every or step % every > 0
-                states[step / _STEPS] = _state(
-                    replace(view, q=step / _STEPS, q_given=True, pending=pending)
+                states[step / _STEPS] = state(
+                    view.moved(step / _STEPS, pending=not every or step % every > 0)
                 )
                 bar.update(1)
         return states
 
-    key = "grid", view.fixed_effects, view.p, view.p_given, view.ssc, view.level, every
-    return dict(analysis.memo(key, compute))
+    key = "grid", key, cell.fixed_effects, cell.p, cell.p_given, cell.ssc, cell.level, every
+    return cell.analysis.memo(key, compute) | {cell.q: state(view)}
 
 
 def _packed(states: dict[float, dict[str, str]], own: float) -> str:

@@ -5,12 +5,23 @@
     const slider = card.querySelector("input[type=range]");
     const reset = slider.closest("div").appendChild(document.createElement("button"));
     reset.textContent = "Reset";
+    const menu = card.querySelector("select");
+    function choose() {
+      for (const cell of card.querySelectorAll("[data-ccv-cell]")) {
+        cell.hidden = cell.dataset.ccvCell !== menu.value;
+      }
+    }
+    if (menu) {
+      menu.onchange = choose;
+      menu.disabled = false;
+    }
     function show(q) {
       const nearer = (a, b) => (Math.abs(b[0] - q) < Math.abs(a[0] - q) ? b : a);
       const parts = saved.grid.reduce(nearer)[1];
       for (const slot of card.querySelectorAll("[data-ccv]")) {
         slot.innerHTML = parts[slot.dataset.ccv].map((piece) => saved.pieces[piece]).join("");
       }
+      choose();
     }
     slider.oninput = slider.onchange = () => show(Number(slider.value));
     reset.onclick = () => {

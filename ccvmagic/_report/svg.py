@@ -10,7 +10,7 @@ import numpy as np
 
 from .charts import FAINT, INK, Bars, Chart, Dots, Label, Line, Mark
 
-WIDTH, HEIGHT = 380, 156
+WIDTH = 380
 _LETTER = 5.6  # about how wide one is
 
 
@@ -19,7 +19,7 @@ def svg(chart: Chart) -> str:
     legend = [] if chart.rows else legend
     y_ticks = dict(chart.rows) or _ticks(*chart.y_limits, 4)
     left = 10 + _LETTER * max(map(len, y_ticks.values()), default=4)
-    right, top, bottom = WIDTH - (104 if legend else 8), 4, HEIGHT - 30
+    right, top, bottom = WIDTH - (104 if legend else 8), 4, chart.height - 30
 
     def x(values: Any) -> Any:
         return np.round(np.interp(values, chart.x_limits, (left, right)), 1)
@@ -28,11 +28,11 @@ def svg(chart: Chart) -> str:
         return np.round(np.interp(values, chart.y_limits, (bottom, top)), 1)
 
     parts = [f'<path d="M{left:.0f} {top}V{bottom}H{right}" fill="none" stroke="{FAINT}"/>']
-    for value, text in _ticks(*chart.x_limits, 5).items():
+    for value, text in (chart.x_ticks or _ticks(*chart.x_limits, 5)).items():
         parts += [f'<path d="M{x(value)} {bottom}v3" stroke="{FAINT}"/>']
         parts += [_text(x(value), bottom + 14, text, "middle")]
     parts += [_text(left - 5, y(value) + 3.5, text, "end") for value, text in y_ticks.items()]
-    parts += [_text((left + right) / 2, HEIGHT - 3, chart.x_label, "middle")]
+    parts += [_text((left + right) / 2, chart.height - 3, chart.x_label, "middle")]
     parts += [_mark(mark, x, y) for mark in chart.marks]
     for place, line in enumerate(legend):
         first, *rest = line.label.split(", ")
@@ -43,7 +43,8 @@ def svg(chart: Chart) -> str:
             for i, each in enumerate([first, *rest])
         ]
     return (
-        f'<svg viewBox="0 0 {WIDTH} {HEIGHT}" role="img" aria-label="{escape(chart.caption)}" '
+        f'<svg viewBox="0 0 {WIDTH} {chart.height}" role="img" '
+        f'aria-label="{escape(chart.caption)}" '
         f'font-size="10.5" fill="{INK}">{"".join(parts)}</svg>'
     )
 

@@ -47,9 +47,13 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     ]
 
 
-def wrapped(label: str, text: str) -> list[str]:
+def wrapped(label: str, text: str, width: int = _WIDTH, indent: str = "  ") -> list[str]:
     return textwrap.wrap(
-        label + text, _WIDTH, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+        label + text,
+        width,
+        subsequent_indent=indent,
+        break_on_hyphens=False,
+        break_long_words=False,
     )
 
 

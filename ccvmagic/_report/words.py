@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from .._analysis.advice import advise
+from .._analysis.analysis import SEVERAL_TERMS
 from .._analysis.level import not_applying
 from .._analysis.spec_line import formula_of
 from .._analysis.view import Inference, View
 from .._frames.columns.treatment import has_plain_labels
+from .._spec.formula import factor_columns
 from .._spec.scanner import column_name
 
 LABELS = {
@@ -30,11 +32,13 @@ CONVENTIONS = {
 }
 EXTENSION = "ccvmagic's extension, not in the paper"
 MISSING = "n/a"
+Format = Callable[[float], str]
 
 
 def is_extension(view: View, method: str) -> bool:
     beyond = view.model.regression.n_controls or view.analysis.about.absorbed
     beyond = beyond or not view.fitted.setting.plain
+    beyond = beyond and not view.has_several_terms
     return method == "ccv_splitfree" or bool(beyond) and method in ("ccv", "tscb")
 
 
@@ -80,8 +84,17 @@ def plain(term: str) -> str:
     return column_name(term) or term
 
 
+def fixed_effects(view: View) -> list[str]:
+    """The factors after |, and their trends."""
+    formula = formula_of(view)
+    names = {each: "^".join(factor_columns(each) or ()) for each in formula.factors}
+    return [*names.values(), *(f"{names[each]}[{plain(slope)}]" for each, slope in formula.trends)]
+
+
 def contrast(view: View) -> str:
     about = view.analysis.about
+    if view.analysis.effect.place is None:
+        return about.effect
     if about.contrast is None:
         return f"per unit of {about.effect}"
     return f"{about.effect}: {about.contrast[0]} vs {about.contrast[1]}"
@@ -89,6 +102,8 @@ def contrast(view: View) -> str:
 
 def effect(view: View) -> str:
     about, outcome = view.analysis.about, plain(view.analysis.formula.outcome)
+    if view.analysis.effect.place is None:
+        return f"Effect on {outcome}, {about.effect}"
     if about.contrast is None:
         return f"Effect on {outcome} {contrast(view)}"
     return f"Effect of {about.effect}{arms(view)} on {outcome}"
@@ -186,15 +201,25 @@ def footer(view: View) -> list[str]:
     return lines
 
 
-def number_format(view: View, digits: int | None = None) -> Callable[[float], str]:
-    """Three significant digits of the smaller of robust and cluster, which q does not move."""
+def number_format(
+    view: View, digits: int | None = None, significant: int = 3
+) -> Callable[[float], str]:
+    """So many significant digits of the smaller of robust and cluster, which q does not move."""
     if digits is None:
         sizes = [view.std_error(method) for method in ("robust", "cluster")]
         smallest = min((size for size in sizes if size > 0), default=0.01)
-        digits = max(2 - math.floor(math.log10(smallest)), 0)
+        digits = max(significant - 1 - math.floor(math.log10(smallest)), 0)
         if not 1e-7 < smallest < 1e10:
             return lambda value: MISSING if math.isnan(value) else f"{value:.4e}"
     return lambda value: MISSING if math.isnan(value) else f"{value:.{digits}f}"
+
+
+def most_precise(views: Sequence[View]) -> View:
+    """The one whose digits are enough for all."""
+    return min(
+        views,
+        key=lambda each: each.std_error("robust") if each.std_error("robust") > 0 else math.inf,
+    )
 
 
 def p_value(value: float) -> str:
@@ -229,6 +254,8 @@ def table(view: View) -> tuple[list[str], list[Row]]:
         remark = f"clustered by {view.analysis.about.assigned_to}" if method == "unit" else remark
         if method == "tscb" and view.analysis.no_bootstrap:
             remark = f"none: {view.analysis.no_bootstrap}"
+        elif method == "ccv" and view.has_several_terms:
+            remark = f"none: {SEVERAL_TERMS}"
         elif method in off:
             remark = "does not apply" + f" ({remark})" * bool(remark)
         if method == "tscb" and view.pending and view.analysis.has_bootstrap:

@@ -16,7 +16,7 @@ from .._core.arrays import Array
 from .._core.fit.scatter import cell_means
 from .._core.rows.interface import Stored
 from .._errors import ClusterSEError, OptionError, counted, shown
-from .._frames.reading import open_table, read_sample
+from .._frames.reading import open_table, read_samples
 from .._frames.values.converting import Converter
 from .._spec.formula import parse_formula
 from .._spec.options import check_options, check_value
@@ -89,15 +89,20 @@ class Population:
         if not isinstance(data, pd.DataFrame):
             raise OptionError("A population holds every row: convert the data to pandas.", "data")
         options = check_options({"treated": treated, "subset": subset})
-        sample = read_sample(data, parsed, cluster, options, caller_variables())
-        if sample.about.controls or sample.about.absorbed or sample.about.kind != "binary":
+        sample, *_ = read_samples(data, parsed, cluster, options, caller_variables())
+        if (
+            sample.about.controls
+            or sample.about.absorbed
+            or sample.about.kind != "binary"
+            or sample.about.is_table
+        ):
             raise ClusterSEError(
-                f"A population has two arms, and has no controls. Write `{parsed.outcome} ~ "
-                f"{parsed.treatment}`."
+                "A population has one outcome, two arms and no controls. Write "
+                f"`{parsed.outcomes[0]} ~ {parsed.treatment}`."
             )
         problem, cells = sample.problem, cell_means(sample.problem)
-        assert isinstance(problem.outcome, Stored)
-        outcome, codes = problem.outcome.source.astype(float), problem.clusters.codes
+        assert isinstance(stored := problem.outcomes[0], Stored)
+        outcome, codes = stored.source.astype(float), problem.clusters.codes
         is_treated = problem.cells.codes > problem.clusters.size - 1
         effects = np.where(cells.rows.all(axis=0), cells.mean[0, 1] - cells.mean[0, 0], np.nan)
         shares = cells.rows[1] / cells.rows.sum(axis=0)

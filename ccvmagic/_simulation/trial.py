@@ -29,7 +29,7 @@ ESTIMATORS = ("ols", "fe")
 ROWS = (*METHODS, "advised", "ccv_g_fold")
 FIELDS = ("rows", "estimate", "std_error", "reach")  # reach is half the interval
 
-_FORMULA = Formula("y", "w")
+_FORMULA = Formula(("y",), "w")
 
 
 def trial(
@@ -50,9 +50,9 @@ def trial(
     size = len(counts)
     codes = np.arange(size, dtype=np.min_scalar_type(2 * size)).repeat(counts)
     cells = Groups(codes + treated * codes.dtype.type(size), 2 * size)
-    problem = Problem(ArrayRows(len(outcome)), Groups(codes, size), cells, Stored(outcome))
+    problem = Problem(ArrayRows(len(outcome)), Groups(codes, size), cells, (Stored(outcome),))
     sample = Sample(problem, Description("cluster", pd.RangeIndex(size), "w", ("1", "0")))
-    analysis = analyse(sample, _FORMULA, replace(options, seed=int(random.integers(2**63))), {})
+    (analysis,) = analyse(sample, _FORMULA, replace(options, seed=int(random.integers(2**63))), {})
     # As in the paper, the estimators get the share of clusters that was drawn, not the chance.
     q = len(counts) / population.n_clusters
     for index, ssc in enumerate(conventions):

@@ -17,17 +17,27 @@ _EXAMPLE = "as in `wage ~ college`"
 class Formula:
     """Each part is as the user wrote it. With instruments, `treatment` is what they instrument."""
 
-    outcome: str
+    outcomes: tuple[str, ...]
     treatment: str
     controls: tuple[str, ...] = ()
     factors: tuple[str, ...] = ()
     instruments: tuple[str, ...] = ()
+    trends: tuple[tuple[str, str], ...] = ()  # one of the factors, and what it has a slope in
+
+    @property
+    def outcome(self) -> str:
+        """The left side."""
+        return " + ".join(self.outcomes)
+
+    def with_trends(self, factor: str) -> str:
+        slopes = [slope for own, slope in self.trends if own == factor]
+        return f"{factor}[{', '.join(slopes)}]" if slopes else factor
 
     def __str__(self) -> str:
         terms = self.controls or ("1",) if self.instruments else (self.treatment, *self.controls)
         parts = [
             f"{self.outcome} ~ {_joined(terms)}",
-            *[" + ".join(self.factors)] * bool(self.factors),
+            *[" + ".join(map(self.with_trends, self.factors))] * bool(self.factors),
         ]
         if self.instruments:
             parts.append(f"{self.treatment} ~ {_joined(self.instruments)}")
@@ -49,7 +59,7 @@ def read_formula(piece: Piece) -> Formula:
     outcome, (right, *bars) = piece.cut(0, tilde), piece.cut(tilde + 1).split(r"\|")
     if not outcome.text:
         raise outcome.error(f"The outcome is missing before ~, {_EXAMPLE}.")
-    _check_outcome(outcome)
+    outcomes = _outcomes(outcome)
     _check_not_lfe(outcome, right, bars)
 
     terms = summands(right) if right.text else []
@@ -64,14 +74,16 @@ def read_formula(piece: Piece) -> Formula:
             f"write `| {bars[0].text} + {bars[1].text}`. If it is the cluster, leave it out of the "
             f"formula and write `cluster = {bars[1].text}`."
         )
-    factors = tuple(dict.fromkeys(_factor(term) for bar in bars for term in bar.split(r"\+")))
+    after_bar = [_factor(term) for bar in bars for term in bar.split(r"\+")]
+    factors = tuple(dict.fromkeys(factor for factor, _ in after_bar))
+    trends = tuple(dict.fromkeys((factor, x) for factor, slopes in after_bar for x in slopes))
     texts = _terms([term for term in terms if term not in bracketed])
     if stages:
         treatment, instruments = _first_stage(stages)
-        return Formula(_one_line(outcome), treatment, texts, factors, instruments)
+        return Formula(outcomes, treatment, texts, factors, instruments, trends)
     if not texts:
         raise right.error(f"The treatment is missing after ~, {_EXAMPLE}.")
-    return Formula(_one_line(outcome), texts[0], texts[1:], factors)
+    return Formula(outcomes, texts[0], texts[1:], factors, trends=trends)
 
 
 def factor_columns(text: str) -> tuple[str, ...] | None:
@@ -138,13 +150,28 @@ def _first_stage(stages: list[Piece]) -> tuple[str, tuple[str, ...]]:
     return regressors[0], instruments
 
 
-def _check_outcome(term: Piece) -> None:
+def _outcomes(left: Piece) -> tuple[str, ...]:
+    """Several are joined by +, or listed as fixest's c(y1, y2)."""
+    is_listed = re.fullmatch(r"c\(\0*\)", left.outline)
+    terms = scan(left.text[2:-1]).split(",") if is_listed else left.split(r"\+")
+    seen = set()
+    for term in terms:
+        _check_outcome(term, left)
+        if (found := variable(term.text)) in seen:
+            raise term.error(f"The outcome {shown(term.text)} is given twice. Keep one.")
+        seen.add(found)
+    return tuple(map(_one_line, terms))
+
+
+def _check_outcome(term: Piece, left: Piece) -> None:
+    if not term.text:
+        raise left.error("An outcome is missing next to a +. Write several as in `y1 + y2 ~ w`.")
+    if re.fullmatch(r"[\d.]+", term.text):
+        term = left
     if column_name(term.text) is None and re.search(r"[-+*:/^<>=!%&|,]", term.outline):
         raise term.error(
             f"The outcome must be one column or expression. If it is a column, write `{term.text}` "
             f"in backticks. To compute one outcome from it, write I({term.text})."
-            + " For several outcomes, make a call for each."
-            * ("+" in term.outline)
         )
     try:
         variable(term.text)
@@ -152,16 +179,26 @@ def _check_outcome(term: Piece) -> None:
         raise term.error(str(error)) from None
 
 
-def _factor(term: Piece) -> str:
+def _factor(term: Piece) -> tuple[str, list[str]]:
+    """Also gives the variables in which it has a trend, as in state[year]."""
+    slopes = []
+    if brackets := re.search(r"\[\0*\]$", term.outline):
+        slopes = [each.text for each in scan(term.text[brackets.start() + 1 : -1]).split(",")]
+        if not all(each and each[0] != "[" for each in slopes):
+            raise term.error(
+                "Write state[year] for a fixed effect and a linear trend in each state. For the "
+                "trends alone, add C(state):year before |."
+            )
+        term = term.cut(0, brackets.start())
     if factor_columns(term.text) is None:
         if factor_columns(spelled := re.sub(r"\s*[:*]\s*", "^", term.text)):
             raise term.error(f"After |, write {spelled} for a fixed effect in each combination.")
         raise term.error(
             "After | come column names joined by +, as in `| state + year`, or `region^year` for "
-            "the combinations of two. Compute any other factor as a column first; for a trend in "
-            "each state, add C(state):year before |."
+            "the combinations of two, or `state[year]` for a trend in each state. Compute any "
+            "other factor as a column first."
         )
-    return term.text
+    return term.text, slopes
 
 
 def _joined(terms: tuple[str, ...]) -> str:

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import OptionError, WordError, shown, suggestion
+from .._errors import ClusterSEError, OptionError, WordError, counted, shown, suggestion
 from . import habits
 
 MOST_REPS = 1_000_000
 MOST_SPLITS = 1_000
+MOST_CELLS = 1_000
 
 CHOICES = {"resample": ("moments", "rows"), "ssc": ("none", "stata", "cr2")}
 ALIASES = {"qk": "q", "pk": "p"}
@@ -27,7 +28,7 @@ class Options:
 
     assigned_to: Any = None
     weights: Any = None
-    effect: str | None = None
+    effect: str | tuple[str, ...] | None = None
     q: float | None = None
     population_clusters: int | None = None
     p: float = 1.0
@@ -109,9 +110,27 @@ def check_value(name: str, value: Any) -> Any:
         raise _refusal(name, value, "True or False")
     if name in ("treated", "control") and not np.isscalar(value) and hasattr(value, "__len__"):
         raise _refusal(name, value, f"the one label that marks a {name} row")
-    if name == "effect" and not (isinstance(value, str) and value.strip()):
-        raise _refusal(name, value, 'a term of the formula, as in "w:female"')
-    return value
+    return _effects(value) if name == "effect" else value
+
+
+def check_cells(outcomes: int, effects: int) -> None:
+    if outcomes * effects > MOST_CELLS:
+        raise ClusterSEError(
+            f"{counted(outcomes, 'outcome')} with {counted(effects, 'effect')} each make "
+            f"{outcomes * effects:,} coefficients, and a table holds at most {MOST_CELLS:,}. "
+            "Split it into several calls."
+        )
+
+
+def _effects(value: Any) -> str | tuple[str, ...]:
+    """One effect, or a list of them."""
+    is_list = isinstance(value, (list, tuple)) or getattr(value, "ndim", 0) == 1
+    texts = tuple(value) if is_list else (value,)
+    if not texts or not all(isinstance(each, str) and each.strip() for each in texts):
+        raise _refusal(
+            "effect", value, 'a term of the formula, as in "w:female", or a list of them'
+        )
+    return tuple(map(str, texts)) if is_list else str(value)
 
 
 def whole_number(name: str, value: Any, least: int, most: int, rule: str = "") -> int:

@@ -193,9 +193,13 @@ REFUSED = {
     "keyword": ("y ~ w + I(class + 1)", {"class": z}, "`class`"),
     "hyphen": ("test-score ~ w", {"test-score": x}, "`test-score`"),
     "either side": ("y ~ w", {"w": np.where(w, "a", "b")}, "treated = 'a'.*treated = 'b'"),
-    "arms or a dose": ("y ~ w", {"w": x2 % 4}, r"I\(w\).*`treated` and `control`"),
+    "arms or a dose": ("y ~ w", {"w": x2 % 4}, r"I\(w\).*`control`, and `treated`"),
     "stray codes": ("y ~ w", {"w": w.mask(ROW < 30, ROW + 70)}, "stray codes"),
-    "which level": ("y ~ w:k + w + k", {}, r"w:k\[south\].*`effect`"),
+    "which level": (
+        "y ~ i(year, k)",
+        {"k": ROWS.k.replace("west", "north")},
+        "`effect`.*`treated`",
+    ),
     "absorbed main effect": ("y ~ t * z | g", {"t": ROWS.g % 2}, "`effect = t:z`"),
     "no first stage": ("y ~ x | g | x2 ~ I(g > 3)", {}, "no instrument moves"),
 }

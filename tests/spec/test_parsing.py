@@ -17,7 +17,7 @@ def test_a_cell_with_comments_commas_and_quotes():
         "  np.log(y) ~ `a, #b` + x +  # why\n   C(k) | g + year\n"
         "  cluster = `the g`, q = 0.5  # half\nsubset = k in ('a,b', '#')\n"
     )
-    assert cell.formula == Formula("np.log(y)", "`a, #b`", ("x", "C(k)"), ("g", "year"))
+    assert cell.formula == Formula(("np.log(y)",), "`a, #b`", ("x", "C(k)"), ("g", "year"))
     options = {name: piece.text for name, piece in cell.options.items()}
     assert options == {"cluster": "`the g`", "q": "0.5", "subset": "k in ('a,b', '#')"}
 

@@ -19,7 +19,7 @@ def check_design(sample: Sample, sizes: Array, spread: Array) -> tuple[Finding |
     about, source, units = sample.about, sample.source, sample.problem.units
     assert source is not None
     glimpse, terms = take_glimpse(source, sample.problem, sizes, spread), source.variables.terms
-    outcome = terms.outcome.made_from
+    outcome = columns_of(terms.outcomes)
     finding = None if about.assigned_to == "rows" else find(glimpse, about.cluster, outcome)
     if finding and about.assigned_to and not _contradicts(finding, glimpse, about.level):
         finding = None

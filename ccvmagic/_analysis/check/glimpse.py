@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +11,7 @@ import pandas as pd
 from ..._core.arrays import Array
 from ..._core.fit.problem import Problem
 from ..._core.rows.interface import Block, Product, Value
+from ..._frames.columns.event_studies import is_named_as_time
 from ..._frames.columns.terms import columns_of
 from ..._frames.columns.variables import Categories
 from ..._frames.sample import Source
@@ -21,9 +21,6 @@ _MOST_VALUES = 3_000_000
 # Beyond that, some rows come from everywhere, and more from a few clusters, where the rows of one
 # class or person then meet.
 _WIDE, _DEEP, _FEWEST_DEEP = 5_000, 9_000, 3
-_TIME = re.compile(
-    r"(?:^|[\W_])(?:year|yr|quarter|qtr|month|week|day|date|time|period|wave|round|t)(?:$|[\W_\d])"
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,16 +76,15 @@ class Coded:
             "datetime",
             "period",
         )
-        words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower()
         terms, read = source.variables.terms, source.variables.read
         factors = (each for each, found in read.items() if isinstance(found, Categories))
         self.is_factor = name in columns_of([*factors, *terms.factor_variables])
-        alone = [term[0] for term in terms.assigned if len(term) == 1]
+        alone = [term[0] for term in terms.instruments or terms.effects if len(term) == 1]
         # Whether it is the treatment itself. That is no column of periods, even if it is called t.
         self.is_own = any(
             each.made_from == {name} and (each.column or len(self.levels) == 2) for each in alone
         )
-        self.is_time = self.is_dated or bool(_TIME.search(words)) and not self.is_own
+        self.is_time = self.is_dated or is_named_as_time(name) and not self.is_own
 
     @cached_property
     def groups(self) -> Partition:

@@ -6,7 +6,7 @@ toward the alarm. docs/advice.md lists them.
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -47,6 +47,10 @@ def find(glimpse: Glimpse, cluster: str, outcome: Container[str]) -> Finding | N
         if np.ptp(values)
         for finding in _Signs(glimpse, columns, name, values, cluster).findings()
     ]
+    return coarsest(found)
+
+
+def coarsest(found: Iterable[Finding]) -> Finding | None:
     order = {"above": 0, "clusters": 1}
     return min(found, key=lambda each: (order.get(each.kind, 2), each.groups), default=None)
 

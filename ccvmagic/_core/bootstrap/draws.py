@@ -33,7 +33,7 @@ class CellMoments:
 
     @classmethod
     def of(cls, cells: Sums, regression: Regression) -> CellMoments:
-        g = {"wu": 1, "u": -regression.means[TREATMENT]}
+        g = {"wu": 1, "u": -regression.means[regression.n_controls]}
         u_mean, u_square = ratio(cells["u"], cells.units), ratio(cells.squares(u=1), cells.units)
         u_variance = np.where(u_square > (1 + 1e-13) * u_mean**2, u_square - u_mean**2, 0)
         g_mean = ratio(cells["wu"] + g["u"] * cells["u"], cells.units)
@@ -61,8 +61,11 @@ def bootstrap(
     seed: int,
     rows: KeptRows | None = None,
 ) -> Iterator[Array]:
-    """The draws of the estimate, a batch at a time; NaN where a draw leaves it undefined."""
-    count = moments.units
+    """The draws of the estimate, a batch at a time; NaN where a draw leaves it undefined.
+
+    The regression has one outcome.
+    """
+    count, estimate = moments.units, regression.estimates.item()
     columns = len(regression.means)
     size = max(1, _BATCH_VALUES // (columns * max(count.size, columns)))
     order = _canonical_order(regression, moments)
@@ -88,13 +91,9 @@ def bootstrap(
         randoms = [generator(seed, _UNITS, start) for start in starts]
         clusters, units = map(np.concatenate, zip(*designs, strict=True))
         if rows is not None:
-            return regression.estimate + _from_rows(
-                regression, count, rows, clusters, units, *randoms
-            )
+            return estimate + _from_rows(regression, count, rows, clusters, units, *randoms)
         normal = np.concatenate([random.standard_normal(size) for random in randoms])[: len(units)]
-        return regression.estimate + _from_moments(
-            regression, table, one_arm, clusters, units, normal
-        )
+        return estimate + _from_moments(regression, table, one_arm, clusters, units, normal)
 
     return in_order(batch, range(0, reps, step))
 

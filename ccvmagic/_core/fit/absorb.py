@@ -75,20 +75,20 @@ def absorb(problem: Problem) -> Absorbed:
 
     effects = [np.negative(effect, out=effect) for effect in effects]
     is_sparse = len(factors) == 1 and sum(isinstance(x, Dummy) for x in variables) >= FEWEST
-    *others, regressor, outcome = (
+    net = tuple(
         (NetDummy if is_sparse and isinstance(column, Dummy) else Combination)(
             [(1.0, column)],
             [(groups, effect[number]) for groups, effect in zip(factors, effects, strict=True)],
         )
         for number, column in enumerate(variables)
     )
-    controls = len(problem.controls)
+    controls, regressor = len(problem.controls), len(variables) - len(problem.outcomes) - 1
     within = replace(
         problem,
-        controls=tuple(others[:controls]),
-        instruments=tuple(others[controls:]),
-        regressor=regressor,
-        outcome=outcome,
+        controls=net[:controls],
+        instruments=net[controls:regressor],
+        regressor=net[regressor],
+        outcomes=net[regressor + 1 :],
     )
     return Absorbed(within, system.rank, explained, spread)
 

@@ -34,10 +34,13 @@ class Conditioned:
     pooled: Array
     floor: Array
     rank: int  # of the absorbed effects, with the intercept
+    origins: Array  # each control, as multiples of those that the problem came with
 
     def space(self, *, fixed_effects: bool) -> Space:
         problem, cells = self.scatter.problem, self.scatter.cells
-        return Space(problem, cells, self.pooled, self.floor, fixed_effects=fixed_effects)
+        return Space(
+            problem, cells, self.pooled, self.floor, self.origins, fixed_effects=fixed_effects
+        )
 
 
 def condition(problem: Problem, *, by_cluster: bool) -> tuple[Conditioned, Space]:
@@ -46,6 +49,7 @@ def condition(problem: Problem, *, by_cluster: bool) -> tuple[Conditioned, Space
     if problem.absorbed:
         absorbed = absorb(problem)
         problem, floor, rank = absorbed.problem, _floor(absorbed), absorbed.rank
+    origins = np.eye(len(problem.controls))
     for _ in range(_ROUNDS):
         cells = cell_means(problem)
         scatter = Scatter(problem, cells)
@@ -54,12 +58,12 @@ def condition(problem: Problem, *, by_cluster: bool) -> tuple[Conditioned, Space
         levels = cells.mean + np.reshape(offsets, (-1, 1, 1))
         squares = np.diag(pooled) + (levels**2 * cells.weight).sum(axis=(1, 2))
         dummies = np.array([dummy_of(each) is not None for each in problem.variables])
-        ready = Conditioned(scatter, pooled, floor + _DUMMY * squares * dummies, rank)
+        ready = Conditioned(scatter, pooled, floor + _DUMMY * squares * dummies, rank, origins)
         space = ready.space(fixed_effects=False)
         if space.is_sharp:
             break
 
-        controls = list(problem.controls)
+        controls, origins = list(problem.controls), origins.copy()
         for position in np.flatnonzero(~dummies[: len(controls)]).tolist():
             net, whole = space.net_of_earlier(position), space.gram[position, position]
             left = net @ space.gram @ net
@@ -67,6 +71,7 @@ def condition(problem: Problem, *, by_cluster: bool) -> tuple[Conditioned, Space
             real = position in problem.exact or left > COLLINEAR * whole
             if real and left < _BLURRED * whole and whole > floor[position]:
                 controls[position] = Combination.of(net[: len(controls)], problem.controls)
+                origins[position] = net[: len(controls)] @ ready.origins
                 floor[position] += _SHARPENED * squares[position]
         if tuple(controls) == problem.controls:
             break
@@ -80,6 +85,9 @@ def _floor(absorbed: Absorbed) -> Array:
     share = np.full(len(problem.variables), COLLINEAR)
     share[list(problem.exact)] = 0
     floor = _ABSORBED * absorbed.explained + share * absorbed.spread
-    floor[-1] = (EXACT if len(problem.absorbed) == 1 else _UNSOLVED) * absorbed.spread[-1]
+    outcomes = slice(-len(problem.outcomes), None)
+    floor[outcomes] = (EXACT if len(problem.absorbed) == 1 else _UNSOLVED) * absorbed.spread[
+        outcomes
+    ]
     dummies = [dummy_of(each) is not None for each in problem.variables]
     return floor + np.where(dummies, _DUMMY, _SHARPENED) * absorbed.explained

@@ -42,11 +42,20 @@ class Units:
 
 
 @dataclass(frozen=True, eq=False)
+class Assigned:
+    """A column that the design hands out: a treatment, perhaps times a fixed trait."""
+
+    position: int | None  # among the controls; None for the regressor
+    treatment: int = 0  # the same number for columns that differ only in their trait
+    moderator: Column | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     rows: Rows
     clusters: Groups
     cells: Groups  # arm × G + cluster; with no arms, the clusters
-    outcome: Column
+    outcomes: tuple[Column, ...]
     regressor: Column | None = None  # None when it is the cell's arm
     controls: tuple[Column, ...] = ()
     instruments: tuple[Column, ...] = ()
@@ -57,6 +66,9 @@ class Problem:
     exact: frozenset[int] = frozenset()
     # Whether one binary treatment was assigned to unweighted rows, as in the paper.
     plain: bool = True
+    assigned: tuple[Assigned, ...] = (Assigned(None),)
+    # The assigned controls whose coefficients are wanted after the regressor's, by position.
+    reported: tuple[int, ...] = ()
 
     @property
     def arms(self) -> int:
@@ -64,6 +76,6 @@ class Problem:
 
     @property
     def variables(self) -> tuple[Column, ...]:
-        """Those that vary within cells: the controls, instruments, regressor and outcome."""
+        """Those that vary within cells: the controls, instruments, regressor and outcomes."""
         regressor = () if self.regressor is None else (self.regressor,)
-        return (*self.controls, *self.instruments, *regressor, self.outcome)
+        return (*self.controls, *self.instruments, *regressor, *self.outcomes)

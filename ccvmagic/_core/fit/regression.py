@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array, ratio
 from ..rows.interface import Column, Combination, Groups
+from ..rows.matrices import Mixture
 from .problem import Problem
 from .scatter import Cells, group_totals
 
@@ -17,40 +19,84 @@ COLLINEAR = 1e-10
 # A fit is exact when it leaves less than this share of the outcome's variance.
 EXACT = 1e-22
 
+# The places of W̃ and Û among the columns of a regression that has one outcome.
 TREATMENT, RESIDUAL = -2, -1
 
 
 @dataclass(frozen=True)
 class Regression:
-    """A fitted regression, as the columns [controls, W̃, Û].
+    """A fitted regression, as the columns [controls, W̃, Û of each outcome].
 
     The controls are orthonormal and all columns are centred (within clusters, under fixed
     effects). A row's value is its cell's mean plus `loadings` @ its deviations from the cell's.
+
+    With K assigned terms, the last K − 1 controls and W̃ / √D are Z: an orthonormal basis of those
+    terms, net of all else. Each coefficient is then a multiple of Σ ω Z y, given by `influence`.
+
+    With instruments, the regressor itself is one more outcome, whose residual is the first stage's.
     """
 
     fixed_effects: bool
-    estimate: float
+    estimates: Array  # (outcomes, effects)
     weight: Array  # (arms, G)
     means: Array  # (columns, arms, G)
     loadings: Array  # (columns, variables)
     within: Array  # (columns, columns): cross-products of the deviations
     treatment_squares: float  # D = Σ ω W̃²
-    rounding: float  # the most that rounding can leave of the outcome's squares
+    rounding: Array  # the most that rounding can leave of each outcome's squares
     dropped: tuple[int, ...]  # positions of the collinear controls
     dropped_instruments: tuple[int, ...]
+    influence: Array  # (K, K), for each assigned term
+    assigned: tuple[int, ...]  # which of the problem's assigned terms those are
+    reported: tuple[int, ...]  # which of the K are the effects
 
     @property
     def n_controls(self) -> int:
-        return len(self.means) - 2
+        """It is also the place of W̃."""
+        return len(self.means) - len(self.estimates) - 1
+
+    @property
+    def residuals(self) -> range:
+        return range(self.n_controls + 1, len(self.means))
+
+    @property
+    def effects(self) -> Array:
+        """Each effect's influence, (effects, K)."""
+        return self.influence[list(self.reported)]
 
     @property
     def varies_in_cells(self) -> bool:
-        return bool(self.loadings[TREATMENT].any())
+        return bool(self.loadings[self.n_controls].any())
 
-    def column(self, which: int, problem: Problem, cells: Cells) -> Column:
+    @property
+    def scale(self) -> Array:
+        """What makes W̃ a unit vector like the controls, and leaves every other column as it is."""
+        scale = np.ones(len(self.means))
+        scale[self.n_controls] = self.treatment_squares**-0.5
+        return scale
+
+    def of_outcome(self, outcome: int) -> Regression:
+        if len(self.estimates) == 1:
+            return self
+        kept = [*range(self.n_controls + 1), self.residuals[outcome]]
+        return replace(
+            self,
+            estimates=self.estimates[[outcome]],
+            means=self.means[kept],
+            loadings=self.loadings[kept],
+            within=self.within[np.ix_(kept, kept)],
+            rounding=self.rounding[[outcome]],
+        )
+
+    def column(self, which: int, problem: Problem, cells: Cells, times: float = 1) -> Combination:
         """One of the columns, row by row."""
-        by_cell = problem.cells, self.offsets(cells, which).ravel()
-        return Combination.of(self.loadings[which], problem.variables, by_cell)
+        by_cell = problem.cells, times * self.offsets(cells, which).ravel()
+        return Combination.of(times * self.loadings[which], problem.variables, by_cell)
+
+    def basis_and_residuals(self, problem: Problem, cells: Cells) -> Mixture:
+        """Z, and then each Û."""
+        which = range(self.n_controls + 1 - len(self.assigned), len(self.means))
+        return Mixture.of([self.column(each, problem, cells, self.scale[each]) for each in which])
 
     def offsets(self, cells: Cells, which: int | slice = slice(None)) -> Array:
         """By cell, what a column has besides its loadings on the variables."""
@@ -72,20 +118,34 @@ class Regression:
 
 
 class Space:
-    """The variables [controls, instruments, regressor, outcome], centred, and their products."""
+    """The variables [controls, instruments, regressor, outcomes], centred, and their products."""
 
     def __init__(
-        self, problem: Problem, cells: Cells, scatter: Array, floor: Array, *, fixed_effects: bool
+        self,
+        problem: Problem,
+        cells: Cells,
+        scatter: Array,
+        floor: Array,
+        origins: Array,
+        *,
+        fixed_effects: bool,
     ) -> None:
-        """A variable with no more than its `floor` of squares left is taken to be absorbed."""
-        self._fixed_effects, self._weight = fixed_effects, cells.weight
+        """A variable with no more than its `floor` of squares left is taken to be absorbed.
+
+        `origins` has each control as multiples of those whose coefficients the user means.
+        """
+        self._fixed_effects, self._weight, self._origins = fixed_effects, cells.weight, origins
         self._controls, self._instruments = len(problem.controls), len(problem.instruments)
+        self._assigned = [each.position for each in problem.assigned]
+        self._reported = problem.reported
+        self.regressor = self._controls + self._instruments
+        self._outcomes = outcomes = [self.regressor + 1 + x for x in range(len(problem.outcomes))]
         raw, self._deviation = cells.mean, np.eye(len(cells.mean))
         if problem.regressor is None:  # it is the arm, which does not deviate within a cell
             arm = np.broadcast_to([[0.0], [1.0]], cells.weight.shape)
-            raw = np.concatenate([raw[:-1], arm[None], raw[-1:]])
-            self._deviation = np.insert(self._deviation, -1, 0, axis=0)
-            floor = np.insert(floor, -1, 0)
+            raw = np.insert(raw, self.regressor, arm, axis=0)
+            self._deviation = np.insert(self._deviation, self.regressor, 0, axis=0)
+            floor = np.insert(floor, self.regressor, 0)
         self._within = self._deviation @ scatter @ self._deviation.T
         overall = centred(raw, cells.weight, within_clusters=False)
         means = centred(raw, cells.weight, within_clusters=True) if fixed_effects else overall
@@ -93,7 +153,7 @@ class Space:
         self.gram = (self._means * cells.weight.ravel()) @ self._means.T + self._within
         self._total = (overall**2 * cells.weight).sum(axis=(1, 2)) + np.diag(self._within)
         self._floor = np.maximum(COLLINEAR * np.diag(self.gram), floor + 1e-20 * self._total)
-        self._floor[RESIDUAL] = floor[RESIDUAL] + EXACT * self._total[RESIDUAL]
+        self._floor[outcomes] = floor[outcomes] + EXACT * self._total[outcomes]
         self.is_sharp = False  # whether the controls are known to be far from collinear
         self._basis, self.dropped = self._orthonormal(
             np.empty((0, len(self.gram))), range(self._controls)
@@ -101,13 +161,16 @@ class Space:
 
     def regression(self) -> Regression | None:
         """None if the controls absorb the regressor, or leave no instrument that moves it."""
-        regressor = treatment = self.residual(TREATMENT, self._basis)
+        regressor = treatment = self.residual(self.regressor, self._basis)
         if self._instruments:
             instruments = self._excluded[0]
             treatment = (instruments @ self.gram @ regressor) @ instruments
-        if treatment @ self.gram @ treatment <= self._floor[TREATMENT]:
+        if treatment @ self.gram @ treatment <= self._floor[self.regressor] or self.unidentified:
             return None
-        return self._fit(self._basis, treatment, regressor, RESIDUAL)
+        left = [(position, regressor) for position in self._outcomes]
+        left += [(self.regressor, treatment)] * bool(self._instruments)
+        kept = [n for n, each in enumerate(self._assigned) if each not in self.dropped]
+        return self._fit(self._turned(kept), treatment, left, kept)
 
     def first_stage(self) -> Regression:
         """The regressor on orthonormal instruments, turned so that W̃ is the direction of its fit.
@@ -115,9 +178,23 @@ class Space:
         The other directions, whose coefficients are zero, are the last of the controls.
         """
         instruments = self._excluded[0]
-        fit = instruments @ self.gram[:, TREATMENT]
-        index, *others = np.linalg.qr(fit[:, None], mode="complete")[0].T @ instruments
-        return self._fit(np.vstack([self._basis, *others]), index, index, TREATMENT)
+        fit = instruments @ self.gram[:, self.regressor]
+        _, *others = np.linalg.qr(fit[:, None], mode="complete")[0].T @ instruments
+        fitted = fit @ instruments
+        return self._fit(np.vstack([self._basis, *others]), fitted, [(self.regressor, fitted)], [0])
+
+    @cached_property
+    def unidentified(self) -> list[int]:
+        """The reported controls that are collinear with others, and so have no coefficient."""
+        if not (self._reported and self.dropped):
+            return []
+        controls, back = slice(self._controls), np.linalg.inv(self._origins)
+        sizes = (back @ self.gram[controls, controls] * back).sum(axis=1)
+        tied = set(self.dropped)
+        for position in (each for each in self.dropped if sizes[each] > self._floor[each]):
+            parts = (self.net_of_earlier(position)[controls] @ self._origins) ** 2 * sizes
+            tied |= set(np.flatnonzero(parts > 1e-8 * sizes[position]).tolist())
+        return [each for each in self._reported if each in tied]
 
     @property
     def n_instruments(self) -> int:
@@ -146,23 +223,54 @@ class Space:
         kept = position - sum(each < position for each in self.dropped)
         return self.residual(position, self._basis[:kept])
 
-    def _fit(self, basis: Array, treatment: Array, regressor: Array, left: int) -> Regression:
-        """`left` is the position of the variable on the left side."""
-        outcome = self.residual(left, basis)
+    def _coefficients(self, columns: Array, assigned: Sequence[int]) -> Array:
+        """The multiple of each of those assigned terms that each column holds: (terms, columns)."""
+        controls = columns[:, : self._controls] @ self._origins
+        positions = (self._assigned[each] for each in assigned)
+        return np.array(
+            [columns[:, self.regressor] if x is None else controls[:, x] for x in positions]
+        )
+
+    def _turned(self, assigned: Sequence[int]) -> Array:
+        """The controls' basis, turned so that only its last rows hold the assigned ones."""
+        others = [each for each in assigned if self._assigned[each] is not None]
+        if not others:
+            return self._basis
+        turn = np.linalg.qr(self._coefficients(self._basis, others).T, mode="complete")[0]
+        return np.asarray(turn.T[::-1] @ self._basis)
+
+    def _fit(
+        self, basis: Array, treatment: Array, left: Sequence[tuple[int, Array]], assigned: list[int]
+    ) -> Regression:
+        """`left` has each variable on the left side, and the regressor that its residual lacks."""
         squares = float(treatment @ self.gram @ treatment)
-        estimate = float(treatment @ self.gram @ outcome) / squares
-        columns = np.vstack([basis, treatment, outcome - estimate * regressor])
+        outcomes = [self.residual(position, basis) for position, _ in left]
+        slopes = [float(treatment @ self.gram @ outcome) / squares for outcome in outcomes]
+        residuals = [y - slope * x for y, slope, (_, x) in zip(outcomes, slopes, left, strict=True)]
+        columns = np.vstack([basis, treatment, *residuals])
+
+        influence, estimates = np.array([[squares**-0.5]]), np.array(slopes)[:, None]
+        positions = [self._assigned[each] for each in assigned]
+        reported = [positions.index(each) for each in (None, *self._reported)]
+        if len(assigned) > 1:
+            own = np.vstack([basis[1 - len(assigned) :], treatment * squares**-0.5])
+            influence = self._coefficients(own, assigned)
+            # A residual is its outcome less each term times that term's coefficient.
+            estimates = -self._coefficients(np.array(residuals), assigned)[reported].T
         return Regression(
             fixed_effects=self._fixed_effects,
-            estimate=estimate,
+            estimates=estimates,
             weight=self._weight,
             means=(columns @ self._means).reshape(-1, *self._weight.shape),
             loadings=columns @ self._deviation,
             within=columns @ self._within @ columns.T,
             treatment_squares=squares,
-            rounding=float(self._floor[left]),
+            rounding=self._floor[[position for position, _ in left]],
             dropped=self.dropped,
             dropped_instruments=self._excluded[1],
+            influence=influence,
+            assigned=tuple(assigned),
+            reported=tuple(reported),
         )
 
     @cached_property

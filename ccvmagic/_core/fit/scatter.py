@@ -26,8 +26,8 @@ class Cells:
     rows: Array  # (arms, G)
     weight: Array
     mean: Array  # (variables, arms, G)
-    # Without controls, the outcome's central moments serve every regression: by their powers.
-    moments: dict[tuple[int, int, int], Array] = field(default_factory=dict)
+    # Without controls, each outcome's central moments serve every regression: by their powers.
+    moments: list[dict[tuple[int, int, int], Array]] = field(default_factory=list)
 
 
 def cell_means(problem: Problem) -> Cells:
@@ -83,7 +83,7 @@ class Scatter:
         self._batches: list[ClusterProducts] = []
         self._room = max(problem.rows.affordable_values, _KEPT_VALUES)  # for those batches
         # With one binary regressor and no weights, nothing that matters varies within a cell.
-        self._needed = len(cells.mean) > 1 or problem.rows.weighted
+        self._needed = len(cells.mean) > len(problem.outcomes) or problem.rows.weighted
 
     @property
     def powers(self) -> tuple[int, ...]:
@@ -98,7 +98,7 @@ class Scatter:
         """Σ ω (v − cell mean)(v − cell mean)'. With `keep`, `by_cluster` may reuse the pass."""
         size, clusters = len(self.cells.mean), self.problem.clusters
         if not self._needed:
-            return np.zeros((1, 1))
+            return np.zeros((size, size))
         if keep and len(self.powers) * clusters.size * self.width**2 <= self._room:
             raw, self._batches = np.zeros((self.width, self.width)), []
             for first, products in self._in_batches():
@@ -150,7 +150,7 @@ class Scatter:
     def _between(self, start: int, stop: int) -> Array:
         if not self._needed:
             weight = self.cells.weight.T[start:stop]
-            diagonal = np.hstack([np.zeros((len(weight), 1)), weight])
+            diagonal = np.hstack([np.zeros((len(weight), len(self.cells.mean))), weight])
             return (diagonal[:, :, None] * np.eye(self.width))[None]
         rows, clusters = self.problem.rows.within(self.problem.clusters, start, stop)
         return self._products(rows, clusters, start, self.powers)

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product, starmap
+from operator import mul
 
 import numpy as np
 
 from ..arrays import Array
 from ..threads import in_order
-from .interface import Coins, Column, Groups, Terms, Value, weighted
+from .interface import Coins, Column, Groups, Sides, Terms, Value, weighted
+from .matrices import mixed_term_by_term
 
 BLOCK = 1 << 16
 _BLOCKS_PER_TASK = 4
@@ -19,19 +22,33 @@ _BLOCKS_PER_TASK = 4
 _WIDE_BLOCK = 1 << 21
 # A group with this many products is worth a matrix multiplication of its own.
 _LONG_RUN = 600
+# So few products are quicker to add up one by one than to sort the rows for.
+_FEW_PRODUCTS = 8
 # Tables for fewer groups than this stay in the cache, in whatever order they are read.
 _CACHED_GROUPS = 1 << 16
 _COPYING = threading.Lock()
 
 
 class _Block:
-    def __init__(self, owner: ArrayRows, rows: slice | Array) -> None:
-        self._owner, self._rows = owner, rows
+    def __init__(self, owner: ArrayRows, rows: slice | Array, by: Groups | None = None) -> None:
+        """With `by`, the rows are read in runs, one for each of those groups."""
+        self._owner, self._rows, self._by = owner, rows, by
+        self._order: Array | None = None
+        self.length = len(range(owner.length)[rows] if isinstance(rows, slice) else rows)
+        self.starts = self.run_codes = np.zeros(1, int)
+        if by is not None:
+            codes = self.raw(by.codes)
+            if (codes[1:] < codes[:-1]).any():
+                self._order = np.argsort(codes, kind="stable")
+                codes = codes.take(self._order)
+            self.starts = np.append(0, np.flatnonzero(codes[1:] != codes[:-1]) + 1)
+            self.run_codes = codes[self.starts]
         self._codes: dict[Groups, Array] = {}
         self.weight = None if owner.weights is None else self.read(owner.weights)
 
     def raw(self, stored: Array) -> Array:
-        return self._owner.arranged(stored)[self._rows]
+        values = self._owner.arranged(stored)[self._rows]
+        return values if self._order is None else values.take(self._order)
 
     def read(self, stored: Array) -> Array:
         return self.raw(stored).astype(float, copy=False)
@@ -49,6 +66,41 @@ class _Block:
 
     def keep(self, value: Value) -> Value:
         return value
+
+    def mix(self, matrix: Array, values: Sequence[Value], groups: Groups | None = None) -> Value:
+        if groups is None:
+            return matrix @ self.stacked(values)
+        if groups is not self._by or not self._has_long_runs(matrix[0].size):
+            return mixed_term_by_term(self, matrix, values, groups)
+        stacked, found = self.stacked(values), np.empty((matrix.shape[1], self.length))
+        for code, run in self._runs():
+            np.matmul(matrix[code], stacked[:, run], out=found[:, run])
+        return found
+
+    def stacked(self, values: Sequence[Value]) -> Array:
+        if isinstance(values, np.ndarray):
+            return values
+        found = np.empty((len(values), self.length))
+        for row, value in zip(found, values, strict=True):
+            row[:] = value
+        return found
+
+    def add_products(self, total: Array, left: Array, right: Array) -> None:
+        """Add left × right' over each run of rows to its group's total."""
+        if self._has_long_runs(len(left) * len(right)):
+            for code, run in self._runs():
+                total[code] += left[:, run] @ right[:, run].T
+        else:
+            for row, values in enumerate(left):
+                total[self.run_codes, row] += np.add.reduceat(values * right, self.starts, axis=1).T
+
+    def _has_long_runs(self, products: int) -> bool:
+        return self.length * products >= _LONG_RUN * len(self.starts)
+
+    def _runs(self) -> Iterator[tuple[int, slice]]:
+        starts = self.starts.tolist()
+        runs = map(slice, starts, [*starts[1:], self.length])
+        return zip(self.run_codes.tolist(), runs, strict=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,24 +155,27 @@ class ArrayRows:
 
         def add(start: int, block: _Block, totals: list[Array]) -> None:
             totals += [] if totals else [np.zeros((size, width, width)) for _ in powers]
-            length = min(step, self.length - start)
-            codes = np.zeros(length, np.int8) if by is None else block.raw(by.codes)
-            order = slice(None) if by is None else np.argsort(codes, kind="stable")
-            values = np.empty((width, length))
-            for row, value in zip(values, columns(block), strict=True):
-                if np.ndim(value) and by is not None:
-                    value.take(order, out=row, mode="clip")
-                else:
-                    row[:] = value
-            codes = codes[order]
-            starts = np.append(0, np.flatnonzero(codes[1:] != codes[:-1]) + 1)
+            values = block.stacked(list(columns(block)))
             for total, power in zip(totals, powers, strict=True):
                 plain = block.weight is None or not power
-                left = values if plain else values * block.weight[order] ** power  # type: ignore[index]
-                _add_runs(total, left, values, starts, codes[starts])
+                block.add_products(total, values if plain else values * block.weight**power, values)  # type: ignore[operator]
 
         step = min(BLOCK, max(_WIDE_BLOCK // width, 1))
-        return np.array(self._add_up(add, step, size * width))
+        return np.array(self._add_up(add, step, size * width, by))
+
+    def cross(self, by: Groups | None, sides: Sides) -> Array:
+        left, right = map(len, sides(self._block(0, 1)))
+        size = 1 if by is None else by.size
+        if by is not None and left * right <= _FEW_PRODUCTS:
+            (found,) = self.sums([by], lambda block: starmap(mul, product(*sides(block))))
+            return found.T.reshape(size, left, right)
+
+        def add(start: int, block: _Block, totals: list[Array]) -> None:
+            totals += [] if totals else [np.zeros((size, left, right))]
+            block.add_products(totals[0], *map(block.stacked, sides(block)))
+
+        step = min(BLOCK, max(_WIDE_BLOCK // (2 * (left + right)), 1))
+        return self._add_up(add, step, size * left, by)[0]
 
     def pairs(self, one: Groups, other: Groups, power: int) -> tuple[Array, Array, Array]:
         block = self._block(0, self.length)
@@ -180,12 +235,16 @@ class ArrayRows:
         words = coins.generator(start).bit_generator.random_raw(-(-length // 8))
         return words.astype("<u8", copy=False).view(np.uint8)[:length] >> (8 - coins.bits)
 
-    def _block(self, start: int, length: int) -> _Block:
+    def _block(self, start: int, length: int, by: Groups | None = None) -> _Block:
         rows = slice(start, start + length)
-        return _Block(self, rows if self.chosen is None else self.chosen[rows])
+        return _Block(self, rows if self.chosen is None else self.chosen[rows], by)
 
     def _add_up(
-        self, add: Callable[[int, _Block, list[Array]], None], length: int, bins: int
+        self,
+        add: Callable[[int, _Block, list[Array]], None],
+        length: int,
+        bins: int,
+        by: Groups | None = None,
     ) -> list[Array]:
         # The tasks depend on the data alone and are added in order, so the sums are the same to
         # the last bit on any number of cores.
@@ -195,7 +254,7 @@ class ArrayRows:
         def task(first: int) -> list[Array]:
             totals: list[Array] = []
             for start in starts[first : first + step]:
-                add(start, self._block(start, length), totals)
+                add(start, self._block(start, length, by), totals)
             return totals
 
         parts = in_order(task, range(0, len(starts), step))
@@ -215,14 +274,3 @@ def _gathered(stored: Array, order: Array) -> Array:
 
     list(in_order(gather, range(0, len(order), step)))
     return found
-
-
-def _add_runs(total: Array, left: Array, right: Array, starts: Array, codes: Array) -> None:
-    """Add left × right' over each run of rows to its group's total."""
-    width, length = right.shape
-    if length * width**2 >= _LONG_RUN * len(starts):
-        for code, start, stop in zip(codes, starts, [*starts[1:], length], strict=True):
-            total[code] += left[:, start:stop] @ right[:, start:stop].T
-    else:
-        for row in range(width):
-            total[codes, row] += np.add.reduceat(left[row] * right, starts, axis=1).T

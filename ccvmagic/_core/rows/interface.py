@@ -60,9 +60,13 @@ class Block(Protocol):
     def keep(self, value: Value) -> Value:
         """The same value, computed once however often it is used."""
 
+    def mix(self, matrix: Array, values: Sequence[Value], groups: Groups | None = None) -> Value:
+        """The new columns matrix @ values. With `groups`, each group has a matrix of its own."""
+
 
 Column = Callable[[Block], Value]
 Terms = Callable[[Block], Iterable[Value]]
+Sides = Callable[[Block], tuple[Sequence[Value], Sequence[Value]]]
 
 
 class Rows(Protocol):
@@ -88,6 +92,9 @@ class Rows(Protocol):
 
     def products(self, by: Groups | None, columns: Terms, powers: Sequence[int]) -> Array:
         """Σ ωᶜ v v' of the columns v, for each power c: (powers, groups, columns, columns)."""
+
+    def cross(self, by: Groups | None, sides: Sides) -> Array:
+        """Σ left × right' of two sets of columns: (groups, left, right)."""
 
     def pairs(self, one: Groups, other: Groups, power: int) -> tuple[Array, Array, Array]:
         """The pairs of codes that occur, and their Σ ωᶜ. A pair may be listed repeatedly."""
@@ -143,7 +150,9 @@ class Combination:
     tables: Sequence[tuple[Groups, Array]] = ()
 
     @classmethod
-    def of(cls, loadings: Array, columns: Sequence[Column], *more: tuple[Groups, Array]) -> Column:
+    def of(
+        cls, loadings: Array, columns: Sequence[Column], *more: tuple[Groups, Array]
+    ) -> Combination:
         parts: dict[Column, float] = {}
         tables: dict[Groups, Array] = {}
 

@@ -10,23 +10,35 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..fit.problem import Effect
-from ..fit.regression import RESIDUAL, TREATMENT, Regression
+from ..fit.regression import Regression
 from ..fit.scatter import Scatter
 from .inverse_root import inverse_root, times, turned
+from .working_model import WorkingModel
 
 _BATCH_VALUES = 1 << 18
 
 
 @dataclass(frozen=True)
 class CR2:
-    terms: Array  # each cluster's term of the variance
-    freedom: float
-    others: float  # the summed variances of the last controls' coefficients, if they were asked for
+    scores: Array  # (G, effects), adjusted: their products are the variance
+    working: WorkingModel | float  # for one effect, its degrees of freedom are all that is kept
+    others: float = 0.0  # the summed variances of the last controls' coefficients, if asked for
+
+    @property
+    def freedom(self) -> float:
+        """Of the Wishart matrix that has the variance's first two moments."""
+        return self.working.freedom() if isinstance(self.working, WorkingModel) else self.working
+
+    def combined(self, weights: Array) -> CR2:
+        working = self.working
+        working = working.combined(weights) if isinstance(working, WorkingModel) else working
+        return CR2(self.scores @ weights.T, working, self.others)
 
 
 @dataclass(frozen=True)
@@ -34,26 +46,33 @@ class _Batch:
     """Some clusters. In each, the orthonormal regressors are X = Y × basis', with W̃ the last."""
 
     clusters: Array
-    grams: Array  # Σ ωᶜ z z' for z = (Y, Û): (powers, clusters, z, z)
+    grams: Array  # Σ ωᶜ z z' for z = (Y, each Û): (powers, clusters, z, z)
     basis: Array  # (clusters or 1, X, Y)
 
-    def start(self, columns: int) -> Array:
-        """The last columns of X, as coefficients on Y."""
-        return turned(self.basis[:, -columns:])
+    @property
+    def among(self) -> Array:
+        """The products of Y with itself."""
+        return self.grams[:, :, : self.basis.shape[2], : self.basis.shape[2]]
+
+    @property
+    def scores(self) -> Array:
+        """Those of Y with each Û."""
+        return self.grams[:, :, : self.basis.shape[2], self.basis.shape[2] :]
+
+    def start(self, directions: Array) -> Array:
+        """Combinations of the last columns of X, as coefficients on Y."""
+        return turned(directions @ self.basis[:, -directions.shape[1] :])
 
     def only(self, which: Array) -> _Batch:
         basis = self.basis if len(self.basis) == 1 else self.basis[which]
         return _Batch(self.clusters[which], self.grams[:, which], basis)
 
 
-@dataclass(frozen=True)
-class _Adjusted:
-    """Under independent errors of equal variance, the adjusted scores of W̃ have the variances
-    `own`, and the covariances left right' + right left'.
-    """
+class _Adjusted(NamedTuple):
+    """The last three are as in `WorkingModel`."""
 
     clusters: Array
-    scores: Array  # (clusters, columns)
+    scores: Array  # (clusters, directions, outcomes)
     own: Array
     left: Array
     right: Array
@@ -67,46 +86,49 @@ def cost(width: int, clusters: int, nested: Effect | None, *, weighted: bool) ->
     return 30.0 * float(((2.0 * (width + levels) + 8) ** 3).sum())
 
 
-def cr2(regression: Regression, scatter: Scatter, nested: Effect | None, others: int = 0) -> CR2:
-    """`nested` is the factor within the clusters whose effects the regression has absorbed.
+def cr2(
+    regression: Regression, scatter: Scatter, nested: Effect | None, others: int = 0
+) -> list[CR2]:
+    """For each outcome. `nested` is the factor within the clusters whose effects are absorbed.
 
     `others` is how many of the last controls have their variances summed too.
     """
+    effects = len(regression.reported)
+    directions = np.pad(regression.effects, ((others, 0), (others, 0)))
+    directions[:others, :others] = np.eye(others)
     batches = _batches(regression, scatter, has_intercept=nested is None)
-    if scatter.problem.rows.weighted:
+    if is_weighted := scatter.problem.rows.weighted:
         overall = _twice_weighted(_batches(regression, scatter, has_intercept=nested is None))
         levels = _Levels(regression, scatter, nested)
         parts = [
-            _weighted(some, overall, of_levels, 1 + others)
+            _weighted(some, overall, of_levels, directions, effects)
             for batch in batches
             for some, of_levels in levels.by_count(batch)
         ]
     else:
-        parts = [_unweighted(batch, 1 + others) for batch in batches]
-    clusters, scores, own, left, right = map(
-        np.concatenate, zip(*(vars(each).values() for each in parts), strict=True)
-    )
-    across = left.T @ right
-    squares = 2 * ((left.T @ left) * (right.T @ right) + across * across.T).sum()
-    squares += (own**2).sum() - ((2 * (left * right).sum(axis=1)) ** 2).sum()
-    freedom = own.sum() ** 2 / squares if squares > 0 else 1.0
-    terms = np.empty(len(clusters))
-    terms[clusters] = scores[:, -1] ** 2 / regression.treatment_squares
-    return CR2(terms, max(float(freedom), 1.0), float((scores[:, :-1] ** 2).sum()))
+        parts = [_unweighted(batch, directions, effects) for batch in batches]
+    clusters, scores, own, left, right = map(np.concatenate, zip(*parts, strict=True))
+    model = WorkingModel(own, left, right if is_weighted else None)
+    working = model.freedom() if effects == 1 else model
+    return [
+        CR2(each[:, others:], working, float((each[:, :others] ** 2).sum()))
+        for each in np.moveaxis(scores[np.argsort(clusters)], 2, 0)
+    ]
 
 
-def _unweighted(batch: _Batch, columns: int) -> _Adjusted:
+def _unweighted(batch: _Batch, directions: Array, effects: int) -> _Adjusted:
     """Effects nested in the clusters change nothing once they have been absorbed."""
-    (gram,) = batch.grams
-    leverage, score = gram[:, :RESIDUAL, :RESIDUAL], gram[:, :RESIDUAL, RESIDUAL:]
-    adjusted = inverse_root(leverage, None, batch.start(columns))
-    shared = times(leverage, adjusted[..., -1:])
-    own = ((adjusted[..., -1:] - shared) * shared).sum(axis=(1, 2))
-    left = times(batch.basis, shared)[..., 0]
-    return _Adjusted(batch.clusters, (adjusted * score).sum(axis=1), own, left, -left / 2)
+    (leverage,), (scores,) = batch.among, batch.scores
+    adjusted = inverse_root(leverage, None, batch.start(directions))
+    shared = times(leverage, adjusted[..., -effects:])
+    own = turned(adjusted[..., -effects:] - shared) @ shared
+    left = times(batch.basis, shared)
+    return _Adjusted(batch.clusters, turned(adjusted) @ scores, own, left, np.empty(0))
 
 
-def _weighted(batch: _Batch, overall: Array, levels: _LevelSums, columns: int) -> _Adjusted:
+def _weighted(
+    batch: _Batch, overall: Array, levels: _LevelSums, directions: Array, effects: int
+) -> _Adjusted:
     """`overall` is X'Ω²X over all rows.
 
     With weights, a nested factor stays among the regressors. Each of its levels takes the direction
@@ -115,7 +137,7 @@ def _weighted(batch: _Batch, overall: Array, levels: _LevelSums, columns: int) -
     """
     size, count = batch.basis.shape[2], levels.stretch.shape[1]
     y, omega_y, h = slice(size), slice(size, 2 * size), slice(2 * size, None)
-    plain, once, twice = batch.grams[:, :, :RESIDUAL, :RESIDUAL]
+    plain, once, twice = batch.among
     totals, tilts = (turned(batch.basis) @ each for each in (levels.totals, levels.tilts))
     stretch, along = levels.stretch, 2 * size + np.arange(count)
 
@@ -130,27 +152,28 @@ def _weighted(batch: _Batch, overall: Array, levels: _LevelSums, columns: int) -
     for matrix in (gram, kernel):
         matrix[:, h, : 2 * size] = turned(matrix[:, : 2 * size, h])
 
-    start = np.pad(batch.start(columns), ((0, 0), (size, count), (0, 0)))
+    start = np.pad(batch.start(directions), ((0, 0), (size, count), (0, 0)))
     adjusted = inverse_root(gram, kernel, start, count)
-    score = np.hstack([*batch.grams[:2, :, :RESIDUAL, RESIDUAL], levels.residuals])
-    reach = times(gram, adjusted[..., -1:])
-    own = ((adjusted[..., -1:] + times(kernel, reach)) * reach).sum(axis=(1, 2))
-    left = times(batch.basis, reach[:, y])[..., 0]
-    right = left @ overall / 2 - times(batch.basis, reach[:, omega_y] - tilts @ reach[:, h])[..., 0]
-    return _Adjusted(batch.clusters, (adjusted * score[..., None]).sum(axis=1), own, left, right)
+    scores = np.hstack([*batch.scores[:2], turned(levels.residuals)])
+    reach = times(gram, adjusted[..., -effects:])
+    own = turned(adjusted[..., -effects:] + times(kernel, reach)) @ reach
+    left = times(batch.basis, reach[:, y])
+    right = turned(np.tensordot(left, overall / 2, (1, 0)))
+    right -= times(batch.basis, reach[:, omega_y] - tilts @ reach[:, h])
+    return _Adjusted(batch.clusters, turned(adjusted) @ scores, own, left, right)
 
 
 def _twice_weighted(batches: Iterator[_Batch]) -> Array:
     total = np.zeros(())
     for batch in batches:
-        twice, basis = batch.grams[2, :, :RESIDUAL, :RESIDUAL], batch.basis
+        twice, basis = batch.among[2], batch.basis
         twice = twice.sum(axis=0, keepdims=True) if len(basis) == 1 else twice
         total = total + np.tensordot(basis @ twice, basis, ((0, 2), (0, 2)))
     return total
 
 
 def _batches(regression: Regression, scatter: Scatter, *, has_intercept: bool) -> Iterator[_Batch]:
-    scale = _scale(regression)
+    scale = regression.scale
     loadings = regression.loadings * scale[:, None]
     by_arm = regression.means * scale[:, None, None]
     by_arm -= np.tensordot(loadings, scatter.cells.mean - scatter.shift, 1)
@@ -158,9 +181,9 @@ def _batches(regression: Regression, scatter: Scatter, *, has_intercept: bool) -
         constant = np.full((1, *by_arm.shape[1:]), regression.weight.sum() ** -0.5)
         by_arm = np.concatenate([constant, by_arm])
         loadings = np.vstack([np.zeros(loadings.shape[1]), loadings])
-    regressors = len(loadings) - 1
+    regressors = len(loadings) - len(regression.residuals)
     for first, present, products in scatter.by_cluster():
-        step = max(_BATCH_VALUES // (len(products) * present.shape[1] * (regressors + 3)), 1)
+        step = max(_BATCH_VALUES // (len(products) * present.shape[1] * (len(loadings) + 2)), 1)
         for start in range(0, len(present), step):
             part, variables = products[:, start : start + step], present[start : start + step]
             clusters = first + start + np.arange(len(variables))
@@ -168,8 +191,8 @@ def _batches(regression: Regression, scatter: Scatter, *, has_intercept: bool) -
             change = turned(np.concatenate([own, by_arm[:, :, clusters].T], axis=1))
             basis = np.eye(regressors)[None]
             if 3 * present.shape[1] < 2 * regressors:
-                basis, narrow = np.linalg.qr(change[:, :RESIDUAL])
-                change = np.concatenate([narrow, change[:, RESIDUAL:]], axis=1)
+                basis, narrow = np.linalg.qr(change[:, :regressors])
+                change = np.concatenate([narrow, change[:, regressors:]], axis=1)
             yield _Batch(clusters, change @ part @ turned(change), basis)
 
 
@@ -179,7 +202,7 @@ class _LevelSums:
 
     stretch: Array  # Σ ω² / (Σ ω)²
     squares: Array  # h'h
-    residuals: Array  # Σ Û
+    residuals: Array  # Σ Û of each outcome
     totals: Array  # Σ X
     tilts: Array  # Σ ω² X / Σ ω
 
@@ -196,13 +219,14 @@ class _Levels:
                 regression.totals(problem, scatter.cells, nested.groups, nested.home, power)
                 for power in range(3)
             )
-            scale, stretch = _scale(regression)[:RESIDUAL, None], squares / weight**2
+            x = regression.n_controls + 1
+            scale, stretch = regression.scale[:x, None], squares / weight**2
             self._sums = _LevelSums(
                 stretch,
                 rows - 1 / stretch,
-                totals[RESIDUAL],
-                totals[:RESIDUAL] * scale,
-                tilts[:RESIDUAL] * scale / weight,
+                totals[x:],
+                totals[:x] * scale,
+                tilts[:x] * scale / weight,
             )
             uneven = np.flatnonzero(self._sums.squares > 1e-13 * rows**1.5)
             self._order = uneven[np.argsort(nested.home[uneven], kind="stable")]
@@ -219,16 +243,11 @@ class _Levels:
             for some in map(batch.only, np.split(alike, range(step, len(alike), step))):
                 if self._sums is None:
                     none = np.empty((len(some.clusters), regressors, 0))
-                    yield some, _LevelSums(none[:, 0], none[:, 0], none[:, 0], none, none)
+                    residuals = np.empty((len(none), some.scores.shape[-1], 0))
+                    yield some, _LevelSums(none[:, 0], none[:, 0], residuals, none, none)
                     continue
                 levels = self._order[self._starts[some.clusters, None] + np.arange(count)]
                 found = (
                     np.moveaxis(each[..., levels], -2, 0) for each in vars(self._sums).values()
                 )
                 yield some, _LevelSums(*found)
-
-
-def _scale(regression: Regression) -> Array:
-    scale = np.ones(len(regression.means))
-    scale[TREATMENT] = regression.treatment_squares**-0.5
-    return scale

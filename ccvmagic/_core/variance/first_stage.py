@@ -30,8 +30,12 @@ class FirstStage:
     cluster: float = 0.0
 
 
-def first_stage(problem: Problem, cells: Cells, model: Model, instruments: int) -> FirstStage:
-    regression, clusters = model.regression, problem.clusters
+def first_stage(
+    problem: Problem, cells: Cells, regression: Regression, model: Model, instruments: int
+) -> FirstStage:
+    """`regression` has all the instruments, and `model` their fit alone."""
+    clusters = problem.clusters
+    model = model.combined(np.array([[regression.treatment_squares**0.5]]))
     if instruments == 1 or model.is_exact:
         return FirstStage(model, instruments)
     others = slice(-instruments - 1, -2)

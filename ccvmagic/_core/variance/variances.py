@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,27 @@ class Setting:
     plain: bool  # one binary treatment, assigned to unweighted rows
     counts: Counts
     stata: Counts  # as other programs count, which do not look for redundant fixed effects
+
+
+class End(NamedTuple):
+    """A CCV is a convex combination of the cluster variance and another."""
+
+    at_one: Array  # that other: V(1), or for fixed effects the variance by unit
+    weight: float  # of the cluster variance
+    by_cluster: Array | float  # the weight of each cluster's term, those in V(1) included
+
+    def mixed(self, cluster: Array) -> Array:
+        """A part with no weight plays no role, even if it is undefined."""
+        if self.weight in (0, 1):
+            return cluster if self.weight else self.at_one
+        return (1 - self.weight) * self.at_one + self.weight * cluster
+
+
+@dataclass(frozen=True)
+class Covariances:
+    value: dict[str, Array]  # by method
+    ends: dict[str, End]
+    scores: Array  # those whose products are the cluster covariance
 
 
 @dataclass(frozen=True)
@@ -63,59 +84,74 @@ class Convention:
         return cls(*(factors if ssc == "cr2" else (1.0, 1.0)), 1.0, row_freedom, unit_freedom)
 
 
-def variances(model: Model, setting: Setting, *, q: float, p: float, ssc: str) -> Variances:
-    counts, convention = setting.counts, Convention.of(setting, ssc)
-    row_freedom, unit_freedom = float(convention.row_freedom), float(convention.unit_freedom)
-    robust = float(model.robust_terms.sum()) * convention.robust
-    unit = float(model.unit_terms.sum()) * convention.unit
-    terms = model.cluster_terms * convention.cluster
-    if ssc == "cr2" and model.cr2:
-        terms = model.cr2.terms
-    if model.cluster_terms.sum() <= _DEGENERATE * model.robust_terms.sum():
-        terms = np.full_like(terms, np.nan)
-    cluster = float(terms.sum())
+def covariances(model: Model, setting: Setting, *, q: float, p: float, ssc: str) -> Covariances:
+    convention, paper = Convention.of(setting, ssc), model.paper
+    robust = model.robust * convention.robust
+    scores = (
+        model.cr2.scores if ssc == "cr2" and model.cr2 else model.scores * convention.cluster**0.5
+    )
+    least = _DEGENERATE * np.diag(model.robust)
+    scores = np.where((model.scores**2).sum(axis=0) <= least, np.nan, scores)
+    cluster = scores.T @ scores
     value = {"robust": robust, "cluster": cluster}
     if setting.level == "units":
-        value["unit"] = unit
-    by_unit = value.get("unit", robust)
+        value["unit"] = model.unit * convention.unit
 
-    # Each CCV's other end, the cluster variance's weight in it, and that of each cluster's term.
-    if model.split is None:
-        weight = 1 - q * model.robust_weight
-        ends = {"ccv": (by_unit, weight, np.full(len(terms), weight))}
+    # The paper's own CCVs take one assigned term.
+    ends = {"ccv": End(np.full_like(cluster, np.nan), 1.0, np.nan)}
     if model.splitfree is not None:
-        own = (model.splitfree.variance(p, terms), 1 - q, 1 - q + q * model.splitfree.whole)
-        if model.split is not None:
-            ends = {"ccv": (model.split.variance(p), 1 - q, own[2])}
+        own = End(model.splitfree.covariance(p, scores), 1 - q, 1 - q + q * model.splitfree.whole)
+    if paper and paper.split is not None:
+        at_one = np.outer(paper.multiples, paper.multiples) * paper.split.variance(p)
+        ends["ccv"] = End(at_one, 1 - q, own.by_cluster)
+    elif paper:
+        weight = 1 - q * paper.robust_weight
+        ends["ccv"] = End(value.get("unit", robust), weight, weight)
+    if model.splitfree is not None:
         ends["ccv_splitfree"] = own
     if setting.level == "clusters":
-        ends = dict.fromkeys(ends, (cluster, 1.0, np.ones(len(terms))))
-    at_one = {method: end for method, (end, _, _) in ends.items()}
-    weights = {method: weight for method, (_, weight, _) in ends.items()}
-    value |= {method: _mix(end, cluster, weights[method]) for method, end in at_one.items()}
-    if model.is_exact:
-        value["robust"] = np.nan
-    if model.is_exact or model.unit_terms.sum() <= _DEGENERATE * model.robust_terms.sum():
-        value = dict.fromkeys(value, np.nan) | {"robust": value["robust"]}
-        at_one = dict.fromkeys(at_one, np.nan)
+        ends = dict.fromkeys(ends, End(cluster, 1.0, 1.0))
+    elif not paper:
+        value["ccv"] = ends.pop("ccv").at_one
+    value |= {method: end.mixed(cluster) for method, end in ends.items()}
 
+    undefined = np.where(model.is_exact | (np.diag(model.unit) <= least), np.nan, 1.0)
+    if np.isnan(undefined).any():
+        blank = np.outer(undefined, undefined)
+        value = {method: each * blank for method, each in value.items()}
+        value["robust"] = robust * (np.nan if model.is_exact else 1)
+        ends = {method: end._replace(at_one=end.at_one * blank) for method, end in ends.items()}
+    return Covariances(value, ends, scores)
+
+
+def variances(model: Model, setting: Setting, *, q: float, p: float, ssc: str) -> Variances:
+    """Of a model with one effect."""
+    found, convention = covariances(model, setting, q=q, p=p, ssc=ssc), Convention.of(setting, ssc)
+    value = {method: each.item() for method, each in found.value.items()}
+    row_freedom, unit_freedom = float(convention.row_freedom), float(convention.unit_freedom)
     freedom = dict.fromkeys([*value, "tscb"], np.inf)
     if ssc == "stata":
         freedom = dict.fromkeys(freedom, setting.stata.clusters - 1.0)
     elif ssc == "cr2" and setting.level == "clusters":
         freedom = dict.fromkeys(freedom, _cluster_freedom(model))
     elif ssc == "cr2":
-        noise_freedom = row_freedom if setting.plain else _noise_freedom(model, counts)
-        for method, (_, _, by_cluster) in ends.items():
+        noise_freedom = row_freedom if setting.plain else _noise_freedom(model, setting.counts)
+        terms, by_unit = found.scores[:, 0] ** 2, value.get("unit", value["robust"])
+        for method, end in found.ends.items():
             # The paper's OLS CCV is too noisy to say how much of it is the cluster variance.
             total = value[method if model.split is None else "ccv_splitfree"]
             freedom[method] = freedom["tscb"] = _satterthwaite(
-                model, terms, by_cluster, total, by_unit, noise_freedom
+                model, terms, end.by_cluster, total, by_unit, noise_freedom
             )
         freedom["cluster"] = _cluster_freedom(model)
     if ssc != "none":
         freedom |= {"robust": row_freedom, "unit": unit_freedom}
-    return Variances(value, at_one, weights, {key: max(df, 1.0) for key, df in freedom.items()})
+    return Variances(
+        value,
+        {method: end.at_one.item() for method, end in found.ends.items()},
+        {method: end.weight for method, end in found.ends.items()},
+        {method: max(each, 1.0) for method, each in freedom.items()},
+    )
 
 
 def _factor(numerator: float, denominator: float) -> float:
@@ -126,24 +162,23 @@ def _stata_factor(rows: int, parameters: int, groups: int) -> float:
     return _factor(rows - 1, rows - parameters) * _factor(groups, groups - 1)
 
 
-def _mix(end: float, cluster: float, weight: float) -> float:
-    """The convex combination. A part with no weight plays no role, even if it is undefined."""
-    if weight in (0, 1):
-        return cluster if weight else end
-    return (1 - weight) * end + weight * cluster
-
-
 def _cluster_freedom(model: Model) -> float:
     return model.cr2.freedom if model.cr2 else 1 / float((model.information**2).sum()) - 1
 
 
 def _noise_freedom(model: Model, counts: Counts) -> float:
-    """Of the variance among units, less the two parameters of each cluster's line."""
-    return model.effective_units * max(1 - 2 * counts.clusters / max(counts.units, 1), 0.5)
+    """Of the variance among units, less the parameters of each cluster's plane."""
+    used = (1 + len(model.regression.assigned)) * counts.clusters / max(counts.units, 1)
+    return float(model.effective_units.item() * max(1 - used, 0.5))
 
 
 def _satterthwaite(
-    model: Model, terms: Array, weights: Array, total: float, by_unit: float, noise_freedom: float
+    model: Model,
+    terms: Array,
+    weights: Array | float,
+    total: float,
+    by_unit: float,
+    noise_freedom: float,
 ) -> float:
     """Degrees of freedom for a CCV that holds each cluster's term with the given weight. Ours.
 
@@ -155,9 +190,12 @@ def _satterthwaite(
     cluster_part = float((weights * terms).sum())
     if not (cluster_part > 0 and total > 0 and noise_freedom > 0):
         return noise_freedom
-    squared_size = model.information**2
+    squared_size, unit_terms = (
+        model.information[:, 0] ** 2,
+        model.unit_shares[:, 0] * model.unit.item(),
+    )
     excess = max(float(terms.sum()) - by_unit, 0)
-    expected = weights * (model.unit_terms + excess * squared_size / squared_size.sum())
+    expected = weights * (unit_terms + excess * squared_size / squared_size.sum())
     # One is lost to the estimate, about which the clusters' scores are centred.
     effective = 1 / float(((expected / expected.sum()) ** 2).sum()) - 1
     cluster_freedom = max(min(effective, _cluster_freedom(model)), 1.0)

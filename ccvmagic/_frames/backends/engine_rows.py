@@ -13,7 +13,8 @@ import narwhals as nw
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.rows.interface import Block, Coins, Column, Groups, Terms, Value, weighted
+from ..._core.rows.interface import Block, Coins, Column, Groups, Sides, Terms, Value, weighted
+from ..._core.rows.matrices import mixed_term_by_term
 from ..._errors import ClusterSEError
 from .dialects import Lazy, fetch, joined, with_coins
 from .kinds import engine_errors
@@ -69,6 +70,9 @@ class Query:
     def keep(self, value: nw.Expr) -> nw.Expr:
         self._stages.append({(name := self._name()): value})
         return nw.col(name)
+
+    def mix(self, matrix: Array, values: Sequence[Value], groups: Groups | None = None) -> Value:
+        return mixed_term_by_term(self, matrix, values, groups)
 
     def on(self, frame: Lazy) -> Lazy:
         for groups, tables in self._tables.items():
@@ -138,6 +142,18 @@ class EngineRows:
         sums = sums.reshape(len(powers), len(left), -1).swapaxes(1, 2)
         total[:, where, left, right] = total[:, where, right, left] = sums
         return total
+
+    def cross(self, by: Groups | None, sides: Sides) -> Array:
+        left, right = map(len, sides(Query(self.weight)))
+
+        def terms(block: Block) -> list[Value]:
+            one, other = sides(block)
+            return [first * second for first in one for second in other]
+
+        index, sums = self._grouped([] if by is None else [by], terms, [])
+        total = np.zeros((1 if by is None else by.size, left * right))
+        total[index[0] if index else 0] = sums.T
+        return total.reshape(-1, left, right)
 
     def pairs(self, one: Groups, other: Groups, power: int) -> tuple[Array, Array, Array]:
         (left, right), (weights,) = self._grouped(

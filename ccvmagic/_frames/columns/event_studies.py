@@ -3,19 +3,29 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from copy import copy
+from datetime import date
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from ..._errors import counted
 from ..._spec.terms import Term, Variable
 from ..backends.table import Table
+from ..description import Period
+from ..values.labels import label_key, label_text
 from .layout import Parts
-from .terms import Terms
+from .terms import Mention, Terms
 from .variables import Categories, Read, Variables
 
 # With fewer levels, a factor is more likely to hold arms than periods.
 _FEWEST_PERIODS = 4
+_TIME = re.compile(
+    r"(?:^|[\W_])(?:year|yr|quarter|qtr|month|week|day|date|time|period|wave|round|t)(?:$|[\W_\d])"
+)
 
 
 def is_indicator(variable: Variable, terms: Terms) -> bool:
@@ -28,13 +38,17 @@ def is_indicator(variable: Variable, terms: Terms) -> bool:
 
     def means_one_and_zero(term: Term) -> bool:
         has_rest = {each.expression for each in term if each != variable} in present
-        of_interest = term in (terms.effect, *terms.instruments) and variable not in terms.levels
+        of_interest = term in (*terms.effects, *terms.instruments) and variable not in terms.levels
         if any(each.coding == "all" for each in term):
             return has_rest or of_interest
         return of_interest and not has_rest
 
+    mentions = [each for request in terms.requests for each in request.mentions]
+    is_further_effect = variable != terms.treatment and Mention((variable,), {}) in mentions
     products = (term for term in every if len(term) > 1 and variable in term)
-    return not variable.categorical and any(map(means_one_and_zero, products))
+    return not variable.categorical and (
+        is_further_effect or any(map(means_one_and_zero, products))
+    )
 
 
 def as_reference(parts: Parts, own: Sequence[Parts], read: Read) -> str:
@@ -50,6 +64,46 @@ def as_reference(parts: Parts, own: Sequence[Parts], read: Read) -> str:
     names = [variable.source, *(str(each) for each, _ in parts if each != variable)]
     references = labels[0] if len(labels) == 1 else f"[{', '.join(labels)}]"
     return f"i({', '.join(names)}, ref={references})"
+
+
+def period_of(parts: Parts, own: Sequence[Parts], read: Read) -> Period | None:
+    """Where a column lies among its term's, if those go by one ordered factor with a reference."""
+    varying = [x for x, level in parts if any(dict(other)[x] != level for other in own)]
+    if len(varying) != 1 or not isinstance(found := read[variable := varying[0]], Categories):
+        return None
+    used = {dict(each)[variable] for each in own}
+    left_out = [] if found.order[0] in used else found.references or [found.labels[found.order[0]]]
+    times = np.array([_time(label) for label in found.labels[sorted(used)].tolist()])
+    references = {_time(label): label for label in left_out if np.isfinite(_time(label))}
+    if np.isnan(times).any() or not references:
+        return None
+    # Of several references, the others are a binned end or a code for the never treated.
+    times = times[np.isfinite(times)]
+    is_relative = bool(min(times.min(), *references) < 0)
+    middle = -1 if is_relative else np.median(times)
+    reference = min(references, key=lambda each: abs(each - middle))
+    label = found.labels[dict(parts)[variable]]
+    is_dated = not isinstance(label_key(label), float) or 1500 < times.min() < 2500
+    return Period(
+        variable=variable.source.strip("`"),
+        time=_time(label),
+        label=found.name(dict(parts)[variable]),
+        reference=reference,
+        reference_label=label_text(references[reference]).removesuffix(" 00:00:00"),
+        is_time=is_relative or is_dated or any(map(is_named_as_time, variable.made_from)),
+    )
+
+
+def is_named_as_time(name: str) -> bool:
+    return bool(_TIME.search(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower()))
+
+
+def _time(label: Any) -> float:
+    """A number, or a date in days. NaN for anything else."""
+    label = label.to_timestamp() if isinstance(label, pd.Period) else label
+    if isinstance(label, (date, np.datetime64)):
+        return float(pd.Timestamp(label).timestamp() / 86400)
+    return key if isinstance(key := label_key(label), float) else np.nan
 
 
 def lost_control_group(

@@ -12,13 +12,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._core.fit.problem import Effect
-from ..._core.rows.interface import Column, Dummy
-from ..._errors import ClusterSEError, listed
+from ..._core.rows.interface import Column, Dummy, Product, Stored
+from ..._errors import ClusterSEError, WordError, listed
 from ..._spec.terms import MOST_COLUMNS, Variable
 from ..description import Control
 from .layout import width
 from .terms import Terms
-from .variables import Categories, Read, Variables
+from .variables import Categories, Numbers, Read, Variables
 
 MOST_LEVELS = 200
 # An engine's query has a sum for each pair of columns that are no plain dummies.
@@ -33,7 +33,7 @@ _FEW_LEVELS = 0.01
 class FixedEffects:
     effects: Mapping[str, Effect]  # all but the clusters' own
     absorbed: Mapping[str, Effect]
-    dummies: Mapping[Control, Column]
+    dummies: Mapping[Control, Column]  # and the trends
 
 
 def plain_factors(terms: Terms, read: Read) -> dict[Variable, Categories]:
@@ -42,7 +42,7 @@ def plain_factors(terms: Terms, read: Read) -> dict[Variable, Categories]:
     return {
         term[0]: found
         for term in terms.regressors
-        if term != terms.effect and interacted.isdisjoint(term)
+        if term not in terms.effects and interacted.isdisjoint(term)
         if isinstance(found := read[term[0]], Categories)
     }
 
@@ -66,6 +66,8 @@ def fixed_effects(variables: Variables, large: tuple[Variable, ...], units: int)
         for name, each in (every | many).items()
     }
     others = width([term for term in terms.regressors if term[0] not in large], variables.read)
+    trends = _trends(variables)
+    others += len(trends)
     absorbed = {}
     if every and not _fits_as_dummies([each.groups.size for each in every.values()], others):
         candidates = {name: effects[name] for name in every}
@@ -83,7 +85,33 @@ def fixed_effects(variables: Variables, large: tuple[Variable, ...], units: int)
         if name not in absorbed
         for level in each.kept
     }
-    return FixedEffects(effects, absorbed, dummies)
+    return FixedEffects(effects, absorbed, dummies | trends)
+
+
+def _trends(variables: Variables) -> dict[Control, Column]:
+    """A slope for each level. Beside that level's own effect, its variable may be centred."""
+    found: dict[Control, Column] = {}
+    for name, variable in variables.terms.trends:
+        slope, term = variables.read[variable], f"{name}[{variable}]"
+        groups = variables.factors[name].groups if name in variables.factors else variables.clusters
+        if not isinstance(slope, Numbers) or len(slope.sources) > 1:
+            raise WordError(
+                f"{term} asks for a linear trend in {variable.text}, which is not a column of "
+                "numbers. Make it one first, such as the year or the number of the period.",
+                variable.text,
+            )
+        if len(found) + groups.size > MOST_COLUMNS:
+            raise WordError(
+                f"{term} needs a column for each of the {groups.size:,} values of {name}, and the "
+                f"limit is {MOST_COLUMNS}. Give the trends to coarser groups.",
+                name,
+            )
+        centred = Stored(slope.sources[0], (slope.summary.low + slope.summary.high) / 2)
+        for level in range(groups.size):
+            found[Control(f"{term}[{level}]", term, True)] = Product(
+                [Dummy(groups, level), centred]
+            )
+    return found
 
 
 def _fits_as_dummies(levels: list[int], others: int) -> bool:

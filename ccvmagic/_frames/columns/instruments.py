@@ -89,13 +89,13 @@ def summarised(instruments: Sequence[Parts], read: Read) -> dict[str, dict[str, 
         for variable, which in parts:
             used[term_of(parts)][variable].add(which)
     found = {
-        term_text(term): dict(_summary(each, levels[each], read) for each in term)
+        term_text(term): dict(summary_column(each, levels[each], read) for each in term)
         for term, levels in used.items()
     }
     return dict(sorted(found.items()))
 
 
-def _summary(variable: Variable, levels: set[int], read: Read) -> tuple[str, Column]:
+def summary_column(variable: Variable, levels: set[int], read: Read) -> tuple[str, Column]:
     parts: list[Parts] = [((variable, level),) for level in sorted(levels)]
     if len(parts) == 1:
         return column_name(parts[0], read), column(parts[0], read)

@@ -36,8 +36,8 @@ def check_meaning(formula: Formula, terms: Terms, read: Read) -> None:
                 text,
             )
     interacted = {each for term in terms.regressors if len(term) > 1 for each in term}
-    involved = {each for term in (terms.effect, *dependents(terms)) for each in term}
-    for variable in involved & interacted:
+    involved = {each for term in (*terms.effects, *dependents(terms)) for each in term}
+    for variable in involved & interacted.union(*terms.effects):
         if variable.coding == "other":
             raise WordError(
                 f"The contrast in {shown(variable.text)} would change what the effect means. "
@@ -47,7 +47,7 @@ def check_meaning(formula: Formula, terms: Terms, read: Read) -> None:
 
 
 def meaning_notes(terms: Terms, read: Read) -> list[str]:
-    if not (others := dependents(terms)):
+    if not (others := [term for term in dependents(terms) if term not in terms.effects]):
         return []
     name, points = term_text(terms.effect), []
     for term in others:

@@ -2,35 +2,76 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from ..._errors import OptionError, WordError, listed, shown, suggestion
+from ..._spec.effects import combination, factors_of
 from ..._spec.expression import parse_expression
 from ..._spec.formula import Formula, factor_columns
-from ..._spec.scanner import scan
 from ..._spec.terms import Term, Unevaluated, Variable, expand, variable
 from ..values.scope import Scope
 
 
 @dataclass(frozen=True)
+class Mention:
+    """A term of the formula, as `effect` names it."""
+
+    term: Term
+    levels: Mapping[Variable, str]  # those of its factors' levels that are named
+    multiple: float = 1.0
+
+
+@dataclass(frozen=True)
+class Request:
+    """One entry of `effect`: a term, or a linear combination."""
+
+    text: str
+    mentions: tuple[Mention, ...]
+
+    @property
+    def is_combination(self) -> bool:
+        return [each.multiple for each in self.mentions] != [1]
+
+
+@dataclass(frozen=True)
 class Terms:
-    outcome: Variable
+    outcomes: tuple[Variable, ...]
     regressors: tuple[Term, ...]
-    effect: Term  # the regressor whose coefficient is wanted
-    levels: Mapping[Variable, str]  # those of its factors' levels that `effect` named
+    requests: tuple[Request, ...]  # with no `effect`, the first regressor, with no text
     instruments: tuple[Term, ...]
     factors: Mapping[str, Term]  # after |, but for the cluster: their columns
     cluster_factor: str | None
+    trends: tuple[
+        tuple[str, Variable], ...
+    ]  # the name of a factor after |, and its slope's variable
+
+    @property
+    def effect(self) -> Term:
+        """The first term whose coefficient is wanted."""
+        return self.requests[0].mentions[0].term
+
+    @property
+    def levels(self) -> Mapping[Variable, str]:
+        return self.requests[0].mentions[0].levels
+
+    @property
+    def effects(self) -> list[Term]:
+        """All such terms."""
+        return list(dict.fromkeys(x.term for request in self.requests for x in request.mentions))
 
     @property
     def treatment(self) -> Variable:
-        """In an interaction, the formula's first variable if it is there, or else its own first."""
-        first = self.regressors[0][0]
-        candidates = [each for each in self.effect if each.coding != "all"] or list(self.effect)
-        return first if first in candidates else candidates[0]
+        return self.by_precedence(self.effect)[0]
+
+    def by_precedence(self, term: Term) -> list[Variable]:
+        """A term's factors, from the one that is most likely the treatment.
+
+        That is the formula's first variable if it is there, or else the term's own first. The
+        factor inside i(year, treat) comes last.
+        """
+        return sorted(term, key=lambda each: (each.coding == "all", each != self.regressors[0][0]))
 
     @property
     def assigned(self) -> tuple[Term, ...]:
@@ -39,7 +80,8 @@ class Terms:
 
     @property
     def variables(self) -> list[Variable]:
-        terms = ((self.treatment,), *self.regressors, *self.instruments)
+        slopes = tuple(slope for _, slope in self.trends)
+        terms = ((self.treatment,), *self.regressors, *self.instruments, slopes)
         return list(dict.fromkeys(each for term in terms for each in term))
 
     @property
@@ -56,35 +98,44 @@ def columns_of(variables: Iterable[Variable]) -> frozenset[str]:
     return frozenset(name for each in variables for name in each.made_from)
 
 
-def resolve(formula: Formula, effect: str | None, cluster: Iterable[str], scope: Scope) -> Terms:
+def resolve(
+    formula: Formula, effect: str | tuple[str, ...] | None, cluster: Iterable[str], scope: Scope
+) -> Terms:
     """`cluster` has the columns whose combinations are the clusters."""
 
     def matched(texts: tuple[str, ...]) -> tuple[Term, ...]:
         terms = (tuple(_matched(each, scope) for each in term) for term in expand(texts))
         return tuple(dict.fromkeys(terms))
 
-    outcome = _matched(variable(formula.outcome), scope)
+    outcomes = tuple(_matched(variable(text), scope) for text in formula.outcomes)
     regressors = matched((formula.treatment, *formula.controls))
     instruments = matched(formula.instruments)
     if not regressors:
         raise WordError("The formula removes every term that it adds.", formula.treatment)
-    if any(outcome == each for term in (*regressors, *instruments) for each in term):
-        message = f"The outcome {shown(outcome.name)} is on both sides of ~. Remove one."
-        raise WordError(message, outcome.name)
-    chosen, levels = (regressors[0], {}) if effect is None else _effect(effect, regressors, scope)
-    if instruments:
+    for outcome in outcomes:
+        if any(outcome == each for term in (*regressors, *instruments) for each in term):
+            message = f"The outcome {shown(outcome.name)} is on both sides of ~. Remove one."
+            raise WordError(message, outcome.name)
+    texts = (effect,) if isinstance(effect, str) else effect or ()
+    requests = tuple(_request(text, regressors, scope) for text in texts)
+    requests = requests or (Request("", (Mention(regressors[0], {}),)),)
+    for chosen in (each.term for request in requests for each in request.mentions if instruments):
         _check_instruments(regressors, matched(formula.controls), chosen, instruments)
 
     factors: dict[str, Term] = {}
-    cluster_factor = None
+    cluster_factor, trends = None, []
     for text in formula.factors:
         columns = tuple(dict.fromkeys(map(scope.names.actual, factor_columns(text) or ())))
         parts = tuple(Variable.of_column(name, categorical=True) for name in columns)
         if set(columns) == set(cluster):
-            cluster_factor = text
-        elif all(set(parts) != set(earlier) for earlier in factors.values()):
-            factors["^".join(factor_columns(text) or ())] = parts
-    return Terms(outcome, regressors, chosen, levels, instruments, factors, cluster_factor)
+            name = cluster_factor = cluster_factor or text
+        else:
+            same = (name for name, earlier in factors.items() if set(parts) == set(earlier))
+            factors.setdefault(name := next(same, "^".join(factor_columns(text) or ())), parts)
+        trends += [(name, _matched(variable(x), scope)) for own, x in formula.trends if own == text]
+    return Terms(
+        outcomes, regressors, requests, instruments, factors, cluster_factor, tuple(trends)
+    )
 
 
 def _matched(each: Variable, scope: Scope) -> Variable:
@@ -109,32 +160,29 @@ def _evaluated(levels: tuple[Any, ...], each: Variable, scope: Scope) -> tuple[A
     return levels
 
 
-def _effect(text: str, terms: tuple[Term, ...], scope: Scope) -> tuple[Term, dict[Variable, str]]:
-    """A level may be written as formulaic or pyfixest print it: C(arm)[T.small] or arm::small."""
+def _request(text: str, terms: tuple[Term, ...], scope: Scope) -> Request:
+    parts = combination(text).items()
+    return Request(text.strip(), tuple(_mention(*each, terms, scope) for each in parts))
+
+
+def _mention(text: str, multiple: float, terms: tuple[Term, ...], scope: Scope) -> Mention:
     wanted: dict[Any, str | None] = {}
     categorical = set()
-    for part in scan(re.sub(r"::([^:]*)", r"[\1]", text)).split(":"):
-        level = re.search(r"\[\0*\]$", part.outline)
-        inner = part.text[level.start() + 1 : -1].removeprefix("T.").strip("'\"") if level else None
-        term, *more = expand([part.text[: level.start() if level else None]])
-        if more:
-            raise OptionError(
-                f"effect is {shown(text)}, which is several terms. Name one of them.", "effect"
-            )
-        for each in term:
-            known = each.column is None or each.column in scope.names
-            expression = (_matched(each, scope) if known else each).expression
-            # In i(year, treat)[2007], the level is the year's.
-            wanted[expression] = inner if each is term[0] else None
-            categorical |= {expression} if each.categorical or wanted[expression] else set()
+    for each, level in factors_of(text):
+        known = each.column is None or each.column in scope.names
+        expression = (_matched(each, scope) if known else each).expression
+        wanted[expression] = level
+        categorical |= {expression} if each.categorical or level else set()
     matching = [term for term in terms if {each.expression for each in term} == set(wanted)]
     if not matching:
         options = [term_text(term) for term in terms]
         hint = suggestion(text, options) or f" Its terms are {listed(options, 12)}."
-        raise OptionError(f"effect is {shown(text)}, which is not in the formula.{hint}", "effect")
+        raise OptionError(
+            f"effect names {shown(text)}, which is not in the formula.{hint}", "effect"
+        )
     # The formula may hold both year and C(year).
     term = max(matching, key=lambda t: {x.expression for x in t if x.categorical} == categorical)
-    return term, {each: name for each in term if (name := wanted[each.expression])}
+    return Mention(term, {x: name for x in term if (name := wanted[x.expression])}, multiple)
 
 
 def _check_instruments(

@@ -15,7 +15,7 @@ from ..._spec.terms import Variable
 from ..backends.table import Summary, Table, Values
 from ..values.converting import Converter
 from ..values.doubts import check_numbers
-from ..values.labels import infinite_label, label_key, label_text
+from ..values.labels import infinite_label, label_key
 from .event_studies import is_indicator
 from .instruments import several_columns
 from .terms import Terms
@@ -34,6 +34,7 @@ class Treatment:
     read: Numbers | Categories
     arm: Groups | None = None  # 1 where treated; None for a dose
     contrast: tuple[str, str] | None = None  # the treated label, then the control label
+    every_arm: bool = False  # whether no one of several arms is named, so that all are wanted
 
 
 def read_treatment(
@@ -60,16 +61,21 @@ def read_treatment(
     references = _references(variable, options.control, converter)
     if not references and options.treated is None and treated is not None:
         references = (labels[levels.order[0]],)  # as in the table that such a name comes from
-    if terms.instruments and len(set(map(_key, labels.tolist()))) > 1 + max(len(references), 1):
+    if terms.instruments and _count(levels) > 1 + max(len(references), 1):
         raise several_columns(terms, labels[levels.order].tolist())
-    found = _arms(variable, levels, treated, references, converter.table)
+    is_asked = references or variable.categorical or terms.requests[0].text
+    every_arm = bool(is_asked) and treated is None and _count(levels) > 1 + max(len(references), 1)
+    if every_arm:
+        references = references or (_first_arm(levels, ()),)
+        treated = _first_arm(levels, references)
+    found = _arms(variable, levels, treated, references, converter.table, every_arm)
     if len(found.labels) > 4 and values.is_number and not variable.categorical:
         converter.notes += [_read_as_arms(variable)] * (options.treated is None)
     arm, size = found.groups, found.groups.size
     arm = arm if size == 2 else converter.table.recoded(arm, (np.arange(size) == 1) * 1, 2)
     is_number = values.is_number and not variable.categorical or is_indicator(variable, terms)
     read = Numbers.of_arm(arm) if size == 2 and is_number else found
-    return Treatment(read, arm, (found.name(1), found.name(0)))
+    return Treatment(read, arm, (found.name(1), found.name(0)), every_arm)
 
 
 def as_indicator(values: Values, converter: Converter) -> Numbers | None:
@@ -93,7 +99,7 @@ def has_plain_labels(contrast: tuple[str, str]) -> bool:
 
 def _treated(terms: Terms, options: Options) -> Any:
     level = terms.levels.get(terms.treatment)
-    if options.treated is None or level is None or _key(level) == _key(options.treated):
+    if options.treated is None or level is None or arm_key(level) == arm_key(options.treated):
         return level if options.treated is None else options.treated
     raise OptionError(
         f"effect names the arm {shown(level)}, but treated is {shown(options.treated)}. Give one "
@@ -103,7 +109,7 @@ def _treated(terms: Terms, options: Options) -> Any:
 
 
 def _references(variable: Variable, control: Any, converter: Converter) -> tuple[Any, ...]:
-    if control is None or _key(control) in map(_key, variable.references):
+    if control is None or arm_key(control) in map(arm_key, variable.references):
         return variable.references or (control,) * (control is not None)
     if variable.references and variable.references != variable.levels[:1]:
         converter.notes.append(
@@ -113,13 +119,34 @@ def _references(variable: Variable, control: Any, converter: Converter) -> tuple
     return (control,)
 
 
+def _count(levels: Categories) -> int:
+    return len(set(map(arm_key, levels.labels.tolist())))
+
+
+def _first_arm(levels: Categories, references: tuple[Any, ...]) -> Any:
+    """An infinite event time marks the never treated, who are no arm."""
+    labels, passed = (
+        levels.labels[levels.order].tolist(),
+        {*map(arm_key, references), -np.inf, np.inf},
+    )
+    return next((each for each in labels if arm_key(each) not in passed), labels[0])
+
+
 def _arms(
-    variable: Variable, levels: Categories, treated: Any, references: tuple[Any, ...], table: Table
+    variable: Variable,
+    levels: Categories,
+    treated: Any,
+    references: tuple[Any, ...],
+    table: Table,
+    in_order: bool,
 ) -> Categories:
-    """The control arm, the treated arm, then the others. Several references become one arm."""
+    """The control arm, the treated arm, then the others. Several references become one arm.
+
+    The others are sorted, or with `in_order` as the column's own categories have them.
+    """
     labels = levels.labels.tolist()
     # Of several spellings of one arm, the same one is shown whatever the order of the rows.
-    arms = {_key(each): each for each in sorted(labels, key=lambda x: str(x).strip())}
+    arms = {arm_key(each): each for each in sorted(labels, key=lambda x: str(x).strip())}
     arms = {key: arms[key] for key in sorted(arms, key=lambda key: (isinstance(key, str), key))}
     if not variable.categorical and (np.inf in arms or -np.inf in arms):
         raise infinite_label(variable.name)
@@ -137,8 +164,9 @@ def _arms(
     controls = list(dict.fromkeys(controls))
     distinct = {key: label for key, label in arms.items() if key not in controls[1:]}
     pair = _pair(variable, distinct, chosen, controls[0] if controls else None)
-    keys = [*pair, *(key for key in distinct if key not in pair)]
-    codes = np.array([keys.index(key) if key in keys else 0 for key in map(_key, labels)])
+    others = dict.fromkeys(arm_key(labels[each]) for each in levels.order) if in_order else distinct
+    keys = [*pair, *(key for key in others if key in distinct and key not in pair)]
+    codes = np.array([keys.index(key) if key in keys else 0 for key in map(arm_key, labels)])
     return Categories(
         table.recoded(levels.groups, codes, len(keys)),
         pd.Index([arms[key] for key in keys], dtype=object),
@@ -147,21 +175,21 @@ def _arms(
     )
 
 
-def _key(label: Any) -> float | str:
+def arm_key(label: Any) -> float | str:
     """A date is the same arm with or without its midnight."""
     key = label_key(label)
     return key.removesuffix(" 00:00:00") if isinstance(key, str) else key
 
 
 def _among(arms: dict[Any, Any], label: Any, variable: Variable, option: str) -> Any:
-    if _key(label) not in arms:
+    if arm_key(label) not in arms:
         raise TooFewValues(
             f"The {option} {'level' if option == 'reference' else 'arm'} is given as "
             f"{shown(label)}, but the labels of {shown(variable.name)} are "
             f"{listed(list(arms.values()), 12)}. Give one of those.",
             option,
         )
-    return _key(label)
+    return arm_key(label)
 
 
 def _read_as_arms(variable: Variable) -> str:
@@ -193,7 +221,7 @@ def _as_dose(
         usual = int(counts[:2].sum()) * (len(found) <= _FEW_VALUES)
     mostly = usual >= _MOSTLY * table.size
     if variable.column is not None and summary.whole and (mostly or len(set(keys)) <= 4):
-        arms = " For arms, give `treated` and `control`." * (not terms.instruments)
+        arms = " For arms, give `control`, and `treated` for one of them." * (not terms.instruments)
         raise WordError(
             f"The treatment {shown(name)} has the values {listed(sorted(found), 6)}: a dose, "
             f"several arms, or stray codes. For a dose write I({variable}).{arms} Set codes for "
@@ -223,17 +251,11 @@ def _pair(variable: Variable, arms: dict[Any, Any], treated: Any, control: Any) 
     if treated is not None and control is not None:
         return control, treated
     others = [key for key in arms if key not in (treated, control)]
-    if len(arms) > 2 and variable.references:
-        raise WordError(
-            f"The term {shown(variable.text)} has the levels {listed(labels, 12)}. Name the one "
-            f"whose effect you want, as in `effect = {variable}[{label_text(arms[others[-1]])}]`.",
-            name,
-        )
     if len(arms) > 2:
         raise WordError(
-            f"The treatment {shown(name)} has the values {listed(labels, 12)}. Name the two arms "
-            "to compare with `treated` and `control`; the others stay in as dummies. Set codes "
-            "for missing values to NaN.",
+            f"The treatment {shown(name)} has the values {listed(labels, 12)}. Name the control "
+            "arm with `control`, for the effect of every other arm. Name two arms with `treated` "
+            "and `control` for that one comparison. Set codes for missing values to NaN.",
             name,
         )
     if len(others) == 1:

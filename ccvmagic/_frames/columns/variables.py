@@ -105,7 +105,7 @@ class Variables:
     scope: Scope
     rows: Rows
     clusters: Groups
-    outcome: Numbers
+    outcomes: tuple[Numbers, ...]
     read: Read  # those of the regressors and the instruments
     factor_parts: Mapping[Variable, Categories]  # the columns after |
     factors: Mapping[str, Categories]  # and the factors that they make

@@ -1,0 +1,144 @@
+"""Find a table's cells, and combinations of them, by any spelling that `effect` takes."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._core.variance.joint import independent
+from .._errors import ClusterSEError, listed, shown, suggestion
+from .._frames.columns.treatment import arm_key, is_treated_label
+from .._frames.description import Coefficient
+from .._spec.effects import combination, factors_of
+from .._spec.scanner import column_name
+from .table import TableView
+from .view import View
+
+
+class NotInTable(ClusterSEError, KeyError):
+    __str__ = ValueError.__str__
+
+
+def cells_at(table: TableView, key: Any) -> list[View]:
+    """A key is an outcome, an effect, a pair of those, a position, a slice, or a list of keys."""
+    if isinstance(key, slice):
+        return _some(list(table.views[key]), key)
+    if isinstance(key, numbers.Integral) and not isinstance(key, bool):
+        if not -len(table.views) <= int(key) < len(table.views):
+            raise IndexError(f"The table has {len(table.views)} cells, so there is no cell {key}.")
+        return [table.views[int(key)]]
+    if isinstance(key, tuple) and len(key) == 2:
+        return cells_at(table.only(cells_at(table, key[0])), key[1])
+    if isinstance(key, str):
+        return _named(table, key)
+    if not isinstance(key, list) and np.ndim(key) != 1 or isinstance(key, tuple):
+        raise NotInTable(
+            "A table takes an outcome, an effect, a pair of those or a list; this is "
+            f"{shown(key)}. "
+            'For several effects, write results[["a", "b"]].'
+        )
+    views = _some([view for each in key for view in cells_at(table, each)], key)
+    seen = set()
+    for view in views:
+        if (cell := (view.analysis.formula.outcome, view.analysis.effect.weights)) in seen:
+            raise ClusterSEError(
+                f"The list names {shown(view.analysis.effect.name)} twice. Keep one."
+            )
+        seen.add(cell)
+    outcomes = list(dict.fromkeys(each.analysis.formula.outcome for each in views))
+    return sorted(views, key=lambda each: outcomes.index(each.analysis.formula.outcome))
+
+
+def weights_of(table: TableView, multiples: Mapping[str, float]) -> Array:
+    """For a table of one outcome: a sum of names, as a combination of the coefficients."""
+    total = np.zeros(table.weights.shape[1])
+    for name, multiple in multiples.items():
+        if len(found := _rows(table, name)) > 1:
+            names = listed([each for each, _ in found], 8)
+            raise ClusterSEError(f"{shown(name)} stands for several effects: {names}. Name one.")
+        total += multiple * found[0][1]
+    return total
+
+
+def term_weights(table: TableView, name: str) -> Array:
+    """A row for each of the effects that the name stands for."""
+    return np.array([weights for _, weights in _rows(table, name)])
+
+
+def _some(views: list[View], key: Any) -> list[View]:
+    if not views:
+        raise NotInTable(f"{shown(key)} chooses none of the table's cells.")
+    return views
+
+
+def _named(table: TableView, key: str) -> list[View]:
+    for outcome, own in table.by_outcome.items():
+        if (column_name(key) or key).replace(" ", "") == outcome.replace(" ", ""):
+            return list(own.views)
+    found, refusal = [], None
+    for own in table.by_outcome.values():
+        try:
+            found += [own.combined(*each) for each in _rows(own, key)]
+        except NotInTable as error:  # another outcome may have that level
+            refusal = error
+    if refusal and not found:
+        outcomes = list(table.by_outcome)
+        raise NotInTable(
+            f"{refusal}{f' Its outcomes are {listed(outcomes, 12)}.' * (len(outcomes) > 1)}"
+        )
+    return found
+
+
+def _rows(table: TableView, text: str) -> list[tuple[str, Array]]:
+    """The name and the weights of each effect that the text stands for."""
+    if text in table.effects:
+        return [(text, table.weights[table.effects.index(text)])]
+    coefficients = table.cell.analysis.about.coefficients
+    each_alone, multiples = np.eye(len(coefficients)), combination(text)
+    places = {
+        name: [place for place, each in enumerate(coefficients) if _is_meant(name, each)]
+        for name in multiples
+    }
+    unknown = next((name for name, found in places.items() if not found), None)
+    if list(multiples.values()) == [1]:
+        rows = [(coefficients[x].name, each_alone[x]) for found in places.values() for x in found]
+    elif several := next((name for name, found in places.items() if len(found) > 1), None):
+        names = listed([coefficients[each].name for each in places[several]], 8)
+        raise ClusterSEError(f"{shown(several)} stands for several effects: {names}. Name one.")
+    else:
+        rows = [
+            (text, sum(by * each_alone[places[name]].sum(axis=0) for name, by in multiples.items()))
+        ]  # type: ignore[list-item]
+    rank = len(independent(table.weights))
+    rows = [
+        x for x in rows if x[1].any() and len(independent(np.vstack([table.weights, x[1]]))) == rank
+    ]
+    if unknown or not rows:
+        name = unknown or text
+        hint = suggestion(name, table.effects)
+        raise NotInTable(
+            f"The table has no effect {shown(name)}.{hint} Its effects are "
+            f"{listed(table.effects, 12)}."
+        )
+    return rows
+
+
+def _is_meant(name: str, coefficient: Coefficient) -> bool:
+    try:
+        wanted = {variable.expression: level for variable, level in factors_of(name)}
+    except ClusterSEError:
+        return False
+
+    def is_same(level: str, own: str | None) -> bool:
+        if own is None:
+            return False
+        return arm_key(level) == arm_key(own) or is_treated_label(level) and is_treated_label(own)
+
+    levels = coefficient.levels
+    if wanted.keys() != levels.keys():
+        return False
+    return all(level is None or is_same(level, levels[each]) for each, level in wanted.items())

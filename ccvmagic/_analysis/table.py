@@ -1,0 +1,193 @@
+"""A table of effects at one setting of q, p, estimator and correction. It reads no rows."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._core.variance.joint import band_tail, holm
+from .._core.variance.variances import covariances
+from .._errors import ClusterSEError, listed
+from .._frames.description import Effect, Period
+from .._spec.formula import Formula
+from .._spec.scanner import column_name
+from .advice import Advised, advise
+from .analysis import Analysis
+from .view import Family, View
+
+
+@dataclass(frozen=True, eq=False)
+class TableView:
+    views: tuple[View, ...]
+    chosen: int = 0  # the cell that a panel shows in full
+    pending: bool = False  # whether that cell's bootstrap is still awaited
+
+    @classmethod
+    def of(cls, cells: Sequence[Analysis]) -> TableView:
+        # With population_clusters, the outcome with the fewest clusters gives the smallest q.
+        views = sorted(map(View.of, cells), key=lambda each: each.q)
+        first = replace(views[0], family=Family(tuple(cells)))
+        return cls(tuple(map(first.beside, cells)))
+
+    def at(
+        self, fixed_effects: bool | None = None, *, chosen: int | None = None, **given: Any
+    ) -> TableView:
+        views = [each.at(fixed_effects, **given) for each in self.views]
+        q = min(each.q for each in views)
+        return TableView(
+            tuple(replace(x, q=q) for x in views), self.chosen if chosen is None else chosen
+        )
+
+    def moved(self, q: float, *, pending: bool) -> TableView:
+        """Where the slider puts it."""
+        return TableView(tuple(x.moved(q, pending=False) for x in self.views), self.chosen, pending)
+
+    def only(self, views: Iterable[View]) -> TableView:
+        return TableView(tuple(views))
+
+    @cached_property
+    def cell(self) -> View:
+        view = self.views[self.chosen]
+        return replace(view, pending=True) if self.pending else view
+
+    @property
+    def key(self) -> Hashable:
+        """Which cells it has."""
+        return tuple((outcome_of(each), each.analysis.effect) for each in self.views)
+
+    @property
+    def formula(self) -> Formula:
+        outcomes = dict.fromkeys(each.analysis.formula.outcome for each in self.views)
+        return replace(
+            self.cell.analysis.formula_with(self.cell.fixed_effects), outcomes=tuple(outcomes)
+        )
+
+    @property
+    def is_narrowed(self) -> bool:
+        """Whether it lacks effects that the call asked for, or has others."""
+        return self.effects != [each.name for each in self.cell.analysis.about.effects]
+
+    @cached_property
+    def effects(self) -> list[str]:
+        return list(dict.fromkeys(each.analysis.effect.name for each in self.views))
+
+    @cached_property
+    def by_outcome(self) -> dict[str, TableView]:
+        found: dict[str, list[View]] = {}
+        for view in self.views:
+            found.setdefault(outcome_of(view), []).append(view)
+        return {name: self if len(found) == 1 else self.only(each) for name, each in found.items()}
+
+    @cached_property
+    def answers(self) -> list[Advised]:
+        return [advise(each).answer for each in self.views]
+
+    @cached_property
+    def trusted(self) -> View | None:
+        """A cell that has the table's method."""
+        return next((each for each in self.views if advise(each).is_trusted), None)
+
+    @cached_property
+    def p_holm(self) -> Array:
+        return holm(np.array([each.p_value for each in self.answers]))
+
+    @cached_property
+    def bands(self) -> Array:
+        """(cells, 2). The band is simultaneous over each outcome's effects."""
+        if len(self.by_outcome) > 1:
+            parts = self.by_outcome.values()
+            found = {
+                x: band for each in parts for x, band in zip(each.views, each.bands, strict=True)
+            }
+            return np.array([found[each] for each in self.views])
+        bands = np.full((len(self.views), 2), np.nan)
+        known = np.flatnonzero([advise(each).is_trusted for each in self.views])
+        if len(known):
+            covariance = self.covariance()[np.ix_(known, known)]
+            misses = band_tail(covariance, self.cell.level, self.cell.analysis.options.seed)
+        for place in known:
+            advice = advise(view := self.views[place])
+            reach = (
+                advice.source(view).critical_value(advice.method, misses) * advice.answer.std_error
+            )
+            bands[place] = view.estimate - reach, view.estimate + reach
+        return bands
+
+    @cached_property
+    def periods(self) -> list[Period] | None:
+        """Each cell's place in time, if all are columns of one term with an ordered factor."""
+        own = [each.analysis.coefficient for each in self.views]
+        if len({each and each.term for each in own}) > 1:
+            return None
+        periods = [each.period for each in own if each and each.period]
+        return periods if len(periods) == len(own) else None
+
+    @property
+    def is_event_study(self) -> bool:
+        return self.periods is not None and self.periods[0].is_time and len(self.effects) > 1
+
+    def side(self, sign: int) -> TableView:
+        """The periods after the reference, or with a negative sign those before it. It may be
+        empty.
+        """
+        pairs = zip(self.views, self.periods or (), strict=True)
+        return self.only(
+            view for view, period in pairs if sign * (period.time - period.reference) > 0
+        )
+
+    def one_outcome(self, wanted: str) -> TableView:
+        if len(names := list(self.by_outcome)) > 1:
+            raise ClusterSEError(
+                f"{wanted} is for the effects on one outcome, and this table has {listed(names)}. "
+                f"Choose one first, as in results[{names[0]!r}]."
+            )
+        return self
+
+    # What follows is for one outcome.
+
+    @cached_property
+    def weights(self) -> Array:
+        """Each cell's effect, as a combination of the regression's coefficients."""
+        return np.array([each.analysis.effect.weights for each in self.views])
+
+    def covariance(self, method: str | None = None) -> Array:
+        """The recommended one, or a method's under the table's own correction."""
+        source, blank = self.cell, np.ones(len(self.views))
+        if method is None:
+            blank = np.where([advise(each).is_trusted for each in self.views], 1, np.nan)
+            advice = advise(source := self.trusted or source)
+            source, method = advice.source(source), advice.method
+        whole = source.analysis.joint.fitted[source.fixed_effects]
+        found = covariances(
+            whole.model.combined(self.weights),
+            whole.setting,
+            q=source.q,
+            p=source.p,
+            ssc=source.ssc,
+        )
+        return np.asarray(found.value[method] * np.outer(blank, blank))
+
+    def combined(self, name: str, weights: Array) -> View:
+        """The cell for a combination of the regression's coefficients."""
+        effect = Effect(name, tuple(weights.tolist()))
+        same = (each for each in self.views if each.analysis.effect.weights == effect.weights)
+        return next(same, None) or self.cell.beside(self.cell.analysis.of_effect(effect))
+
+    def mean(self) -> View:
+        first, *_, last = self.effects * 2
+        name = (
+            f"the mean of {first} to {last}"
+            if self.periods
+            else f"the mean of {', '.join(self.effects)}"
+        )
+        return replace(self.combined(name, self.weights.mean(axis=0)), pending=False)
+
+
+def outcome_of(view: View) -> str:
+    """Its name, without backticks."""
+    return column_name(text := view.analysis.formula.outcome) or text

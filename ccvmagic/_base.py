@@ -1,0 +1,135 @@
+"""What one result and a table of them have in common."""
+
+from __future__ import annotations
+
+import os
+from typing import IO, TYPE_CHECKING, Any, Generic, NoReturn, TypeVar
+
+from ._analysis.advice import advise
+from ._analysis.table import TableView
+from ._analysis.view import View
+from ._errors import ClusterSEError, listed, shown, suggestion
+from ._report import words
+
+if TYPE_CHECKING:
+    from ipywidgets import VBox
+
+Viewed = TypeVar("Viewed", View, TableView)
+Self = TypeVar("Self", bound="Base[Any]")
+
+
+class Base(Generic[Viewed]):
+    __slots__ = ("_view", "__weakref__")
+    _view: Viewed
+
+    def __init__(self, view: Viewed) -> None:
+        object.__setattr__(self, "_view", view)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("A result cannot be changed. at(q=..., p=...) gives another.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError("A result cannot be changed.")
+
+    def __reduce__(self) -> tuple[Any, tuple[Viewed]]:
+        return type(self), (self._view,)
+
+    @property
+    def q(self) -> float:
+        """The share of the population's clusters that are in the sample."""
+        return self._view.cell.q
+
+    @property
+    def p(self) -> float:
+        """The share of each sampled cluster's units that are in the sample."""
+        return self._view.cell.p
+
+    @property
+    def level(self) -> float:
+        return self._view.cell.level
+
+    @property
+    def ssc(self) -> str:
+        """The small-sample convention."""
+        return self._view.cell.ssc
+
+    @property
+    def fixed_effects(self) -> bool:
+        return self._view.cell.fixed_effects
+
+    @property
+    def assigned_to(self) -> str | None:
+        """The level of assignment, as it was given."""
+        return self._view.cell.analysis.about.assigned_to
+
+    def at(
+        self: Self,
+        q: float | None = None,
+        p: float | None = None,
+        *,
+        population_clusters: int | None = None,
+        level: float | None = None,
+        ssc: str | None = None,
+        fixed_effects: bool | None = None,
+        qk: float | None = None,
+        pk: float | None = None,
+    ) -> Self:
+        """What a fresh call with these options and the same seed would give."""
+        shares = {"q": q, "qk": qk, "p": p, "pk": pk, "population_clusters": population_clusters}
+        return type(self)(self._view.at(fixed_effects, level=level, ssc=ssc, **shares))
+
+    def panel(self) -> VBox:
+        """The interactive panel. Its `result` follows the controls."""
+        from ._notebook.panel import Panel
+
+        return Panel(self._view, type(self))
+
+    def to_html(self, path: str | os.PathLike[str] | IO[Any] | None = None) -> str | None:
+        """A page with a working q slider, which needs no Python and no network.
+
+        It is written to `path`, which may be an open file, or returned as text if there is none.
+        """
+        from ._report.page import document, save
+
+        if path is None:
+            return document(self._view)
+        save(document(self._view), path)
+        return None
+
+    def _method(self, method: str) -> str:
+        methods = self._view.cell.methods
+        if not (isinstance(method, str) and method in methods):
+            hint = suggestion(str(method), methods)
+            raise ClusterSEError(
+                f"method must be one of {listed(methods)}; it is {shown(method)}.{hint}"
+            )
+        return method
+
+    # maketables has room for one standard error: it gets the advised one, and names it.
+
+    def __maketables_stat__(self, key: str) -> Any:
+        view = getattr(self._view, "trusted", None) or self._view.cell
+        design, se_type = view.analysis.design, words.advised_label(view)
+        stats = {"N": design.rows, "n_clusters": design.clusters, "se_type": se_type}
+        return (stats | {"q": self.q, "p": self.p, "ssc": advise(view).answer.ssc}).get(key)
+
+    @property
+    def __maketables_depvar__(self) -> str:
+        return words.plain(self._view.cell.analysis.formula.outcome)
+
+    @property
+    def __maketables_fixef_string__(self) -> str | None:
+        return "+".join(words.fixed_effects(self._view.cell)) or None
+
+    @property
+    def __maketables_vcov_info__(self) -> dict[str, str]:
+        cluster = advise(self._view.cell).answer.cluster
+        return {"vcov_type": self.__maketables_stat__("se_type"), "clustervar": cluster}
+
+    @property
+    def __maketables_default_stat_keys__(self) -> list[str]:
+        return ["N", "n_clusters", "se_type", "q", "ssc"]
+
+    @property
+    def __maketables_stat_labels__(self) -> dict[str, str]:
+        return {"n_clusters": "Clusters", "ssc": "Small-sample convention"}

@@ -1,0 +1,77 @@
+"""Row-by-row arithmetic on many columns at once, which in memory is done by BLAS."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from .interface import Block, Column, Combination, Groups, Rows, Sides, Value
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """Several combinations of the same columns, each of which is then read only once."""
+
+    parts: Sequence[Column]
+    loadings: Array  # (combinations, parts)
+    tables: Sequence[tuple[Groups, Array]]  # each (combinations, groups)
+
+    @classmethod
+    def of(cls, combinations: Sequence[Combination]) -> Mixture:
+        loadings = [{part: by for by, part in each.parts} for each in combinations]
+        tables = [dict(each.tables) for each in combinations]
+        parts = list(dict.fromkeys(part for each in loadings for part in each))
+        factors = dict.fromkeys(groups for each in tables for groups in each)
+        return cls(
+            parts,
+            np.array([[each.get(part, 0.0) for part in parts] for each in loadings]),
+            [(x, np.array([each.get(x, np.zeros(x.size)) for each in tables])) for x in factors],
+        )
+
+    def __call__(self, block: Block) -> list[Value]:
+        found = []
+        for number, value in enumerate(block.mix(self.loadings, [x(block) for x in self.parts])):
+            for groups, table in self.tables:
+                value += block.look_up(groups, table[number])
+            found.append(block.keep(value))
+        return found
+
+
+def mixed_term_by_term(
+    block: Block, matrix: Array, values: Sequence[Value], groups: Groups | None
+) -> list[Value]:
+    """`Block.mix`, by way of the block's other operations."""
+    found = []
+    for row in np.moveaxis(matrix, -2, 0):
+        terms = [
+            value * (float(entry) if groups is None else block.look_up(groups, entry))
+            for entry, value in zip(row.T, values, strict=True)
+            if entry.any()
+        ]
+        found.append(block.keep(sum(terms[1:], terms[0])) if terms else 0.0)
+    return found
+
+
+def grams(rows: Rows, by: Groups | None, terms: Sides, count: int, width: int) -> Array:
+    """Σ weight × v v' for each of `count` weights, and the same `width` columns v.
+
+    `terms` gives the weights, then the columns. The result is (groups, count, width, width).
+    """
+    first, second = (each.tolist() for each in np.triu_indices(width))
+    by_pairs = 2 * count >= width
+
+    def sides(block: Block) -> tuple[Sequence[Value], Sequence[Value]]:
+        weights, values = terms(block)
+        if by_pairs:
+            return weights, [values[i] * values[j] for i, j in zip(first, second, strict=True)]
+        return [weight * value for weight in weights for value in values], values
+
+    found = rows.cross(by, sides)
+    if not by_pairs:
+        return found.reshape(-1, count, width, width)
+    whole = np.empty((len(found), count, width, width))
+    whole[:, :, first, second] = whole[:, :, second, first] = found
+    return whole

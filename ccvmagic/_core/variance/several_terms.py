@@ -1,0 +1,126 @@
+"""The models of a regression with several assigned terms, from a matrix of scores."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array, ratio
+from ..fit.problem import Problem
+from ..fit.regression import Regression
+from ..fit.scatter import Cells
+from ..rows.interface import Block, Terms, Value, sums, weighted
+from ..rows.matrices import grams
+from .model import Model
+from .plan import Plan, plane_ccvs
+from .planes import Columns, by_cluster
+from .splitfree_ccv import SplitFreeCCV, moderators_of
+
+# Beyond a plane this wide, or this many values in the planes of all clusters or units, every
+# cluster enters whole.
+MOST_WIDTH = 64
+_MOST_VALUES = 4e7
+
+
+def several_term_models(
+    problem: Problem, cells: Cells, regression: Regression, plan: Plan
+) -> list[Model]:
+    values = regression.basis_and_residuals(problem, cells)
+    problem = replace(problem, rows=plan.without_singletons(problem.rows))
+    scores = _Scores(problem, regression, values)
+    ccvs, slopes = _planes(problem, regression, values, scores.kappa, plan)
+    effects = regression.effects
+    return [
+        Model(
+            regression=regression,
+            estimates=regression.estimates[outcome],
+            robust=scores.robust[outcome],
+            unit=scores.unit[outcome],
+            scores=scores.of_clusters[outcome],
+            unit_shares=_shares(scores.unit_terms[outcome]),
+            information=_shares(scores.information),
+            slopes=slopes[outcome] @ effects.T,
+            effective_units=scores.effective_units,
+            is_exact=bool(scores.squares[outcome] <= regression.rounding[outcome]),
+            splitfree=ccv.combined(effects),
+        )
+        for outcome, ccv in enumerate(ccvs)
+    ]
+
+
+class _Scores:
+    """Sums of ω A Û, for the columns A whose Σ ω A y are the effects. Making one reads the rows."""
+
+    def __init__(self, problem: Problem, regression: Regression, values: Terms) -> None:
+        self._influence, self._values = regression.effects, values
+        effects, outcomes = len(self._influence), len(regression.residuals)
+        rows, clusters, units = problem.rows, problem.clusters, problem.units
+
+        def terms(block: Block) -> Iterator[Value]:
+            levers, residuals = self._columns(block)
+            yield weighted(block, 1.0, 1 if units else 2)
+            yield from (weighted(block, each * each) for each in residuals)
+            for lever in levers:
+                pull = weighted(block, lever)
+                noise = pull * pull
+                yield pull * lever
+                yield from [noise] * rows.weighted
+                yield from [] if units else [noise * noise]
+                for score in (pull * each for each in residuals):
+                    yield from [score] if units else [score, score * score]
+
+        def squared(block: Block) -> tuple[list[Value], Sequence[Value]]:
+            levers, residuals = self._columns(block)
+            return [weighted(block, each * each, 2) for each in residuals], levers
+
+        self.robust = self.unit = grams(rows, None, squared, outcomes, effects)[0]
+        found = sums(rows, [units.groups if units else clusters], terms)
+        self.squares = found[1 : 1 + outcomes].sum(axis=1)
+        # Each is (units or clusters, effects).
+        information, *rest = (
+            found[1 + outcomes :].reshape(effects, -1, found.shape[1]).transpose(1, 2, 0)
+        )
+        noise = rest.pop(0) if rows.weighted else information
+        if units:
+            home = units.cell % clusters.size
+            self.kappa, fourth = np.bincount(home, found[0] ** 2), noise**2
+            self.unit = np.array([each.T @ each for each in rest])
+            self.information = by_cluster(information, home, clusters.size)
+            self.of_clusters = [by_cluster(each, home, clusters.size) for each in rest]
+            self.unit_terms = [by_cluster(each**2, home, clusters.size) for each in rest]
+        else:
+            self.kappa, self.information, fourth = found[0], information, rest[0]
+            self.of_clusters = [each.copy() for each in rest[1::2]]
+            self.unit_terms = rest[2::2]
+        # If errors are alike, a unit's score has a variance in proportion to its Σ ω² A².
+        self.effective_units = noise.sum(axis=0) ** 2 / fourth.sum(axis=0)
+
+    def _columns(self, block: Block) -> tuple[Sequence[Value], list[Value]]:
+        values, assigned = list(self._values(block)), self._influence.shape[1]
+        return block.mix(self._influence, values[:assigned]), values[assigned:]
+
+
+def _planes(
+    problem: Problem, regression: Regression, values: Terms, squared_sizes: Array, plan: Plan
+) -> tuple[list[SplitFreeCCV], list[Array]]:
+    """Each outcome's CCV and its clusters' slopes, for the coefficients on Z."""
+    assigned = [problem.assigned[each] for each in regression.assigned]
+    columns, units = Columns(moderators_of(assigned), values, len(assigned)), problem.units
+    width, size = 1 + len(columns.moderators) + len(assigned), problem.clusters.size
+    steady = units if units and not units.periods else None
+    groups = steady.groups if steady else problem.clusters
+    if plan.whole_clusters or width > MOST_WIDTH or groups.size * width**2 > _MOST_VALUES:
+        count, whole = len(regression.residuals), SplitFreeCCV.all_whole(size, len(assigned))
+        return [whole] * count, [np.full((size, len(assigned)), np.nan)] * count
+    of_clusters, of_units = columns.products(problem, groups), None
+    if steady:
+        of_clusters, of_units = by_cluster(of_clusters, steady.cell % size, size), of_clusters
+    kappa = squared_sizes / of_clusters[:, 0, 0].sum() ** 2
+    ccvs, slopes = plane_ccvs(problem, regression, columns, of_clusters, of_units, kappa, plan.kept)
+    return ccvs, [np.where(each.bears[:, None], each.slopes, np.nan) for each in slopes]
+
+
+def _shares(values: Array) -> Array:
+    return ratio(values, values.sum(axis=0))

@@ -1,0 +1,144 @@
+"""Which columns the design hands out together, and which fixed traits multiply them.
+
+Each cluster's plane needs them all. Otherwise it would take one term's effect for another's, or
+for noise.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from ..._core.fit.problem import Units
+from ..._core.rows.interface import Block, Column, Dummy, Value, sums
+from ..._spec.terms import Variable
+from ..units import squares_within
+from .event_studies import is_named_as_time
+from .instruments import summary_column
+from .layout import Parts, column, product_of, term_of
+from .regressors import Regressors
+from .variables import Categories, Numbers, Variables
+
+# That two 0/1 columns never meet is evidence of arms once chance would have them meet this often.
+_FEWEST_MEETINGS = 5
+
+
+def with_assigned(regressors: Regressors, variables: Variables, units: Units | None) -> Regressors:
+    terms, read = variables.terms, variables.read
+    if terms.instruments:
+        return regressors
+
+    @cache
+    def is_time(variable: Variable) -> bool:
+        """Whether it is the same for all of a cluster's units in a period."""
+        if units is None or units.periods is None:
+            return False
+        values = summary_column(variable, set(read[variable].kept), read)[1]
+        return not squares_within(variables.rows, units.periods, [values]).any()
+
+    def treatment_of(term: tuple[Variable, ...]) -> Variable:
+        candidates = terms.by_precedence(term)
+        return next((x for x in candidates if len(term) == 1 or not is_time(x)), candidates[0])
+
+    treatments = {treatment_of(term) for term in terms.effects}
+    every = [regressors.effect, *regressors.controls.values()]
+    moving = {x for parts in every for x in term_of(parts) if _moves(x, treatments, variables)}
+    found = [parts for parts in every if not moving.isdisjoint(term_of(parts))]
+    arms = _typed_out_arms(
+        regressors.effect, [x for x in every if x not in found], variables, units
+    )
+    found += [parts for parts in arms if not is_time(parts[0][0])]
+    if len(found) == 1:
+        return regressors
+    assigned = {
+        parts: tuple(x for x in parts if len(parts) > 1 and not (x[0] in moving or is_time(x[0])))
+        for parts in found
+    }
+    kind = "arms" if regressors.kind == "binary" else regressors.kind
+    return replace(regressors, kind=kind, assigned=assigned)
+
+
+def control_group(variables: Variables, regressors: Regressors) -> tuple[Column | None, str]:
+    """1 for the rows with no treatment, and that condition in words. A dose has no such group."""
+    terms, read = variables.terms, variables.read
+    alone = [term[0] for term in terms.instruments or terms.effects if len(term) == 1]
+    arms = [x[0][0] for x in regressors.assigned if len(x) == 1 and regressors.kind == "arms"]
+    # In post:treat, the control group is that of treat.
+    factors = sorted(
+        terms.by_precedence(terms.assigned[0]), key=lambda x: x.coding == "all" or _is_when(x)
+    )
+    untreated: list[Column] = []
+    conditions = []
+    for variable in dict.fromkeys([*alone, *arms] if alone else factors[:1]):
+        if isinstance(found := read[variable], Categories) and not terms.instruments:
+            untreated.append(Dummy(found.groups, found.order[0]))
+            conditions.append(f"{variable.name} = {found.name(found.order[0])}")
+        elif isinstance(found, Numbers) and found.summary.binary:
+            own = regressors.wanted.get(((variable, 0),))
+            untreated.append(partial(_is_zero, found.column(0, alone=False)))
+            conditions.append(f"{variable.name} = {own.contrast[1] if own and own.contrast else 0}")
+    return (product_of(untreated), " and ".join(conditions)) if untreated else (None, "")
+
+
+def _is_when(variable: Variable) -> bool:
+    return any(
+        is_named_as_time(name) or re.match("post|after", name, re.I) for name in variable.made_from
+    )
+
+
+def _is_zero(values: Column, block: Block) -> Value:
+    return 1 - values(block)
+
+
+def _moves(variable: Variable, treatments: Iterable[Variable], variables: Variables) -> bool:
+    """Whether it is made from a treatment, as a square or a lag is.
+
+    A dose may be written as I(dose) or log(dose). But `educ` does not move with I(educ > 12).
+    """
+    for each in treatments:
+        found = variables.read[each]
+        is_dose = isinstance(found, Numbers) and not found.summary.binary
+        is_column = each.column is not None or is_dose and len(each.made_from) == 1
+        if variable == each or is_column and each.made_from <= variable.made_from:
+            return True
+    return False
+
+
+def _typed_out_arms(
+    effect: Parts, controls: list[Parts], variables: Variables, units: Units | None
+) -> list[Parts]:
+    """The 0/1 controls that exclude a 0/1 treatment and each other, and vary within clusters."""
+    read, rows = variables.read, variables.rows
+
+    def is_indicator(parts: Parts) -> bool:
+        found = read[parts[0][0]]
+        is_pair = found.groups.size == 2 if isinstance(found, Categories) else found.summary.binary
+        return len(parts) == 1 and is_pair
+
+    candidates = [parts for parts in controls if is_indicator(parts)]
+    if not candidates or not is_indicator(effect):
+        return []
+
+    def meetings(block: Block) -> list[Value]:
+        treated, *values = (block.keep(column(each, read)(block)) for each in (effect, *candidates))
+        return [1.0, treated, *values, *(treated * each for each in values)]
+
+    size, treated, *found = sums(rows, [variables.clusters], meetings)
+    ones, both = np.split(np.array(found), 2)
+    rows_in_a_unit = size.sum() / units.groups.size if units else 1
+    expected = ones @ (treated / size) / rows_in_a_unit
+    excluding = np.flatnonzero((both.sum(axis=1) == 0) & (expected >= _FEWEST_MEETINGS))
+    candidates = [candidates[each] for each in excluding]
+    if len(candidates) < 2:
+        return candidates
+    among = rows.products(None, lambda block: [column(x, read)(block) for x in candidates], (0,))[
+        0, 0
+    ]
+    kept: list[int] = []
+    for place in range(len(candidates)):
+        kept += [] if among[place, kept].any() else [place]
+    return [candidates[each] for each in kept]

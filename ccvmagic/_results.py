@@ -1,0 +1,269 @@
+"""A table of results: several outcomes, several effects, or both."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ._analysis import notes
+from ._analysis.advice import advise, table_advice
+from ._analysis.hypotheses import JointTest, joint_test
+from ._analysis.keys import cells_at, weights_of
+from ._analysis.spec_line import table_spec_line
+from ._analysis.table import TableView, outcome_of
+from ._analysis.view import View
+from ._base import Base
+from ._errors import ClusterSEError, counted, listed, shown
+from ._report import answer
+from ._report.table.manuscript import Manuscript
+from ._report.table.showing import table_html, table_text
+from ._result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FIELDS = (
+    "estimate",
+    "std_error",
+    "statistic",
+    "p_value",
+    "conf_low",
+    "conf_high",
+    "dof",
+    "method",
+    "ssc",
+)
+
+
+class Results(Base[TableView]):
+    """Several coefficients, from one call of `clusterse` or `%%clusterse`. It never changes.
+
+    All of them have one method and one small-sample correction: the most cautious that any needs.
+    `results["y", "w"]` is one cell, as a `Result`. An outcome, an effect or a list gives a smaller
+    table.
+    """
+
+    __module__ = "ccvmagic"
+    __slots__ = ()
+
+    def __len__(self) -> int:
+        return len(self._view.views)
+
+    def __iter__(self) -> Iterator[Result]:
+        return map(Result, self._view.views)
+
+    def __getitem__(self, key: Any) -> Any:
+        views = cells_at(self._view, key)
+        parts = key if isinstance(key, tuple) else (key,)
+        is_one = len(views) == 1 and all(isinstance(x, (str, numbers.Integral)) for x in parts)
+        return Result(views[0]) if is_one else Results(self._view.only(views))
+
+    def __contains__(self, key: Any) -> bool:
+        try:
+            return bool(cells_at(self._view, key))
+        except (ClusterSEError, IndexError):
+            return False
+
+    def _ipython_key_completions_(self) -> list[str]:
+        return [*self.outcomes, *self.effects]
+
+    @property
+    def outcomes(self) -> tuple[str, ...]:
+        return tuple(self._view.by_outcome)
+
+    @property
+    def effects(self) -> tuple[str, ...]:
+        return tuple(self._view.effects)
+
+    @property
+    def formula(self) -> str:
+        return str(self._view.formula)
+
+    @property
+    def spec(self) -> str:
+        """The line of magic that reproduces this table."""
+        return table_spec_line(self._view)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was dropped, assumed or doubtful."""
+        return (*notes.table_remarks(self._view), *self.warnings)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of the notes that cast doubt on a standard error in the table."""
+        return notes.table_warnings(self._view)
+
+    @property
+    def advice(self) -> str:
+        """Which standard errors to report, and why."""
+        return table_advice(self._view.cell)
+
+    @property
+    def recommended(self) -> str:
+        """The name of the table's method."""
+        return advise(self._view.trusted or self._view.cell).method
+
+    @property
+    def methods_sentence(self) -> str:
+        """The table's standard errors as a methods section would describe them."""
+        return answer.methods_sentence(self._view.trusted or self._view.cell)
+
+    @property
+    def before(self) -> Results:
+        """In an event study, the periods before the reference period."""
+        return self._side(-1, "before")
+
+    @property
+    def after(self) -> Results:
+        """In an event study, the periods after the reference period."""
+        return self._side(1, "after")
+
+    def tidy(self) -> pd.DataFrame:
+        """A row for each outcome and effect, with the recommended standard error and interval.
+
+        `p_holm` is the p-value with Holm's correction for all the rows. The band holds all the
+        effects on one outcome at once.
+        """
+        table = self._view
+        rows = [
+            {"outcome": outcome_of(view), "effect": view.analysis.effect.name}
+            | {name: getattr(found, name) for name in _FIELDS}
+            | {"nobs": view.analysis.design.rows}
+            for view, found in zip(table.views, table.answers, strict=True)
+        ]
+        low, high = table.bands.T
+        return pd.DataFrame(rows).assign(p_holm=table.p_holm, band_low=low, band_high=high)
+
+    def vcov(self, method: str | None = None) -> pd.DataFrame:
+        """The covariance matrix of the effects on one outcome.
+
+        It is the recommended one, or that of a method such as "cluster" under the table's `ssc`.
+        """
+        table = self._view.one_outcome("vcov")
+        names = pd.Index(table.effects, name="effect")
+        return pd.DataFrame(table.covariance(self._closed_form(method)), names, names)
+
+    def test(self, *restrictions: str, method: str | None = None) -> JointTest:
+        """The joint test that all the effects on one outcome are zero, or of the restrictions.
+
+        >>> results.test("arm[small] = arm[aide]")
+
+        It uses the recommended covariance, or that of a method under the table's `ssc`.
+        """
+        table = self._view.one_outcome("A joint test")
+        is_list = len(restrictions) == 1 and isinstance(restrictions[0], (list, tuple))
+        return joint_test(
+            table, restrictions[0] if is_list else restrictions, self._closed_form(method)
+        )
+
+    def combine(self, weights: Sequence[float] | Mapping[str, float]) -> Any:
+        """A weighted sum of the effects, as a `Result`; with several outcomes, one for each.
+
+        Give a weight for each effect in turn, or a mapping from effects to weights.
+        """
+        is_named = isinstance(weights, (Mapping, pd.Series))
+        is_named = is_named and all(isinstance(name, str) for name in dict(weights))  # type: ignore[arg-type]
+        multiples = dict(weights) if is_named else self._in_turn(weights)  # type: ignore[arg-type]
+        if not all(
+            isinstance(x, numbers.Real) and np.isfinite(float(x)) for x in multiples.values()
+        ):
+            raise ClusterSEError(
+                f"The weights must be finite numbers; they are {listed([*multiples.values()], 12)}."
+            )
+        multiples = {name: float(by) for name, by in multiples.items() if by}
+        terms = (
+            f"{by:.4g}*" * (by != 1) + (f"({name})" if " " in name else name)
+            for name, by in multiples.items()
+        )
+        name, views = " + ".join(terms).replace("+ -", "- ").replace("- 1*", "- "), []
+        for table in self._view.by_outcome.values():
+            if not (total := weights_of(table, multiples)).any():
+                raise ClusterSEError("With these weights the sum is always 0. Give other weights.")
+            views.append(table.combined(name, total))
+        return self._one_for_each_outcome(views)
+
+    def mean(self) -> Any:
+        """The simple average of the effects, as a `Result`; with several outcomes, one for each."""
+        return self._one_for_each_outcome([each.mean() for each in self._view.by_outcome.values()])
+
+    def plot(self) -> Figure:
+        """Each effect with its interval and the simultaneous band; an event study's over time."""
+        from ._report.figure import table_figure
+
+        return table_figure(self._view)
+
+    def to_latex(self, *, digits: int | None = None) -> str:
+        """The table of a manuscript, for booktabs. `ccvmagic.table` has more options."""
+        return Manuscript([self._view], digits=digits).to_latex()
+
+    def to_markdown(self, *, digits: int | None = None) -> str:
+        return Manuscript([self._view], digits=digits).to_markdown()
+
+    def to_list(self) -> list[Results]:
+        """A table for each outcome."""
+        return [Results(each) for each in self._view.by_outcome.values()]
+
+    def __repr__(self) -> str:
+        return table_text(self._view)
+
+    def _repr_html_(self) -> str:
+        return table_html(self._view)
+
+    def _side(self, sign: int, word: str) -> Results:
+        if (periods := self._view.periods) is None:
+            raise NoPeriods(
+                f"`{word}` is for an event study: the columns of one term that goes by numbers or "
+                "dates and has a reference period, as in i(year, treat, ref=2004). Choose other "
+                'effects by name, as in results[["a", "b"]].'
+            )
+        if not (side := self._view.side(sign)).views:
+            raise NoPeriods(
+                f"The table has no period {word} the reference period, "
+                f"{periods[0].reference_label}."
+            )
+        return Results(side)
+
+    def _closed_form(self, method: str | None) -> str | None:
+        if method is not None and self._method(method) == "tscb":
+            raise ClusterSEError(
+                "TSCB is drawn for one coefficient at a time, so it has no covariance matrix. "
+                'Choose another method, or read a cell\'s se["tscb"].'
+            )
+        return method
+
+    def _in_turn(self, weights: Any) -> dict[str, Any]:
+        effects = self._view.effects
+        if np.shape(weights) != (len(effects),):
+            raise ClusterSEError(
+                f"The table has {counted(len(effects), 'effect')}: {listed(effects, 12)}. Give a "
+                f"weight for each, or a mapping such as {{{effects[0]!r}: 1}}; this is "
+                f"{shown(weights)}."
+            )
+        return dict(zip(effects, weights, strict=True))
+
+    def _one_for_each_outcome(self, views: list[View]) -> Result | Results:
+        return Result(views[0]) if len(views) == 1 else Results(self._view.only(views))
+
+    @property
+    def __maketables_coef_table__(self) -> pd.DataFrame:
+        if len(self._view.by_outcome) > 1:
+            raise ClusterSEError(
+                "maketables has one outcome in a column. Write ETable(results.to_list())."
+            )
+        rows, at_95 = self.tidy(), self.at(level=0.95).tidy()
+        names = {"estimate": "b", "std_error": "se", "statistic": "t", "p_value": "p"}
+        found = (
+            rows[list(names)]
+            .rename(columns=names)
+            .assign(ci95l=at_95.conf_low, ci95u=at_95.conf_high)
+        )
+        return found.set_axis(pd.Index(rows.effect, name="Coefficient"))
+
+
+class NoPeriods(ClusterSEError, AttributeError):
+    """So that whatever looks at all of an object's members passes over `before` and `after`."""

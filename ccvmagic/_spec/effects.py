@@ -1,0 +1,138 @@
+"""How effects are written: a coefficient's name, a linear combination, or a restriction."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import defaultdict
+from itertools import pairwise
+
+from .._errors import ClusterSEError, OptionError, shown
+from .scanner import Piece, scan
+from .terms import Variable, expand
+
+# The multiple of each name. The constant is under CONSTANT.
+Sum = dict[str, float]
+CONSTANT = ""
+
+_NUMBER = re.compile(r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+# As pyfixest prints a level: it ends at the next factor, or at a sign with spaces around it.
+_LEVEL = re.compile(r"::([^:]*?)(?=:|\s[-+*/]\s|\s*=|$)")
+
+
+def factors_of(name: str) -> list[tuple[Variable, str | None]]:
+    """Each factor of a coefficient's name, with the level that the name gives it.
+
+    A level may be written as formulaic or pyfixest print it: C(arm)[T.small] or arm::small.
+    """
+    found: list[tuple[Variable, str | None]] = []
+    for part in scan(re.sub(r"::([^:]*)", r"[\1]", name)).split(":"):
+        level = re.search(r"\[\0*\]$", part.outline)
+        inner = part.text[level.start() + 1 : -1].removeprefix("T.").strip("'\"") if level else None
+        term, *more = expand([part.text[: level.start() if level else None]])
+        if more:
+            raise _several_terms(name)
+        # In i(year, treat)[2007], the level is the year's.
+        found += [(each, inner if each is term[0] else None) for each in term]
+    return found
+
+
+def with_level(factor: str, level: str) -> str:
+    """A factor's level, written so that `factors_of` reads it back."""
+    if re.search(r"""[][(){}#`'"]|^T\.""", level):
+        level = f'"{level}"' if "'" in level else f"'{level}'"
+    return f"{factor}[{level}]"
+
+
+def combination(text: str) -> Sum:
+    """An effect such as `w + w:female`, or a plain name."""
+    try:
+        found = _sum(scan(text), text)
+        if CONSTANT in found:
+            raise _unreadable(text, "An effect has no constant part")
+    except ClusterSEError:
+        if "::" in text:  # the signs may belong to a level, as in age::20 - 29
+            return {text: 1.0}
+        raise
+    if not any(found.values()):
+        raise OptionError(f"The terms of {shown(text)} cancel out, so it is always 0.", "effect")
+    return {text: 1.0} if list(found.values()) == [1] and "::" in text else found
+
+
+def restrictions(text: str) -> list[Sum]:
+    """What is zero if `a = b = 0.5` holds. With no =, the text itself is."""
+    sides = [_sum(side, text) for side in scan(text).split("==?")]
+    pairs = pairwise(sides) if len(sides) > 1 else [(sides[0], {})]
+    return [_added([(1, left), (-1, right)]) for left, right in pairs]
+
+
+def _sum(piece: Piece, whole: str) -> Sum:
+    levels = reversed(list(_LEVEL.finditer(piece.outline)))
+    text = piece.text
+    for level in levels:
+        text = (
+            f"{text[: level.start()]}[{text[slice(*level.span(1))].strip()}]{text[level.end() :]}"
+        )
+    piece = scan(text)
+    outline = _NUMBER.sub(lambda number: "0" * len(number[0]), piece.outline)
+    parts = Piece(piece.text, outline).split(r"(?<=[^-+*/\s])\s*(?=[-+])")
+    return _added([(1, _product(part, whole)) for part in parts])
+
+
+def _product(piece: Piece, whole: str) -> Sum:
+    multiple, named = 1.0, None
+    for sign, part in zip(
+        ["*", *re.findall("[*/]", piece.outline)], piece.split("[*/]"), strict=True
+    ):
+        found = _factor(part, whole)
+        if set(found) != {CONSTANT}:
+            if sign == "/":
+                raise _unreadable(whole, "A ratio of coefficients is not a linear combination")
+            if named is not None:
+                raise _several_terms(whole)
+            named = found
+        elif sign == "/" and not found[CONSTANT]:
+            raise _unreadable(whole, "It divides by zero")
+        else:
+            multiple *= found[CONSTANT] if sign == "*" else 1 / found[CONSTANT]
+    if not math.isfinite(multiple):
+        raise _unreadable(whole, "Its numbers must be finite")
+    return _added([(multiple, named or {CONSTANT: 1.0})])
+
+
+def _factor(piece: Piece, whole: str) -> Sum:
+    if not piece.text:
+        raise _unreadable(whole, "A term is missing next to a sign")
+    if piece.text[0] in "+-":
+        return _added([(-1 if piece.text[0] == "-" else 1, _factor(piece.cut(1), whole))])
+    if _NUMBER.fullmatch(piece.text):
+        return {CONSTANT: float(piece.text)}
+    if re.fullmatch(r"\(\0*\)", piece.outline):
+        return _sum(scan(piece.text[1:-1]), whole)
+    if re.search("[<>=]", piece.outline):
+        raise _unreadable(whole, "It has a comparison where a term should be")
+    return {piece.text: 1.0}
+
+
+def _added(parts: list[tuple[float, Sum]]) -> Sum:
+    total: Sum = defaultdict(float)
+    for multiple, part in parts:
+        for name, value in part.items():
+            total[name] += multiple * value
+    return dict(total)
+
+
+def _several_terms(text: str) -> OptionError:
+    return OptionError(
+        f"{shown(text)} is several terms. Name one of them, or give a list of them. An interaction "
+        "is written with a colon, as in w:female.",
+        "effect",
+    )
+
+
+def _unreadable(text: str, cause: str) -> OptionError:
+    return OptionError(
+        f"Cannot read {shown(text)}. {cause}. Write terms of the formula with + and -, each "
+        "perhaps times a number, as in 0.5*a + 0.5*b.",
+        "effect",
+    )
