@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import product, starmap
 from operator import mul
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..threads import in_order
-from .interface import Coins, Column, Groups, Sides, Terms, Value, weighted
+from .interface import Coins, Column, Groups, Matrix, Sides, Terms, Value, weighted
 from .matrices import mixed_term_by_term
 
 BLOCK = 1 << 16
@@ -24,6 +25,10 @@ _WIDE_BLOCK = 1 << 21
 _LONG_RUN = 600
 # So few products are quicker to add up one by one than to sort the rows for.
 _FEW_PRODUCTS = 8
+# For this many sums, it pays to see whether each group's rows come in runs of so many.
+_MANY_SUMS, _SHORTEST_RUN = 8, 8
+# Between so many columns and so many values, computing them once is worth the memory.
+_FEWEST_HELD, _MOST_HELD = 6, 2e8
 # Tables for fewer groups than this stay in the cache, in whatever order they are read.
 _CACHED_GROUPS = 1 << 16
 _COPYING = threading.Lock()
@@ -33,25 +38,35 @@ class _Block:
     def __init__(self, owner: ArrayRows, rows: slice | Array, by: Groups | None = None) -> None:
         """With `by`, the rows are read in runs, one for each of those groups."""
         self._owner, self._rows, self._by = owner, rows, by
-        self._order: Array | None = None
+        self.order: Array | None = None
         self.length = len(range(owner.length)[rows] if isinstance(rows, slice) else rows)
         self.starts = self.run_codes = np.zeros(1, int)
         if by is not None:
             codes = self.raw(by.codes)
             if (codes[1:] < codes[:-1]).any():
-                self._order = np.argsort(codes, kind="stable")
-                codes = codes.take(self._order)
-            self.starts = np.append(0, np.flatnonzero(codes[1:] != codes[:-1]) + 1)
+                self.order = np.argsort(codes, kind="stable")
+                codes = codes.take(self.order)
+            self.starts = _run_starts(codes)
             self.run_codes = codes[self.starts]
         self._codes: dict[Groups, Array] = {}
+        self._floats: dict[int, tuple[Array, Array]] = {}
         self.weight = None if owner.weights is None else self.read(owner.weights)
 
     def raw(self, stored: Array) -> Array:
         values = self._owner.arranged(stored)[self._rows]
-        return values if self._order is None else values.take(self._order)
+        return values if self.order is None else values.take(self.order)
 
     def read(self, stored: Array) -> Array:
-        return self.raw(stored).astype(float, copy=False)
+        if stored.dtype == float:
+            return self.raw(stored)
+        if id(stored) not in self._floats:  # each of a factor's dummies reads its codes
+            self._floats[id(stored)] = stored, self.raw(stored).astype(float)
+        return self._floats[id(stored)][1]
+
+    def held(self, matrix: Array) -> Array:
+        """Columns that are stored in the order in which the rows are read."""
+        values = matrix[:, self._rows]
+        return values if self.order is None else values.take(self.order, axis=1)
 
     def codes(self, groups: Groups) -> Array:
         if groups not in self._codes:
@@ -141,6 +156,8 @@ class ArrayRows:
             tosses = (self.toss(each, start, len(index)) for each in coins)
             indices = [np.multiply(toss, bins, dtype=np.intp) + index for toss in tosses] or [index]
             totals += [] if totals else [np.zeros((count, math.prod(shape))) for shape in shapes]
+            if count >= _MANY_SUMS and not coins and _add_runs(totals[0], index, terms(block)):
+                return
             for number, value in enumerate(terms(block)):
                 for total, where in zip(totals, indices, strict=True):
                     np.add.at(total[number], where, value)
@@ -174,7 +191,7 @@ class ArrayRows:
             totals += [] if totals else [np.zeros((size, left, right))]
             block.add_products(totals[0], *map(block.stacked, sides(block)))
 
-        step = min(BLOCK, max(_WIDE_BLOCK // (2 * (left + right)), 1))
+        step = min(BLOCK, 1 << (_WIDE_BLOCK // (2 * (left + right))).bit_length())
         return self._add_up(add, step, size * left, by)[0]
 
     def pairs(self, one: Groups, other: Groups, power: int) -> tuple[Array, Array, Array]:
@@ -198,6 +215,25 @@ class ArrayRows:
             weights[start : start + BLOCK] = weighted(block, factor(block))
         in_order = {id(weights): (weights, weights)}
         return replace(self, weights=weights, _copies=self._copies | in_order)
+
+    def holding(self, columns: Matrix, groups: Groups) -> tuple[ArrayRows, Matrix]:
+        """Computes the columns once, with the rows of each block sorted by group."""
+        assert self.chosen is None
+        width = len(columns(self._block(0, 1)))
+        if not _FEWEST_HELD <= width <= _MOST_HELD / self.length:
+            return self, columns
+        held, order = np.empty((width, self.length)), np.arange(self.length)
+
+        def fill(start: int) -> None:
+            block, rows = self._block(start, BLOCK, groups), slice(start, start + BLOCK)
+            for row, value in zip(held[:, rows], columns(block), strict=True):
+                row[:] = value
+            if block.order is not None:
+                order[rows] = start + block.order
+
+        list(in_order(fill, range(0, self.length, BLOCK)))
+        order = order if self.order is None else self.order.take(order)
+        return replace(self, order=order, _copies={}), partial(_Block.held, matrix=held)  # type: ignore[return-value]
 
     def apart(self) -> ArrayRows:
         """The same rows. What it copies of new columns is freed with it."""
@@ -274,3 +310,17 @@ def _gathered(stored: Array, order: Array) -> Array:
 
     list(in_order(gather, range(0, len(order), step)))
     return found
+
+
+def _run_starts(codes: Array) -> Array:
+    return np.append(0, np.flatnonzero(codes[1:] != codes[:-1]) + 1)
+
+
+def _add_runs(totals: Array, codes: Array, values: Iterable[Value]) -> bool:
+    """Add each run of equal codes at once. Gives False, and adds nothing, if the runs are short."""
+    if len(starts := _run_starts(codes)) * _SHORTEST_RUN > len(codes):
+        return False
+    places = codes[starts]
+    for total, value in zip(totals, values, strict=True):
+        np.add.at(total, places, np.add.reduceat(np.broadcast_to(value, len(codes)), starts))
+    return True

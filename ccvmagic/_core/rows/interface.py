@@ -66,6 +66,7 @@ class Block(Protocol):
 
 Column = Callable[[Block], Value]
 Terms = Callable[[Block], Iterable[Value]]
+Matrix = Callable[[Block], Sequence[Value]]
 Sides = Callable[[Block], tuple[Sequence[Value], Sequence[Value]]]
 
 
@@ -101,6 +102,9 @@ class Rows(Protocol):
 
     def sorted_by(self, groups: Groups) -> Rows:
         """The same rows, in whatever order makes sums and look-ups by those groups quickest."""
+
+    def holding(self, columns: Matrix, groups: Groups) -> tuple[Rows, Matrix]:
+        """The same rows and columns, made quick to sum by those groups again and again."""
 
     def within(self, groups: Groups, start: int, stop: int) -> tuple[Rows, Groups]:
         """The rows whose codes lie in a range, and those groups numbered from 0."""

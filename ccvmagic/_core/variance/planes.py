@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array, ratio
 from ..fit.problem import Problem
-from ..rows.interface import Block, Column, Groups, Terms, Value, weighted
+from ..rows.interface import Block, Column, Groups, Matrix, Value, weighted
 from ..rows.matrices import grams
 from .inverse_root import inverse_root, turned
 
@@ -40,12 +40,12 @@ class Columns:
     """P and each outcome's Û, row by row."""
 
     moderators: Sequence[Column]
-    basis_and_residuals: Terms
+    basis_and_residuals: Matrix
     n_assigned: int
 
     def __call__(self, block: Block) -> tuple[list[Value], list[Value]]:
-        values, traits = list(self.basis_and_residuals(block)), [x(block) for x in self.moderators]
-        return [1.0, *traits, *values[: self.n_assigned]], values[self.n_assigned :]
+        values, traits = self.basis_and_residuals(block), [x(block) for x in self.moderators]
+        return [1.0, *traits, *values[: self.n_assigned]], list(values[self.n_assigned :])
 
     def products(self, problem: Problem, by: Groups) -> Array:
         """Σ ω P [P, Û]' in each group."""

@@ -11,7 +11,7 @@ from ..arrays import Array, ratio
 from ..fit.problem import Problem
 from ..fit.regression import Regression
 from ..fit.scatter import Cells
-from ..rows.interface import Block, Terms, Value, sums, weighted
+from ..rows.interface import Block, Matrix, Value, sums, weighted
 from ..rows.matrices import grams
 from .model import Model
 from .plan import Plan, plane_ccvs
@@ -27,8 +27,10 @@ _MOST_VALUES = 4e7
 def several_term_models(
     problem: Problem, cells: Cells, regression: Regression, plan: Plan
 ) -> list[Model]:
-    values = regression.basis_and_residuals(problem, cells)
-    problem = replace(problem, rows=plan.without_singletons(problem.rows))
+    rows, values = problem.rows.holding(
+        regression.basis_and_residuals(problem, cells), problem.clusters
+    )
+    problem = replace(problem, rows=plan.without_singletons(rows))
     scores = _Scores(problem, regression, values)
     ccvs, slopes = _planes(problem, regression, values, scores.kappa, plan)
     effects = regression.effects
@@ -53,7 +55,7 @@ def several_term_models(
 class _Scores:
     """Sums of ω A Û, for the columns A whose Σ ω A y are the effects. Making one reads the rows."""
 
-    def __init__(self, problem: Problem, regression: Regression, values: Terms) -> None:
+    def __init__(self, problem: Problem, regression: Regression, values: Matrix) -> None:
         self._influence, self._values = regression.effects, values
         effects, outcomes = len(self._influence), len(regression.residuals)
         rows, clusters, units = problem.rows, problem.clusters, problem.units
@@ -97,13 +99,13 @@ class _Scores:
         # If errors are alike, a unit's score has a variance in proportion to its Σ ω² A².
         self.effective_units = noise.sum(axis=0) ** 2 / fourth.sum(axis=0)
 
-    def _columns(self, block: Block) -> tuple[Sequence[Value], list[Value]]:
-        values, assigned = list(self._values(block)), self._influence.shape[1]
+    def _columns(self, block: Block) -> tuple[Sequence[Value], Sequence[Value]]:
+        values, assigned = self._values(block), self._influence.shape[1]
         return block.mix(self._influence, values[:assigned]), values[assigned:]
 
 
 def _planes(
-    problem: Problem, regression: Regression, values: Terms, squared_sizes: Array, plan: Plan
+    problem: Problem, regression: Regression, values: Matrix, squared_sizes: Array, plan: Plan
 ) -> tuple[list[SplitFreeCCV], list[Array]]:
     """Each outcome's CCV and its clusters' slopes, for the coefficients on Z."""
     assigned = [problem.assigned[each] for each in regression.assigned]

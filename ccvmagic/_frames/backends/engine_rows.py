@@ -13,7 +13,17 @@ import narwhals as nw
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.rows.interface import Block, Coins, Column, Groups, Sides, Terms, Value, weighted
+from ..._core.rows.interface import (
+    Block,
+    Coins,
+    Column,
+    Groups,
+    Matrix,
+    Sides,
+    Terms,
+    Value,
+    weighted,
+)
 from ..._core.rows.matrices import mixed_term_by_term
 from ..._errors import ClusterSEError
 from .dialects import Lazy, fetch, joined, with_coins
@@ -163,6 +173,9 @@ class EngineRows:
 
     def sorted_by(self, groups: Groups) -> EngineRows:
         return self
+
+    def holding(self, columns: Matrix, groups: Groups) -> tuple[EngineRows, Matrix]:
+        return self, columns
 
     def within(self, groups: Groups, start: int, stop: int) -> tuple[EngineRows, Groups]:
         if stop - start == groups.size:
