@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 from measuring import extra_memory, line, machine, seconds
 from regressions import beside_pyfixest, design_check, placebo_draws
+from tables import whole_tables
 
 from ccvmagic import Population, clusterse
 
@@ -197,7 +198,15 @@ def notebook() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    every = against_peers, scaling, beside_pyfixest, design_check, placebo_draws, notebook
+    every = (
+        against_peers,
+        scaling,
+        beside_pyfixest,
+        whole_tables,
+        design_check,
+        placebo_draws,
+        notebook,
+    )
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)

@@ -139,9 +139,8 @@ def _sample(
     )
     units = units and _with_design(units, source, fields, named)
     if units or "assigned_to" not in named:  # where whole clusters were assigned, none has a plane
-        source = replace(
-            source, regressors=(regressors := with_assigned(regressors, variables, units))
-        )
+        regressors, units = with_assigned(regressors, variables, units)
+        source = replace(source, regressors=regressors)
 
     lost = _lost_control_group(variables, selector, named)
     notes = [*variables.table.names.notes, *converter.notes, *meaning_notes(terms, read)]

@@ -17,8 +17,8 @@ from PIL import Image
 from .._analysis.table import TableView
 from .._analysis.view import View
 from .charts import CHARTS, COLOURS, FAINT, INK, Bars, Chart, Dots, Line
-from .table import words as table_words
 from .table.charts import table_charts
+from .table.words import basis, of_outcome
 from .text import printable, wrapped
 
 _FONT = 8.5
@@ -57,9 +57,7 @@ def table_figure(table: TableView) -> Figure:
     figure = new_figure(width * columns, height * rows + 0.3)
     grid = figure.subplots(rows, columns, squeeze=False).ravel()
     for chart, own, axes in zip(charts, table.by_outcome.values(), grid, strict=False):
-        findings = [
-            x for text in table_words.of_outcome(own) for x in wrapped("", text, int(15 * width))
-        ]
+        findings = [x for text in of_outcome(own) for x in wrapped("", text, int(15 * width))]
         draw(
             replace(
                 chart,
@@ -73,9 +71,7 @@ def table_figure(table: TableView) -> Figure:
             axes.set_ylabel("Effect", fontsize=_FONT, color=INK)
     for axes in grid[len(charts) :]:
         axes.remove()
-    caption = wrapped(
-        "", f"{charts[0].caption} {table_words.basis(table)}", int(17 * width * columns), ""
-    )
+    caption = wrapped("", f"{charts[0].caption} {basis(table)}", int(17 * width * columns), "")
     figure.supxlabel(
         "\n".join(map(printable, caption)),
         fontsize=_FONT - 1,

@@ -118,3 +118,33 @@ def refusal(*arguments, **options):
 def quoted(message):
     """What a message suggests typing."""
     return re.findall("`([^`]+)`", message)
+
+
+def make_arms(clusters=24, classes=15, size=4, by="row", seed=0):
+    """Arms 0, 1 and 2 that go by row or by room, with the outcomes y, y2 and y3."""
+    random = np.random.default_rng(seed)
+    room = np.arange(clusters * classes).repeat(random.integers(2, 2 * size, clusters * classes))
+    g, unit = room // classes, room if by == "room" else np.arange(len(room))
+    chances = random.dirichlet([12, 12, 12], clusters).cumsum(axis=1)[g]
+    arm = (random.random(len(g))[unit, None] > chances[:, :2]).sum(axis=1)
+    x, dose, *noise = random.normal(size=(5, len(g)))
+    older = (random.random(len(g)) < random.uniform(0.3, 0.7, clusters)[g]) * 1
+    effects = random.normal(0.5, 0.8, (3, clusters))[:, g]
+    rows = pd.DataFrame({"g": g, "room": room, "arm": arm, "x": x, "older": older})
+    rows["a"], rows["b"], rows["w"] = (arm == 1) * 1, (arm == 2) * 1, (arm > 0) * 1
+    rows["dose"], rows["weight"] = dose[unit], random.uniform(0.3, 3, len(g))
+    rows["label"], rows["year"] = np.array(["regular", "small", "aide"])[arm], room % 5
+    rows["y"] = effects[0] + effects[1] * rows.a + effects[2] * (rows.b + rows.dose) + x + noise[0]
+    return rows.assign(y2=rows.y / 2 + noise[1], y3=100 * (noise[2] + rows.w * older))
+
+
+def make_event_study(clusters=20, people=20, seed=0):
+    """Those with treat = 1 are treated from 2003 on, in a panel from 2000 to 2005."""
+    random, row = np.random.default_rng(seed), np.arange(clusters * people * 6)
+    rows = pd.DataFrame({"g": row // (6 * people), "person": row // 6, "year": 2000 + row % 6})
+    chance = random.uniform(0.35, 0.65, clusters).repeat(people)
+    rows["treat"] = (random.random(clusters * people) < chance)[rows.person] * 1
+    effect = random.normal(1, 0.7, clusters)[rows.g] * rows.treat * (rows.year > 2002)
+    rows["x"], noise, more = random.normal(size=(3, len(row)))
+    rows["y"] = effect + random.normal(size=(clusters, 6))[rows.g, row % 6] + rows.x + noise
+    return rows.assign(y2=rows.y + more)

@@ -39,6 +39,8 @@ class Units:
     split: Array | None = None  # each unit's half, if the user gave them
     periods: Groups | None = None  # cluster × period, where a unit's treatment changes over time
     ids: Array | None = None  # each unit's id, where the same ids recur in several clusters
+    # False if the periods are only the values of a moderator, which a plane takes as such.
+    is_panel: bool = True
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,6 +31,8 @@ def several_term_models(
         regression.basis_and_residuals(problem, cells), problem.clusters
     )
     problem = replace(problem, rows=plan.without_singletons(rows))
+    if problem.units and not problem.units.is_panel:
+        problem = replace(problem, units=replace(problem.units, periods=None))
     scores = _Scores(problem, regression, values)
     ccvs, slopes = _planes(problem, regression, values, scores.kappa, plan)
     effects = regression.effects

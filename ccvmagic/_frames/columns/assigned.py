@@ -14,33 +14,40 @@ from functools import cache, partial
 import numpy as np
 
 from ..._core.fit.problem import Units
-from ..._core.rows.interface import Block, Column, Dummy, Value, sums
-from ..._spec.terms import Variable
+from ..._core.rows.interface import Block, Column, Dummy, Groups, Value, sums
+from ..._spec.terms import Term, Variable
 from ..units import squares_within
 from .event_studies import is_named_as_time
 from .instruments import summary_column
 from .layout import Parts, column, product_of, term_of
 from .regressors import Regressors
+from .terms import columns_of
 from .variables import Categories, Numbers, Variables
 
 # That two 0/1 columns never meet is evidence of arms once chance would have them meet this often.
 _FEWEST_MEETINGS = 5
 
 
-def with_assigned(regressors: Regressors, variables: Variables, units: Units | None) -> Regressors:
+def with_assigned(
+    regressors: Regressors, variables: Variables, units: Units | None
+) -> tuple[Regressors, Units | None]:
+    """Also gives the units, marked if what passed for their periods is a trait of their rows."""
     terms, read = variables.terms, variables.read
     if terms.instruments:
-        return regressors
+        return regressors, units
 
     @cache
+    def is_constant_in(groups: Groups, variable: Variable) -> bool:
+        values = summary_column(variable, set(read[variable].kept), read)[1]
+        return not squares_within(variables.rows, groups, [values]).any()
+
     def is_time(variable: Variable) -> bool:
         """Whether it is the same for all of a cluster's units in a period."""
-        if units is None or units.periods is None:
-            return False
-        values = summary_column(variable, set(read[variable].kept), read)[1]
-        return not squares_within(variables.rows, units.periods, [values]).any()
+        return bool(
+            units and units.is_panel and units.periods and is_constant_in(units.periods, variable)
+        )
 
-    def treatment_of(term: tuple[Variable, ...]) -> Variable:
+    def treatment_of(term: Term) -> Variable:
         candidates = terms.by_precedence(term)
         return next((x for x in candidates if len(term) == 1 or not is_time(x)), candidates[0])
 
@@ -53,13 +60,19 @@ def with_assigned(regressors: Regressors, variables: Variables, units: Units | N
     )
     found += [parts for parts in arms if not is_time(parts[0][0])]
     if len(found) == 1:
-        return regressors
+        return regressors, units
+
+    # In w*older by class, the product varies within a class, and yet nothing changes over time.
+    others = {x for parts in found for x in term_of(parts)} - moving
+    dated = any(map(_is_when, others)) or columns_of(others) & columns_of(terms.factor_variables)
+    if units and units.periods and others and not dated:
+        units = replace(units, is_panel=not all(is_constant_in(units.groups, x) for x in moving))
     assigned = {
         parts: tuple(x for x in parts if len(parts) > 1 and not (x[0] in moving or is_time(x[0])))
         for parts in found
     }
     kind = "arms" if regressors.kind == "binary" else regressors.kind
-    return replace(regressors, kind=kind, assigned=assigned)
+    return replace(regressors, kind=kind, assigned=assigned), units
 
 
 def control_group(variables: Variables, regressors: Regressors) -> tuple[Column | None, str]:
