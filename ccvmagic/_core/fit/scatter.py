@@ -31,8 +31,14 @@ class Cells:
 
 
 def cell_means(problem: Problem) -> Cells:
-    count, weight, total = group_totals(problem.rows, problem.variables, problem.cells)
-    shape = (problem.arms, problem.clusters.size)
+    shape, variables = (problem.arms, problem.clusters.size), problem.variables
+    largest = max(problem.absorbed, key=lambda each: each.groups.size, default=None)
+    if largest and largest.home is not None and problem.arms == 1:
+        # Each variable is net of its means in groups that lie within the cells.
+        count, weight = sums(problem.rows, [problem.cells], lambda block: [1.0, weighted(block)])
+        total = np.zeros((len(variables), len(weight)))
+    else:
+        count, weight, total = group_totals(problem.rows, variables, problem.cells)
     return Cells(
         np.rint(count).astype(np.int64).reshape(shape),
         weight.reshape(shape),
@@ -160,13 +166,15 @@ class Scatter:
         problem, dense = self.problem, self._dense
         variables, means = problem.variables, self.cells.mean.reshape(len(self.cells.mean), -1)
         is_treated = np.repeat(np.arange(problem.arms, dtype=float), problem.clusters.size)
-        keys = [] if by is None else [by]
+        keys, has_means = [] if by is None else [by], means.any()
 
         def columns(block: Block) -> list[Value]:
-            values = [
-                block.keep(variables[each](block) - block.look_up(problem.cells, means[each]))
-                for each in dense
-            ]
+            values = [variables[each](block) for each in dense]
+            if has_means:
+                shifts = (block.look_up(problem.cells, means[each]) for each in dense)
+                values = [
+                    block.keep(value - shift) for value, shift in zip(values, shifts, strict=True)
+                ]
             if problem.arms == 1:
                 return [*values, 1.0]
             treated = block.look_up(problem.cells, is_treated)

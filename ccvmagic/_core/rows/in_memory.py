@@ -26,7 +26,7 @@ _LONG_RUN = 600
 # So few products are quicker to add up one by one than to sort the rows for.
 _FEW_PRODUCTS = 8
 # For this many sums, it pays to see whether each group's rows come in runs of so many.
-_MANY_SUMS, _SHORTEST_RUN = 8, 8
+_MANY_SUMS, _SHORTEST_RUN, _FEW_RUNS = 6, 8, 500
 # Between so many columns and so many values, computing them once is worth the memory.
 _FEWEST_HELD, _MOST_HELD = 6, 2e8
 # Tables for fewer groups than this stay in the cache, in whatever order they are read.
@@ -320,7 +320,16 @@ def _add_runs(totals: Array, codes: Array, values: Iterable[Value]) -> bool:
     """Add each run of equal codes at once. Gives False, and adds nothing, if the runs are short."""
     if len(starts := _run_starts(codes)) * _SHORTEST_RUN > len(codes):
         return False
-    places = codes[starts]
-    for total, value in zip(totals, values, strict=True):
-        np.add.at(total, places, np.add.reduceat(np.broadcast_to(value, len(codes)), starts))
+    places, lengths = codes[starts], np.diff(starts[1:])
+    # In a balanced panel all runs but the first and last are alike, and BLAS adds those up.
+    ones = np.ones(lengths[0]) if len(lengths) > _FEW_RUNS and not np.ptp(lengths) else None
+    for total, given in zip(totals, values, strict=True):
+        value = given if np.ndim(given) else np.full(len(codes), given)
+        if ones is None:
+            runs = np.add.reduceat(value, starts)
+        else:
+            runs = np.empty(len(starts))
+            runs[0], runs[-1] = value[: starts[1]].sum(), value[starts[-1] :].sum()
+            np.matmul(value[starts[1] : starts[-1]].reshape(-1, len(ones)), ones, out=runs[1:-1])
+        np.add.at(total, places, runs)
     return True

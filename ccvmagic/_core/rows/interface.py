@@ -168,7 +168,10 @@ class Combination:
                 for inner, part in column.parts:
                     add(loading * inner, part)
                 for groups, table in column.tables:
-                    tables[groups] = tables.get(groups, 0) + loading * table
+                    if groups in tables:
+                        tables[groups] += loading * table
+                    else:
+                        tables[groups] = float(loading) * table
             else:
                 parts[column] = parts.get(column, 0) + loading
 

@@ -24,7 +24,7 @@ class Mixture:
         loadings = [{part: by for by, part in each.parts} for each in combinations]
         tables = [dict(each.tables) for each in combinations]
         parts = list(dict.fromkeys(part for each in loadings for part in each))
-        factors = dict.fromkeys(groups for each in tables for groups in each)
+        factors = dict.fromkeys(groups for each in tables for groups in each if each[groups].any())
         return cls(
             parts,
             np.array([[each.get(part, 0.0) for part in parts] for each in loadings]),

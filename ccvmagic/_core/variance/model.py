@@ -56,17 +56,19 @@ class Model:
         """
         brought = weights**2 * np.where(np.diag(self.unit) > 0, np.diag(self.unit), 1)
         brought = ratio(brought, brought.sum(axis=1, keepdims=True)).T
+        used = np.flatnonzero(weights.any(axis=0))  # a cell of a wide table needs one column
+        some, brought = weights[:, used], brought[used]
         paper = self.paper and replace(self.paper, multiples=weights @ self.paper.multiples)
         return replace(
             self,
             estimates=weights @ self.estimates,
             robust=weights @ self.robust @ weights.T,
             unit=weights @ self.unit @ weights.T,
-            scores=self.scores @ weights.T,
-            unit_shares=self.unit_shares @ brought,
-            information=self.information @ brought,
-            slopes=self.slopes @ weights.T,
-            effective_units=ratio(1, 1 / self.effective_units @ brought),
+            scores=self.scores[:, used] @ some.T,
+            unit_shares=self.unit_shares[:, used] @ brought,
+            information=self.information[:, used] @ brought,
+            slopes=self.slopes[:, used] @ some.T,
+            effective_units=ratio(1, 1 / self.effective_units[used] @ brought),
             splitfree=self.splitfree and self.splitfree.combined(weights),
             paper=paper,
             cr2=self.cr2 and self.cr2.combined(weights),

@@ -45,7 +45,7 @@ def several_term_models(
             scores=scores.of_clusters[outcome],
             unit_shares=_shares(scores.unit_terms[outcome]),
             information=_shares(scores.information),
-            slopes=slopes[outcome] @ effects.T,
+            slopes=slopes[outcome],
             effective_units=scores.effective_units,
             is_exact=bool(scores.squares[outcome] <= regression.rounding[outcome]),
             splitfree=ccv.combined(effects),
@@ -58,28 +58,33 @@ class _Scores:
     """Sums of ω A Û, for the columns A whose Σ ω A y are the effects. Making one reads the rows."""
 
     def __init__(self, problem: Problem, regression: Regression, values: Matrix) -> None:
-        self._influence, self._values = regression.effects, values
-        effects, outcomes = len(self._influence), len(regression.residuals)
+        influence, outcomes = regression.effects, len(regression.residuals)
+        effects, assigned = influence.shape
         rows, clusters, units = problem.rows, problem.clusters, problem.units
 
+        def columns(block: Block) -> tuple[Sequence[Value], Sequence[Value]]:
+            found = values(block)
+            return found[:assigned], found[assigned:]
+
         def terms(block: Block) -> Iterator[Value]:
-            levers, residuals = self._columns(block)
+            basis, residuals = columns(block)
             yield weighted(block, 1.0, 1 if units else 2)
             yield from (weighted(block, each * each) for each in residuals)
-            for lever in levers:
+            for lever in block.mix(influence, basis):
                 pull = weighted(block, lever)
-                noise = pull * pull
-                yield pull * lever
+                yield (information := pull * lever)
+                noise = pull * pull if rows.weighted else information
                 yield from [noise] * rows.weighted
                 yield from [] if units else [noise * noise]
                 for score in (pull * each for each in residuals):
                     yield from [score] if units else [score, score * score]
 
         def squared(block: Block) -> tuple[list[Value], Sequence[Value]]:
-            levers, residuals = self._columns(block)
-            return [weighted(block, each * each, 2) for each in residuals], levers
+            basis, residuals = columns(block)
+            return [weighted(block, each * each, 2) for each in residuals], basis
 
-        self.robust = self.unit = grams(rows, None, squared, outcomes, effects)[0]
+        by_row = grams(rows, None, squared, outcomes, assigned)[0]
+        self.robust = self.unit = influence @ by_row @ influence.T
         found = sums(rows, [units.groups if units else clusters], terms)
         self.squares = found[1 : 1 + outcomes].sum(axis=1)
         # Each is (units or clusters, effects).
@@ -96,20 +101,16 @@ class _Scores:
             self.unit_terms = [by_cluster(each**2, home, clusters.size) for each in rest]
         else:
             self.kappa, self.information, fourth = found[0], information, rest[0]
-            self.of_clusters = [each.copy() for each in rest[1::2]]
+            self.of_clusters = [each.copy("F") for each in rest[1::2]]
             self.unit_terms = rest[2::2]
         # If errors are alike, a unit's score has a variance in proportion to its Σ ω² A².
         self.effective_units = noise.sum(axis=0) ** 2 / fourth.sum(axis=0)
-
-    def _columns(self, block: Block) -> tuple[Sequence[Value], Sequence[Value]]:
-        values, assigned = self._values(block), self._influence.shape[1]
-        return block.mix(self._influence, values[:assigned]), values[assigned:]
 
 
 def _planes(
     problem: Problem, regression: Regression, values: Matrix, squared_sizes: Array, plan: Plan
 ) -> tuple[list[SplitFreeCCV], list[Array]]:
-    """Each outcome's CCV and its clusters' slopes, for the coefficients on Z."""
+    """Each outcome's CCV of the coefficients on Z, and its clusters' slopes for the effects."""
     assigned = [problem.assigned[each] for each in regression.assigned]
     columns, units = Columns(moderators_of(assigned), values, len(assigned)), problem.units
     width, size = 1 + len(columns.moderators) + len(assigned), problem.clusters.size
@@ -117,13 +118,15 @@ def _planes(
     groups = steady.groups if steady else problem.clusters
     if plan.whole_clusters or width > MOST_WIDTH or groups.size * width**2 > _MOST_VALUES:
         count, whole = len(regression.residuals), SplitFreeCCV.all_whole(size, len(assigned))
-        return [whole] * count, [np.full((size, len(assigned)), np.nan)] * count
+        return [whole] * count, [np.broadcast_to(np.nan, (size, len(regression.reported)))] * count
     of_clusters, of_units = columns.products(problem, groups), None
     if steady:
         of_clusters, of_units = by_cluster(of_clusters, steady.cell % size, size), of_clusters
     kappa = squared_sizes / of_clusters[:, 0, 0].sum() ** 2
     ccvs, slopes = plane_ccvs(problem, regression, columns, of_clusters, of_units, kappa, plan.kept)
-    return ccvs, [np.where(each.bears[:, None], each.slopes, np.nan) for each in slopes]
+    return ccvs, [
+        np.where(x.bears[:, None], x.slopes @ regression.effects.T, np.nan) for x in slopes
+    ]
 
 
 def _shares(values: Array) -> Array:

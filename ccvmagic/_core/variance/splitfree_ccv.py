@@ -41,7 +41,7 @@ class SplitFreeCCV:
 
     def covariance(self, p: float, cluster_scores: Array) -> Array:
         """V(1), given the scores whose products are the cluster variance."""
-        whole = cluster_scores[self.whole]
+        whole = cluster_scores.compress(self.whole, axis=0)
         return np.asarray(self.fixed + (1 - p) * self.sampling + whole.T @ whole)
 
 
