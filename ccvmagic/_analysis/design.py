@@ -59,7 +59,7 @@ class Design:
 
 
 def describe_designs(
-    sample: Sample, cells: Cells, left: Remaining | None
+    sample: Sample, cells: Cells, moments: Moments, left: Remaining | None
 ) -> tuple[list[Design], list[Baseline]]:
     """For each wanted coefficient, and for each outcome. Singletons, which `left` lacks, are no
     part of any arm or share.
@@ -68,7 +68,7 @@ def describe_designs(
     rows = count = cells.rows if left is None else left.cells
     if problem.units:
         count = np.bincount(problem.units.cell, minlength=count.size).reshape(count.shape)
-    ((nonzero, means, spread), *further), baselines = _moments(sample, cells)
+    ((nonzero, means, spread), *further), baselines = moments.of(cells)
     counts = rows.any(axis=0)
     fewest = int((nonzero > 0)[counts].sum())
     if problem.arms == 2:
@@ -118,43 +118,46 @@ def most_fragile(designs: Sequence[Design]) -> Design:
     )
 
 
-def _moments(sample: Sample, cells: Cells) -> tuple[list[Any], list[Baseline]]:
-    """By coefficient and cluster: how often what was assigned is not 0, its mean, its variance."""
-    source, problem, sizes = sample.source, sample.problem, cells.rows.sum(axis=0)
-    columns, baselines = source.further_effects if source else [], Baselines(sample)
-    if source and problem.regressor is not None:
-        assigned = [*source.assigned.values()] if problem.instruments else [source.regressor]
-        # Several instruments have no one mean, so the regressor's is shown.
-        assigned += [source.regressor] * (len(problem.instruments) > 1)
-        columns = [*((each, False) for each in assigned), *columns]
+class Moments:
+    """Of what was assigned, and of the outcomes. Making one may read the rows."""
 
-    def terms(block: Block) -> Iterator[Value]:
-        for column, is_binary in columns:
+    def __init__(self, sample: Sample) -> None:
+        source, problem = sample.source, sample.problem
+        columns = source.further_effects if source else []
+        if source and problem.regressor is not None:
+            assigned = [*source.assigned.values()] if problem.instruments else [source.regressor]
+            # Several instruments have no one mean, so the regressor's is shown.
+            assigned += [source.regressor] * (len(problem.instruments) > 1)
+            columns = [*((each, False) for each in assigned), *columns]
+        self._problem, self._columns, self._baselines = problem, columns, Baselines(sample)
+        needs_rows = columns or self._baselines.needs_rows
+        self._totals = sums(problem.rows, [problem.clusters], self._terms) if needs_rows else ()
+
+    def of(self, cells: Cells) -> tuple[list[Any], list[Baseline]]:
+        """By coefficient and cluster: how often its column is not 0, its mean, and its variance."""
+        problem, sizes, totals = self._problem, cells.rows.sum(axis=0), iter(self._totals)
+
+        def summarised(total: Array, nonzero: Array, squares: Array, offset: float = 0) -> Any:
+            spread = squares - total**2 / sizes
+            variance = np.where(spread > 1e-10 * squares, spread / sizes, 0.0)
+            return nonzero, total / sizes + offset, variance
+
+        found = [summarised(*[cells.rows[1]] * 3)] if problem.regressor is None else []
+        for column, is_binary in self._columns:
+            total: Array = next(totals)
+            more = (total, total) if is_binary else (next(totals), next(totals))
+            found.append(summarised(total, *more, getattr(column, "offset", 0.0)))
+        if len(problem.instruments) > 1:
+            nonzero, _, spread = np.swapaxes(found[:-1], 0, 1)
+            found = [(nonzero.max(axis=0), found[-1][1], spread.sum(axis=0))]
+        return found, self._baselines.of(np.array(list(totals)), cells)
+
+    def _terms(self, block: Block) -> Iterator[Value]:
+        for column, is_binary in self._columns:
             yield (value := block.keep(column(block)))
             if not is_binary:
                 yield from (block.count(value != -getattr(column, "offset", 0.0)), value * value)
-        yield from baselines.terms(block)
-
-    def summarised(total: Array, nonzero: Array, squares: Array, offset: float = 0) -> Any:
-        spread = squares - total**2 / sizes
-        return (
-            nonzero,
-            total / sizes + offset,
-            np.where(spread > 1e-10 * squares, spread / sizes, 0.0),
-        )
-
-    totals = iter(
-        sums(problem.rows, [problem.clusters], terms) if columns or baselines.needs_rows else ()
-    )
-    found = [summarised(*[cells.rows[1]] * 3)] if problem.regressor is None else []
-    for column, is_binary in columns:
-        total: Array = next(totals)
-        more = (total, total) if is_binary else (next(totals), next(totals))
-        found.append(summarised(total, *more, getattr(column, "offset", 0.0)))
-    if len(problem.instruments) > 1:
-        nonzero, _, spread = np.swapaxes(found[:-1], 0, 1)
-        found = [(nonzero.max(axis=0), found[-1][1], spread.sum(axis=0))]
-    return found, baselines.of(np.array(list(totals)), cells)
+        yield from self._baselines.terms(block)
 
 
 def _could_be_chance(count: Array) -> bool:

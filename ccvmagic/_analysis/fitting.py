@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from .._core.fit.problem import Effect
 from .._core.fit.regression import Regression, Space
 from .._core.threads import one_blas_thread
 from .._core.variance.cr2 import cr2
-from .._core.variance.first_stage import first_stage
+from .._core.variance.first_stage import first_stage, other_directions
 from .._core.variance.model import Model
 from .._core.variance.one_term import one_term_models
 from .._core.variance.plan import Plan
@@ -29,7 +30,7 @@ from .._spec.options import Options
 from . import costs
 from .analysis import SEVERAL_TERMS, Analysis, Fitted, Joint
 from .check.checking import check_design
-from .design import describe_designs
+from .design import Moments, describe_designs
 from .refusals import Refusal, why_no_estimate
 
 # Unasked, CR2 is computed where it is this cheap, or where so few clusters carry the estimate that
@@ -96,7 +97,9 @@ class _Fitter:
         self.sample, self.options, self.about = sample, options, sample.about
         by_cluster = options.ssc == "cr2" or sample.problem.clusters.size <= 10 * _FEW_CLUSTERS
         by_cluster &= costs.cr2_cost(sample.problem) <= costs.MOST_CR2
-        self.ready, self.ols = condition(sample.problem, by_cluster=by_cluster)
+        (self.ready, self.ols), moments = sample.problem.rows.together(
+            partial(condition, sample.problem, by_cluster=by_cluster), partial(Moments, sample)
+        )
         self.scatter = self.ready.scatter
         self.problem, self.cells = problem, cells = self.scatter.problem, self.scatter.cells
         clusters = problem.clusters.size
@@ -104,7 +107,7 @@ class _Fitter:
         left = without_singletons(problem, cells.rows, others)
         matter = left.rows < (1 - _FEW_SINGLETONS) * cells.rows.sum() or left.clusters < clusters
         self.left = left if matter and left.rows else None
-        self.designs, self.baselines = describe_designs(sample, cells, self.left)
+        self.designs, self.baselines = describe_designs(sample, cells, moments, self.left)
         self.design = self.designs[0]
         # The regression is as wide as it would be for one outcome.
         self.width = len(problem.variables) - len(problem.outcomes) + 1
@@ -127,9 +130,13 @@ class _Fitter:
             return spans
         within = self.ready.space(fixed_effects=True)
         spans = len(within.dropped) - len(self.ols.dropped) == self.design.clusters - 1
-        for fixed, space in ((False, self.ols), (True, within)):
-            if both or fixed == asked or fixed and spans:
-                self._fit(space, fixed)
+        self.problem.rows.together(
+            *(
+                partial(self._fit, space, fixed)
+                for fixed, space in ((False, self.ols), (True, within))
+                if both or fixed == asked or fixed and spans
+            )
+        )
         return spans and True in self.fitted
 
     def differences(self, outcome: int) -> Array | None:
@@ -179,27 +186,32 @@ class _Fitter:
             is_left=self.left.is_left if self.left else None,
             keep_rows=options.resample == "rows" and options.reps > 0 and not self.no_bootstrap,
         )
-        if is_single:
-            with progress_bar(
-                "CCV splits", plan.splits, shown=options.progress and plan.splits > 0
-            ) as bar:
-                models = one_term_models(problem, cells, regression, plan, bar.update)
-        else:
-            models = several_term_models(problem, cells, regression, plan)
+        count, together = space.n_instruments, problem.rows.together
+        first = space.first_stage() if count else None
+        models, others = together(
+            partial(self._models, regression, plan),
+            lambda: first and other_directions(problem, cells, first, count),
+        )
         cost = costs.cr2_cost(problem)
         too_costly = cost > costs.MOST_CR2 / (1 if options.ssc == "cr2" else 5)
-        wants_cr2 = not too_costly and self._wants_cr2(models[0], cost)
-        nested = (*problem.absorbed, self.cluster_effect)[0] if fixed else None
-        if wants_cr2:
-            pairs = zip(models, cr2(regression, self.scatter, nested), strict=True)
-            models = [replace(model, cr2=found) for model, found in pairs]
-        stage = None
-        if count := space.n_instruments:
-            first, model = space.first_stage(), models.pop()
-            if wants_cr2 and count > 1:
-                model = replace(model, cr2=cr2(first, self.scatter, nested, count - 1)[0])
-            stage = first_stage(problem, cells, first, model, count)
+        if not too_costly and self._wants_cr2(models[0], cost):
+            nested = (*problem.absorbed, self.cluster_effect)[0] if fixed else None
+            found, of_first = together(
+                partial(cr2, regression, self.scatter, nested),
+                lambda: cr2(first, self.scatter, nested, count - 1) if first and count > 1 else [],
+            )
+            found[len(found) - len(of_first) :] = of_first
+            models = [replace(x, cr2=each) for x, each in zip(models, found, strict=True)]
+        stage = first_stage(first, models.pop(), count, others) if first else None
         self.fitted[fixed] = [Fitted(model, setting, stage, too_costly, used) for model in models]
+
+    def _models(self, regression: Regression, plan: Plan) -> list[Model]:
+        """For each outcome, and then for the first stage."""
+        if len(regression.assigned) > 1:
+            return several_term_models(self.problem, self.cells, regression, plan)
+        shown = self.options.progress and plan.splits > 0
+        with progress_bar("CCV splits", plan.splits, shown=shown) as bar:
+            return one_term_models(self.problem, self.cells, regression, plan, bar.update)
 
     def _wants_cr2(self, model: Model, cost: float) -> bool:
         design, squares = self.design, self.width**2

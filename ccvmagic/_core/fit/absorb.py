@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -54,7 +54,9 @@ def absorb(problem: Problem) -> Absorbed:
     def squares(block: Block) -> list[Value]:
         return [weighted(block, column(block) ** 2) for column in variables]
 
-    totals = [np.vstack(group_totals(rows, variables, groups)[1:]) for groups in factors]
+    found = rows.together(*(partial(group_totals, rows, variables, groups) for groups in factors))
+    totals = [np.vstack(each[1:]) for each in found]
+    del found
     system = _System(rows, factors, [total[0] for total in totals])
     sizes = np.zeros(len(variables))
     if system.is_iterative:

@@ -59,11 +59,14 @@ def group_totals(
         values = [weighted(block, variables[position](block), power) for position in dense]
         return [1.0, *weights(block) * rows.weighted, *values]
 
-    found = sums(rows, [groups], terms)
+    found, *by_level = rows.together(
+        partial(sums, rows, [groups], terms),
+        *(partial(sums, rows, [factor, groups], weights) for factor in factors),
+    )
     total = np.empty((len(variables), groups.size))
     total[dense] = found[-len(dense) :]
-    for factor, (positions, levels) in factors.items():
-        total[positions] = sums(rows, [factor, groups], weights)[0, levels]
+    for (positions, levels), each in zip(factors.values(), by_level, strict=True):
+        total[positions] = each[0, levels]
     if absorbed := NetDummies.among(variables):
         weight = crossing(rows, groups, absorbed.groups, power)
         for position, table in zip(absorbed.positions, absorbed.tables, strict=True):
@@ -172,9 +175,7 @@ class Scatter:
             values = [variables[each](block) for each in dense]
             if has_means:
                 shifts = (block.look_up(problem.cells, means[each]) for each in dense)
-                values = [
-                    block.keep(value - shift) for value, shift in zip(values, shifts, strict=True)
-                ]
+                values = block.keep_all(x - shift for x, shift in zip(values, shifts, strict=True))
             if problem.arms == 1:
                 return [*values, 1.0]
             treated = block.look_up(problem.cells, is_treated)
@@ -190,21 +191,26 @@ class Scatter:
 
         size = 1 if by is None else by.size
         plain = np.array([*dense, *range(len(variables), self.width)])
-        found = rows.products(by, columns, powers)
         if not self._factors:
-            return found
+            return rows.products(by, columns, powers)
+        pairs = list(combinations(self._factors, 2))
+        found, *by_levels = rows.together(
+            partial(rows.products, by, columns, powers),
+            *(partial(summed, [groups], columns) for groups in self._factors),
+            *(partial(summed, [*pair], lambda block: [1.0]) for pair in pairs),
+        )
         result = np.zeros((len(powers), size, self.width, self.width))
         result[:, :, plain[:, None], plain] = found
-        for groups, (positions, levels) in self._factors.items():
-            block = summed([groups], columns)[..., levels].swapaxes(1, 2)
+        for positions, levels in self._factors.values():
+            block = by_levels.pop(0)[..., levels].swapaxes(1, 2)
             result[:, :, plain[:, None], positions] = block
             result[:, :, positions[:, None], plain] = block.swapaxes(2, 3)
             weight = block[:, :, len(dense) :].sum(axis=2)
             same = levels[:, None] == levels
             result[:, :, positions[:, None], positions] = weight[..., None] * same
-        for one, other in combinations(self._factors, 2):
+        for one, other in pairs:
             (left, down), (right, along) = self._factors[one], self._factors[other]
-            block = summed([one, other], lambda block: [1.0])[:, 0][:, :, down[:, None], along]
+            block = by_levels.pop(0)[:, 0][:, :, down[:, None], along]
             result[:, :, left[:, None], right] = block
             result[:, :, right[:, None], left] = block.swapaxes(2, 3)
         if absorbed := self._absorbed:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product, starmap
 from operator import mul
+from typing import Any
 
 import numpy as np
 
@@ -81,6 +82,9 @@ class _Block:
 
     def keep(self, value: Value) -> Value:
         return value
+
+    def keep_all(self, values: Iterable[Value]) -> list[Value]:
+        return list(values)
 
     def mix(self, matrix: Array, values: Sequence[Value], groups: Groups | None = None) -> Value:
         if groups is None:
@@ -193,6 +197,9 @@ class ArrayRows:
 
         step = min(BLOCK, 1 << (_WIDE_BLOCK // (2 * (left + right))).bit_length())
         return self._add_up(add, step, size * left, by)[0]
+
+    def together(self, *readers: Callable[[], Any]) -> list[Any]:
+        return [each() for each in readers]
 
     def pairs(self, one: Groups, other: Groups, power: int) -> tuple[Array, Array, Array]:
         block = self._block(0, self.length)

@@ -60,6 +60,9 @@ class Block(Protocol):
     def keep(self, value: Value) -> Value:
         """The same value, computed once however often it is used."""
 
+    def keep_all(self, values: Iterable[Value]) -> list[Value]:
+        """The same for several values, of which none needs another."""
+
     def mix(self, matrix: Array, values: Sequence[Value], groups: Groups | None = None) -> Value:
         """The new columns matrix @ values. With `groups`, each group has a matrix of its own."""
 
@@ -111,6 +114,9 @@ class Rows(Protocol):
 
     def reweighted(self, factor: Column) -> Rows:
         """The same rows, with each weight multiplied by the column."""
+
+    def together(self, *readers: Callable[[], Any]) -> list[Any]:
+        """What each function returns. None needs another's result, so they may share passes."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,8 +36,8 @@ class Mixture:
         for number, value in enumerate(block.mix(self.loadings, [x(block) for x in self.parts])):
             for groups, table in self.tables:
                 value += block.look_up(groups, table[number])
-            found.append(block.keep(value))
-        return found
+            found.append(value)
+        return block.keep_all(found)
 
 
 def mixed_term_by_term(
@@ -51,8 +51,8 @@ def mixed_term_by_term(
             for entry, value in zip(row.T, values, strict=True)
             if entry.any()
         ]
-        found.append(block.keep(sum(terms[1:], terms[0])) if terms else 0.0)
-    return found
+        found.append(sum(terms[1:], terms[0]) if terms else 0.0)
+    return block.keep_all(found)
 
 
 def grams(rows: Rows, by: Groups | None, terms: Sides, count: int, width: int) -> Array:

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -215,9 +216,11 @@ class _Levels:
         self._sums, home = None, np.empty(0, int)
         if nested is not None:
             assert nested.home is not None
-            (rows, totals), (weight, _), (squares, tilts) = (
-                regression.totals(problem, scatter.cells, nested.groups, nested.home, power)
-                for power in range(3)
+            by_level = partial(
+                regression.totals, problem, scatter.cells, nested.groups, nested.home
+            )
+            (rows, totals), (weight, _), (squares, tilts) = problem.rows.together(
+                *(partial(by_level, power) for power in range(3))
             )
             x = regression.n_controls + 1
             scale, stretch = regression.scale[:x, None], squares / weight**2

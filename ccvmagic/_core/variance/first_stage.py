@@ -6,7 +6,9 @@ as one regression that has them as controls.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -31,13 +33,20 @@ class FirstStage:
 
 
 def first_stage(
-    problem: Problem, cells: Cells, regression: Regression, model: Model, instruments: int
+    regression: Regression, model: Model, instruments: int, others: Sequence[float]
 ) -> FirstStage:
     """`regression` has all the instruments, and `model` their fit alone."""
-    clusters = problem.clusters
     model = model.combined(np.array([[regression.treatment_squares**0.5]]))
-    if instruments == 1 or model.is_exact:
-        return FirstStage(model, instruments)
+    return FirstStage(model, instruments, *(() if model.is_exact else others))
+
+
+def other_directions(
+    problem: Problem, cells: Cells, regression: Regression, instruments: int
+) -> list[float]:
+    """The robust, unit and cluster variances, summed over all but the direction of the fit."""
+    if instruments == 1:
+        return []
+    clusters, units = problem.clusters, problem.units
     others = slice(-instruments - 1, -2)
     residual = regression.column(RESIDUAL, problem, cells)
     scored = replace(problem, rows=problem.rows.reweighted(residual))
@@ -54,12 +63,12 @@ def first_stage(
     # With the weights (ω Û)², a column's squares are those of its scores.
     weight = Product([residual, lambda block: 1.0 if block.weight is None else block.weight])
     squared = problem.rows.reweighted(Product([weight, residual]))
-    robust = unit = _squares(replace(problem, rows=squared), cells, regression, others)
-    if problem.units:
-        unit = clustered(problem.units.groups, problem.units.cell)
-    return FirstStage(
-        model, instruments, robust, unit, clustered(clusters, np.arange(clusters.size))
+    robust, cluster, unit = problem.rows.together(
+        partial(_squares, replace(problem, rows=squared), cells, regression, others),
+        partial(clustered, clusters, np.arange(clusters.size)),
+        lambda: units and clustered(units.groups, units.cell),
     )
+    return [robust, unit if units else robust, cluster]
 
 
 def _squares(problem: Problem, cells: Cells, regression: Regression, which: slice) -> float:

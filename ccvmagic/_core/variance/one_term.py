@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -44,7 +44,9 @@ def one_term_models(
         sized = _Summed(
             left, by_row.over(left.rows), total, replace(plan, splits=0, splitfree=True)
         )
-    ccvs = sized.splitfree(regression, cells, problem) if plan.splitfree else None
+    ccvs, _ = problem.rows.together(
+        lambda: plan.splitfree and sized.splitfree(regression, cells, problem), every.finish_splits
+    )
     models = []
     for number, (clusters, lines) in enumerate(zip(every.clusters, every.lines, strict=True)):
         by_unit = clusters.squares(wu=1)
@@ -101,19 +103,33 @@ class _Summed:
         keys = EVERY_PRODUCT if plan.splits or plan.splitfree else SCORE_PRODUCTS
         keys = keys + [_FOURTH_POWER] * (problem.rows.weighted and not problem.units)
         self.splits: list[list[Array]] = [[] for _ in by_row.residuals]
-        if not plan.splits:
+        self._passes = self._split(source, keys, done)
+        if plan.splits:
+            self.by_cell = [each.map(lambda x: x.sum(axis=0)) for each in next(self._passes)]
+        else:
             (self.by_cell,) = source.by_cell(keys)
-            return
-        sets = passes(plan.splits, plan.seed, source.rows, problem.cells.size)
+
+    def finish_splits(self) -> None:
+        for _ in self._passes:
+            pass
+
+    def _split(
+        self, source: RowSums | UnitSums, keys: list[Key], done: Callable[[int], object]
+    ) -> Iterator[list[Sums]]:
+        """Each set of coins adds to `splits`, and gives its sums by how the coins fell."""
+        problem, plan = self._problem, self._plan
+        sets = (
+            passes(plan.splits, plan.seed, source.rows, problem.cells.size) if plan.splits else []
+        )
         step = _COINS_AT_ONCE if problem.cells.size <= source.rows.affordable_bins else 1
         for coins in (sets[start : start + step] for start in range(0, len(sets), step)):
             for by_coins in source.by_cell(keys, coins):
                 for found, each in zip(
                     self.splits, by_coins[: len(problem.outcomes)], strict=False
                 ):
-                    found.append(split_variances(each, total, plain=problem.plain))
+                    found.append(split_variances(each, self._total, plain=problem.plain))
+                yield by_coins
             done(sum(each.bits for each in coins))
-        self.by_cell = [each.map(lambda totals: totals.sum(axis=0)) for each in by_coins]
 
     @cached_property
     def clusters(self) -> list[Sums]:

@@ -37,12 +37,12 @@ def slopes_over_time(problem: Problem, units: Units, columns: Columns, raw: Arra
     def terms(block: Block) -> Iterator[Value]:
         regressors, residuals = columns(block)
         pairs = zip([*regressors, *residuals][1:], means[1:], strict=True)
-        net = [block.keep(each - block.look_up(periods, mean)) for each, mean in pairs]
+        net = block.keep_all(each - block.look_up(periods, mean) for each, mean in pairs)
         net, residuals = net[: width - 1], net[width - 1 :]
         fits = block.mix(turned(planes.coefficients[:, 1:]), net, clusters)
         yield weighted(block)
         for fit, residual in zip(fits, residuals, strict=True):
-            error, pull = (block.keep(weighted(block, each)) for each in (residual - fit, fit))
+            error, pull = block.keep_all(weighted(block, x) for x in (residual - fit, fit))
             yield from (each * error for each in (*regressors[-columns.n_assigned :], *net))
             yield from (each * pull for each in (*net, fit))
 

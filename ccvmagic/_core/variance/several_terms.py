@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -33,8 +34,9 @@ def several_term_models(
     problem = replace(problem, rows=plan.without_singletons(rows))
     if problem.units and not problem.units.is_panel:
         problem = replace(problem, units=replace(problem.units, periods=None))
-    scores = _Scores(problem, regression, values)
-    ccvs, slopes = _planes(problem, regression, values, scores.kappa, plan)
+    planes = _Planes(problem, regression, values, plan)
+    scores, products = rows.together(partial(_Scores, problem, regression, values), planes.products)
+    ccvs, slopes = planes.ccvs(products, scores.kappa)
     effects = regression.effects
     return [
         Model(
@@ -83,9 +85,11 @@ class _Scores:
             basis, residuals = columns(block)
             return [weighted(block, each * each, 2) for each in residuals], basis
 
-        by_row = grams(rows, None, squared, outcomes, assigned)[0]
+        (by_row,), found = rows.together(
+            partial(grams, rows, None, squared, outcomes, assigned),
+            partial(sums, rows, [units.groups if units else clusters], terms),
+        )
         self.robust = self.unit = influence @ by_row @ influence.T
-        found = sums(rows, [units.groups if units else clusters], terms)
         self.squares = found[1 : 1 + outcomes].sum(axis=1)
         # Each is (units or clusters, effects).
         information, *rest = (
@@ -107,26 +111,42 @@ class _Scores:
         self.effective_units = noise.sum(axis=0) ** 2 / fourth.sum(axis=0)
 
 
-def _planes(
-    problem: Problem, regression: Regression, values: Matrix, squared_sizes: Array, plan: Plan
-) -> tuple[list[SplitFreeCCV], list[Array]]:
-    """Each outcome's CCV of the coefficients on Z, and its clusters' slopes for the effects."""
-    assigned = [problem.assigned[each] for each in regression.assigned]
-    columns, units = Columns(moderators_of(assigned), values, len(assigned)), problem.units
-    width, size = 1 + len(columns.moderators) + len(assigned), problem.clusters.size
-    steady = units if units and not units.periods else None
-    groups = steady.groups if steady else problem.clusters
-    if plan.whole_clusters or width > MOST_WIDTH or groups.size * width**2 > _MOST_VALUES:
-        count, whole = len(regression.residuals), SplitFreeCCV.all_whole(size, len(assigned))
-        return [whole] * count, [np.broadcast_to(np.nan, (size, len(regression.reported)))] * count
-    of_clusters, of_units = columns.products(problem, groups), None
-    if steady:
-        of_clusters, of_units = by_cluster(of_clusters, steady.cell % size, size), of_clusters
-    kappa = squared_sizes / of_clusters[:, 0, 0].sum() ** 2
-    ccvs, slopes = plane_ccvs(problem, regression, columns, of_clusters, of_units, kappa, plan.kept)
-    return ccvs, [
-        np.where(x.bears[:, None], x.slopes @ regression.effects.T, np.nan) for x in slopes
-    ]
+class _Planes:
+    def __init__(
+        self, problem: Problem, regression: Regression, values: Matrix, plan: Plan
+    ) -> None:
+        self._problem, self._regression, self._plan = problem, regression, plan
+        assigned, units = [problem.assigned[each] for each in regression.assigned], problem.units
+        self._columns = Columns(moderators_of(assigned), values, len(assigned))
+        self._steady = units if units and not units.periods else None
+
+    def products(self) -> Array | None:
+        """By cluster, or by unit where units keep their arm. None if every cluster enters whole."""
+        width = 1 + len(self._columns.moderators) + self._columns.n_assigned
+        groups = self._steady.groups if self._steady else self._problem.clusters
+        if self._plan.whole_clusters or width > MOST_WIDTH or groups.size * width**2 > _MOST_VALUES:
+            return None
+        return self._columns.products(self._problem, groups)
+
+    def ccvs(
+        self, products: Array | None, squared_sizes: Array
+    ) -> tuple[list[SplitFreeCCV], list[Array]]:
+        """Each outcome's CCV of the coefficients on Z, and its clusters' slopes for the effects."""
+        problem, regression, size = self._problem, self._regression, self._problem.clusters.size
+        if products is None:
+            count, unknown = len(regression.residuals), (size, len(regression.reported))
+            whole = SplitFreeCCV.all_whole(size, len(regression.assigned))
+            return [whole] * count, [np.broadcast_to(np.nan, unknown)] * count
+        of_clusters, of_units = products, None
+        if self._steady:
+            of_clusters, of_units = by_cluster(products, self._steady.cell % size, size), products
+        kappa = squared_sizes / of_clusters[:, 0, 0].sum() ** 2
+        ccvs, slopes = plane_ccvs(
+            problem, regression, self._columns, of_clusters, of_units, kappa, self._plan.kept
+        )
+        return ccvs, [
+            np.where(x.bears[:, None], x.slopes @ regression.effects.T, np.nan) for x in slopes
+        ]
 
 
 def _shares(values: Array) -> Array:

@@ -19,8 +19,9 @@ from ..values.text_numbers import PLAIN_NUMBER
 from . import dialects, engine_math
 from .dialects import Lazy, fetch
 from .engine_math import number, without_nan
-from .engine_rows import EngineRows, Query, Source
+from .engine_rows import EngineRows
 from .kinds import engine_errors
+from .scans import Query, Scanner, Source
 from .series import series_of
 from .table import BLANK, OPERATORS, Complete, Kind, NeedsMemory, Summary, Values, containers
 
@@ -222,7 +223,7 @@ class EngineTable:
     def rows(self, weights: Values | None, split: Values | None, watched: Terms) -> EngineRows:
         halves = None if split is None else split.data.cast(nw.Int64)
         weight = None if weights is None else _floats(weights)
-        return EngineRows(self._source, self.size, weight, halves, watched)
+        return EngineRows(Scanner(self._source, self.size, weight, watched), halves)
 
     def glimpse(
         self, clusters: Groups, rates: Array, least: float, columns: Terms
