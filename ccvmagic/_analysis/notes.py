@@ -67,7 +67,7 @@ def _gathered(table: TableView, of_cell: Callable[[View], Iterable[str]]) -> tup
         for text in of_cell(view):
             cells[text].append(view)
     found = []
-    for text, views in cells.items():
+    for text, views in sorted(cells.items(), key=lambda each: len(each[1]) < len(table.views)):
         own = table.only(views)
         effects = ", ".join(own.effects) * (len(own.effects) < len(table.effects))
         outcomes = ", ".join(own.by_outcome) * (len(own.by_outcome) < len(table.by_outcome))

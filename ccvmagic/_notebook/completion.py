@@ -57,7 +57,9 @@ class Completer:
         from .._spec.scanner import quoted_name
         from .resolving import frames, readable_names
 
-        flat = re.sub(r"`[^`\n]*`|#.*|\([^()]*(?:\)|\Z)|\[[^\[\]]*(?:\]|\Z)", "", before)
+        flat, found = re.sub(r"`[^`\n]*`|#.*", "", before), 1
+        while found:  # from the innermost brackets outward
+            flat, found = re.subn(r"\([^()]*(?:\)|\Z)|\[[^\[\]]*(?:\]|\Z)", "", flat)
         *earlier, statement = re.split(r"[,\n]", flat)
         option = _OPTION.match(statement)
         if option is None and "~" in "".join(earlier) and not re.search(r"[-+|~]\s*\Z", flat):

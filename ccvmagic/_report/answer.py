@@ -86,30 +86,30 @@ def methods_sentence(view: View) -> str:
     )
 
 
-def table_note(view: View, label: Callable[[str], str]) -> str:
-    """The advised standard error, for the foot of a manuscript's table."""
+def table_note(view: View, label: Callable[[str], str]) -> list[str]:
+    """The advised standard error, in sentences for the foot of a manuscript's table."""
     advice = advise(view)
     if not advice.is_trusted:
-        return ""
+        return []
     answer, source = advice.answer, advice.source(view)
     cluster, correction = label(answer.cluster), _CORRECTIONS[answer.ssc]
     if answer.method == "cluster":
-        return f"Standard errors are clustered by {cluster}, with {correction}."
+        return [f"Standard errors are clustered by {cluster}, with {correction}."]
     if answer.method == "robust":
-        return f"Standard errors are robust to heteroskedasticity, with {correction}."
+        return [f"Standard errors are robust to heteroskedasticity, with {correction}."]
     about, whose = view.analysis.about, "the"
     if words.is_extension(source, answer.method):
         whose = "ccvmagic's extension of the"
     unit = label(about.assigned_to or "") if about.level == "units" else "observation"
-    within = f", and p = {words.share(view.p)} of their members" * (
-        words.p_matters(source) and view.p != 1
-    )
-    return (
+    has_p = words.p_matters(source) and view.p != 1
+    within = f", and p = {words.share(view.p)} of their members" * has_p
+    return [
         f"Standard errors use {whose} causal cluster variance of Abadie, Athey, Imbens and "
-        f"Wooldridge (2023), with {correction}. Clusters are by {cluster}, and assignment is by "
-        f"{unit}. The sample is taken to hold a share q = {words.share(view.q)} of the "
-        f"population's clusters{within}."
-    )
+        f"Wooldridge (2023), with {correction}.",
+        f"Clusters are by {cluster}, and treatment is taken to be assigned by {unit}.",
+        f"The sample is taken to hold a share q = {words.share(view.q)} of the population's "
+        f"clusters{within}.",
+    ]
 
 
 def _is_free_of_q(view: View) -> bool:

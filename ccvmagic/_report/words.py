@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from .._analysis.advice import advise
-from .._analysis.analysis import SEVERAL_TERMS
 from .._analysis.level import not_applying
 from .._analysis.spec_line import formula_of
 from .._analysis.view import Inference, View
@@ -252,10 +251,10 @@ def table(view: View) -> tuple[list[str], list[Row]]:
     for method in view.methods:
         found, remark = cells(view.inference(method)), _SPELLED.get(method, "")
         remark = f"clustered by {view.analysis.about.assigned_to}" if method == "unit" else remark
-        if method == "tscb" and view.analysis.no_bootstrap:
+        if method in ("ccv", "tscb") and view.has_several_terms:
+            remark = "for one treatment only"
+        elif method == "tscb" and view.analysis.no_bootstrap:
             remark = f"none: {view.analysis.no_bootstrap}"
-        elif method == "ccv" and view.has_several_terms:
-            remark = f"none: {SEVERAL_TERMS}"
         elif method in off:
             remark = "does not apply" + f" ({remark})" * bool(remark)
         if method == "tscb" and view.pending and view.analysis.has_bootstrap:

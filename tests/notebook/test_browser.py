@@ -11,7 +11,7 @@ import pytest
 from nbclient import NotebookClient
 from playwright.sync_api import expect, sync_playwright
 from support import lab
-from support.samples import fit
+from support.samples import fit, make_arms
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = pytest.mark.skipif(
@@ -172,3 +172,62 @@ def test_to_html(page, tmp_path, census):
     card.get_by_role("button", name="Reset").click()
     expect(card.locator(".ccv-basis")).to_contain_text("q = 1 (assumed)")
     assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
+
+
+ARMS = """\
+%load_ext ccvmagic
+from causaldata import social_insure
+farmers = social_insure.load_pandas().data.rename(columns={"risk_averse": "<b>risk</b>"})"""
+TABLE = """\
+%%clusterse
+takeup_survey + `<b>risk</b>` ~ intensive + default | village
+cluster = village, assigned_to = rows, effect = [intensive, default]"""
+
+
+def assert_table_moves(card, move):
+    parts = [card.locator(each) for each in (".ccv-effects", ".ccv-findings")]
+    before, plot = [each.inner_text() for each in parts], card.locator("svg").first.inner_html()
+    move()
+    expect(card.locator(".ccv-basis")).to_contain_text("q = 0.5")
+    for part, text in zip(parts, before, strict=True):
+        expect(part).not_to_have_text(text, use_inner_text=True)
+    assert card.locator("svg").first.inner_html() != plot
+    card.locator("select").first.select_option(label="default on <b>risk</b>")
+    chosen = card.locator("[data-ccv-cell]:visible")
+    expect(chosen).to_have_attribute("data-ccv-cell", "3")
+    error = parts[0].locator("tbody tr").nth(3).locator("td").nth(1).inner_text()
+    expect(chosen.locator("tr.ccv-advised")).to_contain_text(error)
+    assert parts[0].evaluate("table => table.scrollWidth <= table.clientWidth")
+
+
+def test_a_table_live_and_saved(page, tmp_path):
+    lab.write_notebook(path := tmp_path / "table.ipynb", ARMS, TABLE)
+    with lab.jupyter_lab(tmp_path) as address:
+        lab.open_notebook(page, address(path.name))
+        for number in range(2):
+            lab.run_cell(page, number)
+        panel = page.locator(LIVE)
+        expect(panel.locator(".ccv-headline")).to_contain_text("2 effects on 2 outcomes")
+
+        def drag():
+            lab.drag(page, panel.locator(".ccv-q"), 0.5)
+            page.mouse.up()
+
+        assert_table_moves(panel, drag)
+        page.goto("about:blank")
+
+    nbformat.write(NotebookClient(nbformat.read(path, 4)).execute(), path)
+    subprocess.run([sys.executable, "-m", "nbconvert", "--to", "html", path], check=True)
+    page.goto(path.with_suffix(".html").as_uri())
+    saved = page.locator(SAVED)
+    assert_table_moves(saved, lambda: saved.locator("input[type=range]").fill("0.5"))
+
+
+def test_a_tables_page_has_each_cells_histogram(page, tmp_path):
+    fit(make_arms(), "y + y2 ~ w | g").to_html(path := tmp_path / "table.html")
+    page.goto(path.as_uri())
+    chosen = page.locator("[data-ccv-cell]:visible")
+    first = chosen.locator("svg").inner_html()
+    page.locator("select").select_option(label="w on y2")
+    expect(chosen).to_contain_text("TSCB draws")
+    assert chosen.locator("svg").inner_html() != first

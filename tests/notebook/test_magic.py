@@ -181,6 +181,9 @@ def test_reload_and_unload_leave_nothing_behind(shell):
         ("%%clusterse\ny ~ w\nass", {"\nassigned_to"}),
         ("%%clusterse\ny ~ w\nassigned_to = r", {"= rows"}),
         ("%%clusterse\ny ~ w\nweights = ye", {"= year"}),
+        ("%%clusterse\ny ~ w\neffect = [w, k[north], ye", {", year"}),
+        ("%%clusterse\ny ~ w\neffect = [w, x]\nclu", {"\ncluster"}),
+        ("%%clusterse\ny + ye", {"+ year"}),
         ("fit = %clusterse y ~ w, clu", {", cluster"}),
     ],
 )

@@ -84,7 +84,8 @@ def _intervals(table: TableView, places: Array, units: Array) -> list[Line | Dot
     colour = COLOURS[advise(table.trusted or table.cell).method]
     marks: list[Line | Dots] = []
     for row, band, place, unit in zip(table.answers, table.bands, places, units, strict=True):
-        marks.append(Line(band / unit, [place] * 2, colour, 5.5, opacity=0.25))
+        if len(table.effects) > 1:
+            marks.append(Line(band / unit, [place] * 2, colour, 5.5, opacity=0.25))
         marks.append(Line(np.array([row.conf_low, row.conf_high]) / unit, [place] * 2, colour, 1.6))
     return [
         *marks,
@@ -94,7 +95,7 @@ def _intervals(table: TableView, places: Array, units: Array) -> list[Line | Dot
 
 def _caption(table: TableView, *, has_band: bool) -> str:
     level = f"{100 * table.cell.level:g}%"
-    band = f" Pale bars hold all of an outcome's effects at once, with {level} confidence."
+    band = f" Pale bars are a {level} confidence band for all the effects at once."
     return f"Lines are {level} intervals.{band * has_band}"
 
 

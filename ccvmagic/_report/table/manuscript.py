@@ -6,7 +6,7 @@ import math
 import numbers
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,6 @@ import pandas as pd
 
 from ..._analysis.advice import Advised, advise
 from ..._analysis.table import TableView, outcome_of
-from ..._analysis.view import View
 from ..._errors import ClusterSEError, counted, shown
 from ..._spec.scanner import scan
 from .. import answer, words
@@ -129,34 +128,39 @@ class Manuscript(Columns):
         return f"{factor} trends in {self._label(trend[2])}" if trend else f"{factor} fixed effects"
 
     def _footer(self) -> list[str]:
-        def by_column(describe: Callable[[View], str]) -> dict[str, list[str]]:
-            found = defaultdict(list)
-            for name, column in zip(self._names, self._columns, strict=True):
-                found[describe(column.trusted or column.cell)].append(name)
-            return found
-
-        def said(describe: Callable[[View], str]) -> list[str]:
-            texts = {text: names for text, names in by_column(describe).items() if text}
-            if [len(names) for names in texts.values()] == [len(self._names)]:
-                return list(texts)
-            return [f"{', '.join(names)}: {text}" for text, names in texts.items()]
-
-        levels = " and ".join(by_column(lambda view: f"{100 * view.level:g}%"))
+        views = [each.trusted or each.cell for each in self._columns]
+        levels = " and ".join(dict.fromkeys(f"{100 * view.level:g}%" for view in views))
+        groups = (each.analysis.joint.baseline.group for each in views)
         below = {
             "se": "Standard errors are in parentheses.",
             "interval": f"Confidence intervals ({levels}) are in brackets.",
             "p": "P-values are in brackets.",
         }
-        lines = [below[self._below], *said(lambda view: answer.table_note(view, self._label))]
-        lines += said(
-            lambda x: (
-                (group := x.analysis.joint.baseline.group) and f"The control mean is for {group}."
-            )
-        )
+        lines = [
+            below[self._below],
+            *self._by_column([answer.table_note(view, self._label) for view in views]),
+            *self._by_column([[f"The control mean is for {x}."] * bool(x) for x in groups]),
+        ]
         if any(math.isnan(each.std_error) for column in self._columns for each in column.answers):
             lines.append(f"{words.MISSING}: no standard error can be trusted.")
         marks = (f"{'*' * count} p < {level:g}" for count, level in enumerate(self._stars, 1))
         return [" ".join(lines), *[", ".join(marks) + "."] * bool(self._stars)]
+
+    def _by_column(self, sentences: Sequence[Sequence[str]]) -> Iterator[str]:
+        """Each sentence once. One that does not hold for every column says for which it does."""
+        places = defaultdict(list)
+        for place, own in enumerate(sentences):
+            for text in own:
+                places[text].append(place)
+        for text, found in places.items():
+            *others, last = (self._names[each] for each in found)
+            if len(found) == len(sentences):
+                yield text
+                continue
+            where = f"columns {', '.join(others)} and {last}" if others else f"column {last}"
+            if len(found) > 2 and found[-1] - found[0] == len(others):
+                where = f"columns {others[0]} to {last}"
+            yield f"In {where}, {text[0].lower()}{text[1:]}"
 
 
 def _levels(stars: Any) -> list[float]:
