@@ -92,7 +92,7 @@ def test_an_event_studys_plot_has_the_reference_the_intervals_and_the_band():
         assert (year, row.conf_low, year, row.conf_high) in lines
         assert (year, row.band_low, year, row.band_high) in lines
     for text in (repr(table), table._repr_html_(), table.to_html()):
-        assert f"= {table.before.test().statistic:.2f}, p" in text
+        assert f", p = {table.before.test().p_value:.3f}." in text
         assert f"(2003 to 2005): {table.after.mean().estimate:.3f}" in text
 
 
