@@ -44,6 +44,7 @@ tables: $(VENV)/.tutorials
 
 coverage: $(VENV)/.bench
 	$(RUN) benchmarks/real_placebos.py
+	$(RUN) benchmarks/crossed.py
 	$(RUN) benchmarks/designs.py
 	$(RUN) benchmarks/several_terms.py
 	$(RUN) benchmarks/covariates.py

@@ -96,14 +96,20 @@ class Base(Generic[Viewed]):
         save(document(self._view), path)
         return None
 
+    @property
+    def _methods(self) -> dict[str, str]:
+        """Each method's key, by its name in `se`."""
+        view = self._view.cell
+        return {view.method(each).public: each for each in view.methods}
+
     def _method(self, method: str) -> str:
-        methods = self._view.cell.methods
+        methods = list(self._methods)
         if not (isinstance(method, str) and method in methods):
             hint = suggestion(str(method), methods)
             raise ClusterSEError(
                 f"method must be one of {listed(methods)}; it is {shown(method)}.{hint}"
             )
-        return method
+        return self._methods[method]
 
     # maketables has room for one standard error: it gets the advised one, and names it.
 

@@ -52,6 +52,7 @@ class Result(Base[View]):
 
     @property
     def n_clusters(self) -> int:
+        """With two-way clustering, those of the first way."""
         return self._view.analysis.design.clusters
 
     @property
@@ -67,13 +68,15 @@ class Result(Base[View]):
     def se(self) -> pd.Series:
         """The standard errors by method: NaN, with a note, where one is undefined."""
         view = self._view
-        return pd.Series({each: view.std_error(each) for each in view.methods}, name="std_error")
+        return pd.Series(map(view.std_error, view.methods), list(self._methods), name="std_error")
 
     @property
     def dof(self) -> pd.Series:
         """The degrees of freedom of each interval; infinity where it is normal."""
         view = self._view
-        return pd.Series({each: view.variances.freedom[each] for each in view.methods}, name="dof")
+        return pd.Series(
+            map(view.variances.freedom.get, view.methods), list(self._methods), name="dof"
+        )
 
     @property
     def draws(self) -> Array:
@@ -134,7 +137,7 @@ class Result(Base[View]):
         """The estimate, standard error, test and interval, a row for each method."""
         view = self._view
         rows = [{"estimate": view.estimate, **asdict(view.inference(m))} for m in view.methods]
-        return pd.DataFrame(rows, index=list(view.methods)).drop(columns="freedom")
+        return pd.DataFrame(rows, index=list(self._methods)).drop(columns="freedom")
 
     def sensitivity(self, q: Iterable[float] | float | None = None) -> pd.DataFrame:
         """The standard errors at each q: 0, 0.1, ..., 1 unless given."""
@@ -151,7 +154,7 @@ class Result(Base[View]):
         return pd.DataFrame(
             rows,
             index=pd.Index([view.q for view in views], name="q", dtype=float),
-            columns=list(self._view.methods),
+            columns=list(self._methods),
         )
 
     def breakeven_q(self, null: float = 0, method: str = "ccv") -> float | None:

@@ -234,7 +234,7 @@ class Results(Base[TableView]):
                 "TSCB is drawn for one coefficient at a time, so it has no covariance matrix. "
                 'Choose another method, or read a cell\'s se["tscb"].'
             )
-        return method
+        return method and self._method(method)
 
     def _in_turn(self, weights: Any) -> dict[str, Any]:
         effects = self._view.effects

@@ -15,7 +15,8 @@ from scipy.special import stdtr
 
 from .._core.variance.joint import independent
 from .analysis import remembered
-from .level import finding_of, rests_on_one_cluster, settling
+from .check.findings import Finding
+from .level import clustered_by, finding_of, rests_on_one_cluster, settling
 from .view import Family, Inference, View
 
 # At or below this q, the cluster variance is nearly all of any CCV.
@@ -33,17 +34,9 @@ _EXTRA_REJECTIONS = 0.25
 # Where the clusters that bear no plane have this share of the information, the CCV is the cluster
 # variance under another name.
 _ALL_WHOLE = 0.99
-_CAUTION = ("robust", "ccv", "ccv_splitfree", "cluster")
+_CAUTION = ("robust", "ccv", "ccv_splitfree", "cluster", "twoway_max")
 _KEPT_CHOICES = 256
 
-NAMES = {
-    "robust": "robust",
-    "unit": "unit-clustered",
-    "cluster": "cluster",
-    "ccv": "CCV",
-    "tscb": "TSCB",
-    "ccv_splitfree": "split-free CCV",
-}
 _ASSIGNMENT = {
     "random": "Treated shares differ among clusters no more than chance would make them",
     "partial": "Assignment is partly clustered (treated shares differ beyond chance)",
@@ -65,7 +58,7 @@ class Advised:
     conf_low: float
     conf_high: float
     dof: float
-    cluster: str  # the column that it is clustered by
+    cluster: str  # the column that it is clustered by, or two joined by +
 
 
 @dataclass(frozen=True)
@@ -85,10 +78,9 @@ class Advice:
         return not np.isnan(self.answer.std_error)
 
     def source(self, view: View) -> View:
-        analysis = view.analysis.coarser[view.fixed_effects] if self.is_coarser else view.analysis
-        return replace(
-            view, analysis=analysis, fixed_effects=self.fixed_effects, ssc=self.answer.ssc
-        )
+        source = view.second if self.is_coarser else view
+        assert source is not None
+        return replace(source, fixed_effects=self.fixed_effects, ssc=self.answer.ssc)
 
     def is_row_of(self, view: View) -> bool:
         same = (self.answer.ssc, self.fixed_effects) == (view.ssc, view.fixed_effects)
@@ -118,14 +110,14 @@ def _advise(view: View) -> Advice:
     source, method, reason = choice.source, choice.method, choice.reason
     if view.family and (shared := _shared(view, view.family)):
         source = replace(source, ssc=shared.source.ssc)
-        if method not in ("cluster", shared.method):
+        if method != shared.method and (method != "cluster" or shared.method == "twoway_max"):
             method, reason = shared.method, shared.reason
     source = replace(source, ssc=_convention(source, method))
     if np.isnan(source.std_error(method)):
         return _nothing(
             view,
-            f"This design calls for the {NAMES[method]} standard error, which these data cannot "
-            "give. None of the others stands in for it: see the warnings.",
+            f"This design calls for the {source.method(method).name} standard error, which these "
+            "data cannot give. None of the others stands in for it: see the warnings.",
         )
     choice = _Choice(source, method, reason, choice.is_coarser)
     answer = _answer(source, method, source.inference(method))
@@ -141,20 +133,14 @@ def table_advice(view: View) -> str:
 def _choice(view: View) -> _Choice | str:
     """What the cell needs on its own; or the reason why nothing can be reported."""
     analysis, finding = view.analysis, finding_of(view)
-    if finding and finding.kind == "above":
-        reason = (
-            f"{finding.evidence}, so treatment seems assigned above the cluster: write "
-            f"{settling(view, finding)}, or if not, `assigned_to = "
-            f"{analysis.about.cluster_spelling}`."
-        )
-        if (coarser := analysis.coarser.get(view.fixed_effects)) is None:
-            return f"Report none of these. {reason}"
-        source = replace(view, analysis=coarser, fixed_effects=coarser.about.fixed_effects)
-        choice = _Choice(source, "cluster", reason, True)
+    if finding and finding.kind in ("above", "across") and view.second is None:
+        return f"Report none of these. {_as_found(view, finding)}"
+    if finding and finding.kind == "above" and view.second:
+        choice = _Choice(view.second, "cluster", _as_found(view, finding), True)
     else:
         source = replace(view, fixed_effects=view.fixed_effects or analysis.spans_clusters)
         choice = _Choice(source, *_choose(source), False)
-    if rests_on_one_cluster(source):
+    if rests_on_one_cluster(choice.source):
         return (
             "Report none of these: one cluster holds a whole side of the comparison, so no "
             "standard error can be trusted. Use the randomisation p-value of ccvmagic.placebo."
@@ -186,7 +172,7 @@ def _most_cautious(view: View, family: Family) -> _Choice | None:
         )
         chosen = replace(chosen, reason=reason + chosen.reason)
     sources, method = [each.source for each in choices], chosen.method
-    has_cr2 = all(each.model.cr2 for each in sources)
+    has_cr2 = all(each.has_cr2 for each in sources)
     needed = (_convention(each, method) for each in sources)
     ssc = next((each for each in needed if each != view.ssc), view.ssc)
     if ssc != "cr2" and has_cr2 and _a_joint_test_falls_short(sources, method):
@@ -214,19 +200,25 @@ def _a_joint_test_falls_short(cells: Sequence[View], method: str) -> bool:
 def _text(view: View, choice: _Choice, *, of_table: bool = False) -> str:
     source, method = choice.source, choice.method
     how = f" by {source.analysis.about.cluster}" * choice.is_coarser
-    if source.ssc == "stata" and (view.ssc != "stata" or source.fitted.cr2_too_costly):
+    if method == "twoway_max":
+        how = f", by {clustered_by(source, method).replace(' + ', ' and ')}"
+    lacks_cr2 = source.fitted.cr2_too_costly and not source.has_cr2
+    if source.ssc == "stata" and (view.ssc != "stata" or lacks_cr2):
         how += ', with ssc = "stata", as exact CR2 would be too costly'
     elif source.ssc != view.ssc:
         wider = source.reach(method) / replace(source, ssc=view.ssc).reach(method) - 1
         change = f", which {'widens' if wider > 0 else 'narrows'} its interval by {abs(wider):.0%}"
         how += ', with ssc = "cr2"' + change * bool(abs(wider) >= 0.005 and not of_table)
-    if not view.q_given and method != "cluster":
+    if not view.q_given and method not in ("cluster", "twoway_max"):
         how += "; if the population has clusters that you did not sample, give q first"
-    return f"Report the {NAMES[method]} standard error{'s' * of_table}{how}. {choice.reason}"
+    return (
+        f"Report the {source.method(method).name} standard error{'s' * of_table}{how}. "
+        f"{choice.reason}"
+    )
 
 
 def _answer(view: View, method: str, row: Inference) -> Advised:
-    cluster = view.analysis.about.cluster
+    cluster = clustered_by(view, method)
     return Advised(method, view.ssc, view.estimate, *vars(row).values(), cluster)  # type: ignore[call-arg]
 
 
@@ -237,9 +229,18 @@ def _nothing(view: View, text: str) -> Advice:
 def _choose(view: View) -> tuple[str, str]:
     about, design, setting = view.analysis.about, view.analysis.design, view.fitted.setting
     if finding := finding_of(view):
-        return "cluster", (
-            f"{finding.evidence}, so rows do not seem assigned one by one, as the others assume: "
-            f"say so with {settling(view, finding)}, or if they were, with `assigned_to = rows`."
+        return "twoway_max" if finding.kind == "across" else "cluster", _as_found(view, finding)
+    if about.second and about.is_crossed:
+        a, b = about.cluster, about.second.name
+        return "ccv", (
+            f"Treatment was assigned by {b}, whose groups reach beyond one {a}. At q = 1 this is "
+            f"the standard error clustered by {b}. As q falls, it also allows for the sampling "
+            f"of {a}."
+        )
+    if about.second:
+        return "twoway_max", (
+            "The usual two-way standard error is often too small, and its variance can even be "
+            "negative. The largest of the three is safer (MacKinnon, Nielsen and Webb, 2024)."
         )
     if about.level == "clusters":
         return (
@@ -291,12 +292,26 @@ def _choose(view: View) -> tuple[str, str]:
     return method, f"{situation}, so {lower} can be too small{larger}{assumption}"
 
 
+def _as_found(view: View, finding: Finding) -> str:
+    cluster = view.analysis.about.cluster_spelling
+    meaning = {
+        "above": "Treatment may have been assigned above the cluster.",
+        "across": "Treatment may have been assigned to groups that cut across the clusters.",
+    }.get(finding.kind, "Observations do not seem to have been assigned one by one.")
+    is_whole = view.analysis.design.assignment == "clustered" or view.analysis.findings.level
+    otherwise = cluster if finding.kind in ("above", "across") and is_whole else "rows"
+    return (
+        f"{finding.evidence} {meaning} To confirm this, {settling(view, finding)}. If it is "
+        f"wrong, write `assigned_to = {otherwise}`."
+    )
+
+
 def _convention(view: View, method: str) -> str:
     """The small-sample correction to report the method with."""
     if view.ssc == "cr2":
         return "cr2"
     short = any(_falls_short(replace(view, ssc=each), method) for each in {"none", view.ssc})
-    if view.model.cr2 is None and (short or view.fitted.cr2_too_costly):
+    if not view.has_cr2 and (short or view.fitted.cr2_too_costly):
         return "stata"
     return "cr2" if short else view.ssc
 

@@ -11,16 +11,16 @@ import numpy as np
 from .._core.arrays import Array
 from .._core.bootstrap.draws import bootstrap
 from .._core.threads import one_blas_thread
+from .._core.variance.corrections import Setting
 from .._core.variance.first_stage import FirstStage
 from .._core.variance.model import Model
-from .._core.variance.variances import Setting
 from .._errors import OptionError, WordError
 from .._frames.description import Coefficient, Description, Effect
 from .._progress import progress_bar
 from .._spec.formula import Formula
 from .._spec.options import Options
 from .baseline import Baseline
-from .check.signs import Finding
+from .check.findings import Findings
 from .costs import bootstrap_cost
 from .design import Design, most_fragile
 from .refusals import Refusal
@@ -65,10 +65,10 @@ class Analysis:
     refusals: Mapping[bool, Refusal]  # why either of those has no estimate
     spans_clusters: bool  # whether the controls hold those effects anyway
     no_bootstrap: str  # why TSCB has no meaning here, if it has none
-    finding: Finding | None = None
+    findings: Findings = Findings()
     effect: Effect = Effect("", (1.0,))
-    # For each estimator, the fit that is clustered by the level that was found above the cluster.
-    coarser: Mapping[bool, Analysis] = field(default_factory=dict)
+    # For each estimator, the fit that is clustered by a second way, named or found.
+    second: Mapping[bool, Analysis] = field(default_factory=dict)
     _draws: dict[tuple[bool, float], Array] = field(default_factory=dict, repr=False)
     _memos: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
@@ -110,7 +110,7 @@ class Analysis:
             ),
             fitted=fitted,
             effect=effect,
-            coarser={fixed: each.of_effect(effect) for fixed, each in self.coarser.items()},
+            second={fixed: each.of_effect(effect) for fixed, each in self.second.items()},
             _draws={},
             _memos={},
         )
@@ -121,9 +121,9 @@ class Analysis:
         if fixed_effects in self.refusals:
             raise WordError(*self.refusals[fixed_effects])
         raise OptionError(
-            "With absorbed effects or trends, only the formula's own estimator is fitted. Write "
-            f"the other one's formula, {'with' if fixed_effects else 'without'} `| "
-            f"{self.about.cluster}`."
+            "With two-way clustering, absorbed effects or trends, only the formula's own "
+            "estimator is fitted. Write the other one's formula, "
+            f"{'with' if fixed_effects else 'without'} `| {self.about.cluster}`."
         )
 
     def formula_with(self, fixed_effects: bool) -> Formula:

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from .._errors import ClusterSEError, OptionError, WordError, shown
+from .._errors import OptionError, WordError, shown
 from .._frames.description import Description
 from .._frames.reading import about_outcomes, read_samples
 from .._spec.formula import Formula
 from .._spec.options import Options
 from .analysis import Analysis
-from .check.signs import coarsest
+from .check.findings import Findings
 from .fitting import analyse
 
 
@@ -26,23 +26,29 @@ def analyse_cells(
     notes: Sequence[str],
 ) -> list[Analysis]:
     """In the order asked. All have the coarsest level of assignment that any has a sign of."""
-    cells: list[Analysis] = []
-    for sample in read_samples(data, formula, cluster, options, variables):
-        about = replace(sample.about, notes=(*notes, *sample.about.notes))
-        found = analyse(replace(sample, about=about), formula, options, typed(about))
-        del sample
-        try:
-            found[0].fit(about.fixed_effects)
-        except WordError as error:
-            raise about_outcomes(error, about.outcomes, formula.outcomes) from None
-        cells += found
+
+    def analysed(outcomes: tuple[str, ...], settled: Findings | None) -> Iterator[Analysis]:
+        some = replace(formula, outcomes=outcomes)
+        for sample in read_samples(data, some, cluster, options, variables):
+            is_table = sample.about.is_table or len(formula.outcomes) > 1
+            about = replace(sample.about, notes=(*notes, *sample.about.notes), is_table=is_table)
+            sample = replace(sample, about=about)
+            found = analyse(sample, formula, options, typed(about), settled=settled)
+            del sample
+            try:
+                found[0].fit(about.fixed_effects)
+            except WordError as error:
+                raise about_outcomes(error, about.outcomes, formula.outcomes) from None
+            yield from found
+
+    cells = list(analysed(formula.outcomes, None))
     _check_same_comparisons(cells)
+    shared = Findings.shared([each.findings for each in cells])
+    if behind := {x.formula.outcome: None for x in cells if x.findings.refit != shared.refit}:
+        cells = [each for each in cells if each.formula.outcome not in behind]
+        cells += analysed(tuple(behind), shared)
     cells.sort(key=lambda each: formula.outcomes.index(each.formula.outcome))
-    if finding := coarsest(each.finding for each in cells if each.finding):
-        cells = [replace(each, finding=finding) for each in cells]
-    if finding and finding.kind == "above" and not cells[0].about.assigned_to:
-        return _with_coarser(cells, finding.column, formula.outcomes, data, options, variables)
-    return cells
+    return [replace(each, findings=shared) for each in cells]
 
 
 def _check_same_comparisons(cells: Sequence[Analysis]) -> None:
@@ -63,32 +69,3 @@ def _check_same_comparisons(cells: Sequence[Analysis]) -> None:
                     "`ref`.",
                     "control",
                 )
-
-
-def _with_coarser(
-    cells: list[Analysis],
-    column: str,
-    outcomes: tuple[str, ...],
-    data: Any,
-    options: Options,
-    variables: Mapping[str, Any],
-) -> list[Analysis]:
-    """Where treatment seems assigned above the cluster, fit again, clustered by that level."""
-    options = replace(options, assigned_to=column, reps=0, ssc="none", split=None)
-    found: dict[tuple[str, str], dict[bool, Analysis]] = {_key(each): {} for each in cells}
-    rows = {_key(each): each.design.rows for each in cells}
-    for fixed_effects in cells[0].fitted:
-        formula = replace(cells[0].formula_with(fixed_effects), outcomes=outcomes)
-        try:
-            for sample in read_samples(data, formula, column, options, variables):
-                for coarser in analyse(sample, formula, options, {}, check=False, both=False):
-                    coarser.fit(coarser.about.fixed_effects)
-                    if coarser.design.rows == rows.get(_key(coarser)):
-                        found[_key(coarser)][fixed_effects] = coarser
-        except ClusterSEError:  # the advice then names the column, and gives no number
-            continue
-    return [replace(each, coarser=found[_key(each)]) for each in cells]
-
-
-def _key(cell: Analysis) -> tuple[str, str]:
-    return cell.formula.outcome, cell.effect.name

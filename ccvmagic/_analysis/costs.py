@@ -7,6 +7,7 @@ import math
 from .._core.fit.problem import Problem
 from .._core.variance import cr2
 from .._errors import ClusterSEError, OptionError
+from .._frames.description import Description
 from .._spec.options import Options
 
 # In multiplications, or values handled. The machine of docs/performance.md takes some minutes.
@@ -36,7 +37,7 @@ def cr2_cost(problem: Problem) -> float:
     return cr2.cost(width, problem.clusters.size, nested, weighted=weighted)
 
 
-def check_costs(problem: Problem, rows: int, options: Options) -> None:
+def check_costs(problem: Problem, rows: int, options: Options, about: Description) -> None:
     columns, cells = len(problem.variables), problem.cells.size
     if columns * cells > _MOST_MEANS:
         raise ClusterSEError(
@@ -49,7 +50,7 @@ def check_costs(problem: Problem, rows: int, options: Options) -> None:
             f"{dense:,} columns on {rows:,} rows would take many minutes. Use fewer interactions, "
             "or put factors after |, as in `| region^year`."
         )
-    if options.ssc == "cr2" and cr2_cost(problem) > MOST_CR2:
+    if options.ssc == "cr2" and cr2_cost(problem) > MOST_CR2 and not about.second:
         raise OptionError(
             f"Exact cr2 is too costly with {problem.clusters.size:,} clusters and these controls "
             'and effects. Use ssc = "stata".',

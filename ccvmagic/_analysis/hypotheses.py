@@ -50,6 +50,7 @@ def joint_test(table: TableView, texts: Sequence[str] = (), method: str | None =
         source, method = advice.source(source), advice.method
     clusters = source.fitted.setting.counts.clusters
     is_clustered = method == "cluster" or source.variances.cluster_weight.get(method) == 1
+    is_clustered &= source.model.second is None
     if is_clustered and size >= clusters:
         raise ClusterSEError(
             f"{counted(clusters, 'cluster')} can test at most "
@@ -57,7 +58,7 @@ def joint_test(table: TableView, texts: Sequence[str] = (), method: str | None =
             "fewer effects, or their mean."
         )
     test = source.wald(weights, method)
-    found = JointTest(np.nan, size, np.nan, np.nan, method, source.ssc)
+    found = JointTest(np.nan, size, np.nan, np.nan, source.method(method).public, source.ssc)
     if doubt or np.isnan(test.denominator):
         singular = (
             "There is no test, since the covariance matrix of these effects is singular or "

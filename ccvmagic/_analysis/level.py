@@ -3,36 +3,54 @@
 from __future__ import annotations
 
 from .._spec.scanner import quoted_name
-from .check.signs import Finding
+from .check.findings import Finding
 from .view import View
 
 
 def finding_of(view: View) -> Finding | None:
     """What the check found, where the user has said nothing of the design."""
     analysis = view.analysis
-    finding = None if analysis.about.assigned_to else analysis.finding
-    is_obvious = analysis.design.assignment == "clustered" and finding and finding.kind != "above"
-    return None if is_obvious else finding
+    finding = None if analysis.about.is_stated else analysis.findings.of(view.fixed_effects)
+    is_within = finding and finding.kind not in ("above", "across")
+    return None if is_within and analysis.design.assignment == "clustered" else finding
 
 
 def not_applying(view: View) -> tuple[str, ...]:
     """The methods that assume a finer level of assignment than the design has."""
     about, finding = view.analysis.about, finding_of(view)
     if finding:
-        return tuple(each for each in view.methods if each != "cluster" or finding.kind == "above")
+        valid = {"above": "", "across": "twoway_max"}.get(finding.kind, "cluster")
+        return tuple(each for each in view.methods if each != valid)
+    if about.second:
+        return ("robust", "cluster", "tscb") if about.is_crossed else ("robust", "ccv", "tscb")
     by_row = about.level == "rows" and view.analysis.design.assignment != "clustered"
     return () if by_row else ("robust",)
 
 
 def settling(view: View, finding: Finding) -> str:
-    """The option that states the design which was found."""
+    """What to do to state the design that was found."""
+    cluster, column = view.analysis.about.cluster_spelling, quoted_name(finding.column)
     if finding.kind == "above":
-        return f"`cluster = {quoted_name(finding.column)}`"
-    unit = quoted_name(finding.column) if finding.column else view.analysis.about.cluster_spelling
-    return f"`assigned_to = {unit}`"
+        return f"write `cluster = {column}`"
+    if not finding.is_id:
+        otherwise = f", or write `assigned_to = {cluster}`" * (finding.kind != "across")
+        return f"give the id of those groups as `assigned_to`{otherwise}"
+    if finding.unit:
+        return f"write `assigned_to = {finding.unit}`"
+    return f"write `cluster = {cluster} + {column}`"
 
 
 def rests_on_one_cluster(view: View) -> bool:
+    """Beside another clustering, one period may hold a whole side of a comparison."""
+    ways, setting = view.ways, view.fitted.setting
+    is_time = setting.by_period, setting.second and setting.second.by_period
+    counted = [way for way, dated in zip(ways, is_time, strict=False) if not dated]
+    if view.analysis.about.is_crossed:
+        counted.append(ways[1])
+    return any(map(_rests_on_one, counted or ways))
+
+
+def _rests_on_one(view: View) -> bool:
     design = view.analysis.design
     if design.fewest_with_arm == 1:
         return True
@@ -43,3 +61,9 @@ def rests_on_one_cluster(view: View) -> bool:
     largest = information.argmax()
     share = weight[largest] / weight.sum()
     return bool(whole and share <= 0.5 and information[largest] > 0.97 * (1 - share))
+
+
+def clustered_by(view: View, method: str) -> str:
+    """The column that a method's standard error is clustered by, or both joined by +."""
+    ways = view.ways if method == "twoway_max" else [view]
+    return " + ".join(each.analysis.about.cluster for each in ways)

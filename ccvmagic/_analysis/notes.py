@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._core.variance.two_way import rests_on_one_period
 from .._errors import counted
 from .advice import TINY_ARM, advise
 from .level import finding_of, settling
@@ -34,7 +35,7 @@ def warnings(view: View) -> tuple[str, ...]:
         *view.analysis.about.warnings,
         *_design(view),
         *_undefined(view),
-        *_few_clusters(view, view.ssc),
+        *_few_in_each_way(view, view.ssc),
     )
     if finding_of(view) or view.analysis.about.level == "clusters":
         return found  # the rest concerns methods that do not apply
@@ -52,7 +53,7 @@ def table_warnings(table: TableView) -> tuple[str, ...]:
         yield from (
             *view.analysis.about.warnings,
             *_design(view),
-            *_few_clusters(view, advise(view).answer.ssc),
+            *_few_in_each_way(view, advise(view).answer.ssc),
         )
         if not (advice := advise(view)).is_trusted:
             yield from list(_undefined(replace(view, pending=True)))[:1] or [advice.text]
@@ -91,18 +92,28 @@ def _design(view: View) -> Iterator[str]:
 
 
 def level_warning(view: View) -> str:
-    finding, stated = view.analysis.finding, view.analysis.about.assigned_to
-    if finding and stated:
+    about, finding = view.analysis.about, view.analysis.findings.of(view.fixed_effects)
+    if finding and about.is_stated:
+        stated = about.cluster if about.second else about.assigned_to
+        how = (
+            "across the clusters"
+            if finding.kind == "across"
+            else f"at a coarser level than {stated}"
+        )
+        instead = " in place of `assigned_to`" * settling(view, finding).startswith(
+            "write `cluster"
+        )
         return (
-            f"{finding.evidence}, so treatment may have been assigned at a coarser level than "
-            f"{stated}. If it was, write {settling(view, finding)}."
+            f"{finding.evidence} So treatment may have been assigned {how}. If it was, "
+            f"{settling(view, finding)}{instead * bool(about.assigned_to)}."
         )
     if not finding or not finding_of(view):
         return ""
-    level = "above the cluster" if finding.kind == "above" else "to groups of rows"
+    levels = {"above": "above the cluster", "across": "across the clusters"}
+    level = levels.get(finding.kind, "to groups of rows")
     return (
         f"Treatment seems assigned {level}, so the standard errors that do not apply may be far "
-        f"too small. Settle it with {settling(view, finding)}."
+        f"too small. To confirm it, {settling(view, finding)}."
     )
 
 
@@ -118,6 +129,12 @@ def _undefined(view: View) -> Iterator[str]:
         yield (
             "The cluster variance is undefined, and so is any CCV that gives it weight: it comes "
             "out as zero, as when the estimate rests on one comparison of clusters or arms."
+        )
+    if variances.value["cluster"] < 0:
+        yield (
+            "The usual two-way standard error is missing, because its variance is negative. That "
+            "variance is a sum of two terms less a third, so it can fall below zero by chance. "
+            "The larger one-way standard error still stands."
         )
     if np.isnan(variances.value["robust"]):
         yield "The robust variance is undefined: there are no more rows than parameters."
@@ -142,26 +159,48 @@ def _undefined(view: View) -> Iterator[str]:
         yield "TSCB is undefined: every draw is the same, as nothing varies within a cluster's arm."
 
 
-def _few_clusters(view: View, ssc: str) -> Iterator[str]:
+def _few_in_each_way(view: View, ssc: str) -> Iterator[str]:
+    about, ways, setting = view.analysis.about, view.ways, view.fitted.setting
+    remedy = ' ssc = "cr2" allows for this.' * (ssc != "cr2" and view.has_cr2)
+    for way, own in zip(ways, (setting, setting.second), strict=False):
+        name = way.analysis.about.cluster
+        if about.is_crossed and way is view and view.q == 1:  # the answer does not use these
+            continue
+        if own and rests_on_one_period(way.model, own).any() and not about.is_crossed:
+            yield (
+                f"This effect rests on one or two values of {name}, so clustering by {name} "
+                f"cannot allow for shocks that differ from one {name} to the next."
+            )
+        else:
+            yield from _few_clusters(way, f" of {name}" * (len(ways) > 1), remedy)
+    if about.second and about.is_crossed and ways[1].analysis.design.clusters < _FEW_CLUSTERS:
+        a, b = about.cluster_spelling, about.second.spelling
+        yield (
+            f"Each value of {b} is taken to be one group, in whichever {a} it occurs. If each {a} "
+            f"drew its own groups and numbered them afterwards, write `assigned_to = {a}^{b}`."
+        )
+
+
+def _few_clusters(view: View, whose: str, remedy: str) -> Iterator[str]:
     design = view.analysis.design
     clusters = design.clusters - design.emptied
-    remedy = ' ssc = "cr2" allows for this.' * (ssc != "cr2" and view.model.cr2 is not None)
     measure = "weight" if view.analysis.about.weights else "rows"
     if clusters < _FEW_CLUSTERS:
         yield (
-            f"Few clusters ({clusters}): the cluster, CCV and TSCB standard errors are "
+            f"Few clusters{whose} ({clusters}): the cluster, CCV and TSCB standard errors are "
             f"noisy, and normal intervals too short.{remedy}"
         )
     if design.effective_clusters < min(_FEW_CLUSTERS, clusters / 2):
         yield (
-            f"Very unequal clusters: the largest has {design.largest_share:.0%} of the {measure}, "
-            f"and the {clusters:,} count as about {design.effective_clusters:.0f}.{remedy}"
+            f"Very unequal clusters{whose}: the largest has {design.largest_share:.0%} of the "
+            f"{measure}, and the {clusters:,} count as about "
+            f"{design.effective_clusters:.0f}.{remedy}"
         )
     if design.fewest_with_arm < min(_FEW_WITH_ARM, clusters / 2):
         rare = "One arm" if design.has_arms else "Treatment"
         yield (
-            f"{rare} is found in only {counted(design.fewest_with_arm, 'cluster')}, so every "
-            "standard error here may be too small."
+            f"{rare} is found in only {counted(design.fewest_with_arm, 'cluster')}{whose}, so "
+            "every standard error here may be too small."
         )
 
 

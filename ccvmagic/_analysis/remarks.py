@@ -7,11 +7,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from .._core.variance.corrections import effective_clusters
 from .._errors import listed
 from .._frames.description import Control
+from .advice import advise
 from .level import finding_of
 from .strength import strength
 from .view import View
+
+# With so many clusters, no correction changes an interval.
+_MANY = 100
 
 
 def remarks(view: View, *, of_table: bool = False) -> tuple[str, ...]:
@@ -23,6 +28,7 @@ def remarks(view: View, *, of_table: bool = False) -> tuple[str, ...]:
         *_assumed(view, of_table),
         *(() if of_table else _left_out(view)),
         *_unused(view),
+        *_stand_in(view),
     )
 
 
@@ -31,7 +37,7 @@ def _regression(view: View) -> Iterator[str]:
     if names := _dropped(about.controls, regression.dropped, whole=False):
         others = "the fixed effects or other controls" if view.fixed_effects else "other controls"
         yield f"Dropped as constant or collinear with {others}: {listed(names, 12)}."
-    if regression.n_controls and view.fitted.setting.plain:
+    if regression.n_controls and view.fitted.setting.plain and not about.second:
         yield (
             "With covariates, CCV and TSCB are ccvmagic's extension of the paper, checked by "
             "simulation. Robust and cluster are the exact sandwich."
@@ -88,6 +94,12 @@ def _unused(view: View) -> Iterator[str]:
         "whole clusters were assigned" if whole else "the model has the clusters' fixed effects"
     )
     given = [name for name in ("split", "splits") if name in typed]
+    if second := view.analysis.about.second:
+        reason = (
+            "there are two clusterings"
+            if second.role == "two-way"
+            else f"whole groups of {second.name} were assigned"
+        )
     if view.has_several_terms:
         reason = "several terms were assigned together"
     if given and (whole or view.fixed_effects or view.has_several_terms):
@@ -96,12 +108,31 @@ def _unused(view: View) -> Iterator[str]:
         yield "`splits` has no effect here, since `split` gives the only sample split."
     if view.p != 1 and (whole or view.model.splitfree is None):
         yield f"`p` has no effect here: since {reason}, no standard error depends on it."
+    if view.analysis.about.is_two_way and (view.q_given or view.analysis.about.assigned_to):
+        a, b = (each.analysis.about.cluster_spelling for each in view.ways)
+        yield (
+            f"`{'q' if view.q_given else 'assigned_to'}` has no effect with two-way clustering. If "
+            f"{a} was sampled and {b} was assigned, write `cluster = {a}` and `assigned_to = {b}`."
+        )
+
+
+def _stand_in(view: View) -> Iterator[str]:
+    """Where one of two clusterings has no CR2, and that could matter or CR2 was asked for."""
+    if len(view.ways) == 1 or "cr2" not in (view.ssc, advise(view).answer.ssc):
+        return
+    for way in view.ways:
+        if not way.model.cr2 and (view.ssc == "cr2" or effective_clusters(way.model) < _MANY):
+            yield (
+                f"Exact CR2 is too costly for clustering by {way.analysis.about.cluster}. Stata's "
+                "factor stands in for it, with the effective number of clusters, less one, as the "
+                "degrees of freedom."
+            )
 
 
 def _assumed(view: View, of_table: bool) -> Iterator[str]:
     design = view.analysis.design
     whole = view.analysis.about.level == "clusters" or design.assignment == "clustered"
-    if not view.q_given and not whole:
+    if not view.q_given and (not whole or view.analysis.about.is_crossed):
         yield (
             "q = 1 was assumed: every cluster of the population is in the sample. The data cannot "
             "tell; give q or population_clusters."
@@ -133,7 +164,10 @@ def _assumed(view: View, of_table: bool) -> Iterator[str]:
 
 def _left_out(view: View) -> Iterator[str]:
     reason = view.analysis.no_bootstrap
-    if view.has_several_terms:
+    if view.analysis.about.second:
+        which = "TSCB does" if view.analysis.about.is_crossed else "CCV and TSCB do"
+        yield f"{which} not apply to groups that cut across each other."
+    elif view.has_several_terms:
         names = [view.analysis.about.assigned[each] for each in view.model.regression.assigned]
         yield (
             "The paper's CCV and TSCB are left out. They were derived for one treatment, and can "

@@ -40,6 +40,8 @@ def _line(view: View, formula: Formula, typed: dict[str, str]) -> str:
     analysis = view.analysis
     options = {"data": typed.pop("data")} if "data" in typed else {}
     options["cluster"] = analysis.about.cluster_spelling
+    if (second := analysis.about.second) and analysis.about.is_two_way:
+        options["cluster"] += f" + {second.spelling}"
     population = analysis.options.population_clusters
     if population is not None and view.q == analysis.design.clusters / population:
         options["population_clusters"] = str(population)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core.variance.variances import Convention
+from .._core.variance.corrections import Correction
 from .advice import advise
 from .view import View
 
@@ -46,10 +46,18 @@ def _summed_variance(view: View, method: str) -> float:
     assert stage is not None
     if stage.instruments == 1:
         return view.variance(method)
-    factors = Convention.of(setting, view.ssc)
-    others = {"robust": stage.robust * factors.robust, "cluster": stage.cluster * factors.cluster}
-    if view.ssc == "cr2" and stage.model.cr2:
-        others["cluster"] = stage.model.cr2.others
+    factors, (first, *second) = Correction.of(setting, view.ssc), map(_by_cluster, view.ways)
+    others = {"robust": stage.robust * factors.robust, "cluster": first}
     by_unit = stage.unit * factors.unit if setting.level == "units" else others["robust"]
-    mixed = view.q * by_unit + (1 - view.q) * others["cluster"]
-    return view.variance(method) + others.get(method, mixed)
+    if second:  # the robust variance stands in for that by pairs, which is seldom smaller
+        by_unit = second[0]
+        others["twoway_max"] = first = max(first, by_unit, first + by_unit - others["robust"])
+    return view.variance(method) + others.get(method, view.q * by_unit + (1 - view.q) * first)
+
+
+def _by_cluster(view: View) -> float:
+    stage = view.fitted.first_stage
+    assert stage is not None
+    if view.ssc == "cr2" and stage.model.cr2:
+        return stage.model.cr2.others
+    return stage.cluster * Correction.of(view.fitted.setting, view.ssc).cluster

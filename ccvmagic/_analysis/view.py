@@ -17,8 +17,7 @@ from .._core.variance.variances import Variances, variances
 from .._errors import OptionError
 from .._spec.options import check_options, check_value
 from .analysis import Analysis, Fitted
-
-METHODS = ("robust", "unit", "cluster", "ccv", "tscb", "ccv_splitfree")
+from .methods import METHODS, Method, method_of
 
 
 @dataclass(frozen=True)
@@ -85,7 +84,7 @@ class View:
             changes["fixed_effects"] = bool(check_value("fixed_effects", fixed_effects))
         changes |= {f"{name}_given": True for name in ("q", "p") if name in changes}
         view = replace(self, **changes, pending=False)
-        if view.model.cr2 is None and view.ssc == "cr2":
+        if not view.has_cr2 and view.ssc == "cr2":
             message = 'With this many rows and controls, give ssc = "cr2" in the call itself.'
             if view.fitted.cr2_too_costly:
                 message = 'Exact cr2 is too costly with these controls and effects: use "stata".'
@@ -116,6 +115,26 @@ class View:
     def model(self) -> Model:
         stage = self.fitted.first_stage
         return stage.model if stage and self.of_first_stage else self.fitted.model
+
+    @property
+    def second(self) -> View | None:
+        """The same regression, clustered by the second way that was named or found."""
+        if (other := self.analysis.second.get(self.fixed_effects)) is None:
+            return None
+        return replace(self, analysis=other, fixed_effects=other.about.fixed_effects, family=None)
+
+    @property
+    def ways(self) -> list[View]:
+        """Itself, and the second way if some of its own standard errors use that."""
+        return [self, second] if self.model.second and (second := self.second) else [self]
+
+    @property
+    def has_cr2(self) -> bool:
+        """With two clusterings, Stata's factor may stand in for it in either."""
+        return self.model.cr2 is not None or self.analysis.about.second is not None
+
+    def method(self, key: str) -> Method:
+        return method_of(self.analysis.about, key)
 
     @property
     def estimate(self) -> float:
@@ -199,7 +218,7 @@ class View:
             half_width_squared = view.critical_value(method) ** 2 * view.variance(method)
             return half_width_squared - (self.estimate - null) ** 2
 
-        if method in ("robust", "unit", "cluster"):
+        if not METHODS[method].follows_q:
             return None
         if method == "ccv" and self.has_several_terms:
             method = "ccv_splitfree"

@@ -8,7 +8,7 @@ from typing import Literal
 
 import pandas as pd
 
-from .._core.variance.variances import Level
+from .._core.variance.corrections import Level, Role
 from .._errors import ClusterSEError, WordError, counted
 from .._spec.expression import Expression
 
@@ -70,6 +70,15 @@ class Effect:
 
 
 @dataclass(frozen=True)
+class Second:
+    """A second clustering that the user named."""
+
+    name: str
+    spelling: str
+    role: Role
+
+
+@dataclass(frozen=True)
 class Description:
     """All that a result keeps of the sample besides its moments."""
 
@@ -86,6 +95,7 @@ class Description:
     fixed_effects: bool = False  # whether the formula has the clusters' effects, or finer ones
     level: Level = "rows"
     assigned_to: str | None = None  # as it was given
+    second: Second | None = None  # with one, the level is "clusters"
     weights: str | None = None
     # How a spec writes the options that name columns, but for those that were given as values.
     spellings: Mapping[str, str] = field(default_factory=dict)
@@ -102,6 +112,20 @@ class Description:
     @property
     def cluster_spelling(self) -> str:
         return self.spellings.get("cluster", "<your cluster values>")
+
+    @property
+    def is_two_way(self) -> bool:
+        return self.second is not None and self.second.role == "two-way"
+
+    @property
+    def is_crossed(self) -> bool:
+        """Whether the clusters were sampled, and groups that cut across them were assigned."""
+        return self.second is not None and self.second.role == "assigned"
+
+    @property
+    def is_stated(self) -> bool:
+        """Whether the user said anything of the design."""
+        return bool(self.assigned_to or self.second)
 
     def kept(self, dropped: Container[int]) -> list[Control]:
         """The controls, less those at the positions that a regression dropped."""

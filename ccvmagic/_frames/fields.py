@@ -15,14 +15,15 @@ from .backends.table import Values
 from .columns.event_studies import is_indicator
 from .columns.terms import Terms
 from .columns.treatment import Treatment, as_indicator, read_treatment
-from .columns.variables import Categories, Numbers, Variables, as_written, combined
+from .columns.variables import Categories, Clustering, Numbers, Variables, as_written, combined
 from .named import Named
 from .selecting import Selector, Wanted
 from .values.doubts import check_numbers
 from .values.labels import label_notes
 from .weights import read_split, read_weights
 
-_NOUNS = {"cluster": "cluster", "assigned_to": "unit", "time": "period"}
+_NOUNS = {"cluster": "cluster", "second": "cluster", "assigned_to": "unit", "time": "period"}
+_WAYS = ("cluster", "second")
 
 
 class Fields:
@@ -39,18 +40,11 @@ class Fields:
         self._outcomes = [("outcome", number) for number in range(len(terms.outcomes))]
         self._found = selector.complete_rows(self._wanted(), self._outcomes)
 
-    def variables(self) -> tuple[Variables, pd.Index, Treatment | None]:
-        """Also gives the clusters' labels, and how the treatment was read."""
+    def variables(self) -> tuple[Variables, Treatment | None]:
+        """Also gives how the treatment was read."""
         outcomes = tuple(map(self._numbers, self._outcomes))
         terms, treatment = self._terms, self._treatment()
-        clusters, labels = self.partition("cluster")
-        if len(labels) < 2:
-            name = self._named["cluster"].name
-            raise TooFewValues(
-                f"{shown(name)} has one cluster, {shown(labels[0])}, in the rows that are used. "
-                "Clustering needs at least two.",
-                name,
-            )
+        ways = tuple(self._clusters(option) for option in _WAYS if option in self._named)
         read = {terms.treatment: treatment.read} if treatment else {}
         read |= {each: self._control(each) for each in terms.variables if each not in read}
         parts = {each: self._categories(each) for each in terms.factor_variables}
@@ -58,11 +52,12 @@ class Fields:
             name: combined([parts[each] for each in term], self._converter)
             for name, term in terms.factors.items()
         }
-        watched = [*outcomes, *read.values(), *factors.values(), Categories(clusters, labels, [])]
+        own = [*outcomes, *read.values(), *factors.values()]
+        watched = [*own, *(Categories(each.groups, each.labels, []) for each in ways)]
         rows = self._table.rows(
             self._weights(), self.split(), lambda block: [_scaled(x, block) for x in watched]
         )
-        if groups := [each.groups for each in watched[:-1] if isinstance(each, Categories)]:
+        if groups := [each.groups for each in own if isinstance(each, Categories)]:
             rows = rows.sorted_by(max(groups, key=lambda each: each.size))
         has_arm = treatment and len(terms.effect) == 1 and not terms.instruments
         arm = treatment.arm if treatment and has_arm else None
@@ -72,7 +67,7 @@ class Fields:
             table=self._table,
             scope=self._scope,
             rows=rows,
-            clusters=clusters,
+            clusters=ways[0].groups,
             outcomes=outcomes,
             read=read,
             factor_parts=parts,
@@ -80,8 +75,12 @@ class Fields:
             arm=arm,
             id_columns=frozenset(name for key in options for name in self._named[key].columns),
             time=Categories.of(*self.partition("time")) if "time" in options else None,
+            ways=ways,
         )
-        return found, labels, treatment
+        return found, treatment
+
+    def clustering(self, option: str) -> Clustering:
+        return Clustering(self._named[option], *self.partition(option))
 
     def partition(self, option: str) -> tuple[Groups, pd.Index]:
         keys = self._named[option].parts
@@ -114,6 +113,16 @@ class Fields:
         for each in (*terms.factor_variables, *terms.variables):
             wanted.setdefault(each, (each, as_stored if each.categorical else converter.control))
         return wanted
+
+    def _clusters(self, option: str) -> Clustering:
+        found = self.clustering(option)
+        if len(labels := found.labels) < 2:
+            raise TooFewValues(
+                f"{shown(found.named.name)} has one cluster, {shown(labels[0])}, in the rows that "
+                "are used. Clustering needs at least two.",
+                found.named.name,
+            )
+        return found
 
     def _treatment(self) -> Treatment | None:
         if not self._has_arms:
@@ -151,7 +160,8 @@ class Fields:
     def _labels(self, key: Hashable, noun: str) -> tuple[Groups, pd.Index]:
         values, summary = self._found[key]
         groups, labels = self._converter.factor(values, summary)
-        is_cluster = noun == "level" and values.name == self._named["cluster"].name
+        clusters = (self._named[key].name for key in _WAYS if key in self._named)
+        is_cluster = noun == "level" and values.name in clusters
         if not is_cluster and (noun != "level" or values.kind == "labels"):
             self._converter.notes += label_notes(labels, values.name, noun, narrow=values.narrow)
         return groups, labels

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,36 +29,76 @@ class Named:
     parts: Mapping[str, Variable | Any]  # what to read, by the key to find it under
 
     def is_same_as(self, other: Named) -> bool:
-        return bool(self.columns) and self.columns == other.columns
+        return bool(self.columns) and set(self.columns) == set(other.columns)
 
     def __str__(self) -> str:
         return self.spelling or self.name
 
 
-def named_by(option: str, value: Any, data: Any, names: Names) -> Named:
-    value = _single(option, value, data, names)
+def named_by(option: str, value: Any, data: Any, names: Names, key: str = "") -> Named:
+    """Its parts are found under `key`, or else under the option's name."""
+    value, key = _single(option, value, data, names), key or option
     if isinstance(value, (pd.Series, np.ndarray)):
-        return Named(f"the given {option} values", "", (), {option: value})
+        return Named(
+            f"the given {'second ' * (key != option)}{option} values", "", (), {key: value}
+        )
     text = str(value)
     if option == "weights" and names.is_expression(text) and re.search("[*/(]", text):
-        return Named(text, text, (), {option: Variable(text, parse_expression(text))})
-    columns = _columns(option, text, names)
-    parts = {f"{option}{n or ''}": Variable.of_column(name) for n, name in enumerate(columns)}
-    return Named("^".join(columns), "^".join(map(quoted_name, columns)), columns, parts)
+        return Named(text, text, (), {key: Variable(text, parse_expression(text))})
+    return of_columns(_columns(option, text, names), key)
+
+
+def of_columns(columns: Sequence[str], key: str = "") -> Named:
+    parts = {f"{key}{n or ''}": Variable.of_column(name) for n, name in enumerate(columns)}
+    return Named("^".join(columns), "^".join(map(quoted_name, columns)), tuple(columns), parts)
+
+
+def clusterings(value: Any, data: Any, names: Names) -> dict[str, Named]:
+    """What `cluster` was given: under "cluster", and for two-way clustering "second" too."""
+    if value is None:
+        raise OptionError("Name the column of clusters, as in `cluster = state`.", "cluster")
+    if isinstance(value, Mapping):  # as pyfixest's vcov
+        if set(value) != {"CRV1"}:
+            raise OptionError(habits.OPTIONS["vcov"], "cluster")
+        value = value["CRV1"]
+    if not (parts := _listed(value, names)) or len(parts) > 2:
+        raise OptionError(habits.MULTIWAY, "cluster")
+    keys = zip(("cluster", "second"), parts, strict=False)
+    found = {key: named_by("cluster", part, data, names, key) for key, part in keys}
+    if len(found) == 2 and found["cluster"].is_same_as(found["second"]):
+        raise OptionError(
+            f"cluster names {found['cluster']} twice. Name it once, or add another column.",
+            "cluster",
+        )
+    return found
+
+
+def _listed(value: Any, names: Names) -> list[Any]:
+    """The names or sets of values, out of the forms in which other programs take several."""
+    if isinstance(value, (list, tuple, set)) and str(value) not in names and len(value) < 5:
+        return sorted(value, key=str) if isinstance(value, set) else list(value)
+    if isinstance(value, pd.DataFrame):
+        return [value.iloc[:, place] for place in range(value.shape[1])]
+    if isinstance(value, np.ndarray) and value.ndim == 2:
+        return list(value.T)
+    if not isinstance(value, str) or value in names:
+        return [value]
+    text = value.removeprefix("~").strip()
+    text = text[1:-1] if re.fullmatch(r"\[.*\]|\(.*\)", text) else text
+    parts = [each.strip() for each in re.findall(r"(?:`[^`]*`|[^+,])+", text)]
+    if len(parts) < 2 and text not in names and all(each in names for each in text.split()):
+        parts = text.split()
+    return parts or [value]
 
 
 def _single(option: str, value: Any, data: Any, names: Names) -> Any:
-    """One name or one set of values, out of the forms in which other programs take them."""
-    if value is None:
-        raise OptionError("Name the column of clusters, as in `cluster = state`.", option)
-    if isinstance(value, Mapping):  # as pyfixest's vcov
-        if set(value) != {"CRV1"}:
-            raise OptionError(habits.OPTIONS["vcov"], option)
-        value = value["CRV1"]
-    if isinstance(value, (list, tuple, set)) and str(value) not in names and len(value) < 5:
-        if len(value) != 1:
-            raise _several(option)
-        (value,) = value
+    """One name or one set of values."""
+    parts = _listed(value, names)
+    if isinstance(value, str):
+        parts = parts if len(parts) > 1 and all(each in names for each in parts) else [value]
+    if len(parts) != 1:
+        raise _several(option)
+    (value,) = parts
     if isinstance(value, pd.Series) and isinstance(data, pd.DataFrame):
         own = data.get(value.name)
         value = value.name if isinstance(own, pd.Series) and own.equals(value) else value
@@ -72,9 +112,6 @@ def _single(option: str, value: Any, data: Any, names: Names) -> Any:
 def _columns(option: str, text: str, names: Names) -> tuple[str, ...]:
     if text not in names:
         text = text.removeprefix("~").strip()
-        parts = re.split(r"\s*[+,]\s*|\s+", text)
-        if len(parts) > 1 and all(part in names for part in parts):
-            raise _several(option)
         if option in ("cluster", "assigned_to", "time") and ("^" in text or text.count("`") == 2):
             return tuple(dict.fromkeys(map(names.actual, factor_columns(text) or [text])))
     return (names.actual(text),)

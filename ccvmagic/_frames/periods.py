@@ -30,11 +30,13 @@ def periods_of(
             (squares_within(variables.rows, periods, assigned)[changes] / in_units[changes]).sum()
         )
 
-    candidates = list(_crossing(variables, as_factor))
+    candidates = list(possible_periods(variables, as_factor))
     return min(candidates, key=left) if len(candidates) > 1 else next(iter(candidates), None)
 
 
-def _crossing(variables: Variables, as_factor: Callable[[Variable], Groups]) -> Iterator[Groups]:
+def possible_periods(
+    variables: Variables, as_factor: Callable[[Variable], Groups] | None
+) -> Iterator[Groups]:
     """The factors that cut across the clusters; if there are none, whole numbers such as `post`."""
     terms, clusters = variables.terms, variables.clusters
     # Either factor of post:treat may be the time.
@@ -49,5 +51,5 @@ def _crossing(variables: Variables, as_factor: Callable[[Variable], Groups]) -> 
     yield from groups
     for variable, found in () if groups else others.items():
         summary = found.summary if isinstance(found, Numbers) and len(found.sources) == 1 else None
-        if summary and summary.whole and summary.high - summary.low <= _MOST_RANGE:
+        if as_factor and summary and summary.whole and summary.high - summary.low <= _MOST_RANGE:
             yield as_factor(variable)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from .._core.fit.problem import Units
+from .._core.variance.corrections import Role
 from .._errors import ClusterSEError, OptionError, TooFewValues, WordError, listed
 from .._spec.formula import Formula
 from .._spec.options import Options, check_cells
@@ -19,16 +20,17 @@ from .columns.fixed_effects import fixed_effects
 from .columns.instruments import endogeneity_warnings, instrument_notes
 from .columns.layout import column_name
 from .columns.meaning import check_meaning, dependents, meaning_notes
-from .columns.regressors import regressors_of
+from .columns.regressors import Regressors, regressors_of
 from .columns.terms import columns_of, resolve, term_text
 from .columns.variables import Variables
-from .description import Description
+from .crossing import is_crossing
+from .description import Description, Second
 from .fields import Fields
-from .named import Named, named_by
+from .named import Named, clusterings, named_by
 from .periods import periods_of
-from .sample import Sample, Source
+from .sample import Sample, Source, treatment_columns
 from .selecting import DifferentRows, Selector
-from .units import check_not_alike, read_units, unit_halves
+from .units import read_units, unit_halves
 from .values.converting import Converter
 from .values.scope import Scope
 
@@ -100,12 +102,12 @@ def _read(
             "same variance, or bring the data into memory.",
             "resample",
         )
-    given = {"cluster": cluster, "assigned_to": None if options.by_row else options.assigned_to}
+    given = {"assigned_to": None if options.by_row else options.assigned_to}
     given |= {"weights": options.weights, "split": options.split, "time": time}
-    named = {
+    named = clusterings(cluster, data, table.names) | {
         option: named_by(option, value, data, table.names)
         for option, value in given.items()
-        if value is not None or option == "cluster"
+        if value is not None
     }
     selector = Selector(Converter(table), Scope(table.names, variables))
     terms = resolve(formula, options.effect, named["cluster"].columns, selector.scope)
@@ -125,20 +127,18 @@ def _read(
 def _sample(
     fields: Fields, selector: Selector, formula: Formula, named: Mapping[str, Named]
 ) -> Sample:
-    variables, labels, treatment = fields.variables()
+    variables, treatment = fields.variables()
     terms, read, converter = variables.terms, variables.read, selector.converter
     check_meaning(formula, terms, read)
-    units = None
-    if "assigned_to" in named and not named["assigned_to"].is_same_as(named["cluster"]):
-        ids, clusters = fields.partition("assigned_to"), (variables.clusters, labels)
-        units = read_units(converter, ids, clusters, named["assigned_to"], named["cluster"])
     regressors = regressors_of(terms, read, treatment)
+    variables, units = _with_assignment(variables, regressors, fields, converter, named)
+    is_whole = not units and ("assigned_to" in named or "second" in named)
     n_units = units.groups.size if units else variables.table.size
     source = Source(
         variables, regressors, fixed_effects(variables, regressors.large_factors, n_units)
     )
     units = units and _with_design(units, source, fields, named)
-    if units or "assigned_to" not in named:  # where whole clusters were assigned, none has a plane
+    if not is_whole:  # where whole clusters were assigned, none has a plane
         regressors, units = with_assigned(regressors, variables, units)
         source = replace(source, regressors=regressors)
 
@@ -146,14 +146,15 @@ def _sample(
     notes = [*variables.table.names.notes, *converter.notes, *meaning_notes(terms, read)]
     about = Description(
         cluster=named["cluster"].name,
-        labels=labels,
+        labels=variables.ways[0].labels,
         effect=regressors.name,
         contrast=regressors.wanted[regressors.effect].contrast,
         kind=regressors.kind,
         interaction=next((term_text(term) for term in dependents(terms) if len(term) > 1), ""),
         cluster_factor=terms.cluster_factor,
-        level="units" if units else "clusters" if "assigned_to" in named else "rows",
+        level="units" if units else "clusters" if is_whole else "rows",
         assigned_to=named["assigned_to"].name if "assigned_to" in named else None,
+        second=_second(variables, "two-way" if "second" in named else "assigned"),
         weights=named["weights"].name if "weights" in named else None,
         spellings={option: each.spelling for option, each in named.items() if each.spelling},
         notes=tuple(dict.fromkeys([*notes, *instrument_notes(terms, formula)])),
@@ -169,11 +170,39 @@ def _sample(
     return source.sample(about, units)
 
 
+def _with_assignment(
+    variables: Variables,
+    regressors: Regressors,
+    fields: Fields,
+    converter: Converter,
+    named: Mapping[str, Named],
+) -> tuple[Variables, Units | None]:
+    """`assigned_to` may name the clusters, units within them, or groups that cut across them."""
+    name, ways = named.get("assigned_to"), variables.ways
+    if name is None or any(name.is_same_as(each.named) for each in ways):
+        return variables, None
+    if len(ways) > 1:
+        raise OptionError(
+            f"With two-way clustering, `assigned_to` can name only {ways[0].named} or "
+            f"{ways[1].named}. Leave it out, or cluster by one column.",
+            "assigned_to",
+        )
+    ids, assigned = fields.clustering("assigned_to"), treatment_columns(variables, regressors)
+    if ids.groups.size > 1 and is_crossing(variables, ids.groups, assigned, fields.as_factor):
+        return replace(variables, ways=(*ways, ids)), None
+    return variables, read_units(converter, ids, ways[0])
+
+
+def _second(variables: Variables, role: Role) -> Second | None:
+    named = variables.ways[-1].named
+    spelling = named.spelling or "<your values>"
+    return Second(named.name, spelling, role) if len(variables.ways) > 1 else None
+
+
 def _with_design(units: Units, source: Source, fields: Fields, named: Mapping[str, Named]) -> Units:
     """The units, checked against the treatment, with their halves and their periods."""
     variables, name = source.variables, named["assigned_to"]
     rows, table, assigned = variables.rows, variables.table, [*source.assigned.values()]
-    check_not_alike(rows, units, assigned, name, named["cluster"])
     if split := fields.split():
         halves = unit_halves(rows, units.groups, table.source(split), (split.name, name.name))
         units = replace(units, split=halves)
@@ -186,7 +215,10 @@ def _lost_control_group(
     variables: Variables, selector: Selector, named: Mapping[str, Named]
 ) -> list[str]:
     owners = [
-        name for key in ("cluster", "assigned_to") if key in named for name in named[key].columns
+        name
+        for key in ("cluster", "second", "assigned_to")
+        if key in named
+        for name in named[key].columns
     ]
     owners += sorted(columns_of(variables.terms.factor_variables) - set(owners))
     warning = lost_control_group(variables, selector.before, selector.missing, owners)

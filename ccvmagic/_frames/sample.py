@@ -12,7 +12,7 @@ from .._errors import ClusterSEError
 from .._spec.terms import Variable
 from .columns.assigned import control_group
 from .columns.fixed_effects import MOST_ENGINE_COLUMNS, FixedEffects
-from .columns.instruments import summarised
+from .columns.instruments import summarised, summary_column
 from .columns.layout import Parts, column, column_name, product_of
 from .columns.regressors import Regressors
 from .columns.variables import Categories, Numbers, Variables
@@ -55,17 +55,7 @@ class Source:
 
     @cached_property
     def _assigned(self) -> dict[str, dict[str, Column]]:
-        regressors, read = self.regressors, self.variables.read
-        if regressors.instruments:
-            return summarised([*regressors.instruments.values()], read)
-        if len(regressors.wanted) > _MOST_APART:
-            return summarised([*regressors.wanted], read)
-        return {
-            each.name if regressors.wanted.keys() - {parts} else each.title: {
-                column_name((part,), read): column((part,), read) for part in parts
-            }
-            for parts, each in regressors.wanted.items()
-        }
+        return assigned_parts(self.variables, self.regressors)
 
     @cached_property
     def control_group(self) -> tuple[Column | None, str]:
@@ -130,6 +120,31 @@ class Source:
             Assigned(places.get(parts), treatments.index(own), moderators.get(frozenset(traits)))
             for (parts, traits), own in zip(assigned.items(), treatments, strict=True)
         )
+
+
+def assigned_parts(variables: Variables, regressors: Regressors) -> dict[str, dict[str, Column]]:
+    """By name, the factors of each column that the design hands out."""
+    read = variables.read
+    if regressors.instruments:
+        return summarised([*regressors.instruments.values()], read)
+    if len(regressors.wanted) > _MOST_APART:
+        return summarised([*regressors.wanted], read)
+    return {
+        each.name if regressors.wanted.keys() - {parts} else each.title: {
+            column_name((part,), read): column((part,), read) for part in parts
+        }
+        for parts, each in regressors.wanted.items()
+    }
+
+
+def treatment_columns(variables: Variables, regressors: Regressors) -> list[Column]:
+    """Those columns, and the treatment alone where it is a factor of a product."""
+    products = assigned_parts(variables, regressors).values()
+    found = [product_of([*parts.values()]) for parts in products]
+    if len((terms := variables.terms).effect) > 1 and not terms.instruments:
+        levels = set(variables.read[terms.treatment].kept)
+        found.append(summary_column(terms.treatment, levels, variables.read)[1])
+    return found
 
 
 def _is_exact(variable: Variable, read: Numbers | Categories) -> bool:

@@ -6,27 +6,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from .._core.arrays import Array, ratio
 from .._core.fit.problem import Units
 from .._core.rows.interface import Block, Column, Groups, Rows, Value, sums
 from .._errors import OptionError, counted, shown
 from .backends.table import Table
-from .named import Named
+from .columns.variables import Clustering
 from .values.converting import Converter
 
 
-def read_units(
-    converter: Converter,
-    ids: tuple[Groups, pd.Index],
-    clusters: tuple[Groups, pd.Index],
-    name: Named,
-    cluster: Named,
-) -> Units | None:
+def read_units(converter: Converter, ids: Clustering, clusters: Clustering) -> Units | None:
     """None if the units are the clusters themselves."""
-    (groups, labels), count = ids, clusters[0].size
-    units, home, own = converter.crossed(clusters[0], groups)
+    groups, count, name, cluster = ids.groups, clusters.groups.size, ids.named, clusters.named
+    units, home, own = converter.crossed(clusters.groups, groups)
     if units.size == count == groups.size:
         converter.notes.append(
             f"Each cluster is one unit of {name.name}, so whole clusters were assigned, as with "
@@ -38,36 +31,19 @@ def read_units(
             f"{shown(name.name)} has one value, so every cluster would be one unit. If whole "
             f"clusters were assigned, write `assigned_to = {cluster}`."
         )
-    if units.size == count:
-        raise _refusal(
-            f"Each {name.name} holds whole clusters, so its groups do not lie within them. Cluster "
-            f"at the level of assignment: `cluster = {name}`."
-        )
     # Ids that start afresh in each cluster nearly all repeat. A few that do are units that moved.
     repeated = np.bincount(own) > 1
     if 0 < repeated[own].mean() < 0.5:
         example = repeated.argmax()
-        places = " and ".join(map(shown, clusters[1][home[own == example]][:2].tolist()))
+        places = " and ".join(map(shown, clusters.labels[home[own == example]][:2].tolist()))
         raise _refusal(
             f"{counted(int(repeated.sum()), 'value')} of {shown(name.name)} cut across clusters, "
-            f"and a unit must lie within one. For example, {shown(labels[example])} is in both "
+            f"and a unit must lie within one. For example, {shown(ids.labels[example])} is in both "
             f"{places}. If that is a slip in {cluster.name}, correct it. If units moved, give each "
-            f"its first {cluster.name}, or cluster by something coarser. If the same id means "
-            f"different units, write `assigned_to = {cluster}^{name}`."
+            f"its first {cluster.name}, or write `cluster = {cluster} + {name}`. If the same id "
+            f"means different units, write `assigned_to = {cluster}^{name}`."
         )
     return Units(units, home, ids=own if repeated.any() else None)
-
-
-def check_not_alike(
-    rows: Rows, units: Units, assigned: Sequence[Column], name: Named, cluster: Named
-) -> None:
-    """Refuse ids that recur across the clusters and fix the treatment, as a birth cohort does."""
-    if units.ids is not None and not squares_within(rows, units.groups, assigned, units.ids).all():
-        raise _refusal(
-            f"{shown(name.name)} fixes the treatment alike in all clusters, so its groups do not "
-            f"lie within them. Cluster by it: `cluster = {name}`. If each cluster drew its own "
-            f"units and numbered them afterwards, write `assigned_to = {cluster}^{name}`."
-        )
 
 
 def cells_of(
@@ -97,19 +73,20 @@ def unit_halves(rows: Rows, units: Groups, split: Value, names: Sequence[str]) -
     return (ones > 0).astype(np.uint8)
 
 
-def squares_within(
-    rows: Rows, groups: Groups, columns: Sequence[Column], merged: Array | None = None
-) -> Array:
-    """Each column's sum of squares within the groups, or within those that they are merged into."""
+def squares_within(rows: Rows, groups: Groups, columns: Sequence[Column]) -> Array:
+    """Each column's sum of squares within the groups."""
 
     def terms(block: Block) -> list[Value]:
         values = [block.keep(column(block)) for column in columns]
         return [1.0, *values, *(value * value for value in values)]
 
     found = sums(rows, [groups], terms)
-    found = found if merged is None else np.array([np.bincount(merged, each) for each in found])
-    totals, squares = np.split(found[1:], 2)
-    within = (squares - ratio(totals**2, found[0])).sum(axis=1)
+    return squares_about_means(found[0], *np.split(found[1:], 2))
+
+
+def squares_about_means(count: Array, totals: Array, squares: Array) -> Array:
+    """From each column's sums by group. What is only rounding error is 0."""
+    within = (squares - ratio(totals**2, count)).sum(axis=1)
     return np.where(within > 1e-12 * squares.sum(axis=1), within, 0.0)
 
 

@@ -82,7 +82,7 @@ def estimator_switch(cells: Sequence[View]) -> widgets.ToggleButtons:
 def convention_menu(cells: Sequence[View]) -> widgets.Dropdown:
     conventions = [("none (the paper)", "none"), ("stata", "stata"), ("cr2", "cr2")]
     return widgets.Dropdown(
-        options=conventions if all(each.model.cr2 for each in cells) else conventions[:-1],
+        options=conventions if all(each.has_cr2 for each in cells) else conventions[:-1],
         value=cells[0].ssc,
         description="Convention",
         style={"description_width": "initial"},

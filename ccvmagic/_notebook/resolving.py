@@ -15,7 +15,7 @@ import numpy as np
 from .._api import fit
 from .._errors import ClusterSEError, OptionError, listed, shown, suggestion
 from .._frames.backends.kinds import column_names, is_frame
-from .._frames.named import named_by
+from .._frames.named import clusterings, named_by
 from .._frames.values.names import Names
 from .._frames.values.scope import Scope
 from .._result import Result
@@ -40,7 +40,7 @@ def run_spec(
     if given.get("population_clusters") is not None:
         defaults = {**defaults, "q": None}
     if "cluster" not in columns:
-        named_by("cluster", None, None, Names(()))
+        clusterings(None, None, Names(()))
 
     data_name = data_piece.text if data_piece else _find_data(cell, variables)
     data = _data(data_piece, variables) if data_piece else variables[data_name]
@@ -118,6 +118,11 @@ def _is_list_of_text(value: Any) -> bool:
 def _column(option: str, piece: Piece, names: Names, variables: Mapping[str, Any]) -> Any:
     """A column's own name comes before a variable that holds a name."""
     name = column_name(piece.text) or piece.text
+    if option == "cluster" and name not in names.all:
+        is_list = re.fullmatch(r"\[\0*\]", piece.outline)
+        parts = scan(piece.text[1:-1]).split(",") if is_list else piece.split(r"\+")
+        if is_list or len(parts) > 1:
+            return [_column(option, each, names, variables) for each in parts if each.text]
     if name in names.all or piece.text.startswith("`") or (option, name) == ("assigned_to", "rows"):
         return name
     if (literal := _literal(piece.text)) is not _NOTHING:
@@ -169,7 +174,9 @@ def _find_data(cell: Cell, variables: Mapping[str, Any]) -> str:
                 if option in cell.options
                 else None
             )
-            if isinstance(value, str) and (option, value) != ("assigned_to", "rows"):
+            if option == "cluster" and (isinstance(value, str) or _is_list_of_text(value)):
+                checks.append(partial(clusterings, value, frame, names))
+            elif isinstance(value, str) and (option, value) != ("assigned_to", "rows"):
                 checks.append(partial(named_by, option, value, frame, names))
         errors = [error for check in checks if (error := _refusal(check))]
         lacking[name], counts[name] = next(iter(errors), None), len(errors)

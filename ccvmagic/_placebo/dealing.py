@@ -48,7 +48,7 @@ class Dealer:
 
     def at_random(self, random: np.random.Generator) -> Sample:
         clusters, count = self._histories.clusters, len(self._histories)
-        if self._sample.about.level == "clusters":
+        if self._histories.level == "clusters":
             return self._given(random.permutation(count))
         if self._shuffles_within_clusters:
             donors = np.empty(count, np.intp)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._analysis.advice import advise
+from .._analysis.check.findings import Finding
 from .._analysis.fitting import analyse
 from .._analysis.level import finding_of, rests_on_one_cluster
 from .._analysis.view import View
@@ -17,6 +18,7 @@ from .._api import caller_variables
 from .._core.arrays import generator
 from .._errors import ClusterSEError, OptionError, counted
 from .._frames.backends.memory import MemoryTable
+from .._frames.crossing import clustered_by
 from .._frames.reading import open_table, read_samples
 from .._frames.sample import Sample
 from .._progress import progress_bar
@@ -88,7 +90,7 @@ class _Run:
         self.notes: list[str] = []
         sample = self._read()
         if options.assigned_to is None:
-            sample = self._as_found(sample)
+            sample = self._as_one_way(sample) if sample.about.second else self._as_found(sample)
         assert sample.source is not None
         if not (table := sample.source.variables.table).in_memory:
             sample = self._in_memory(table.names.used)
@@ -102,14 +104,15 @@ class _Run:
         if histories.has_gaps.any():
             sample = self._without_gaps(sample, histories)
             histories = Histories(sample)
-        self.sample, self.dealer = sample, Dealer(sample, histories)
+        self.sample, self.histories, self.dealer = sample, histories, Dealer(sample, histories)
         self.notes += self.dealer.notes
 
     def placebo(self, draws: int) -> Placebo:
         options, real = self.options, self._view(self.sample, self.options.seed)
         design, alone = real.analysis.design, rests_on_one_cluster(real)
-        in_turn = alone and self.sample.about.level == "clusters"
-        draws = design.clusters if in_turn else draws
+        level, owner = self.histories.level, self.sample.about.assigned_to
+        in_turn = alone and level == "clusters"
+        draws = len(self.histories) if in_turn else draws
         if draws * design.rows * len(self.sample.problem.variables) > _MOST_WORK:
             raise OptionError(
                 f"{draws:,} placebos on {design.rows:,} rows would take many minutes. Give fewer "
@@ -120,7 +123,8 @@ class _Run:
         # reuse, and does not ask the system for fresh pages each time.
         np.empty(1 << 21)
         records, treated = [], self.dealer.lone_owner() if in_turn else None
-        treated = int(real.information.argmax()) if treated is None else treated
+        way = next((x for x in real.ways if x.analysis.about.cluster == owner), real)
+        treated = int(way.information.argmax()) if treated is None else treated
         with progress_bar("Placebos", draws, shown=options.progress) as bar:
             for number in range(draws):
                 records.append(self._record(number, treated if in_turn else None))
@@ -128,7 +132,11 @@ class _Run:
         table = pd.DataFrame(
             records, columns=["estimate", "statistic", *real.methods, "advised"], dtype=float
         )
-        return Placebo(table, real, by_estimate=alone, in_turn=in_turn, notes=self.notes)
+        table = table.rename(columns={each: real.method(each).public for each in real.methods})
+        owner = owner if owner and level != "rows" else "row"
+        return Placebo(
+            table, real, by_estimate=alone, in_turn=in_turn, owner=owner, notes=self.notes
+        )
 
     def _read(self) -> Sample:
         arguments = self.data, self.formula, self.cluster, self.options, self.variables, self.time
@@ -177,7 +185,42 @@ class _Run:
             )
         if finding and finding.kind == "above":
             self.cluster = finding.column
-        self.options = replace(self.options, assigned_to=finding and finding.column or self.cluster)
+        owner = finding and finding.column and finding.unit or self.cluster
+        if finding and finding.kind == "across" and not finding.unit:
+            self.cluster, owner = [self.cluster, finding.column], finding.column
+            if not finding.fixes:
+                return self._as_one_way(self._read())
+        return self._handed_out_by(owner, finding)
+
+    def _as_one_way(self, sample: Sample) -> Sample:
+        """Of two clusterings, the one that seems to have been assigned, if either does."""
+        assert sample.source is not None
+        found = []
+        for way in sample.source.variables.ways:
+            own = clustered_by(sample, way, fixed_effects_too=sample.about.fixed_effects)
+            about = replace(own.about, level="rows", assigned_to=None)
+            view = self._view(replace(own, about=about), 0, check=True)
+            is_constant = view.analysis.design.assignment == "clustered"
+            finding = None if is_constant else view.analysis.findings.level
+            if way.named.columns and (
+                is_constant or finding and finding.kind in ("clusters", "above")
+            ):
+                found.append(((not is_constant, way.is_time), way.named.spelling, finding))
+        if found:
+            return self._handed_out_by(*min(found, key=lambda each: each[0])[1:])
+        a, b = (each.named for each in sample.source.variables.ways)
+        if self.time is not None:
+            raise OptionError(
+                "With `time`, say whose histories are swapped: give `assigned_to`.", "time"
+            )
+        self.notes.append(
+            f"The treatment is constant within neither {a} nor {b}, so it is handed out by row. "
+            "These placebos do not keep what the rows of one group have in common."
+        )
+        return sample
+
+    def _handed_out_by(self, owner: Any, finding: Finding | None) -> Sample:
+        self.options = replace(self.options, assigned_to=owner)
         if self.time is None and finding and finding.time:
             self.time = finding.time
         sample = self._read()

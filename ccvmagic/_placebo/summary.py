@@ -18,8 +18,6 @@ from .._report.text import aligned, printable, wrapped
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LABELS = words.LABELS | {"advised": "Advised"}
-
 
 class Placebo:
     """From `placebo`: how often each method rejected a true null, and the real treatment's rank."""
@@ -33,11 +31,15 @@ class Placebo:
         *,
         by_estimate: bool,
         in_turn: bool,
+        owner: str,
         notes: Sequence[str],
     ) -> None:
         self._table, self._real, self._in_turn = table.dropna(subset="estimate"), real, in_turn
         self._by_estimate = by_estimate or not advise(real).is_trusted
-        self._notes = list(notes)
+        self._notes, self._owner = list(notes), owner
+        self._methods = {real.method(each).public: real.method(each) for each in real.methods}
+        self._labels = {name: each.label for name, each in self._methods.items()}
+        self._labels["advised"] = "Advised"
         if lost := len(table) - len(self._table):
             self._notes.append(f"Left out {counted(lost, 'draw')} that gave no estimate.")
         centre, spread = self.estimates.mean(), self.estimates.std()
@@ -103,7 +105,9 @@ class Placebo:
 
     def _repr_html_(self) -> str:
         head, *rows = self._rows()
-        body = "".join(f"<tr><th>{label}</th><td>{rate}</td></tr>" for label, rate in rows)
+        body = "".join(
+            f"<tr><th>{html.escape(label)}</th><td>{rate}</td></tr>" for label, rate in rows
+        )
         return html.card(
             f"<p><strong>{html.escape(self._title())}</strong></p>"
             f"<table><thead><tr><th></th><th>{head[1]}</th></tr></thead><tbody>{body}</tbody></table><p>{self._verdict()}</p>"
@@ -111,15 +115,14 @@ class Placebo:
         )
 
     def _title(self) -> str:
-        about = self._real.analysis.about
-        owner = "row" if about.level == "rows" else about.assigned_to
+        about, owner = self._real.analysis.about, self._owner
         how = f"each {owner} treated in turn" if self._in_turn else f"handed out by {owner}"
         return f"{counted(self.draws, 'placebo')} for {about.effect}, {how}"
 
     def _rows(self) -> list[list[str]]:
         rates = self.rejections.items()
         rows = [
-            [_LABELS[name], words.MISSING if np.isnan(rate) else f"{rate:.1%}"]
+            [self._labels[name], words.MISSING if np.isnan(rate) else f"{rate:.1%}"]
             for name, rate in rates
         ]
         return [["", "Rejections"], *rows]
@@ -150,11 +153,13 @@ class Placebo:
         rates, size = 100 * self.rejections.dropna(), 100 * (1 - self._real.level)
         limits = -len(rates) + 0.4, 0.6
         marks: list[Mark] = [
-            Line([0, rate], [-place] * 2, COLOURS.get(name, INK), 9)
+            Line([0, rate], [-place] * 2, getattr(self._methods.get(name), "colour", INK), 9)
             for place, (name, rate) in enumerate(rates.items())
         ]
         marks.append(Line([size] * 2, limits, FAINT, 1.5, dashed=True))
-        rows = {-float(place): _LABELS[name] for place, name in enumerate(rates.index)}
+        rows = {
+            -float(place): printable(self._labels[name]) for place, name in enumerate(rates.index)
+        }
         title = f"True nulls rejected (dashed: {size:g}%)"
         return Chart(
             title, title, "% of placebos", (0, 1.1 * max([*rates, 2 * size])), limits, marks, rows

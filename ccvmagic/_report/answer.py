@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Callable
 from dataclasses import replace
 
-from .._analysis.advice import NAMES, advise
+from .._analysis.advice import advise
 from .._analysis.level import finding_of
 from .._analysis.strength import first_stage_f
 from .._analysis.view import View
@@ -55,7 +55,10 @@ def premises(view: View) -> str:
 def assignment(view: View) -> str:
     about, finding = view.analysis.about, finding_of(view)
     if finding:
-        return f"assignment by {finding.column or about.cluster} (as the data suggest)"
+        by = finding.column if finding.is_id else "groups"
+        return f"assignment by {by or about.cluster} (as the data suggest)"
+    if about.second and about.is_two_way:
+        return f"clustering by {about.cluster} and {about.second.name}"
     if about.assigned_to:
         return f"assignment by {'row' if about.level == 'rows' else about.assigned_to}"
     if view.analysis.design.assignment == "clustered":
@@ -74,7 +77,9 @@ def methods_sentence(view: View) -> str:
     if not advice.is_trusted:
         return ""
     answer, source = advice.answer, advice.source(view)
-    name = NAMES[answer.method].replace("CCV", "causal cluster variance (CCV)")
+    if answer.method == "twoway_max" or view.analysis.about.second:
+        return " ".join(table_note(view, str))
+    name = source.method(answer.method).name.replace("CCV", "causal cluster variance (CCV)")
     by = f"the {source.analysis.design.clusters:,} clusters of {answer.cluster}"
     shares = [f"a share q = {words.share(view.q)} of the population's clusters"]
     shares += [f"p = {words.share(view.p)} of their units"] * words.p_matters(source)
@@ -97,10 +102,16 @@ def table_note(view: View, label: Callable[[str], str]) -> list[str]:
         return [f"Standard errors are clustered by {cluster}, with {correction}."]
     if answer.method == "robust":
         return [f"Standard errors are robust to heteroskedasticity, with {correction}."]
+    if answer.method == "twoway_max":
+        a, b = (label(each.analysis.about.cluster) for each in source.ways)
+        return [
+            f"Each standard error is the largest of those clustered by {a}, by {b}, and two-way "
+            f"by both (MacKinnon, Nielsen and Webb, 2024), with {correction}."
+        ]
     about, whose = view.analysis.about, "the"
     if words.is_extension(source, answer.method):
         whose = "ccvmagic's extension of the"
-    unit = label(about.assigned_to or "") if about.level == "units" else "observation"
+    unit = label(about.assigned_to or "") if about.level != "rows" else "observation"
     has_p = words.p_matters(source) and view.p != 1
     within = f", and p = {words.share(view.p)} of their members" * has_p
     return [
@@ -114,7 +125,8 @@ def table_note(view: View, label: Callable[[str], str]) -> list[str]:
 
 def _is_free_of_q(view: View) -> bool:
     about, design = view.analysis.about, view.analysis.design
-    return bool(finding_of(view)) or about.level == "clusters" or design.assignment == "clustered"
+    is_whole = about.level == "clusters" or design.assignment == "clustered"
+    return bool(finding_of(view)) or is_whole and not about.is_crossed
 
 
 def _dependence(view: View) -> str:

@@ -13,19 +13,13 @@ import numpy as np
 
 from .._analysis.advice import advise
 from .._analysis.level import not_applying
+from .._analysis.methods import METHODS
 from .._analysis.view import View
 from .._core.arrays import Array
 from . import words
 from .text import printable
 
-COLOURS = {
-    "robust": "#6b7280",
-    "unit": "#a07a00",
-    "cluster": "#c8500a",
-    "ccv": "#0a68b4",
-    "tscb": "#0b8a64",
-    "ccv_splitfree": "#9446b0",
-}
+COLOURS = {key: each.colour for key, each in METHODS.items()}
 INK, FAINT = "#1f2328", "#b6bdc6"
 _THIN, _BOLD = 1.2, 3.4
 # The curves are steepest near q = 1.
@@ -96,7 +90,7 @@ def errors_chart(view: View) -> Chart:
                 _Q, (0, 1), [replace(source, q=q).variance(method) for q in (0, 1)]
             )
             x, y = _Q, np.sqrt(np.where(variance >= 0, variance, np.nan))
-        flat = method in ("robust", "unit", "cluster") and width == _THIN
+        flat = not METHODS[method].follows_q and width == _THIN
         marks.append(Line(x, y, COLOURS[method], width, flat, opacity, label))
         if width == _BOLD or method == "tscb":
             marks.append(
@@ -122,7 +116,7 @@ def intervals_chart(view: View) -> Chart:
         row, height = source.inference(method), -1.0 - place
         ends = np.clip([row.conf_low, row.conf_high], *limits)
         marks.append(Line(ends, [height] * 2, COLOURS[method], 1.5 * width, False, opacity, label))
-        rows[height] = "Advised" if width == _BOLD else words.SHORT_LABELS[method]
+        rows[height] = "Advised" if width == _BOLD else printable(words.short_label(view, method))
     level = f"{100 * view.level:g}% intervals"
     if not has_draws:
         caption = f"Each method's {level[:-1]} for the effect."
@@ -173,8 +167,14 @@ def _series(view: View, *, always_apart: bool = False) -> list[tuple[str, View, 
     """Each line's method, view, label, width and opacity. The advised one comes last."""
     advice, faint = advise(view), not_applying(view)
     found = [
-        (method, view, words.SHORT_LABELS[method], _THIN, 0.4 if method in faint else 1.0)
-        for method in view.methods
+        (
+            method,
+            view,
+            printable(words.short_label(view, method)),
+            _THIN,
+            0.4 if method in faint else 1.0,
+        )
+        for method in words.shown_methods(view)
         if method != "tscb" or view.analysis.has_bootstrap
         if method != "ccv" or not view.has_several_terms
         if always_apart or method != advice.method or not advice.is_row_of(view)

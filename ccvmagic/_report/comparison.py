@@ -8,8 +8,9 @@ import pandas as pd
 
 from .._analysis.advice import advise
 from .._analysis.level import not_applying
+from .._analysis.methods import METHODS
 from .._analysis.strength import first_stage_f
-from .._analysis.view import METHODS, View
+from .._analysis.view import View
 from . import words
 from .columns import Columns
 
@@ -31,16 +32,17 @@ class Comparison(Columns):
         """The numbers, unrounded."""
         columns = [
             {"estimate": view.estimate}
-            | {method: view.std_error(method) for method in view.methods}
+            | {view.method(each).public: view.std_error(each) for each in view.methods}
             | {"nobs": view.analysis.design.rows, "n_clusters": view.analysis.design.clusters}
             | {"q": view.q, "p": view.p, "advised": advise(view).answer.std_error}
             for view in self._views
         ]
-        order = ["estimate", *self._methods(), "nobs", "n_clusters", "q", "p", "advised"]
+        methods = dict.fromkeys(view.method(each).public for view, each in self._methods())
+        order = ["estimate", *methods, "nobs", "n_clusters", "q", "p", "advised"]
         return pd.DataFrame(columns, index=self._names)[order].T
 
-    def _methods(self) -> list[str]:
-        return [each for each in METHODS if any(each in view.methods for view in self._views)]
+    def _methods(self) -> list[tuple[View, str]]:
+        return [(view, each) for each in METHODS for view in self._views if each in view.methods]
 
     def _content(self) -> list[list[list[str]]]:
         columns = [self._column(view) for view in self._views]
@@ -62,11 +64,13 @@ class Comparison(Columns):
             else words.MISSING,
             "Method": words.advised_label(view),
         }
-        numbers = {}
-        for method in self._methods():
-            label = words.LABELS[method] + "†" * (method == "ccv_splitfree")
-            numbers[label] = ""
-            if method in view.methods:
+        numbers: dict[str, str] = {}
+        for owner, method in self._methods():
+            if method not in words.shown_methods(owner):
+                continue
+            label = owner.method(method).label + "†" * (method == "ccv_splitfree")
+            numbers.setdefault(label, "")
+            if owner is view:
                 mark = "†" * (words.is_extension(view, method) and method != "ccv_splitfree")
                 mark += "‡" * (method in not_applying(view))
                 numbers[label] = f"({number(view.std_error(method))}){mark}"
@@ -85,7 +89,10 @@ class Comparison(Columns):
             "Controls": listing if len(listing) <= 24 else f"{len(controls)} term(s)",
             "Subset": analysis.typed.get("subset", ""),
             "Observations": f"{analysis.design.rows:,}",
-            "Clusters": f"{analysis.design.clusters:,} ({self._label(analysis.about.cluster)})",
+            "Clusters": ", ".join(
+                f"{each.analysis.design.clusters:,} ({self._label(each.analysis.about.cluster)})"
+                for each in view.ways
+            ),
             "Assigned to": self._label(analysis.about.assigned_to or ""),
             "First-stage F": "" if strength is None else f"{strength:,.1f}",
             "q": f"{view.q:.4g}" + ("" if view.q_given else " (assumed)"),

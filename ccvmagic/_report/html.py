@@ -67,7 +67,7 @@ def numbers(view: View, *, steady: bool = False) -> str:
         body += f'<tr class="{kinds}"><th>{key}{escape(row.label)}</th>{cells}'
         body += f'<td class="ccv-remark" title="{html.escape(row.remark)}">{remark}</td></tr>'
     head = "".join(f"<th>{cell}</th>" for cell in [*header, ""])
-    height = f' style="min-height: {19 * (len(view.methods) + 2) + 3}px"' * steady
+    height = f' style="min-height: {19 * (len(words.shown_methods(view)) + 2) + 3}px"' * steady
     return (
         f'<div class="ccv-numbers ccv-scroll"{height}><table><thead><tr>{head}</tr></thead>'
         f"<tbody>{body}</tbody></table></div>"

@@ -14,16 +14,6 @@ from .._frames.columns.treatment import has_plain_labels
 from .._spec.formula import factor_columns
 from .._spec.scanner import column_name
 
-LABELS = {
-    "robust": "Robust",
-    "unit": "Unit",
-    "cluster": "Cluster",
-    "ccv": "CCV",
-    "tscb": "TSCB",
-    "ccv_splitfree": "Split-free CCV",
-}
-SHORT_LABELS = LABELS | {"ccv_splitfree": "Split-free"}
-_SPELLED = {"ccv": "causal cluster variance", "tscb": "two-stage cluster bootstrap"}
 CONVENTIONS = {
     "none": "none (the paper's: no small-sample factor, normal quantiles)",
     "stata": "stata (Stata's small-sample factors, t quantiles)",
@@ -35,6 +25,8 @@ Format = Callable[[float], str]
 
 
 def is_extension(view: View, method: str) -> bool:
+    if view.analysis.about.second:
+        return method == "ccv" and view.analysis.about.is_crossed
     beyond = view.model.regression.n_controls or view.analysis.about.absorbed
     beyond = beyond or not view.fitted.setting.plain
     beyond = beyond and not view.has_several_terms
@@ -42,7 +34,18 @@ def is_extension(view: View, method: str) -> bool:
 
 
 def method_label(view: View, method: str) -> str:
-    return LABELS[method] + "†" * is_extension(view, method)
+    return view.method(method).label + "†" * is_extension(view, method)
+
+
+def short_label(view: View, method: str) -> str:
+    label = view.method(method).label.replace("Split-free CCV", "Split-free")
+    return label if len(label) <= 11 else f"{label[:10]}…"
+
+
+def shown_methods(view: View) -> list[str]:
+    """With two clusterings, those that have no meaning are left out."""
+    gone = {"ccv", "tscb"} & set(not_applying(view)) if view.analysis.about.second else ()
+    return [each for each in view.methods if each not in gone]
 
 
 def advised_label(view: View) -> str:
@@ -50,7 +53,8 @@ def advised_label(view: View) -> str:
     advice = advise(view)
     if not advice.is_trusted:
         return "None"
-    answer, label = advice.answer, LABELS[advice.method]
+    answer, label = advice.answer, view.method(advice.method).label
+    label += " of three" * (advice.method == "twoway_max")
     label += f" by {answer.cluster}" * advice.is_coarser
     label += ", FE" * (advice.fixed_effects and not view.fixed_effects and not advice.is_coarser)
     return label + f", {answer.ssc}" * (answer.ssc != "none")
@@ -72,6 +76,9 @@ def sample(view: View) -> str:
     design, about = view.analysis.design, view.analysis.about
     text = f"{estimator(view)}, {design.rows:,} rows in {design.clusters:,} clusters"
     text += f" of {about.cluster}"
+    if about.second and view.second:
+        noun = "groups" if about.is_crossed else "clusters"
+        text += f" and {view.second.analysis.design.clusters:,} {noun} of {about.second.name}"
     if about.level == "units":
         text += f", {design.units:,} units of {about.assigned_to}"
     data = view.analysis.typed.get("data")
@@ -159,7 +166,7 @@ def combinations(view: View, number: Callable[[float], str]) -> list[str]:
 
     by_unit = "unit" if "unit" in view.methods else "robust"
     return [
-        f"{LABELS[method]}² = {1 - weight:.3f} × {squared(variances.at_one[method])} "
+        f"{view.method(method).label}² = {1 - weight:.3f} × {squared(variances.at_one[method])} "
         f"({by_unit if view.fixed_effects and method == 'ccv' else 'at q = 1'}) + "
         f"{weight:.3f} × {squared(variances.value['cluster'])} (cluster)"
         for method, weight in variances.cluster_weight.items()
@@ -180,7 +187,8 @@ def _breakevens(view: View) -> list[str]:
             row = replace(view, q=1.0).inference(method)
             side = "below" if row.conf_low <= 0 <= row.conf_high else "above"
             found.append(
-                f"Break-even q = {q:.3f}: {side} it the {LABELS[method]} interval excludes 0."
+                f"Break-even q = {q:.3f}: {side} it the {view.method(method).label} interval "
+                "excludes 0."
             )
     return found
 
@@ -205,7 +213,11 @@ def number_format(
 ) -> Callable[[float], str]:
     """So many significant digits of the smaller of robust and cluster, which q does not move."""
     if digits is None:
-        sizes = [view.std_error(method) for method in ("robust", "cluster")]
+        sizes = [
+            view.std_error(method)
+            for method in ("robust", "cluster", "twoway_max")
+            if method in view.methods
+        ]
         smallest = min((size for size in sizes if size > 0), default=0.01)
         digits = max(significant - 1 - math.floor(math.log10(smallest)), 0)
         if not 1e-7 < smallest < 1e10:
@@ -248,9 +260,8 @@ def table(view: View) -> tuple[list[str], list[Row]]:
         return [MISSING] * len(found) if math.isnan(row.std_error) else found
 
     rows = []
-    for method in view.methods:
-        found, remark = cells(view.inference(method)), _SPELLED.get(method, "")
-        remark = f"clustered by {view.analysis.about.assigned_to}" if method == "unit" else remark
+    for method in shown_methods(view):
+        found, remark = cells(view.inference(method)), view.method(method).meaning
         if method in ("ccv", "tscb") and view.has_several_terms:
             remark = "for one treatment only"
         elif method == "tscb" and view.analysis.no_bootstrap:

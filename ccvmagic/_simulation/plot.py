@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from .._analysis.methods import METHODS
 from .._report.charts import COLOURS, INK
 from .._report.figure import dress, new_figure
-from .._report.words import LABELS
 
 _NAMES = {"ols": "OLS", "fe": "Fixed effects"}
 
 
 def coverage_figure(details: pd.DataFrame, level: float, samples: int, title: str) -> Figure:
     methods = details.index.get_level_values("method")
-    rows = details[methods.isin(list(LABELS)) & details["coverage"].notna()]
+    rows = details[methods.isin(list(METHODS)) & details["coverage"].notna()]
     colours = [COLOURS[method] for _, method in rows.index]
     heights = -np.arange(len(rows)) - 0.5 * (rows.index.get_level_values("estimator") == "fe")
     figure = new_figure(8.4, 1.2 + 0.25 * max(len(rows), 3))
@@ -39,5 +39,7 @@ def coverage_figure(details: pd.DataFrame, level: float, samples: int, title: st
     right.bar_label(bars, fmt="%.2f", padding=3, fontsize=8, color=INK, backgroundcolor="white")
     right.axvline(1, color=INK, linewidth=0.8)
     right.margins(x=0.15)
-    left.set_yticks(heights, [f"{_NAMES[name]}: {LABELS[method]}" for name, method in rows.index])
+    left.set_yticks(
+        heights, [f"{_NAMES[name]}: {METHODS[method].label}" for name, method in rows.index]
+    )
     return figure

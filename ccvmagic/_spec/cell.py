@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 from .._errors import shown
 from .formula import Formula, read_formula
-from .habits import MULTIWAY
 from .options import NAMES, check_name
 from .scanner import Piece, scan
 
@@ -57,5 +56,5 @@ def _not_an_option(statement: Piece, last: str) -> str:
         spelled = f"`| {names}` in the formula" if stata[1] == "absorb" else f"`cluster = {names}`"
         return f"{message} Write {spelled}."
     if last == "cluster" and statement.text.isidentifier() and statement.text not in NAMES:
-        return f"{message} {MULTIWAY}"
+        return f"{message} To cluster by two columns, join them with +, as in `cluster = a + b`."
     return message

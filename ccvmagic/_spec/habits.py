@@ -7,8 +7,8 @@ import re
 from .._errors import WordError
 
 MULTIWAY = (
-    "Multiway clustering is not supported: the method has one partition of the units, the one by "
-    "which they were sampled or assigned. Name that one column."
+    "Cluster by one column, or by two as in `cluster = state + year`. Three or more are not "
+    "supported. For the combinations of two columns, write `cluster = state^year`."
 )
 FREQUENCIES = (
     "Frequency weights are not supported: `weights` are sampling weights, and counts given there "

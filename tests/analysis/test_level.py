@@ -134,7 +134,7 @@ def test_advised_has_the_advised_convention(ssc):
 
 
 def test_cr2_is_applied_however_large_the_data(monkeypatch):
-    monkeypatch.setattr("ccvmagic._analysis.fitting._CHEAP_PRODUCTS", 0)
+    monkeypatch.setattr("ccvmagic._analysis.fitter._CHEAP_PRODUCTS", 0)
     assert fit(PANEL, "y ~ w + x | g + year").advised.ssc == "cr2"
 
 
@@ -214,8 +214,6 @@ def test_a_missing_unit_is_a_counted_drop():
     [
         (CLASSES.room.replace(7, 0), "1 value of 'room' cut across clusters.*0 is in both"),
         (1, "has one value"),
-        (CLASSES.g // 3, "`cluster = room`"),
-        (CLASSES.w * 2 + CLASSES.room % 2, "alike in all clusters.*`cluster = room`"),
     ],
 )
 def test_refused_units(room, reason):

@@ -112,5 +112,5 @@ def test_effects_by_room_and_year_use_up_units_and_redundant_ones_do_not(factors
 
 
 def test_a_costly_cr2_is_refused_before_fitting(monkeypatch):
-    monkeypatch.delattr("ccvmagic._analysis.fitting.condition")
+    monkeypatch.delattr("ccvmagic._analysis.fitter.condition")
     assert 'Use ssc = "stata"' in refusal(WORKERS, "y ~ x | firm", ssc="cr2")

@@ -31,6 +31,15 @@ def test_cell_form(shell, data):
     assert_same(shell.user_ns["fit"], fit(data, "y ~ w | g", q=0.5))
 
 
+@pytest.mark.parametrize("ways", ["g + year", "[g, year]", "['g', 'year']", "both", "g + other"])
+def test_two_ways(shell, data, ways):
+    shell.user_ns |= {"both": ["g", "year"], "other": "year"}
+    run(shell, f"fit = %clusterse y ~ w, cluster = {ways}")
+    assert_same(shell.user_ns["fit"], fit(data, cluster="g + year"))
+    run(shell, f"again = {shell.user_ns['fit'].spec}")
+    assert_same(shell.user_ns["again"], shell.user_ns["fit"])
+
+
 def test_static(shell):
     (output,) = run(shell, "%%clusterse --static\ny ~ w\ncluster = g").outputs
     assert WIDGET not in output.data

@@ -35,7 +35,7 @@ def test_a_cell_with_comments_commas_and_quotes():
         ("y ~ x | g | w + x2 ~ z", "One regressor may be instrumented"),
         ("y ~ w, family = poisson", "Nonlinear"),
         ("y ~ w [pw = x]", "weights = column"),
-        ("y ~ w, cluster = g, year", "Multiway"),
+        ("y ~ w, cluster = g, year", "join them with +"),
         ("y ~ w, q = 0,5", "A comma separates options"),
         ("y ~ w, q = 1, qk = 1", "given twice"),
         ("y ~ w, clustr = g", "Did you mean 'cluster'"),

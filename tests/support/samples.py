@@ -148,3 +148,24 @@ def make_event_study(clusters=20, people=20, seed=0):
     rows["x"], noise, more = random.normal(size=(3, len(row)))
     rows["y"] = effect + random.normal(size=(clusters, 6))[rows.g, row % 6] + rows.x + noise
     return rows.assign(y2=rows.y + more)
+
+
+def make_crossed(clusters=25, cohorts=40, rows=3000, seed=0):
+    """w, arm and z go by cohort, in every cluster g. The law goes by cohort and year."""
+    random = np.random.default_rng(seed)
+    g, cohort, year = (random.integers(size, size=rows) for size in (clusters, cohorts, 6))
+
+    def shock():
+        return random.normal(size=clusters)[g] + random.normal(size=cohorts)[cohort]
+
+    frame = pd.DataFrame({"g": g, "cohort": cohort, "year": 2000 + year})
+    frame["arm"] = (random.permutation(cohorts) % 3)[cohort]
+    frame["w"] = (random.permutation(cohorts) % 2)[cohort]
+    frame["z"] = random.normal(size=cohorts)[cohort]
+    frame["law"] = (year >= random.integers(1, 9, cohorts)[cohort]) * 1
+    frame["female"], frame["weight"] = random.integers(2, size=rows), random.lognormal(0, 0.5, rows)
+    for name in ("x", "z2", "y", "y2"):
+        frame[name] = shock() + random.normal(size=rows)
+    frame["d"] = frame.z + 0.5 * frame.z2 + 0.3 * frame.y + random.normal(size=rows)
+    drift = random.normal(size=(cohorts, 6)).cumsum(axis=1)[cohort, year]
+    return frame.assign(y=frame.y + 0.5 * drift + frame.w * random.normal(size=clusters)[g])

@@ -1,4 +1,5 @@
-"""Look for signs that treatment was not assigned row by row, in a bounded sample of the frame.
+"""Look for evidence that treatment was not assigned row by row, in a bounded sample of the frame.
 
-The signs never look at the outcome, so the advice cannot follow the result.
+One question is asked of several groupings: do the rows of a group share the treatment, beyond
+chance? Nothing here looks at the outcome.
 """

@@ -2,19 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
+from collections.abc import Container, Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from ..._core.arrays import Array
+from ..._core.rows.interface import homes
 from ..._frames.columns.terms import columns_of
+from ..._frames.columns.variables import Variables
+from ..._frames.crossing import clustering_by
+from ..._frames.description import Description
 from ..._frames.sample import Sample
+from ..._spec.scanner import quoted_name
+from .across import above_clusters, across_clusters
 from .duplicates import duplicate_notes
-from .glimpse import Glimpse, Partition, take_glimpse
+from .findings import Finding, Findings, coarsest
+from .glimpse import Glimpse, take_glimpse
+from .partition import Partition
 from .recurring import recurring_notes
-from .signs import Finding, find
+from .treatment import Treatment
+from .within import in_a_panel, panel_time, within_clusters
 
 
-def check_design(sample: Sample, sizes: Array, spread: Array) -> tuple[Finding | None, list[str]]:
+def check_design(sample: Sample, sizes: Array, spread: Array) -> tuple[Findings, list[str]]:
     """The level of assignment that the data suggest, and warnings about the rows.
 
     `sizes` has each cluster's rows, and `spread` its variance of the treatment.
@@ -25,14 +36,65 @@ def check_design(sample: Sample, sizes: Array, spread: Array) -> tuple[Finding |
     if units:
         glimpse = _without_time(glimpse, source.assigned_factors)
     outcome = columns_of(terms.outcomes)
-    finding = None if about.assigned_to == "rows" else find(glimpse, about.cluster, outcome)
-    if finding and about.assigned_to and not _contradicts(finding, glimpse, about.level):
-        finding = None
+    found = Findings()
+    if about.assigned_to != "rows" and not about.second:
+        found = _find(glimpse, about, outcome)
+        found = _against(found, glimpse, about) if about.is_stated else found
+    if found.level and found.level.kind != "above":
+        unit = _unit(found.level.column, glimpse, about, source.variables)
+        found = replace(found, level=replace(found.level, unit=unit))
     used = outcome | columns_of([*terms.variables, *terms.factor_variables])
     warnings = duplicate_notes(glimpse, outcome, used)
     if units and units.ids is not None:
         warnings += recurring_notes(glimpse, about)
-    return finding, warnings
+    return found, warnings
+
+
+def _find(glimpse: Glimpse, about: Description, outcome: Container[str]) -> Findings:
+    """The coarsest level that there is evidence of, and any that cuts across the clusters."""
+    columns = sorted(
+        (each for each in glimpse.columns if each.name not in outcome and len(each.levels) > 1),
+        key=lambda each: (not each.is_time, not each.is_factor, each.name),
+    )
+    absorbed = [each.groups for each in columns if each.is_factor and not each.is_own]
+    absorbed += [glimpse.clusters] * about.fixed_effects
+    assigned = ((name, values) for name, values in glimpse.assigned.items() if np.ptp(values))
+    treatments = [Treatment(glimpse, *each, columns) for each in assigned]
+    level = coarsest(each for x in treatments for each in _levels(x, about.cluster))
+    across = coarsest(
+        filter(None, (across_clusters(x, about.cluster, absorbed) for x in treatments))
+    )
+    found = [level, None if level and level.kind == "above" else across]
+    if glimpse.rate < 1:
+        sampled = " This was seen in a sample of the rows."
+        found = [each and replace(each, evidence=each.evidence + sampled) for each in found]
+    return Findings(found[0], found[1])
+
+
+def _levels(x: Treatment, cluster: str) -> Iterator[Finding]:
+    if not x.varies_within:
+        yield from above_clusters(x, None, cluster)
+        if x.clusters.pairs:
+            yield Finding("clusters", "", f"{x.name} is constant within each {cluster}.")
+    elif panel := panel_time(x):
+        yield from above_clusters(x, panel[0], cluster)
+        yield in_a_panel(x, *panel, cluster)
+    elif not x.is_product:  # its own factors make groups of it, and each of them is checked
+        yield from within_clusters(x, cluster)
+
+
+def _unit(name: str, glimpse: Glimpse, about: Description, variables: Variables) -> str:
+    """How `assigned_to` takes a column's groups. Alone, it refuses ids of which a few recur."""
+    if not name or variables.table.names.all.count(name) > 1:
+        return about.cluster_spelling
+    column = next(each for each in glimpse.columns if each.name == name)
+    codes = column.codes[column.cells.example]
+    recurring = (np.bincount(codes[codes >= 0]) > 1)[codes[codes >= 0]].mean()
+    is_accepted = recurring >= 0.5 or not recurring
+    if not recurring and glimpse.rate < 1:
+        way = clustering_by(variables, name)
+        is_accepted = homes(variables.rows, way.groups, variables.clusters)[1] is not None
+    return f"{about.cluster_spelling}^" * (not is_accepted) + quoted_name(name)
 
 
 def _without_time(glimpse: Glimpse, factors: Container[str]) -> Glimpse:
@@ -46,8 +108,12 @@ def _without_time(glimpse: Glimpse, factors: Container[str]) -> Glimpse:
     return replace(glimpse, assigned=kept)
 
 
-def _contradicts(finding: Finding, glimpse: Glimpse, level: str) -> bool:
-    """Whether the level that was found is coarser than the one that was stated."""
-    if finding.kind == "above" or level == "clusters":
-        return finding.kind == "above"
-    return finding.groups < 0.75 * glimpse.units.size
+def _against(found: Findings, glimpse: Glimpse, about: Description) -> Findings:
+    """Those that are coarser than the level that was stated, or that plainly cut across it."""
+    level, across = found.level, found.across
+    if level and level.kind != "above":
+        is_coarser = about.level != "clusters" and level.groups < 0.75 * glimpse.units.size
+        level = level if is_coarser else None
+    if across and not (across.fixes or across.column == about.assigned_to):
+        across = None
+    return Findings(level, across)

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Array, generator
-from .glimpse import Coded, Glimpse, Partition
+from .columns import Coded
+from .glimpse import Glimpse
+from .partition import Partition
 
 
 def duplicate_notes(glimpse: Glimpse, outcome: Container[str], used: Container[str]) -> list[str]:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from ..._frames.description import Description
-from .glimpse import Glimpse, Partition
+from .glimpse import Glimpse
+from .partition import Partition
 
 
 def recurring_notes(glimpse: Glimpse, about: Description) -> list[str]:

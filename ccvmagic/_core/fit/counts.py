@@ -26,6 +26,8 @@ class Counts:
     parameters: int
     unnested_parameters: int  # leaving out fixed effects that are nested in the clusters
     unit_parameters: int  # leaving out those that are nested in the units
+    # Each factor after | that cuts across the clusters, and the parameters that it adds.
+    unnested: tuple[tuple[str, int], ...] = ()
 
     @property
     def freedom(self) -> int:
@@ -96,13 +98,16 @@ class Counter:
         `slopes` counts the regressors that are written before |.
         """
         left = self._stata_left
-        parameters = unnested = of_units = slopes + 1
+        parameters = of_units = slopes + 1
+        unnested = []
         for effect in self._after_bar:
             extra = max(left.n_levels(effect) - 1, 0)
             parameters += extra
-            unnested += extra * (effect.home is None)
+            unnested += [(effect.name, extra)] * (effect.home is None)
             of_units += extra * (effect not in self._within_units)
-        return Counts(left.rows, left.clusters, left.units, parameters, unnested, of_units)
+        of_clusters = slopes + 1 + sum(extra for _, extra in unnested)
+        sizes = left.rows, left.clusters, left.units
+        return Counts(*sizes, parameters, of_clusters, of_units, tuple(unnested))
 
     def exactly(self, columns: int, stata: Counts) -> Counts:
         """`columns` is the rank of the whole regression, so a redundant effect adds nothing."""

@@ -18,6 +18,7 @@ class Effect:
     rows: Array  # in each level
     home: Array | None  # each level's cluster, if the factor is nested in the clusters
     after_bar: bool = True  # Stata counts a factor that is written before | as so many slopes
+    name: str = ""
 
     @classmethod
     def of(cls, rows: Rows, groups: Groups, clusters: Groups) -> Effect:

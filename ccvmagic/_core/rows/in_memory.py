@@ -32,6 +32,7 @@ _MANY_SUMS, _SHORTEST_RUN, _FEW_RUNS = 6, 8, 500
 _FEWEST_HELD, _MOST_HELD = 6, 2e8
 # Tables for fewer groups than this stay in the cache, in whatever order they are read.
 _CACHED_GROUPS = 1 << 16
+_MOST_PAIR_SUMS = 1 << 23
 _COPYING = threading.Lock()
 
 
@@ -206,6 +207,21 @@ class ArrayRows:
         weight = np.ones(self.length) if block.weight is None else block.weight**power
         return block.raw(one.codes), block.raw(other.codes), weight
 
+    def among_pairs(self, one: Groups, other: Groups, sides: Sides) -> tuple[int, Array]:
+        pairs, count = _pairs_that_occur(one, other)
+        left, right = map(len, sides(self._block(0, 1)))
+        found, step = np.empty((right, left, left)), max(_MOST_PAIR_SUMS // (pairs.size * left), 1)
+
+        def terms(some: slice, block: Any) -> Iterator[Value]:
+            levers, columns = sides(block)
+            return (lever * column for column in columns[some] for lever in levers)
+
+        for some in (slice(start, start + step) for start in range(0, right, step)):
+            (totals,) = self.apart().sums([pairs], partial(terms, some))
+            totals = totals.reshape(-1, left, pairs.size)
+            found[some] = totals @ totals.swapaxes(1, 2)
+        return count, found
+
     def within(self, groups: Groups, start: int, stop: int) -> tuple[ArrayRows, Groups]:
         if stop - start == groups.size:
             return self, groups
@@ -317,6 +333,24 @@ def _gathered(stored: Array, order: Array) -> Array:
 
     list(in_order(gather, range(0, len(order), step)))
     return found
+
+
+def _pairs_that_occur(one: Groups, other: Groups) -> tuple[Groups, int]:
+    """Also gives their number. Where the possible pairs are few, each has a code."""
+    keys, size = np.multiply(one.codes, other.size, dtype=np.int64), one.size * other.size
+    keys += other.codes
+    if size <= len(keys):
+        return Groups(keys, size), int(np.count_nonzero(np.bincount(keys)))
+    shift = len(keys).bit_length()
+    if size.bit_length() + shift < 64:  # a plain sort is several times quicker than argsort
+        keys = np.sort(keys << shift | np.arange(len(keys)))
+        order, keys = keys & (1 << shift) - 1, keys >> shift
+    else:
+        keys = keys[order := np.argsort(keys)]
+    codes = np.empty(len(keys), np.intp)
+    codes[order] = np.append(0, (keys[1:] != keys[:-1]).cumsum())
+    count = int(codes[order[-1]]) + 1
+    return Groups(codes, count), count
 
 
 def _run_starts(codes: Array) -> Array:

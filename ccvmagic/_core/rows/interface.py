@@ -103,6 +103,13 @@ class Rows(Protocol):
     def pairs(self, one: Groups, other: Groups, power: int) -> tuple[Array, Array, Array]:
         """The pairs of codes that occur, and their Σ ωᶜ. A pair may be listed repeatedly."""
 
+    def among_pairs(self, one: Groups, other: Groups, sides: Sides) -> tuple[int, Array]:
+        """The number of pairs of codes that occur, and Σ s s' over those pairs.
+
+        For each of the right side's columns, s is a pair's total of that column times the left
+        side's. The result is (right, left, left), and no pair leaves the backend.
+        """
+
     def sorted_by(self, groups: Groups) -> Rows:
         """The same rows, in whatever order makes sums and look-ups by those groups quickest."""
 

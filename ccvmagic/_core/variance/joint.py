@@ -9,8 +9,9 @@ import numpy as np
 from scipy.special import chdtrc, chdtri, fdtrc, fdtri, ndtr
 
 from ..arrays import Array, generator
+from .corrections import Setting
 from .model import Model
-from .variances import Setting, covariances, variances
+from .variances import covariances, variances
 
 # A correlation matrix is singular when an eigenvalue is under this.
 _SINGULAR = 1e-10
@@ -26,6 +27,8 @@ class Wald:
     covariance: Array
     denominator: float  # infinite for χ²; NaN if the covariance is singular
     scale: float = 1.0
+    # Where there are several covariance matrices, the statistic is the smallest that they give.
+    candidates: tuple[Array, ...] = ()
 
     @property
     def is_defined(self) -> bool:
@@ -34,7 +37,8 @@ class Wald:
     def statistic(self, gaps: Array) -> float:
         if not self.is_defined:
             return np.nan
-        return float(self.scale * ((_whitening(self.covariance) @ gaps) ** 2).mean())
+        matrices = self.candidates or (self.covariance,)
+        return float(self.scale * min(((_whitening(x) @ gaps) ** 2).mean() for x in matrices))
 
     def p_value(self, statistic: float) -> float:
         size = len(self.covariance)
@@ -64,10 +68,16 @@ def wald(
         return variances(one, setting, q=q, p=p, ssc=ssc).freedom[method]
 
     restricted, size = model.combined(weights), len(weights)
-    found = covariances(restricted, setting, q=q, p=p, ssc=ssc).value
-    covariance = found[method]
+    every = covariances(restricted, setting, q=q, p=p, ssc=ssc)
+    found, covariance = every.value, every.value[method]
     if np.isnan(white := _whitening(covariance)).any():
         return Wald(covariance, np.nan)
+    if own := every.two_way.get(method):
+        usable = tuple(each for each in own.candidates if np.isfinite(_whitening(each)).all())
+        eta = max(own.freedom, 1.0)
+        if ssc != "cr2":
+            return Wald(covariance, eta, 1.0, usable)
+        return Wald(covariance, eta - size + 1, (eta - size + 1) / eta, usable)
     if ssc != "cr2" or size == 1 or method in ("robust", "unit"):
         return Wald(covariance, freedom(weights[0]))
     if restricted.cr2 and (method == "cluster" or setting.level == "clusters"):

@@ -27,6 +27,19 @@ class Paper:
 
 
 @dataclass(frozen=True)
+class SecondWay:
+    """For a second clustering, which cuts across the first or lies above it."""
+
+    model: Model  # the same regression, clustered by it
+    by_pair: Array  # the covariance matrix by the pairs of clusters that occur
+    pairs: int
+
+    def combined(self, weights: Array) -> SecondWay:
+        by_pair = weights @ self.by_pair @ weights.T
+        return SecondWay(self.model.combined(weights), by_pair, self.pairs)
+
+
+@dataclass(frozen=True)
 class Model:
     """Arrays by cluster are (G, effects). One coefficient is the 1 × 1 case."""
 
@@ -43,6 +56,7 @@ class Model:
     splitfree: SplitFreeCCV | None
     paper: Paper | None = None
     cr2: CR2 | None = None
+    second: SecondWay | None = None
 
     @property
     def split(self) -> SplitCCV | None:
@@ -72,4 +86,5 @@ class Model:
             splitfree=self.splitfree and self.splitfree.combined(weights),
             paper=paper,
             cr2=self.cr2 and self.cr2.combined(weights),
+            second=self.second and self.second.combined(weights),
         )

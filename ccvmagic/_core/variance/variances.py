@@ -1,31 +1,17 @@
-"""The closed-form variances and their degrees of freedom, under each small-sample convention."""
+"""The closed-form variances and their degrees of freedom, under each small-sample correction."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..fit.counts import Counts
+from .corrections import DEGENERATE, Correction, Setting, cluster_freedom, cluster_scores
 from .model import Model
-
-Level = Literal["rows", "units", "clusters"]
-
-# A cluster variance this far below the robust one is zero by construction, not by luck: the
-# estimate rests on a single comparison, and no second one shows how far comparisons vary.
-_DEGENERATE = 1e-14
-
-
-@dataclass(frozen=True)
-class Setting:
-    """What the variances need to know besides the model's sums."""
-
-    level: Level  # what was assigned
-    plain: bool  # one binary treatment, assigned to unweighted rows
-    counts: Counts
-    stata: Counts  # as other programs count, which do not look for redundant fixed effects
+from .two_way import Estimator, two_way
 
 
 class End(NamedTuple):
@@ -47,6 +33,7 @@ class Covariances:
     value: dict[str, Array]  # by method
     ends: dict[str, End]
     scores: Array  # those whose products are the cluster covariance
+    two_way: dict[str, Estimator]  # those methods that use a second clustering
 
 
 @dataclass(frozen=True)
@@ -59,43 +46,14 @@ class Variances:
     freedom: dict[str, float]
 
 
-@dataclass(frozen=True)
-class Convention:
-    """What multiplies each sandwich variance. Under cr2, the cluster variance is CR2 instead."""
-
-    robust: float
-    unit: float
-    cluster: float
-    row_freedom: float
-    unit_freedom: float
-
-    @classmethod
-    def of(cls, setting: Setting, ssc: str) -> Convention:
-        counts = setting.stata if ssc == "stata" else setting.counts
-        rows, row_freedom = counts.rows, counts.freedom
-        if ssc == "stata":
-            unit = _stata_factor(rows, counts.unit_parameters, counts.units)
-            cluster = _stata_factor(rows, counts.unnested_parameters, counts.clusters)
-            return cls(_factor(rows, row_freedom), unit, cluster, row_freedom, counts.units - 1)
-        # Controls that vary within units cost the units no freedom, so the clusters' effects are
-        # the most that is counted.
-        unit_freedom = counts.units - min(counts.unit_parameters, counts.clusters + 1)
-        factors = _factor(rows, row_freedom), _factor(counts.units, unit_freedom)
-        return cls(*(factors if ssc == "cr2" else (1.0, 1.0)), 1.0, row_freedom, unit_freedom)
-
-
 def covariances(model: Model, setting: Setting, *, q: float, p: float, ssc: str) -> Covariances:
-    convention, paper = Convention.of(setting, ssc), model.paper
-    robust = model.robust * convention.robust
-    scores = (
-        model.cr2.scores if ssc == "cr2" and model.cr2 else model.scores * convention.cluster**0.5
-    )
-    least = _DEGENERATE * np.diag(model.robust)
-    scores = np.where((model.scores**2).sum(axis=0) <= least, np.nan, scores)
+    correction, paper = Correction.of(setting, ssc), model.paper
+    robust = model.robust * correction.robust
+    scores = cluster_scores(model, setting, ssc)
     cluster = scores.T @ scores
     value = {"robust": robust, "cluster": cluster}
     if setting.level == "units":
-        value["unit"] = model.unit * convention.unit
+        value["unit"] = model.unit * correction.unit
 
     # The paper's own CCVs take one assigned term.
     ends = {"ccv": End(np.full_like(cluster, np.nan), 1.0, np.nan)}
@@ -114,26 +72,33 @@ def covariances(model: Model, setting: Setting, *, q: float, p: float, ssc: str)
     elif not paper:
         value["ccv"] = ends.pop("ccv").at_one
     value |= {method: end.mixed(cluster) for method, end in ends.items()}
+    both = two_way(model, setting, q=q, ssc=ssc) if model.second else {}
+    if both and setting.role != "found":
+        value, ends = {"robust": robust, "ccv": np.full_like(cluster, np.nan)}, {}
+    value |= {method: each.covariance for method, each in both.items()}
+    if "ccv" in both:
+        ends = {"ccv": End(value["unit"], 1 - q, 1 - q)}
 
-    undefined = np.where(model.is_exact | (np.diag(model.unit) <= least), np.nan, 1.0)
+    is_zero = np.diag(model.unit) <= DEGENERATE * np.diag(model.robust)
+    undefined = np.where(model.is_exact | is_zero, np.nan, 1.0)
     if np.isnan(undefined).any():
         blank = np.outer(undefined, undefined)
         value = {method: each * blank for method, each in value.items()}
         value["robust"] = robust * (np.nan if model.is_exact else 1)
         ends = {method: end._replace(at_one=end.at_one * blank) for method, end in ends.items()}
-    return Covariances(value, ends, scores)
+    return Covariances(value, ends, scores, both)
 
 
 def variances(model: Model, setting: Setting, *, q: float, p: float, ssc: str) -> Variances:
     """Of a model with one effect."""
-    found, convention = covariances(model, setting, q=q, p=p, ssc=ssc), Convention.of(setting, ssc)
+    found, correction = covariances(model, setting, q=q, p=p, ssc=ssc), Correction.of(setting, ssc)
     value = {method: each.item() for method, each in found.value.items()}
-    row_freedom, unit_freedom = float(convention.row_freedom), float(convention.unit_freedom)
+    row_freedom, unit_freedom = float(correction.row_freedom), float(correction.unit_freedom)
     freedom = dict.fromkeys([*value, "tscb"], np.inf)
     if ssc == "stata":
         freedom = dict.fromkeys(freedom, setting.stata.clusters - 1.0)
     elif ssc == "cr2" and setting.level == "clusters":
-        freedom = dict.fromkeys(freedom, _cluster_freedom(model))
+        freedom = dict.fromkeys(freedom, cluster_freedom(model))
     elif ssc == "cr2":
         noise_freedom = row_freedom if setting.plain else _noise_freedom(model, setting.counts)
         terms, by_unit = found.scores[:, 0] ** 2, value.get("unit", value["robust"])
@@ -143,27 +108,16 @@ def variances(model: Model, setting: Setting, *, q: float, p: float, ssc: str) -
             freedom[method] = freedom["tscb"] = _satterthwaite(
                 model, terms, end.by_cluster, total, by_unit, noise_freedom
             )
-        freedom["cluster"] = _cluster_freedom(model)
+        freedom["cluster"] = cluster_freedom(model)
     if ssc != "none":
         freedom |= {"robust": row_freedom, "unit": unit_freedom}
+    freedom |= {method: each.freedom for method, each in found.two_way.items()}
     return Variances(
         value,
         {method: end.at_one.item() for method, end in found.ends.items()},
         {method: end.weight for method, end in found.ends.items()},
         {method: max(each, 1.0) for method, each in freedom.items()},
     )
-
-
-def _factor(numerator: float, denominator: float) -> float:
-    return float(numerator / denominator) if denominator > 0 else np.nan
-
-
-def _stata_factor(rows: int, parameters: int, groups: int) -> float:
-    return _factor(rows - 1, rows - parameters) * _factor(groups, groups - 1)
-
-
-def _cluster_freedom(model: Model) -> float:
-    return model.cr2.freedom if model.cr2 else 1 / float((model.information**2).sum()) - 1
 
 
 def _noise_freedom(model: Model, counts: Counts) -> float:
@@ -198,6 +152,6 @@ def _satterthwaite(
     expected = weights * (unit_terms + excess * squared_size / squared_size.sum())
     # One is lost to the estimate, about which the clusters' scores are centred.
     effective = 1 / float(((expected / expected.sum()) ** 2).sum()) - 1
-    cluster_freedom = max(min(effective, _cluster_freedom(model)), 1.0)
+    of_clusters = max(min(effective, cluster_freedom(model)), 1.0)
     share = cluster_part / total
-    return 1 / (share**2 / cluster_freedom + (1 - share) ** 2 / noise_freedom)
+    return 1 / (share**2 / of_clusters + (1 - share) ** 2 / noise_freedom)

@@ -211,6 +211,12 @@ class EngineTable:
             levels = pd.to_timedelta(levels, unit="us")
         return self._coded(data, keys, np.arange(len(keys)), len(keys)), levels
 
+    def groups_of(self, values: Values) -> tuple[Groups, pd.Index]:
+        groups, levels = self.factor(values)
+        if self.count(self.is_missing(values)):
+            groups = Groups(groups.codes.fill_null(groups.size), groups.size + 1)
+        return groups, levels
+
     def recoded(self, groups: Groups, codes: Array, size: int) -> Groups:
         return self._coded(groups.codes, list(range(groups.size)), codes, size)
 

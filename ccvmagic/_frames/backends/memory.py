@@ -202,6 +202,14 @@ class MemoryTable:
         factor = factor.pruned()
         return Groups(factor.codes, len(factor.levels)), factor.levels
 
+    def groups_of(self, values: Values) -> tuple[Groups, pd.Index]:
+        if (missing := _missing(values)) is None:
+            return self.factor(values)
+        present, levels = self.factor(replace(values, data=values.data[~missing]))
+        codes = np.full(self.size, present.size, code_type(present.size + 1))
+        codes[~missing] = present.codes
+        return Groups(codes, present.size + 1), levels
+
     def recoded(self, groups: Groups, codes: Array, size: int) -> Groups:
         levels = pd.RangeIndex(size)
         return Groups(Factor(groups.codes, levels).recoded(codes, levels).codes, size)

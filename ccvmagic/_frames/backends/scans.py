@@ -151,9 +151,38 @@ class Scanner:
             and bins * sum(len(list(x.terms(Query(self.weight)))) for x in requests) <= MOST_VALUES
         )
 
+    def products_of_sums(
+        self, request: Request, pairs: Sequence[Sequence[int]]
+    ) -> tuple[int, Array]:
+        """The number of groups, and over them the total of each product of two terms' sums."""
+        products = {f"p{n}": nw.col(f"s{i}") * nw.col(f"s{j}") for n, (i, j) in enumerate(pairs)}
+        with engine_errors():
+            frame = self._grouped([request])[0].select("rows", "mark", **products)
+            totals = (nw.col(name).sum() for name in ("rows", "mark", *products))
+            found = fetch(frame.select(*totals, groups=nw.len()))
+        self._check_same_rows(_numbers(found, "rows"), {}, _numbers(found, "mark").item())
+        return int(found["groups"].item()), np.hstack([_numbers(found, x) for x in products])
+
     def _scan(self, requests: Sequence[Request]) -> list[Answer]:
-        query, by, chosen = Query(None), _groupings(requests), requests[0].chosen
-        terms = []
+        with engine_errors():
+            frame, terms = self._grouped(requests)
+            found = fetch(frame)
+        by, rows = _groupings(requests), _numbers(found, "rows")
+        index = {x: _numbers(found, f"k{i}", -1).astype(np.intp) for i, x in enumerate(by)}
+        if requests[0].chosen is None:
+            self._check_same_rows(rows, index, float(_numbers(found, "mark").sum()))
+        sums = iter(
+            _numbers(found, f"s{i}") if isinstance(each, nw.Expr) else rows * each
+            for i, each in enumerate(value for own in terms for value in own)
+        )
+        return [
+            _coarsened(index, request.by, np.array([next(sums) for _ in own]))
+            for request, own in zip(requests, terms, strict=True)
+        ]
+
+    def _grouped(self, requests: Sequence[Request]) -> tuple[Lazy, list[list[Value]]]:
+        """The query, with the codes k0, k1, ... and the sums s0, s1, ...; and the terms."""
+        query, chosen, terms = Query(None), requests[0].chosen, []
         for request in requests:
             query.start(self.weight)
             for factor in request.factors:
@@ -162,28 +191,15 @@ class Scanner:
         query.start(self.weight)
         parts = [each * (0.5 + math.sqrt(i + 2) % 1) for i, each in enumerate(self.watched(query))]
         mix = query.keep(sum(parts[1:], parts[0]))
-        values = [value for own in terms for value in own]
+        values = (value for own in terms for value in own)
         # Constants need only the count. The last sum changes if any row's values do.
         named = {f"s{i}": each for i, each in enumerate(values) if isinstance(each, nw.Expr)}
         named["mark"] = mix * mix
-        keys = {f"k{i}": groups.codes for i, groups in enumerate(by)}
+        keys = {f"k{i}": groups.codes for i, groups in enumerate(_groupings(requests))}
         totals = [nw.len().alias("rows"), *(nw.col(name).sum() for name in named)]
-        with engine_errors():
-            frame = query.on(self.source.tossed([x for each in requests for x in each.coins]))
-            frame = (frame if chosen is None else frame.filter(chosen)).select(**keys, **named)
-            found = fetch(frame.group_by(*keys).agg(totals) if keys else frame.select(totals))
-        index = {x: _numbers(found, f"k{i}", -1).astype(np.intp) for i, x in enumerate(by)}
-        rows = _numbers(found, "rows")
-        if chosen is None:
-            self._check_same_rows(rows, index, float(_numbers(found, "mark").sum()))
-        sums = iter(
-            _numbers(found, f"s{i}") if f"s{i}" in named else rows * each
-            for i, each in enumerate(values)
-        )
-        return [
-            _coarsened(index, request.by, np.array([next(sums) for _ in own]))
-            for request, own in zip(requests, terms, strict=True)
-        ]
+        frame = query.on(self.source.tossed([x for each in requests for x in each.coins]))
+        frame = (frame if chosen is None else frame.filter(chosen)).select(**keys, **named)
+        return frame.group_by(*keys).agg(totals) if keys else frame.select(totals), terms
 
     def _check_same_rows(self, rows: Array, index: dict[Groups, Array], mark: float) -> None:
         self._marks.append(mark)

@@ -142,6 +142,9 @@ class Table(Protocol):
     def factor(self, values: Values, summary: Summary | None = None) -> tuple[Groups, pd.Index]:
         """Of complete values: the partition, and each group's value."""
 
+    def groups_of(self, values: Values) -> tuple[Groups, pd.Index]:
+        """The same, where rows that lack a value make one more group, the last."""
+
     def recoded(self, groups: Groups, codes: Array, size: int) -> Groups: ...
 
     def paired(self, one: Groups, other: Groups) -> Groups:

@@ -17,7 +17,7 @@ from ..._core.fit.problem import Units
 from ..._core.rows.interface import Block, Column, Dummy, Groups, Value, sums
 from ..._spec.terms import Term, Variable
 from ..units import squares_within
-from .event_studies import is_named_as_time
+from ..values.times import is_named_as_time
 from .instruments import summary_column
 from .layout import Parts, column, product_of, term_of
 from .regressors import Regressors

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterable, Sequence
 from copy import copy
 from datetime import date
@@ -17,15 +16,13 @@ from ..._spec.terms import Term, Variable
 from ..backends.table import Table
 from ..description import Period
 from ..values.labels import label_key, label_text
+from ..values.times import is_named_as_time
 from .layout import Parts
 from .terms import Mention, Terms
 from .variables import Categories, Read, Variables
 
 # With fewer levels, a factor is more likely to hold arms than periods.
 _FEWEST_PERIODS = 4
-_TIME = re.compile(
-    r"(?:^|[\W_])(?:year|yr|quarter|qtr|month|week|day|date|time|period|wave|round|t)(?:$|[\W_\d])"
-)
 
 
 def is_indicator(variable: Variable, terms: Terms) -> bool:
@@ -92,10 +89,6 @@ def period_of(parts: Parts, own: Sequence[Parts], read: Read) -> Period | None:
         reference_label=label_text(references[reference]).removesuffix(" 00:00:00"),
         is_time=is_relative or is_dated or any(map(is_named_as_time, variable.made_from)),
     )
-
-
-def is_named_as_time(name: str) -> bool:
-    return bool(_TIME.search(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower()))
 
 
 def _time(label: Any) -> float:

@@ -62,7 +62,9 @@ def fixed_effects(variables: Variables, large: tuple[Variable, ...], units: int)
     every = {**variables.factors, **{each.text: plain[each] for each in large}}
     many = {x.text: found for x, found in plain.items() if found.groups.size > _FEW_LEVELS * units}
     effects = {
-        name: replace(Effect.of(rows, each.groups, clusters), after_bar=name in variables.factors)
+        name: replace(
+            Effect.of(rows, each.groups, clusters), name=name, after_bar=name in variables.factors
+        )
         for name, each in (every | many).items()
     }
     others = width([term for term in terms.regressors if term[0] not in large], variables.read)

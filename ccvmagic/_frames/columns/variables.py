@@ -13,9 +13,11 @@ from ..._core.rows.interface import Column, Groups, Rows, Stored
 from ..._errors import TooFewValues, WordError, listed, shown
 from ..._spec.terms import Variable
 from ..backends.table import Summary, Table, Values
+from ..named import Named
 from ..values.converting import Converter
 from ..values.labels import label_key, label_text
 from ..values.scope import Scope
+from ..values.times import holds_dates, is_named_as_time
 from .terms import Terms
 
 
@@ -97,6 +99,20 @@ Read = Mapping[Variable, Numbers | Categories]
 
 
 @dataclass(frozen=True)
+class Clustering:
+    """A partition of the rows, and what named it."""
+
+    named: Named
+    groups: Groups
+    labels: pd.Index
+
+    @property
+    def is_time(self) -> bool:
+        columns = self.named.columns
+        return holds_dates(self.labels) or len(columns) == 1 and is_named_as_time(columns[0])
+
+
+@dataclass(frozen=True)
 class Variables:
     """All that is read of the complete rows."""
 
@@ -112,6 +128,7 @@ class Variables:
     arm: Groups | None  # 1 where treated, if the treatment has arms
     id_columns: frozenset[str]  # those that name the clusters, the units and the periods
     time: Categories | None
+    ways: tuple[Clustering, ...]  # the clusters; then any groups that cut across or lie above them
 
 
 def combined(parts: Sequence[Categories], converter: Converter) -> Categories:

@@ -85,12 +85,19 @@ class Manuscript(Columns):
             ]
             for label, has_group in (("Control mean", True), ("Mean of the outcome", False))
         ]
-        designs = [advise(each).source(each).analysis.design for each in views]
+        ways = [[x.analysis for x in advise(each).source(each).ways] for each in views]
+        clusters = [["Clusters", *(f"{each[0].design.clusters:,}" for each in ways)]]
+        if any(len(each) > 1 for each in ways):
+            counts = [{x.about.cluster: f"{x.design.clusters:,}" for x in each} for each in ways]
+            clusters = [
+                [f"Clusters ({self._label(name)})", *(each.get(name, "") for each in counts)]
+                for name in dict.fromkeys(name for each in counts for name in each)
+            ]
         absorbed = [words.fixed_effects(each) for each in views]
         foot = [
             *means,
-            ["Observations", *(f"{each.rows:,}" for each in designs)],
-            ["Clusters", *(f"{each.clusters:,}" for each in designs)],
+            ["Observations", *(f"{each[0].design.rows:,}" for each in ways)],
+            *clusters,
             *(
                 [self._factor_label(name), *("Yes" if name in own else "No" for own in absorbed)]
                 for name in dict.fromkeys(name for own in absorbed for name in own)

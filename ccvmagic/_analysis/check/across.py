@@ -1,0 +1,162 @@
+"""Evidence that rows of different clusters were assigned together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..._core.arrays import Array
+from .columns import Coded
+from .findings import Finding
+from .partition import Partition
+from .sharing import (
+    LEAST_SHARE,
+    ROUNDING,
+    SINGLED_OUT,
+    Sharing,
+    between_neighbours,
+    in_groups,
+    none_of,
+)
+from .treatment import Treatment
+
+# A column with fewer values may be no more than a finer version of the treatment.
+_FEWEST_ABOVE, _FEWEST_ACROSS = 6, 15
+
+
+def above_clusters(x: Treatment, time: Coded | None, cluster: str) -> Iterator[Finding]:
+    """For a treatment that is constant in each cluster, or in each of its periods."""
+    clusters = x.clusters
+    for column in x.columns:
+        size = column.groups.size
+        if size < _FEWEST_ABOVE or none_of(clusters.size - size) > SINGLED_OUT:
+            continue
+        if column.cells.size == clusters.size and not _is_relabelling(x, column):
+            found = _across(x, column, time)
+            if found.is_whole and found.is_sign():
+                when = f" in each {time.name}" if time else ""
+                evidence = (
+                    f"One {column.name} can hold several values of {cluster}, and its rows all "
+                    f"have the same value of {x.name}{when}."
+                )
+                yield Finding("above", column.name, evidence, size, time.name if time else "", True)
+
+
+def across_clusters(x: Treatment, cluster: str, absorbed: Sequence[Partition]) -> Finding | None:
+    """`absorbed` has the factors whose fixed effects are in the regression."""
+    times, found = [each for each in x.columns if each.is_time], []
+    for column in x.columns:
+        # An id that occurs once in each cluster is that of a panel's owners, however few.
+        is_owner = column.is_named_as_id and not column.cells.pairs
+        if len(column.levels) < (_FEWEST_ABOVE if is_owner else _FEWEST_ACROSS) or column.is_own:
+            continue
+        if not x.has_company(column.cells.size, column.groups.size):
+            continue
+        shared, time = _across(x, column, None), None
+        if shared.is_sign() and (
+            not (shared.is_whole or column.may_be_id)
+            or any(each.lies_within(column.groups) for each in absorbed)
+            or _is_smooth(x, column)
+        ):
+            shared = Sharing()
+        if not shared.is_whole and column.may_be_id and not column.is_time:
+            time = next((each for each in times if _has_one_history(x, column, each)), None)
+        if (time or shared.is_sign()) and not (
+            column.cells.size == x.clusters.size and _is_relabelling(x, column)
+        ):
+            found.append((column, shared, time))
+    if not found:
+        return None
+    column, shared, time = min(found, key=lambda each: _precedence(*each))
+    evidence = (
+        f"Rows with the same {column.name} {x.described(shared)}, even where their {cluster} "
+        "differs."
+    )
+    if time:
+        evidence = (
+            f"This looks like a panel: {x.name} varies by {column.name} and {time.name}, and "
+            f"one {column.name} can have rows in several values of {cluster}."
+        )
+    if not column.may_be_id:
+        evidence += f" {column.name} may only stand in for the groups that were treated together."
+    fixes, size = shared.is_whole or time is not None, column.groups.size
+    return Finding(
+        "across", column.name, evidence, size, time.name if time else "", fixes, column.may_be_id
+    )
+
+
+def _precedence(column: Coded, shared: Sharing, time: Coded | None) -> tuple[float, ...]:
+    """An id before a measurement; then the larger share; then the coarser grouping."""
+    share = 1.0 if time else round(shared.share, 1)
+    return not column.may_be_id, -share, -column.likeness, column.groups.size
+
+
+def _across(x: Treatment, column: Coded, time: Coded | None) -> Sharing:
+    """Among rows of different clusters: those of one cluster count as one."""
+    cells = column.cells if time is None else column.cells * time.groups
+    rows, means = cells.example, cells.means(x.values)
+    groups, periods = Partition(column.groups.codes[rows]), Partition.whole(len(rows))
+    if time is not None:
+        groups *= (periods := Partition(time.groups.codes[rows]))
+    found = in_groups(means, groups, periods)
+    if found.share <= LEAST_SHARE or x.is_fixed_by(cells):
+        return found
+    return Sharing(found.share * _between_cells(x, cells), found.chance)
+
+
+def _between_cells(x: Treatment, cells: Partition) -> float:
+    """The share of the variance that the cells' means have, if each cell counts once."""
+    between = cells.means(x.values).var()
+    return float(between / (between + cells.means(cells.centred(x.values) ** 2).mean()))
+
+
+def _has_one_history(x: Treatment, column: Coded, time: Coded) -> bool:
+    """Whether the column's groups are the owners of a panel, whatever the clusters."""
+    cells = column.groups * time.groups
+    if not x.is_fixed_by(cells) or x.is_fixed_by(time.groups) or x.is_fixed_by(column.groups):
+        return False
+    if (found := _across(x, column, time)).is_sign():
+        return found.is_whole and not _is_smooth_in_each_period(x, column, time, cells)
+    owners = column.groups
+    return x.has_histories(owners, time, cells, SINGLED_OUT) and x.persists(owners, time, cells)
+
+
+def _is_smooth(x: Treatment, column: Coded) -> bool:
+    """Whether the treatment is a step or a curve in the column, as with a cut-off on age."""
+    if not column.is_ordered:
+        return False
+    rows, values = column.cells.example, column.cells.means(x.values)
+    groups = Partition(column.groups.codes[rows])
+    noise = (groups.centred(values) ** 2).sum() / (len(rows) - groups.size)
+    order = np.argsort(column.ranks[rows][groups.example])
+    if len(order := order[groups.counts[order] > 1]) < _FEWEST_ACROSS / 2:
+        return True
+    gaps = np.diff(groups.means(values)[order]) ** 2 / 2
+    # Their own share, less that which neighbouring values have too.
+    own = (gaps.mean() - (noise / groups.counts[order]).mean()) / values.var()
+    return _is_step(gaps) or own * _between_cells(x, column.cells) <= LEAST_SHARE
+
+
+def _is_smooth_in_each_period(x: Treatment, column: Coded, time: Coded, cells: Partition) -> bool:
+    """As with a cut-off on age from some year on."""
+    if not column.is_ordered:
+        return False
+    periods, values = Partition(time.groups.codes[cells.example]), x.values[cells.example]
+    found = between_neighbours(values, column.ranks[cells.example], periods)
+    return found.share > 1 - LEAST_SHARE
+
+
+def _is_step(gaps: Array) -> bool:
+    """Up, or up and down again."""
+    return bool((gaps > ROUNDING).sum() <= 2)
+
+
+def _is_relabelling(x: Treatment, column: Coded) -> bool:
+    """Whether the column only restates the treatment, as a year of adoption or a dose does."""
+    means = column.groups.means(x.values)
+    untreated = np.isclose(means, x.values.min())
+    if untreated.sum() == 1 and np.mean(x.values == x.values.min()) > 2 / len(means):
+        return True
+    steps = np.diff(means[np.argsort(column.ranks[column.groups.example])])
+    return bool((steps > ROUNDING).all() or (steps < -ROUNDING).all())

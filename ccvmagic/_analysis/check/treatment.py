@@ -1,0 +1,90 @@
+"""One assigned column in the sample, and the questions that every kind of evidence starts from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._core.arrays import Array
+from .columns import Coded
+from .glimpse import Glimpse
+from .partition import Partition
+from .sharing import (
+    LEAST_SHARE,
+    ROUNDING,
+    SINGLED_OUT,
+    Sharing,
+    between_neighbours,
+    in_groups,
+    none_of,
+)
+
+# A grouping counts if this share of the rows, and so many at least, have company in their group.
+_FEWEST_SHARE, _FEWEST_ROWS = 0.05, 5
+# That owners and periods fix the treatment must be at least this unlikely.
+_KEY_CHANCE = 0.05
+# A column that is known to hold periods may have this share of slips.
+_SLIPS = 0.02
+
+
+class Treatment:
+    """Its values are standardised ranks, so that a few very large ones cannot decide."""
+
+    def __init__(self, glimpse: Glimpse, name: str, raw: Array, columns: Sequence[Coded]) -> None:
+        self.name, self.clusters, self.rate = name, glimpse.clusters, glimpse.rate
+        self.is_product, self.rows = name in glimpse.products, len(raw)
+        _, codes, counts = np.unique(raw, return_inverse=True, return_counts=True)
+        self.levels, ranks = Partition(codes), (counts.cumsum() - counts / 2)[codes]
+        self.values = (ranks - ranks.mean()) / ranks.std()
+        self.dates = [each for each in columns if each.is_dated]
+        self.columns = [each for each in columns if each.groups.size < self.rows]
+        self.varies_within = not self.is_fixed_by(self.clusters)
+
+    def is_fixed_by(self, groups: Partition) -> bool:
+        return groups.lies_within(self.levels)
+
+    def has_company(self, members: int, groups: int) -> bool:
+        return members - groups >= max(_FEWEST_SHARE * self.rate * members, _FEWEST_ROWS)
+
+    def has_histories(
+        self, owners: Partition, time: Coded, cells: Partition, chance: float = _KEY_CHANCE
+    ) -> bool:
+        """Whether each owner has one value of the treatment in each period, as chance would not."""
+        if time.is_nested:
+            return False
+        slips = _SLIPS * time.groups.recurrence if time.is_time or time.is_factor else ROUNDING
+        if not self.is_fixed_by(cells) and (
+            slips == ROUNDING or cells.gaps(self.values) > slips * owners.gaps(self.values)
+        ):
+            return False
+        known = np.flatnonzero(time.codes >= 0)
+        dated = owners.at(known)
+        pairs = dated.pairs - (dated * self.levels.at(known)).pairs
+        pairs = dated.pairs if pairs and not cells.pairs else pairs
+        return none_of(pairs * time.groups.at(known).recurrence) < chance
+
+    def persists(
+        self, owners: Partition, time: Coded, cells: Partition, least: float = LEAST_SHARE / 3
+    ) -> bool:
+        """Whether an owner's neighbouring periods share the treatment.
+
+        A smaller share counts than in groups, since a short history's own mean hides much of it.
+        """
+        rows = cells.example
+        found = between_neighbours(cells.means(self.values), time.ranks[rows], owners.at(rows))
+        return found.share > least and found.chance < SINGLED_OUT
+
+    def differs_by_period(self, owners: Partition, time: Coded, cells: Partition) -> bool:
+        """Whether different owners share it, however little, in the same period."""
+        rows = cells.example
+        values = owners.at(rows).centred(cells.means(self.values))
+        found = in_groups(values, time.groups.at(rows), Partition.whole(len(rows)))
+        return found.chance < SINGLED_OUT
+
+    def described(self, sharing: Sharing) -> str:
+        """What is true of the rows that are related."""
+        if sharing.is_whole:
+            return f"have the same value of {self.name}"
+        what = self.name if self.levels.size == 2 else f"the rank of {self.name}"
+        return f"share about {min(sharing.share, 0.99):.0%} of the variation in {what}"

@@ -1,0 +1,181 @@
+"""Evidence that rows of one cluster were assigned together, in groups or over time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .columns import Coded
+from .findings import Finding
+from .partition import Partition
+from .sharing import LEAST_SHARE, ROUNDING, SEARCHED, SINGLED_OUT, Sharing, in_groups, none_of
+from .treatment import Treatment
+
+_AS_GOOD = 0.01
+_STAND_IN = " {} may only stand in for the groups that were treated together, such as classes."
+
+
+def panel_time(x: Treatment) -> tuple[Coded, str] | None:
+    """The column of periods over which each cluster has a history, and words for that."""
+    found = ((time, _history(x, x.clusters, time, time.cells)) for time in x.columns)
+    return next((each for each in found if each[1]), None)
+
+
+def in_a_panel(x: Treatment, time: Coded, history: str, cluster: str) -> Finding:
+    # With no persistence, each period of a cluster may be a unit of its own.
+    groups = 0 if x.persists(x.clusters, time, time.cells) else time.cells.size
+    evidence = f"This looks like a panel: {x.name} varies by {cluster} and {time.name}{history}"
+    if time.is_own and not time.cells.pairs:
+        evidence = f"Each {cluster} has at most one row for each value of {x.name}, as in a panel."
+    return Finding("clusters", "", evidence, groups, time.name)
+
+
+def within_clusters(x: Treatment, cluster: str) -> Iterator[Finding]:
+    """Where the clusters make no panel."""
+    shared = {each: found for each in x.columns if (found := _in_cells(x, each)).is_sign()}
+    best = max((found.share for found in shared.values()), default=0) - _AS_GOOD
+    for each, found in shared.items():
+        if not each.is_nested and (each.is_time or found.share > best and _may_be_time(x, each)):
+            evidence = _together(x, cluster, each, found)
+            yield Finding("clusters", "", evidence, time=each.name * (found.share > 0.995))
+    for each in x.dates:
+        if x.persists(x.clusters, each, each.cells, LEAST_SHARE):
+            evidence = f"Within each {cluster}, {x.name} is serially correlated over {each.name}."
+            yield Finding("clusters", "", evidence)
+    if shared:
+        yield _groups(x, cluster, shared)
+    yield from _people(x, cluster)
+    yield from _arms_followed(x, cluster)
+
+
+def _history(x: Treatment, owners: Partition, time: Coded, cells: Partition) -> str:
+    """If each owner has a history of treatment over the column, the end of a sentence on it."""
+    if (
+        not x.has_histories(owners, time, cells)
+        or not time.is_time
+        and _restates(x, owners, time, cells)
+    ):
+        return ""
+    is_known = time.is_time or time.is_factor
+    if x.persists(owners, time, cells):
+        # Members may be numbered afresh in each cluster, the treated first.
+        is_sorted = time.is_named_as_id and not (is_known or cells.pairs)
+        return "" if is_sorted else ", and is serially correlated."
+    return "." * (is_known or x.differs_by_period(owners, time, cells))
+
+
+def _restates(x: Treatment, owners: Partition, time: Coded, cells: Partition) -> bool:
+    """As schooling restates college, a centred copy does a dose, or an arm does itself."""
+    if x.is_fixed_by(time.groups) and (cells.pairs or len(time.levels) == 2):
+        return True
+    if not _is_sparse(owners, time, cells.size):
+        return False
+    order = np.lexsort((time.ranks[cells.example], owners.codes[cells.example]))
+    rows = cells.example[order]
+    steps = np.diff(x.values[rows])[np.diff(owners.codes[rows]) == 0]
+    return bool((steps > 0).all() or (steps < 0).all())
+
+
+def _is_sparse(owners: Partition, time: Coded, cells: int) -> bool:
+    """Periods recur in a good part of the owners."""
+    return cells < LEAST_SHARE * owners.size * time.groups.size
+
+
+def _may_be_time(x: Treatment, column: Coded) -> bool:
+    clusters, cells = x.clusters, column.cells
+    if column.is_named_as_id or _is_sparse(clusters, column, cells.size):
+        return False
+    return x.persists(clusters, column, cells) or x.differs_by_period(clusters, column, cells)
+
+
+def _in_cells(x: Treatment, column: Coded) -> Sharing:
+    """Within the clusters, and net of what the column explains in all of them alike."""
+    cells, clusters = column.cells, x.clusters
+    if not x.has_company(x.rows, cells.size):
+        return Sharing()
+    found = in_groups(x.values, cells, clusters)
+    if not found.is_sign() or column.is_nested:
+        return found
+    if x.is_fixed_by(column.groups):
+        return Sharing()
+    rest = within = clusters.centred(x.values)
+    for _ in range(50):
+        rest = clusters.centred(column.groups.centred(rest))
+    is_left = (rest**2).sum() > 1e-6 * (within**2).sum()
+    net = in_groups(rest, cells, clusters, column.groups.size - 1)
+    return found if is_left and net.is_sign() else Sharing()
+
+
+def _together(x: Treatment, cluster: str, column: Coded, found: Sharing) -> str:
+    if column.is_own:
+        return f"Rows of one {cluster} often have exactly the same value of {x.name}."
+    return f"Within each {cluster}, rows with the same {column.name} {x.described(found)}."
+
+
+def _groups(x: Treatment, cluster: str, shared: dict[Coded, Sharing]) -> Finding:
+    """Of the columns that do about as well as any, that which looks most like an id."""
+
+    def is_id(column: Coded) -> bool:
+        is_telling = column.is_named_as_id or column.is_nested or shared[column].is_whole
+        return column.may_be_id and is_telling
+
+    ids = [each for each in shared if is_id(each)] or list(shared)
+    best = max(shared[each].share for each in ids)
+    good = (each for each in ids if shared[each].share > best - _AS_GOOD)
+    column = min(good, key=lambda each: (-each.likeness, each.is_own, each.cells.size))
+    found = shared[column]
+    is_sure = is_id(column) and column.is_named_as_id or column.is_own
+    evidence = _together(x, cluster, column, found) + _STAND_IN.format(column.name) * (not is_sure)
+    return Finding("groups", column.name, evidence, column.cells.size, is_id=is_id(column))
+
+
+def _people(x: Treatment, cluster: str) -> Iterator[Finding]:
+    """The panel's tests, within each column's groups."""
+    whole = x.clusters.gaps(x.values)
+    gaps = {each: each.cells.gaps(x.values) / whole for each in x.columns}
+    times = [each for each in x.columns if gaps[each] > ROUNDING]
+    people = (each for each in times if each.may_be_id or each.is_nested and not each.is_own)
+    chance = SINGLED_OUT / max(len(times), 1) ** 2  # for the many pairs that are tried
+    for person in sorted(people, key=lambda each: -each.likeness):
+        owners = person.cells
+        partner = owners.example[owners.codes]
+        rows = np.flatnonzero(x.levels.codes != x.levels.codes[partner])
+        pairs = owners.pairs * len(rows) / (x.rows - owners.size or 1)
+        some = rows[:: max(len(rows) // 400, 1)]
+        for time in times:
+            # Of the rows that differ in treatment, this share would have the same time.
+            if time is person or none_of(pairs * gaps[time]) > chance:
+                continue
+            if (time.groups.codes[some] == time.groups.codes[partner[some]]).any():
+                continue
+            cells = owners * time.groups
+            if not person.is_nested and cells.pairs and x.is_fixed_by(person.groups * time.groups):
+                continue
+            is_finer = owners.size > time.cells.size or person.is_nested
+            if is_finer and (history := _history(x, owners, time, cells)):
+                evidence = (
+                    f"This looks like a panel: within each {cluster}, {x.name} varies by "
+                    f"{person.name} and {time.name}{history}"
+                )
+                yield Finding(
+                    "people", person.name, evidence, owners.size, time.name, is_id=person.may_be_id
+                )
+                break
+
+
+def _arms_followed(x: Treatment, cluster: str) -> Iterator[Finding]:
+    """As in a split plot: each arm of a cluster is one thing, measured under several conditions."""
+    own = next((each for each in x.columns if each.is_own), None)
+    arms = own.cells if own else x.clusters * x.levels
+    for each in x.columns:
+        if not (each.is_used or each.is_time) or each.is_named_as_id or each.is_nested:
+            continue
+        is_grid = len(each.levels) > 2 and each.cells.pairs and not _is_sparse(arms, each, x.rows)
+        is_telling = none_of(arms.pairs * each.groups.recurrence) < SEARCHED
+        if is_grid and is_telling and not (arms * each.groups).pairs:
+            evidence = (
+                f"Each {cluster} has at most one row for each value of {x.name} and "
+                f"{each.name}, as when one thing is measured repeatedly."
+            )
+            yield Finding("groups", "", evidence, arms.size, is_id=False)

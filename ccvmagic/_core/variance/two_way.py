@@ -1,0 +1,155 @@
+"""Two clusterings at once: each one-way variance, the usual two-way one, and the largest of them.
+
+The largest is that of MacKinnon, Nielsen and Webb (2024). The CCV for a design in which one way was
+sampled and the other assigned is ours.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..fit.problem import Problem
+from ..fit.regression import Regression
+from ..fit.scatter import Cells
+from ..rows.interface import Block, Groups, Value, weighted
+from .corrections import (
+    DEGENERATE,
+    Setting,
+    cluster_freedom,
+    cluster_scores,
+    factor,
+    is_degenerate,
+    stata_factor,
+)
+from .model import Model
+
+# A period with this share of the information is one whole side of a comparison over time.
+_ONE_PERIOD = 0.49
+
+
+def by_pair(
+    problem: Problem, cells: Cells, regression: Regression, other: Groups
+) -> tuple[int, Array]:
+    """The number of pairs of a cluster and another group, and each outcome's covariance by pair."""
+    values, assigned = regression.basis_and_residuals(problem, cells), len(regression.assigned)
+
+    def sides(block: Block) -> tuple[Sequence[Value], Sequence[Value]]:
+        found = values(block)
+        levers = block.mix(regression.effects, found[:assigned])
+        return [weighted(block, each) for each in levers], found[assigned:]
+
+    return problem.rows.among_pairs(problem.clusters, other, sides)
+
+
+class Estimator(NamedTuple):
+    """In each direction, its variance is the largest that any of the candidates has."""
+
+    candidates: list[Array]
+    freedom: float
+
+    @property
+    def covariance(self) -> Array:
+        """The first candidate that is a covariance matrix, scaled to the largest variances."""
+        if len(self.candidates) == 1:
+            return self.candidates[0]
+        largest = np.max([np.diag(each) for each in self.candidates], axis=0)
+        shape = next(filter(_is_covariance, self.candidates), self.candidates[-1])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            scale = np.sqrt(largest / np.diag(shape))
+            found = np.asarray(shape * np.outer(scale, scale))
+        np.fill_diagonal(found, largest)
+        return found
+
+
+@dataclass(frozen=True)
+class _Way:
+    model: Model
+    setting: Setting
+
+    def covariance(self, ssc: str) -> Array:
+        """Where CR2 is too costly, Stata's factor stands in for it."""
+        ssc = "stata" if ssc == "cr2" and not self.model.cr2 else ssc
+        scores = cluster_scores(self.model, self.setting, ssc)
+        return scores.T @ scores
+
+    def freedom(self, ssc: str) -> float:
+        if ssc == "cr2":
+            return cluster_freedom(self.model)
+        return self.setting.stata.clusters - 1.0 if ssc == "stata" else np.inf
+
+
+def rests_on_one_period(model: Model, setting: Setting) -> Array:
+    """For each effect. If so, clustering by period says nothing of its variance."""
+    is_alone = is_degenerate(model) | (model.information.max(axis=0) >= _ONE_PERIOD)
+    return np.asarray(setting.by_period & is_alone)
+
+
+def two_way(model: Model, setting: Setting, *, q: float, ssc: str) -> dict[str, Estimator]:
+    """By method. Which methods there are depends on the role of the second clustering."""
+    assert model.second is not None
+    assert setting.second is not None
+    ways = _Way(model, setting), _Way(model.second.model, setting.second)
+    first, second = (Estimator([way.covariance(ssc)], way.freedom(ssc)) for way in ways)
+    idle = [rests_on_one_period(way.model, way.setting) for way in ways]
+    one_way = [
+        np.where(np.logical_or.outer(*[gone & is_degenerate(way.model)] * 2), 0, each.covariance)
+        for way, each, gone in zip(ways, (first, second), idle, strict=True)
+    ]
+    usual = _usual(ways, one_way, ssc)
+    counted = [x for x, gone in zip((first, second), idle, strict=True) if not gone.any()]
+    freedom = min(x.freedom for x in (counted if counted and ssc == "cr2" else (first, second)))
+    # Of the one-way ones, that which is more often the larger gives the better shape.
+    one_way.sort(key=lambda each: -np.nansum(np.diag(each) / np.diag(model.robust).clip(1e-300)))
+    largest = Estimator([usual, *one_way], freedom)
+    if setting.role == "found":
+        return {"twoway_max": largest}
+    if setting.role == "assigned":
+        ccv = _mixed(second, largest, q)
+        return {"cluster": first, "unit": second, "twoway_max": largest, "ccv": ccv}
+    is_zero = np.abs(np.diag(usual)) <= DEGENERATE * np.diag(model.robust)
+    usual = np.where(np.logical_or.outer(is_zero, is_zero), np.nan, usual)
+    both = Estimator([usual], freedom)
+    return {"cluster": both, "first": first, "second": second, "twoway_max": largest}
+
+
+def _usual(ways: Sequence[_Way], one_way: Sequence[Array], ssc: str) -> Array:
+    """V_a + V_b − V_ab. Under stata it has one factor, as in `reghdfe` and pyfixest."""
+    second, (a, b) = ways[0].model.second, (way.setting.stata for way in ways)
+    assert second is not None
+    if ssc == "cr2":
+        for way, other in zip(ways, one_way[::-1], strict=True):
+            if second.pairs == len(way.model.scores):  # it is nested in the other
+                return other
+        parameters = max(way.setting.counts.unnested_parameters for way in ways)
+        by_pair = second.by_pair * factor(a.rows - 1, ways[0].setting.counts.rows - parameters)
+        return one_way[0] + one_way[1] - by_pair
+    found = sum((way.model.scores.T @ way.model.scores for way in ways), -second.by_pair)
+    if ssc == "none":
+        return np.asarray(found)
+    nested_in_b = sum(extra for name, extra in a.unnested if name not in dict(b.unnested))
+    parameters = a.unnested_parameters - nested_in_b
+    return np.asarray(found * stata_factor(a.rows, parameters, min(a.clusters, b.clusters)))
+
+
+def _mixed(assigned: Estimator, largest: Estimator, q: float) -> Estimator:
+    """q V_b + (1 − q) V_largest. Each part's degrees of freedom count as far as it has weight."""
+    if q in (0, 1):
+        return assigned if q else largest
+    own = q * assigned.covariance
+    candidates = [own + (1 - q) * each for each in largest.candidates]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        share = np.nan_to_num(np.diag(own) / np.diag(own + (1 - q) * largest.covariance)).mean()
+        noise = share / max(assigned.freedom, 1) + (1 - share) / max(largest.freedom, 1)
+        return Estimator(candidates, float(1 / noise))
+
+
+def _is_covariance(matrix: Array) -> bool:
+    variance = np.diag(matrix)
+    if not (np.isfinite(matrix).all() and (variance > 0).all()):
+        return False
+    return bool(np.linalg.eigvalsh(matrix / np.sqrt(np.outer(variance, variance)))[0] > -1e-10)

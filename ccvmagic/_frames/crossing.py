@@ -1,0 +1,112 @@
+"""Groups that cut across the clusters or lie above them, and the same sample clustered by those."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._core.rows.interface import Block, Column, Groups, Rows, Value, homes, sums
+from .._spec.terms import Variable
+from .columns.fixed_effects import fixed_effects
+from .columns.terms import columns_of
+from .columns.variables import Categories, Clustering, Variables
+from .named import of_columns
+from .periods import possible_periods
+from .sample import Sample, Source
+from .units import squares_about_means
+
+# If fewer of the rows than this are in groups that span clusters, those groups look like slips.
+_FEWEST_SPANNING = 0.2
+_MOST_CELLS = 10_000_000
+
+
+def is_crossing(
+    variables: Variables,
+    groups: Groups,
+    assigned: Sequence[Column],
+    as_factor: Callable[[Variable], Groups] | None = None,
+) -> bool:
+    """Whether the groups hold whole clusters, or fix the treatment alike in several clusters.
+
+    They may fix it together with a period: a factor, or with `as_factor` a whole number too. Any
+    other groups lie within the clusters, even if their ids start afresh in each.
+    """
+    rows, clusters = variables.rows, variables.clusters
+    is_above, (spanning, fixed) = rows.together(
+        lambda: 1 < groups.size < clusters.size and homes(rows, clusters, groups)[1] is not None,
+        lambda: _spanning_and_fixed(rows, groups, clusters, assigned),
+    )
+    if is_above or spanning < _FEWEST_SPANNING or fixed.any():
+        return bool(is_above or spanning >= _FEWEST_SPANNING and fixed.any())
+    for periods in possible_periods(variables, as_factor):
+        if groups.size * periods.size <= _MOST_CELLS:
+            cells = variables.table.paired(groups, periods)
+            spanning, fixed = _spanning_and_fixed(rows, cells, clusters, assigned)
+            fixed &= spanning >= _FEWEST_SPANNING
+            if (
+                fixed.any()
+                and (fixed & ~_spanning_and_fixed(rows, periods, clusters, assigned)[1]).any()
+            ):
+                return True
+    return False
+
+
+def _spanning_and_fixed(
+    rows: Rows, groups: Groups, clusters: Groups, columns: Sequence[Column]
+) -> tuple[float, np.ndarray]:
+    """The share of the rows whose group is in several clusters, and which columns it fixes."""
+
+    def terms(block: Block) -> list[Value]:
+        values = block.keep_all([block.read(clusters.codes), *(each(block) for each in columns)])
+        return [1.0, *values, *(value * value for value in values)]
+
+    count, *found = sums(rows, [groups], terms)
+    (codes, *totals), (code_squares, *squares) = np.split(np.array(found), 2)
+    home = np.rint(codes / np.maximum(count, 1))
+    spans = (codes != home * count) | (code_squares != home * codes)
+    within = squares_about_means(count, np.array(totals), np.array(squares))
+    return float(count[spans].sum() / count.sum()), within == 0
+
+
+def clustering_by(variables: Variables, column: str) -> Clustering:
+    """No row is dropped: those that lack a value make one group."""
+    groups, labels = variables.table.groups_of(variables.table.column(column))
+    labels = (
+        labels.astype(object).insert(len(labels), "missing")
+        if groups.size > len(labels)
+        else labels
+    )
+    return Clustering(of_columns([column]), groups, labels)
+
+
+def clustered_by(sample: Sample, way: Clustering, *, fixed_effects_too: bool) -> Sample:
+    """The same regression, as if whole groups of that way had been assigned.
+
+    `fixed_effects_too` says whether it is the one with the first clusters' fixed effects.
+    """
+    about, source = sample.about, sample.source
+    assert source is not None
+    variables, terms, first = source.variables, source.variables.terms, source.variables.ways[0]
+    factors, parts = dict(variables.factors), dict(terms.factors)
+    if fixed_effects_too and (terms.cluster_factor or not about.fixed_effects):
+        own = {terms.cluster_factor or about.cluster: Categories.of(first.groups, first.labels)}
+        factors = own | factors
+    names = (name for name in parts if columns_of(parts[name]) == set(way.named.columns))
+    if (name := next(names, None)) is not None:
+        del factors[name], parts[name]
+    terms = replace(terms, factors=parts, cluster_factor=name)
+    variables = replace(variables, terms=terms, factors=factors, clusters=way.groups, ways=(way,))
+    effects = fixed_effects(variables, source.regressors.large_factors, variables.table.size)
+    about = replace(
+        about,
+        cluster=way.named.name,
+        labels=way.labels,
+        cluster_factor=name,
+        level="clusters",
+        assigned_to=way.named.name,
+        second=None,
+        spellings={**about.spellings, "cluster": str(way.named)},
+    )
+    return Source(variables, source.regressors, effects).sample(about, None)
