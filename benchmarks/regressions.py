@@ -69,6 +69,28 @@ def beside_pyfixest() -> None:
         line(job, result, f"{target}×, 12×", met)
 
 
+def two_ways() -> None:
+    import pyfixest
+
+    data = frame(ROWS // 2)
+    data["firm"] = np.random.default_rng(2).integers(5000, size=len(data))
+    for formula, ways in (
+        ("y ~ w + x1", "state + age"),
+        ("y ~ w + x1", "firm + state"),
+        ("y ~ w + x1 | state + age", "state + age"),
+        ("y ~ w + x1 | person + year", "person + year"),
+    ):
+        pyfixest.feols(formula, data.head(50_000), vcov={"CRV1": ways})
+        own, other = seconds(
+            lambda f=formula, ways=ways: clusterse(f, data, cluster=ways, progress=False).advised,
+            lambda f=formula, ways=ways: pyfixest.feols(f, data, vcov={"CRV1": ways}).se(),
+            runs=3,
+        )
+        job = f"`{formula}`, by {ways}".replace("|", r"\|")
+        result = f"{own:.2f} s; {other / own:.1f}× faster than pyfixest ({other:.2f} s)"
+        line(job, result, "3×", other >= 3 * own)
+
+
 def design_check() -> None:
     bare, random = frame(ROWS)[["y", "w", "state"]], np.random.default_rng(1)
     labels = pd.array([f"label {number}" for number in range(1000)], dtype="str")

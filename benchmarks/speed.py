@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from measuring import extra_memory, line, machine, seconds
-from regressions import beside_pyfixest, design_check, placebo_draws
+from regressions import beside_pyfixest, design_check, placebo_draws, two_ways
 from tables import whole_tables
 
 from ccvmagic import Population, clusterse
@@ -203,6 +203,7 @@ if __name__ == "__main__":
         scaling,
         beside_pyfixest,
         whole_tables,
+        two_ways,
         design_check,
         placebo_draws,
         notebook,

@@ -51,8 +51,6 @@ class Treatment:
         self, owners: Partition, time: Coded, cells: Partition, chance: float = _KEY_CHANCE
     ) -> bool:
         """Whether each owner has one value of the treatment in each period, as chance would not."""
-        if time.is_nested:
-            return False
         slips = _SLIPS * time.groups.recurrence if time.is_time or time.is_factor else ROUNDING
         if not self.is_fixed_by(cells) and (
             slips == ROUNDING or cells.gaps(self.values) > slips * owners.gaps(self.values)

@@ -52,7 +52,8 @@ def within_clusters(x: Treatment, cluster: str) -> Iterator[Finding]:
 def _history(x: Treatment, owners: Partition, time: Coded, cells: Partition) -> str:
     """If each owner has a history of treatment over the column, the end of a sentence on it."""
     if (
-        not x.has_histories(owners, time, cells)
+        time.is_nested
+        or not x.has_histories(owners, time, cells)
         or not time.is_time
         and _restates(x, owners, time, cells)
     ):
