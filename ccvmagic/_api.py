@@ -61,9 +61,10 @@ def clusterse(
         A pandas or Polars frame, an Arrow table, a DuckDB relation or a PySpark DataFrame.
     cluster
         The column, or index level, that holds the clusters; ``a^b`` for the combinations of two.
+        ``"a + b"``, or a list of two, gives two-way clustering.
     assigned_to
-        What got the treatment as one: "rows", a column whose groups lie within clusters, or the
-        cluster's own name. If it is left out, rows are assumed and the data is checked.
+        The unit of assignment: "rows", the cluster's own name, or a column of groups that lie
+        within the clusters or cut across them. If it is left out, the data is checked.
     weights
         A column of non-negative sampling weights.
     effect

@@ -85,8 +85,10 @@ class ClusterSEMagics(Magics):
         Backticks quote a column name; # starts a comment.
 
         data                 the frame; optional if exactly one has all the columns
-        cluster              the column of clusters, or a^b for the combinations of two
-        assigned_to          what was treated as one: rows, a column within clusters, or the cluster
+        cluster              the column of clusters; a + b for two-way clustering; or a^b for
+                             the combinations of two
+        assigned_to          the unit of assignment: rows, the cluster, or a column of groups
+                             that lie within the clusters or cut across them
         weights              a column of sampling weights
         effect               the term whose coefficient is wanted (the first); a sum such as
                              w + w:female; or a list such as [w, w:female]
