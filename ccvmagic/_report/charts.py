@@ -180,7 +180,8 @@ def _series(view: View, *, always_apart: bool = False) -> list[tuple[str, View, 
         if always_apart or method != advice.method or not advice.is_row_of(view)
     ]
     if advice.is_trusted:
-        found.append((advice.method, advice.source(view), words.advised_label(view), _BOLD, 1.0))
+        label = words.advised_label(view).replace(" of three", "")
+        found.append((advice.method, advice.source(view), label, _BOLD, 1.0))
     return found
 
 

@@ -93,18 +93,25 @@ class Coded:
         return values.astype(float)
 
     @cached_property
+    def _is_whole(self) -> bool:
+        """Whether it holds labels, or finite whole numbers."""
+        if (numbers := self._numbers) is None:
+            return True
+        return not (np.isinf(numbers).any() or (np.floor(numbers) < numbers).any())
+
+    @cached_property
     def is_named_as_id(self) -> bool:
-        is_whole = self._numbers is None or not (np.floor(self._numbers) < self._numbers).any()
-        return is_whole and not self.is_time and bool(_ID.search(words_of(self.name)))
+        return bool(_ID.search(words_of(self.name))) and not self.is_time and self._is_whole
 
     @cached_property
     def may_be_id(self) -> bool:
         """Labels may be, and so may whole numbers that count upward. A measurement is not."""
         if self.is_own or (numbers := self._numbers) is None or self.is_named_as_id:
             return not self.is_own
-        is_whole = not ((numbers := numbers[np.isfinite(numbers)]) % 1).any()
-        is_dense = is_whole and len(numbers) > _DENSE * np.ptp(numbers)
-        return bool(is_dense and not _MEASURED.search(words_of(self.name)))
+        is_dense = self._is_whole and len(numbers) > _DENSE * (
+            np.nanmax(numbers) - np.nanmin(numbers)
+        )
+        return bool(self.is_dated or is_dense and not _MEASURED.search(words_of(self.name)))
 
     @property
     def likeness(self) -> int:

@@ -148,8 +148,11 @@ class Scanner:
             all(each.chosen is None for each in requests)
             and sum(bool(each.coins) for each in requests) <= 1
             and bins <= max(requests[0].bins, self.affordable_bins)
-            and bins * sum(len(list(x.terms(Query(self.weight)))) for x in requests) <= MOST_VALUES
+            and bins * sum(map(self._width, requests)) <= MOST_VALUES
         )
+
+    def _width(self, request: Request) -> int:
+        return len(list(request.terms(Query(nw.lit(1.0) if request.factors else self.weight))))
 
     def products_of_sums(
         self, request: Request, pairs: Sequence[Sequence[int]]
