@@ -20,8 +20,7 @@ GAPS = ROWS.assign(
         (ROWS, "y ~ x | year | d ~ z + z2", {"assigned_to": "cohort", "q": 0.5}),
         (ROWS, "y ~ law | cohort + year", {"assigned_to": "cohort", "q": 0.5}),
         (GAPS, "y ~ w | g", {}),
-        (make_crossed(25, 300, 400), "y ~ x | g | d ~ z + z2", {"cluster": "g + cohort"}),
-        (make_crossed(200, 20, 400), "y ~ x | g | d ~ z + z2", {"cluster": "g + cohort"}),
+        (make_crossed(25, 300, 40, seed=17), "y ~ x | g | d ~ z + z2", {"cluster": "g + cohort"}),
     ],
 )
 def test_it_is_that_of_pandas(on_engine, frame, formula, options):

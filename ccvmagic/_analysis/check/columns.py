@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import pandas as pd
 from ..._core.arrays import Array
 from ..._frames.columns.terms import columns_of
 from ..._frames.columns.variables import Categories, Variables
+from ..._frames.values.text_numbers import PLAIN_NUMBER
 from ..._frames.values.times import holds_dates, is_named_as_time, words_of
 from .partition import Partition
 
@@ -86,10 +87,9 @@ class Coded:
             return np.arange(len(self.levels)) + 0.5
         values = np.asarray(self.levels)
         if values.dtype.kind not in "biuf":
-            read = partial(pd.to_numeric, errors="coerce")
-            if np.mean(pd.notna(read(pd.Series(values[:50]).astype(str)))) < 0.9:
+            if np.mean([bool(PLAIN_NUMBER.fullmatch(str(each))) for each in values[:50]]) < 0.9:
                 return None
-            values = read(pd.Series(values).astype(str)).to_numpy(float)
+            values = pd.to_numeric(pd.Series(values).astype(str), errors="coerce").to_numpy(float)
         return values.astype(float)
 
     @cached_property

@@ -61,6 +61,8 @@ class Partition:
         return Partition.of(self.codes[rows])
 
     def lies_within(self, other: Partition) -> bool:
+        if self.size < other.size:
+            return False
         return bool((other.codes == other.codes[self.example][self.codes]).all())
 
     @property

@@ -51,12 +51,9 @@ def within_clusters(x: Treatment, cluster: str) -> Iterator[Finding]:
 
 def _history(x: Treatment, owners: Partition, time: Coded, cells: Partition) -> str:
     """If each owner has a history of treatment over the column, the end of a sentence on it."""
-    if (
-        time.is_nested
-        or not x.has_histories(owners, time, cells)
-        or not time.is_time
-        and _restates(x, owners, time, cells)
-    ):
+    if not x.has_histories(owners, time, cells) or time.is_nested:
+        return ""
+    if not time.is_time and _restates(x, owners, time, cells):
         return ""
     is_known = time.is_time or time.is_factor
     if x.persists(owners, time, cells):
@@ -136,9 +133,8 @@ def _people(x: Treatment, cluster: str) -> Iterator[Finding]:
     whole = x.clusters.gaps(x.values)
     gaps = {each: each.cells.gaps(x.values) / whole for each in x.columns}
     times = [each for each in x.columns if gaps[each] > ROUNDING]
-    people = (each for each in times if each.may_be_id or each.is_nested and not each.is_own)
     chance = SINGLED_OUT / max(len(times), 1) ** 2  # for the many pairs that are tried
-    for person in sorted(people, key=lambda each: -each.likeness):
+    for person in sorted(times, key=lambda each: not each.is_named_as_id):
         owners = person.cells
         partner = owners.example[owners.codes]
         rows = np.flatnonzero(x.levels.codes != x.levels.codes[partner])
@@ -150,11 +146,12 @@ def _people(x: Treatment, cluster: str) -> Iterator[Finding]:
                 continue
             if (time.groups.codes[some] == time.groups.codes[partner[some]]).any():
                 continue
+            if not (person.is_nested or owners.size > time.cells.size and person.may_be_id):
+                continue
             cells = owners * time.groups
             if not person.is_nested and cells.pairs and x.is_fixed_by(person.groups * time.groups):
                 continue
-            is_finer = owners.size > time.cells.size or person.is_nested
-            if is_finer and (history := _history(x, owners, time, cells)):
+            if not person.is_own and (history := _history(x, owners, time, cells)):
                 evidence = (
                     f"This looks like a panel: within each {cluster}, {x.name} varies by "
                     f"{person.name} and {time.name}{history}"

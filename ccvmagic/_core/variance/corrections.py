@@ -61,14 +61,17 @@ class Correction:
 
 def cluster_scores(model: Model, setting: Setting, ssc: str) -> Array:
     """Their products are the cluster covariance. They are NaN where that is degenerate."""
-    scores = model.scores * Correction.of(setting, ssc).cluster ** 0.5
-    scores = model.cr2.scores if ssc == "cr2" and model.cr2 else scores
-    return np.where(is_degenerate(model), np.nan, scores)
+    blank = np.where(is_degenerate(model), np.nan, 1.0)
+    if ssc == "cr2" and model.cr2:
+        return model.cr2.scores * blank
+    return np.asarray(model.scores * (Correction.of(setting, ssc).cluster ** 0.5 * blank))
 
 
 def is_degenerate(model: Model) -> Array:
     """For each effect."""
-    return np.asarray((model.scores**2).sum(axis=0) <= DEGENERATE * np.diag(model.robust))
+    return np.asarray(
+        np.einsum("ij,ij->j", model.scores, model.scores) <= DEGENERATE * np.diag(model.robust)
+    )
 
 
 def cluster_freedom(model: Model) -> float:

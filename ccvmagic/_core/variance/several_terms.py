@@ -35,7 +35,9 @@ def several_term_models(
     if problem.units and not problem.units.is_panel:
         problem = replace(problem, units=replace(problem.units, periods=None))
     planes = _Planes(problem, regression, values, plan)
-    scores, products = rows.together(partial(_Scores, problem, regression, values), planes.products)
+    scores, products = rows.together(
+        partial(_Scores, problem, regression, values, plan), planes.products
+    )
     ccvs, slopes = planes.ccvs(products, scores.kappa)
     effects = regression.effects
     return [
@@ -59,10 +61,14 @@ def several_term_models(
 class _Scores:
     """Sums of ω A Û, for the columns A whose Σ ω A y are the effects. Making one reads the rows."""
 
-    def __init__(self, problem: Problem, regression: Regression, values: Matrix) -> None:
+    def __init__(
+        self, problem: Problem, regression: Regression, values: Matrix, plan: Plan
+    ) -> None:
         influence, outcomes = regression.effects, len(regression.residuals)
         effects, assigned = influence.shape
         rows, clusters, units = problem.rows, problem.clusters, problem.units
+        # Only a CCV's degrees of freedom need each row's own terms, and whole clusters have none.
+        by_rows = not (units or plan.whole_clusters)
 
         def columns(block: Block) -> tuple[Sequence[Value], Sequence[Value]]:
             found = values(block)
@@ -77,9 +83,9 @@ class _Scores:
                 yield (information := pull * lever)
                 noise = pull * pull if rows.weighted else information
                 yield from [noise] * rows.weighted
-                yield from [] if units else [noise * noise]
+                yield from [noise * noise] if by_rows else []
                 for score in (pull * each for each in residuals):
-                    yield from [score] if units else [score, score * score]
+                    yield from [score, score * score] if by_rows else [score]
 
         def squared(block: Block) -> tuple[list[Value], Sequence[Value]]:
             basis, residuals = columns(block)
@@ -103,6 +109,10 @@ class _Scores:
             self.information = by_cluster(information, home, clusters.size)
             self.of_clusters = [by_cluster(each, home, clusters.size) for each in rest]
             self.unit_terms = [by_cluster(each**2, home, clusters.size) for each in rest]
+        elif not by_rows:
+            self.kappa, self.information, fourth = found[0], information, noise**2
+            self.of_clusters = [each.copy("F") for each in rest]
+            self.unit_terms = [information] * outcomes
         else:
             self.kappa, self.information, fourth = found[0], information, rest[0]
             self.of_clusters = [each.copy("F") for each in rest[1::2]]
