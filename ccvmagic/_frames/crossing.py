@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.rows.interface import Block, Column, Groups, Rows, Value, homes, sums
+from .._core.rows.interface import Block, Column, Groups, Rows, Value, sums
 from .._spec.terms import Variable
 from .columns.fixed_effects import fixed_effects
 from .columns.terms import columns_of
@@ -35,7 +35,7 @@ def is_crossing(
     """
     rows, clusters = variables.rows, variables.clusters
     is_above, (spanning, fixed) = rows.together(
-        lambda: 1 < groups.size < clusters.size and homes(rows, clusters, groups)[1] is not None,
+        lambda: 1 < groups.size < clusters.size and rows.homes(clusters, groups)[1] is not None,
         lambda: _spanning_and_fixed(rows, groups, clusters, assigned),
     )
     if is_above or spanning < _FEWEST_SPANNING or fixed.any():

@@ -34,7 +34,7 @@ def drawn(seed):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(("formula", "cluster", "weights"), map(drawn, range(40)))
+@pytest.mark.parametrize(("formula", "cluster", "weights"), [drawn(seed) for seed in range(40)])
 def test_stata_is_pyfixest(formula, cluster, weights):
     result = fit(ROWS, formula, cluster=cluster, weights=weights, ssc="stata")
     name = "d" if "d ~" in formula else formula.split()[2]

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.rows.interface import homes
 from ..._frames.columns.terms import columns_of
 from ..._frames.columns.variables import Variables
 from ..._frames.crossing import clustering_by
@@ -93,7 +92,7 @@ def _unit(name: str, glimpse: Glimpse, about: Description, variables: Variables)
     is_accepted = recurring >= 0.5 or not recurring
     if not recurring and glimpse.rate < 1:
         way = clustering_by(variables, name)
-        is_accepted = homes(variables.rows, way.groups, variables.clusters)[1] is not None
+        is_accepted = variables.rows.homes(way.groups, variables.clusters)[1] is not None
     return f"{about.cluster_spelling}^" * (not is_accepted) + quoted_name(name)
 
 

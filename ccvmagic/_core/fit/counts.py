@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..rows.in_memory import ArrayRows
-from ..rows.interface import Column, Combination, Groups, Product, crossing, homes, sums
+from ..rows.interface import Column, Combination, Groups, Product, crossing, sums
 from .absorb import linked, rank
 from .problem import Effect, Problem
 
@@ -145,4 +145,4 @@ class Counter:
         units = self._problem.units
         if units is None or effect.home is None or effect.groups.size < units.groups.size:
             return False
-        return homes(self._problem.rows, effect.groups, units.groups)[1] is not None
+        return self._problem.rows.homes(effect.groups, units.groups)[1] is not None

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..rows.interface import Column, Groups, Rows, homes, sums
+from ..rows.interface import Column, Groups, Rows, sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class Effect:
     def of(cls, rows: Rows, groups: Groups, clusters: Groups) -> Effect:
         if groups.size < clusters.size:
             return cls(groups, sums(rows, [groups], lambda block: [1.0])[0], None)
-        return cls(groups, *homes(rows, groups, clusters))
+        return cls(groups, *rows.homes(groups, clusters))
 
     @classmethod
     def of_clusters(cls, clusters: Groups, sizes: Array) -> Effect:

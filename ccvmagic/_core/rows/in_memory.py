@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product, starmap
-from operator import mul
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ import numpy as np
 from ..arrays import Array
 from ..threads import in_order
 from .interface import Coins, Column, Groups, Matrix, Sides, Terms, Value, weighted
-from .matrices import mixed_term_by_term
+from .matrices import mixed_term_by_term, times
 
 BLOCK = 1 << 16
 _BLOCKS_PER_TASK = 4
@@ -81,6 +80,9 @@ class _Block:
     def count(self, condition: Array) -> Array:
         return condition.astype(float)
 
+    def count_rare(self, condition: Array) -> Value:
+        return condition.astype(float) if condition.any() else 0.0
+
     def keep(self, value: Value) -> Value:
         return value
 
@@ -88,9 +90,9 @@ class _Block:
         return list(values)
 
     def mix(self, matrix: Array, values: Sequence[Value], groups: Groups | None = None) -> Value:
-        if groups is None:
+        if groups is None and matrix.size > _FEW_PRODUCTS // 2:
             return matrix @ self.stacked(values)
-        if groups is not self._by or not self._has_long_runs(matrix[0].size):
+        if groups is None or groups is not self._by or not self._has_long_runs(matrix[0].size):
             return mixed_term_by_term(self, matrix, values, groups)
         stacked, found = self.stacked(values), np.empty((matrix.shape[1], self.length))
         for code, run in self._runs():
@@ -164,6 +166,8 @@ class ArrayRows:
             if count >= _MANY_SUMS and not coins and _add_runs(totals[0], index, terms(block)):
                 return
             for number, value in enumerate(terms(block)):
+                if isinstance(value, float) and not value:
+                    continue
                 for total, where in zip(totals, indices, strict=True):
                     np.add.at(total[number], where, value)
 
@@ -189,7 +193,7 @@ class ArrayRows:
         left, right = map(len, sides(self._block(0, 1)))
         size = 1 if by is None else by.size
         if by is not None and left * right <= _FEW_PRODUCTS:
-            (found,) = self.sums([by], lambda block: starmap(mul, product(*sides(block))))
+            (found,) = self.sums([by], lambda block: starmap(times, product(*sides(block))))
             return found.T.reshape(size, left, right)
 
         def add(start: int, block: _Block, totals: list[Array]) -> None:
@@ -221,6 +225,13 @@ class ArrayRows:
             totals = totals.reshape(-1, left, pairs.size)
             found[some] = totals @ totals.swapaxes(1, 2)
         return count, found
+
+    def homes(self, groups: Groups, others: Groups) -> tuple[Array, Array | None]:
+        block, home = self._block(0, self.length), np.zeros(groups.size, others.codes.dtype)
+        codes, theirs = block.codes(groups), block.raw(others.codes)
+        home[codes] = theirs
+        count = np.bincount(codes, minlength=groups.size).astype(float)
+        return count, home.astype(np.intp) if (home.take(codes) == theirs).all() else None
 
     def within(self, groups: Groups, start: int, stop: int) -> tuple[ArrayRows, Groups]:
         if stop - start == groups.size:

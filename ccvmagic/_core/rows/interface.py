@@ -57,6 +57,9 @@ class Block(Protocol):
     def count(self, condition: Value) -> Value:
         """1 where it holds, and 0 elsewhere."""
 
+    def count_rare(self, condition: Value) -> Value:
+        """The same, or just 0.0 if it is known to hold nowhere."""
+
     def keep(self, value: Value) -> Value:
         """The same value, computed once however often it is used."""
 
@@ -109,6 +112,9 @@ class Rows(Protocol):
         For each of the right side's columns, s is a pair's total of that column times the left
         side's. The result is (right, left, left), and no pair leaves the backend.
         """
+
+    def homes(self, groups: Groups, others: Groups) -> tuple[Array, Array | None]:
+        """Each group's number of rows and, if each lies within one of the others, its code."""
 
     def sorted_by(self, groups: Groups) -> Rows:
         """The same rows, in whatever order makes sums and look-ups by those groups quickest."""
@@ -211,7 +217,7 @@ class Combination:
 def weighted(block: Block, value: Value = 1.0, power: int = 1) -> Value:
     """ωᶜ × the value."""
     for _ in range(0 if block.weight is None else power):
-        value = block.weight * value
+        value = block.weight if isinstance(value, float) and value == 1 else block.weight * value
     return value
 
 
@@ -225,16 +231,3 @@ def crossing(rows: Rows, one: Groups, other: Groups, power: int = 1) -> Any:
 
     left, right, weights = rows.pairs(one, other, power)
     return sparse.csr_array((weights, (left, right)), shape=(one.size, other.size))
-
-
-def homes(rows: Rows, groups: Groups, others: Groups) -> tuple[Array, Array | None]:
-    """Each group's number of rows and, if each lies within one of the others, that one's code."""
-
-    def terms(block: Block) -> list[Value]:
-        code = block.read(others.codes)
-        return [1.0, code, code * code]
-
-    count, total, squares = sums(rows, [groups], terms)
-    home = np.rint(total / np.maximum(count, 1))
-    nested = (total == home * count).all() and (squares == home * total).all()
-    return count, home.astype(np.intp) if nested else None

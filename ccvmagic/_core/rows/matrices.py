@@ -35,7 +35,7 @@ class Mixture:
         found = []
         for number, value in enumerate(block.mix(self.loadings, [x(block) for x in self.parts])):
             for groups, table in self.tables:
-                value += block.look_up(groups, table[number])
+                value = block.look_up(groups, table[number]) + value
             found.append(value)
         return block.keep_all(found)
 
@@ -47,12 +47,20 @@ def mixed_term_by_term(
     found = []
     for row in np.moveaxis(matrix, -2, 0):
         terms = [
-            value * (float(entry) if groups is None else block.look_up(groups, entry))
+            times(value, float(entry) if groups is None else block.look_up(groups, entry))
             for entry, value in zip(row.T, values, strict=True)
             if entry.any()
         ]
         found.append(sum(terms[1:], terms[0]) if terms else 0.0)
     return block.keep_all(found)
+
+
+def times(one: Value, other: Value) -> Value:
+    """Their product. A column that is the constant 1 or 0 costs no pass over the rows."""
+    for constant, rest in ((one, other), (other, one)):
+        if isinstance(constant, float) and constant in (0, 1):
+            return rest if constant else 0.0
+    return one * other
 
 
 def grams(rows: Rows, by: Groups | None, terms: Sides, count: int, width: int) -> Array:
@@ -66,7 +74,9 @@ def grams(rows: Rows, by: Groups | None, terms: Sides, count: int, width: int) -
     def sides(block: Block) -> tuple[Sequence[Value], Sequence[Value]]:
         weights, values = terms(block)
         if by_pairs:
-            return weights, [values[i] * values[j] for i, j in zip(first, second, strict=True)]
+            return weights, [
+                times(values[i], values[j]) for i, j in zip(first, second, strict=True)
+            ]
         return [weight * value for weight in weights for value in values], values
 
     found = rows.cross(by, sides)

@@ -25,6 +25,7 @@ from .sums import EVERY_PRODUCT, SCORE_PRODUCTS, Key, RowSums, Sums, UnitSums
 
 # So many sets of coins share one reading of the rows.
 _COINS_AT_ONCE = 2
+_SIZES: list[Key] = [("weight", "weight"), ("w", "w"), ("ww", "ww")]
 _FOURTH_POWER: Key = ("w",) * 4
 
 
@@ -100,7 +101,9 @@ class _Summed:
         self._problem, self._total, self._plan = problem, total, plan
         self.by_unit = UnitSums(problem, problem.units, by_row) if problem.units else None
         source = self.by_unit or by_row
-        keys = EVERY_PRODUCT if plan.splits or plan.splitfree else SCORE_PRODUCTS
+        keys = SCORE_PRODUCTS + _SIZES * plan.splitfree
+        if plan.splits or plan.splitfree and problem.plain and not plan.whole_clusters:
+            keys = EVERY_PRODUCT
         keys = keys + [_FOURTH_POWER] * (problem.rows.weighted and not problem.units)
         self.splits: list[list[Array]] = [[] for _ in by_row.residuals]
         self._passes = self._split(source, keys, done)

@@ -91,17 +91,24 @@ def slopes_by_row(problem: Problem, columns: Columns, planes: Planes) -> list[Sl
     """CR2 with rows as units: each squared score is divided by 1 less the row's leverage."""
     clusters, (_, width, outcomes) = problem.clusters, planes.levels.shape
 
+    # The first orthonormal column is one number in each cluster, so it is applied afterwards.
+    scale = np.ones(planes.root.shape[:2])
+    scale[:, 0] = planes.root[:, 0, 0]
+    levels, spare = turned(planes.levels * scale[:, :, None]), scale[:, 0] ** 2
+
     def terms(block: Block) -> tuple[list[Value], Sequence[Value]]:
         regressors, residuals = columns(block)
-        orthonormal = block.mix(planes.root, regressors, clusters)
-        free = block.keep(1 - weighted(block, sum(each * each for each in orthonormal)))
-        alone = block.count(free < LEVERAGE_ONE)
-        share = block.keep(weighted(block, 1 / (free + alone), 2))
-        fits = block.mix(turned(planes.levels), orthonormal, clusters)
+        others = block.mix(planes.root[:, 1:], regressors, clusters)
+        leverage = sum((each * each for each in others), block.look_up(clusters, spare))
+        free = block.keep(1 - weighted(block, leverage))
+        alone = block.count_rare(free < LEVERAGE_ONE)
+        share = block.keep(weighted(block, 1.0, 2) / (free + alone))
+        fits = block.mix(levels, values := [1.0, *others], clusters)
         squares = [(u - fit) ** 2 * share for u, fit in zip(residuals, fits, strict=True)]
-        return [*squares, alone], orthonormal
+        return [*squares, alone], values
 
     found = grams(problem.rows, clusters, terms, outcomes + 1, width)
+    found *= (scale[:, :, None] * scale[:, None])[:, None]
     return [planes.slopes(each, found[:, each], found[:, -1, 0, 0]) for each in range(outcomes)]
 
 

@@ -111,6 +111,16 @@ class EngineRows:
         total[:, first, second] = total[:, second, first] = sums.reshape(right, -1)
         return count, total
 
+    def homes(self, groups: Groups, others: Groups) -> tuple[Array, Array | None]:
+        def terms(block: Block) -> list[Value]:
+            code = block.read(others.codes)
+            return [1.0, code, code * code]
+
+        ((count, total, squares),) = self.sums([groups], terms)
+        home = np.rint(total / np.maximum(count, 1))
+        nested = (total == home * count).all() and (squares == home * total).all()
+        return count, home.astype(np.intp) if nested else None
+
     def sorted_by(self, groups: Groups) -> EngineRows:
         return self
 

@@ -71,6 +71,8 @@ class Query:
     def count(self, condition: nw.Expr) -> nw.Expr:
         return condition.cast(nw.Float64)
 
+    count_rare = count
+
     def keep(self, value: nw.Expr) -> nw.Expr:
         return self.keep_all([value])[0]  # type: ignore[no-any-return]
 
