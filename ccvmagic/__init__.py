@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ._simulation.population import Population
     from ._simulation.simulate import simulate
     from ._simulation.summary import Simulation
+    from ._specifications import Specifications
 
 __version__ = "0.1.0"
 __all__ = [
@@ -34,6 +35,7 @@ __all__ = [
     "Result",
     "Results",
     "Simulation",
+    "Specifications",
     "clusterse",
     "compare",
     "paper_tables",
@@ -57,6 +59,7 @@ _HOMES = {
     "paper_tables": "._simulation.paper",
     "simulate": "._simulation.simulate",
     "Simulation": "._simulation.summary",
+    "Specifications": "._specifications",
 }
 
 

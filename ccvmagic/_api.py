@@ -1,4 +1,4 @@
-"""`clusterse`: from a formula and a frame to a result."""
+"""`clusterse`: from a formula and a frame, or from a fitted model, to a result."""
 
 from __future__ import annotations
 
@@ -9,20 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from ._analysis.cells import analyse_cells
+from ._analysis.analysis import Analysis
+from ._analysis.call import Call, variable_name
 from ._analysis.table import TableView
 from ._analysis.view import View
 from ._errors import ClusterSEError, OptionError
-from ._frames.description import Description
+from ._models.fitting import refit, specifications
+from ._models.libraries import handed_over, is_model
 from ._result import Result
 from ._results import Results
-from ._spec.formula import Formula, parse_formula
-from ._spec.options import COLUMNS, Options, check_options
-from ._spec.scanner import scan
+from ._spec.formula import parse_formula
+from ._spec.options import Options, check_options
+from ._specifications import Specifications
 
 
 def clusterse(
-    formula: str,
+    formula: Any,
     data: Any = None,
     *,
     cluster: Any = None,
@@ -41,7 +43,7 @@ def clusterse(
     treated: Any = None,
     control: Any = None,
     subset: Any = None,
-    ssc: str = "none",
+    ssc: str | None = None,
     progress: bool = True,
     **aliases: Any,
 ) -> Any:
@@ -56,9 +58,12 @@ def clusterse(
     ----------
     formula
         ``outcome ~ treatment + controls | fixed effects | d ~ instruments``, as in pyfixest.
-        Several outcomes are joined by +.
+        Several outcomes are joined by +. Or give a model that pyfixest, statsmodels or
+        linearmodels has fitted. Its rows, weights, fixed effects, instruments and clusters are
+        used. Several specifications, or a list of models, give a list of results.
     data
-        A pandas or Polars frame, an Arrow table, a DuckDB relation or a PySpark DataFrame.
+        A pandas or Polars frame, an Arrow table, a DuckDB relation or a PySpark DataFrame. With
+        a fitted model it is needed only for columns that the model did not keep.
     cluster
         The column, or index level, that holds the clusters; ``a^b`` for the combinations of two.
         ``"a + b"``, or a list of two, gives two-way clustering.
@@ -97,7 +102,8 @@ def clusterse(
     subset
         A condition such as ``"exper > 10"``, or in memory a boolean mask.
     ssc
-        The small-sample convention: "none" (the paper's), "stata" or "cr2".
+        The small-sample correction: "none", as in the paper, "stata" or "cr2". If it is left out,
+        it is "none" for a formula and "stata" for a fitted model.
     progress
         Whether slow steps show a progress bar.
 
@@ -126,11 +132,14 @@ def clusterse(
         "progress": progress,
     }
     try:
-        parsed = parse_formula(formula)
         stated = {"p": ""} if p is not None or aliases.get("pk") is not None else {}
-        return fit(
-            parsed, data, cluster, check_options(given | aliases), caller_variables(), stated
-        )
+        if is_model(formula):
+            options = check_options(given | aliases | {"ssc": "stata" if ssc is None else ssc})
+            return answer_models(formula, data, cluster, options, caller_variables(), stated)
+        parsed, options = parse_formula(formula), check_options(given | aliases)
+        if data is None:
+            raise OptionError("Give the data: clusterse(formula, data, cluster=...).", "data")
+        return answer(Call(parsed, data, cluster, options, caller_variables(), stated).cells())
     except ClusterSEError as error:
         # The caller needs the message, not the private subclass or the way down to it.
         raise ClusterSEError(str(error)) from error.__cause__
@@ -142,57 +151,37 @@ def caller_variables() -> Mapping[str, Any]:
     return ChainMap(dict(frame.f_locals), frame.f_globals)
 
 
-def fit(
-    formula: Formula,
+def answer(cells: Sequence[Analysis]) -> Result | Results:
+    return Results(TableView.of(cells)) if cells[0].about.is_table else Result(View.of(cells[0]))
+
+
+def answer_models(
+    models: Any,
     data: Any,
     cluster: Any,
     options: Options,
     variables: Mapping[str, Any],
-    spelled: Mapping[str, str] | None = None,
-    notes: Sequence[str] = (),
-) -> Result | Results:
-    """`spelled` has the options that a spec gave, as it wrote them."""
-    if data is None:
-        raise OptionError("Give the data: clusterse(formula, data, cluster=...).", "data")
-
-    def typed(about: Description) -> dict[str, str]:
-        return _typed(data, options, variables, spelled or {}, about.spellings)
-
-    cells = analyse_cells(data, formula, cluster, options, variables, typed, notes)
-    return Results(TableView.of(cells)) if cells[0].about.is_table else Result(View.of(cells[0]))
-
-
-def _typed(
-    data: Any,
-    options: Options,
-    variables: Mapping[str, Any],
     spelled: Mapping[str, str],
-    columns: Mapping[str, str],
-) -> dict[str, str]:
-    """`columns` has the spelling of each option that was read as columns."""
-    typed = {}
-    if name := spelled.get("data") or _variable_name(data, variables):
-        typed["data"] = name
-    for option, value in vars(options).items():
-        if option == "subset" and value is not None:
-            text = scan(value).text if isinstance(value, str) else _variable_name(value, variables)
-            typed[option] = text.replace("\n", " ") or "<your mask>"
-        elif option in COLUMNS and value is not None:
-            typed[option] = columns.get(option) or _column_text(value, variables)
-        elif isinstance(value, tuple):
-            typed[option] = repr(list(value))
-        elif option in spelled or (value is not None and value != getattr(Options, option)):
-            value = value.item() if isinstance(value, np.generic) else value
-            typed[option] = repr(value if isinstance(value, (int, float)) else str(value))
-    return typed
-
-
-def _column_text(value: Any, variables: Mapping[str, Any]) -> str:
-    if np.ndim(value):
-        return _variable_name(value, variables) or "<your values>"
-    return str(value)
-
-
-def _variable_name(value: Any, variables: Mapping[str, Any]) -> str:
-    names = (name for name, each in list(variables.items()) if each is value)
-    return next((name for name in names if not name.startswith("_")), "")
+) -> Result | Results | Specifications:
+    """For a fitted model, or a list of them."""
+    is_list = isinstance(models, (list, tuple))
+    every = [
+        x for each in (models if is_list else [models]) for x in specifications(handed_over(each))
+    ]
+    spelled = {"ssc": "", "data": variable_name(data, variables) * (data is not None), **spelled}
+    if len(every) == 1 and not is_list:
+        spelled = {"model": variable_name(models, variables) or "<your model>", **spelled}
+        return answer(refit(every[0], data, cluster, options, variables, spelled)[0])
+    spelled.pop("model", None)
+    found = Specifications()
+    for number, outcomes in enumerate(every, 1):
+        try:
+            cells = refit(outcomes, data, cluster, options, variables, spelled)[0]
+        except ClusterSEError as error:
+            raise ClusterSEError(
+                f"In regression {number} of {len(every)}: {error}"
+            ) from error.__cause__
+        found.append(answer(cells))
+        column, value = outcomes[0].sample or ("", None)
+        found.names.append(f"({number})" if value is None else f"{column} = {value}")
+    return found

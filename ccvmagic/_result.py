@@ -124,6 +124,11 @@ class Result(Base[View]):
         return advise(self._view).answer
 
     @property
+    def model_std_error(self) -> float | None:
+        """The standard error that the fitted model reports; None if the call gave a formula."""
+        return self._view.reported_error
+
+    @property
     def first_stage_f(self) -> float | None:
         """With instruments, the first stage's effective F, on the advised variance."""
         return first_stage_f(self._view)

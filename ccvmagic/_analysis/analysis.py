@@ -42,6 +42,16 @@ class Fitted:
 
 
 @dataclass(frozen=True, eq=False)
+class Reported:
+    """The standard errors of the fitted model that the user gave."""
+
+    library: str
+    errors: str  # "iid", "robust", "cluster", or the library's own word for any other kind
+    clusters: tuple[str, ...]
+    covariance: Array  # of the wanted coefficients
+
+
+@dataclass(frozen=True, eq=False)
 class Joint:
     """All the wanted coefficients of one outcome. Any combination of them follows from it."""
 
@@ -49,6 +59,7 @@ class Joint:
     designs: Sequence[Design]
     differences: Array | None  # each cluster's difference in its arms' means
     baseline: Baseline
+    reported: Reported | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,10 @@ from .view import View
 
 # With so many clusters, no correction changes an interval.
 _MANY = 100
+OWN_COLUMNS = (
+    "The check of the design saw only the model's own columns. Give `data` to have the others "
+    "checked too."
+)
 
 
 def remarks(view: View, *, of_table: bool = False) -> tuple[str, ...]:
@@ -137,6 +141,8 @@ def _assumed(view: View, of_table: bool) -> Iterator[str]:
             "q = 1 was assumed: every cluster of the population is in the sample. The data cannot "
             "tell; give q or population_clusters."
         )
+    if not view.analysis.about.sees_all and not view.analysis.about.is_stated:
+        yield OWN_COLUMNS
     if 0 < design.one_arm < design.clusters and not (whole or of_table or finding_of(view)):
         share = view.information[design.spread == 0].sum()
         fate = "They add nothing to the estimate" if share < 1e-12 else "They count in the estimate"

@@ -37,7 +37,11 @@ def _spelling(view: View) -> str:
 
 
 def _line(view: View, formula: Formula, typed: dict[str, str]) -> str:
+    """A fitted model's name stands for the formula, unless that has other outcomes too."""
+    cells = view.family.cells if view.family else [view.analysis]
+    is_part = {each.formula.outcome for each in cells} != set(formula.outcomes)
     analysis = view.analysis
+    model = typed.pop("model", "")
     options = {"data": typed.pop("data")} if "data" in typed else {}
     options["cluster"] = analysis.about.cluster_spelling
     if (second := analysis.about.second) and analysis.about.is_two_way:
@@ -57,7 +61,8 @@ def _line(view: View, formula: Formula, typed: dict[str, str]) -> str:
     options |= {
         name: text for name, text in typed.items() if name not in ("q", "population_clusters")
     }
-    return f"%clusterse {formula}, " + ", ".join(f"{k}={v}" for k, v in options.items())
+    head = model if model and view.reported and not is_part else formula
+    return f"%clusterse {head}, " + ", ".join(f"{k}={v}" for k, v in options.items())
 
 
 def _number(value: float) -> str:

@@ -16,7 +16,7 @@ from .._core.variance.model import Model
 from .._core.variance.variances import Variances, variances
 from .._errors import OptionError
 from .._spec.options import check_options, check_value
-from .analysis import Analysis, Fitted
+from .analysis import Analysis, Fitted, Reported
 from .methods import METHODS, Method, method_of
 
 
@@ -132,6 +132,20 @@ class View:
     def has_cr2(self) -> bool:
         """With two clusterings, Stata's factor may stand in for it in either."""
         return self.model.cr2 is not None or self.analysis.about.second is not None
+
+    @property
+    def reported(self) -> Reported | None:
+        """What the user's own model reports, if this is still its regression."""
+        is_same = self.fixed_effects == self.analysis.about.fixed_effects
+        return self.analysis.joint.reported if is_same else None
+
+    @property
+    def reported_error(self) -> float | None:
+        if (reported := self.reported) is None:
+            return None
+        weights = np.array(self.analysis.effect.weights)
+        variance = weights @ reported.covariance @ weights
+        return float(np.sqrt(variance)) if variance >= 0 else np.nan
 
     def method(self, key: str) -> Method:
         return method_of(self.analysis.about, key)

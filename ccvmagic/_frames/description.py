@@ -106,6 +106,7 @@ class Description:
     outcomes: tuple[str, ...] = ("y",)  # as the formula writes them
     coefficients: tuple[Coefficient, ...] = ()  # a simulated sample has none
     effects: tuple[Effect, ...] = ()
+    sees_all: bool = True  # whether the data has all the user's columns, and not just a model's
     is_table: bool = False  # whether a table was asked for, even one of a single cell
     assigned: tuple[str, ...] = ()  # the names of the columns that the design hands out
 

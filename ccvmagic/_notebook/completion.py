@@ -7,7 +7,10 @@ from typing import Any
 
 from IPython.core import completer
 
-_CELL_FORM = re.compile(r"\s*%%clusterse\b[^\n]*\n(.*)", re.S)
+_CELL_FORM = re.compile(
+    r"\s*%%clusterse\b(?:[ \t]+(?:--static|-o[ \t]*\w+|--output[ =]\w+))*(?:[ \t]*\n|[ \t]+)(.*)",
+    re.S,
+)
 _LINE_FORM = re.compile(r"(?:.*\n)?[^\n%#]*%clusterse[ \t]+([^\n]*)", re.S)
 _OPTION = re.compile(r"\s*(\w+)\s*=(?!=)")
 
@@ -55,14 +58,17 @@ class Completer:
     def _candidates(self, before: str, whole: str) -> tuple[str, list[str]]:
         from .._spec.options import CHOICES, COLUMNS, NAMES
         from .._spec.scanner import quoted_name
-        from .resolving import frames, readable_names
+        from .resolving import frames, model_names, models, readable_names
 
         flat, found = re.sub(r"`[^`\n]*`|#.*", "", before), 1
         while found:  # from the innermost brackets outward
             flat, found = re.subn(r"\([^()]*(?:\)|\Z)|\[[^\[\]]*(?:\]|\Z)", "", flat)
         *earlier, statement = re.split(r"[,\n]", flat)
         option = _OPTION.match(statement)
-        if option is None and "~" in "".join(earlier) and not re.search(r"[-+|~]\s*\Z", flat):
+        fitted = models(self._shell.user_ns)
+        first = re.sub(r"(?<!\S)(?:--static|-o\s*\w+)", "", "".join(earlier[:1])).strip()
+        has_head = "~" in "".join(earlier) or first in fitted
+        if option is None and has_head and not re.search(r"[-+|~]\s*\Z", flat):
             used = set(re.findall(r"(\w+)\s*=(?!=)", flat))
             return "param", [name for name in NAMES if name not in used]
         known = frames(self._shell.user_ns)
@@ -75,6 +81,8 @@ class Completer:
             return "", []
         chosen = re.search(r"\bdata\s*=\s*(\w+)", whole)
         candidates = [known[chosen[1]]] if chosen and chosen[1] in known else known.values()
-        lists = (readable_names(frame) for frame in candidates)
+        lists = [readable_names(frame) for frame in candidates if chosen or first not in fitted]
+        lists += [model_names(fitted[first])] if first in fitted else []
         columns = [quoted_name(each) for names in lists if names for each in names.all]
+        columns += [] if earlier or re.search(r"[~+=]", flat) else fitted
         return "property", ["rows"] * (name == "assigned_to") + columns

@@ -76,6 +76,10 @@ class ClusterSEMagics(Magics):
 
             fit = %clusterse lweekinc ~ college, data=census, cluster=state
 
+        A model that pyfixest, statsmodels or linearmodels has fitted may replace the formula::
+
+            %clusterse model, q=0.5
+
         -o NAME    bind the result, at the typed q, to NAME
         --static   show the table and figures with no widget
 
@@ -104,7 +108,7 @@ class ClusterSEMagics(Magics):
         treated, control     the two arms to compare, when the labels do not say;
                              control alone compares every other arm with it
         subset               a row filter, such as: subset = exper > 10
-        ssc                  small-sample convention: none, stata or cr2 (none)
+        ssc                  small-sample correction: none, stata or cr2 (none; for a model, stata)
         progress             whether slow steps show a progress bar (True)
 
         `%config ClusterSEMagics` lists the defaults that can be changed.

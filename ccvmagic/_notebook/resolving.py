@@ -12,26 +12,31 @@ from typing import Any
 
 import numpy as np
 
-from .._api import fit
+from .._analysis.call import Call
+from .._api import answer, answer_models
 from .._errors import ClusterSEError, OptionError, listed, shown, suggestion
 from .._frames.backends.kinds import column_names, is_frame
 from .._frames.named import clusterings, named_by
 from .._frames.values.names import Names
 from .._frames.values.scope import Scope
+from .._models.calls import names_of
+from .._models.formulas import typed_formula
+from .._models.libraries import handed_over, is_model
 from .._result import Result
 from .._results import Results
-from .._spec.cell import Cell, parse_cell
-from .._spec.formula import factor_columns
+from .._spec.cell import Cell, is_dotted, parse_cell
+from .._spec.formula import Formula, factor_columns
 from .._spec.options import CHOICES, COLUMNS, check_options
 from .._spec.scanner import Piece, column_name, scan
 from .._spec.terms import expand, variable
+from .._specifications import Specifications
 
 _NOTHING = object()
 
 
 def run_spec(
     text: str, variables: Mapping[str, Any], defaults: Mapping[str, Any]
-) -> Result | Results:
+) -> Result | Results | Specifications:
     cell = parse_cell(text)
     pieces = dict(cell.options)
     columns = {name: pieces.pop(name) for name in COLUMNS if name in pieces}
@@ -39,15 +44,29 @@ def run_spec(
     given = {name: _option(name, piece, variables) for name, piece in pieces.items()}
     if given.get("population_clusters") is not None:
         defaults = {**defaults, "q": None}
-    if "cluster" not in columns:
+    spelled = {name: piece.text for name, piece in pieces.items() if given[name] is not None}
+    if isinstance(cell.formula, Piece):
+        model = _model(cell.formula, variables)
+        handed = handed_over(model[0] if isinstance(model, (list, tuple)) else model)[0]
+        spelled["model"] = cell.formula.text
+        if defaults.get("ssc", "none") == "none":
+            defaults = {**defaults, "ssc": "stata"}
+        formula = typed_formula(handed) if handed.frame is None else None
+    elif "cluster" not in columns:
         clusterings(None, None, Names(()))
+    else:
+        formula = cell.formula
 
-    data_name = data_piece.text if data_piece else _find_data(cell, variables)
-    data = _data(data_piece, variables) if data_piece else variables[data_name]
-    names = column_names(data)
+    data = None
+    if data_piece or formula:
+        spelled["data"] = data_piece.text if data_piece else _find_data(formula, cell, variables)
+        data = _data(data_piece, variables) if data_piece else variables[spelled["data"]]
+    names = names_of(handed, data) if "model" in spelled else column_names(data)
     named = {name: _column(name, piece, names, variables) for name, piece in columns.items()}
-    cluster = named.pop("cluster")
+    cluster = named.pop("cluster", None)
     options = check_options({**defaults, **given, **named})
+    if isinstance(cell.formula, Piece):
+        return answer_models(model, data, cluster, options, variables, spelled)
     notes = [
         f"{name} = {piece.text} is read as the column, not as the variable that holds "
         f"{shown(other)}. To use the variable, rename it."
@@ -55,10 +74,22 @@ def run_spec(
         if piece.text in names.all and isinstance(other := variables.get(piece.text), str)
         if other in names.all and other != piece.text
     ]
-    spelled = {name: piece.text for name, piece in pieces.items() if given[name] is not None}
-    return fit(
-        cell.formula, data, cluster, options, variables, spelled | {"data": data_name}, notes
+    return answer(Call(cell.formula, data, cluster, options, variables, spelled, notes).cells())
+
+
+def _model(piece: Piece, variables: Mapping[str, Any]) -> Any:
+    if is_model(value := _variable(piece.text, variables)):
+        return value
+    what = "There is no such variable" if value is _NOTHING else f"It is a {type(value).__name__}"
+    raise piece.error(
+        "A formula needs ~ between outcome and treatment, as in `wage ~ college`. A fitted model "
+        f"may take its place, but {shown(piece.text)} is none. {what}."
+        + suggestion(piece.text, list(models(variables)))
     )
+
+
+def models(variables: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: variables[name] for name in _public(variables) if is_model(variables[name])}
 
 
 def frames(variables: Mapping[str, Any]) -> dict[str, Any]:
@@ -100,7 +131,7 @@ def _option(name: str, piece: Piece, variables: Mapping[str, Any]) -> Any:
         top, bottom = (_option(name, part, variables) for part in parts)
         if isinstance(top, numbers.Real) and isinstance(bottom, numbers.Real) and bottom:
             return top / bottom
-    if _is_dotted(piece.text):
+    if is_dotted(piece.text):
         hint = suggestion(piece.text, _public(variables)) or " Define it first, or give a literal."
         raise piece.error(f"There is no variable {shown(piece.text)}.{hint}")
     raise piece.error(
@@ -136,7 +167,7 @@ def _data(piece: Piece, variables: Mapping[str, Any]) -> Any:
     if value is not _NOTHING:
         return value
     known = list(frames(variables))
-    if not _is_dotted(piece.text):
+    if not is_dotted(piece.text):
         raise piece.error(
             "data takes the name of a DataFrame, unquoted. Assign it to a variable first, or "
             "choose rows with `subset`."
@@ -147,8 +178,8 @@ def _data(piece: Piece, variables: Mapping[str, Any]) -> Any:
     )
 
 
-def _find_data(cell: Cell, variables: Mapping[str, Any]) -> str:
-    formula = cell.formula
+def _find_data(formula: Formula | None, cell: Cell, variables: Mapping[str, Any]) -> str:
+    assert formula is not None
     terms = expand((formula.treatment, *formula.controls)) + expand(formula.instruments)
     used = [
         *map(variable, (*formula.outcomes, *(slope for _, slope in formula.trends))),
@@ -215,6 +246,15 @@ def readable_names(frame: Any) -> Names | None:
         return None
 
 
+def model_names(model: Any) -> Names | None:
+    try:
+        return names_of(
+            handed_over(model[0] if isinstance(model, (list, tuple)) else model)[0], None
+        )
+    except ClusterSEError:
+        return None
+
+
 def _literal(text: str) -> Any:
     try:
         with warnings.catch_warnings():
@@ -225,7 +265,7 @@ def _literal(text: str) -> Any:
 
 
 def _variable(text: str, variables: Mapping[str, Any]) -> Any:
-    if not _is_dotted(text):
+    if not is_dotted(text):
         return _NOTHING
     first, *attributes = text.split(".")
     value = variables.get(first, _NOTHING)
@@ -234,9 +274,5 @@ def _variable(text: str, variables: Mapping[str, Any]) -> Any:
     return value
 
 
-def _is_dotted(text: str) -> bool:
-    return bool(re.fullmatch(r"[^\W\d]\w*(?:\.[^\W\d]\w*)*", text))
-
-
 def _public(variables: Mapping[str, Any]) -> list[str]:
-    return [name for name in variables if isinstance(name, str) and not name.startswith("_")]
+    return [name for name in list(variables) if isinstance(name, str) and not name.startswith("_")]

@@ -7,12 +7,15 @@ from IPython.display import display
 from .._report.page import bundle
 from .._result import Result
 from .._results import Results
+from .._specifications import Specifications
 from .panel import Panel, shows_html
 
 
-def show(result: Result | Results, *, static: bool, source: str) -> None:
+def show(result: Result | Results | Specifications, *, static: bool, source: str) -> None:
     if not shows_html():
         print(result)
+    elif isinstance(result, Specifications):
+        display(result)
     elif static:
         display(bundle(result._view), raw=True)
     else:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._analysis.advice import advise
+from .._analysis.call import Call
 from .._analysis.check.findings import Finding
 from .._analysis.fitting import analyse
 from .._analysis.level import finding_of, rests_on_one_cluster
@@ -21,8 +22,10 @@ from .._frames.backends.memory import MemoryTable
 from .._frames.crossing import clustered_by
 from .._frames.reading import open_table, read_samples
 from .._frames.sample import Sample
+from .._models.fitting import refit
+from .._models.libraries import handed_over, is_model
 from .._progress import progress_bar
-from .._spec.formula import Formula, parse_formula
+from .._spec.formula import parse_formula
 from .._spec.options import Options, check_options, whole_number
 from .dealing import Dealer
 from .histories import Histories
@@ -34,7 +37,7 @@ _MOST_WORK = 1e10  # draws × rows × columns
 
 
 def placebo(
-    formula: str,
+    formula: Any,
     data: Any = None,
     *,
     cluster: Any = None,
@@ -54,6 +57,8 @@ def placebo(
 
     Parameters
     ----------
+    formula
+        A formula or a fitted model, as in `clusterse`.
     assigned_to
         As in `clusterse`. If it is left out, the design that the data suggest is used.
     time
@@ -66,28 +71,37 @@ def placebo(
         Any other option of `clusterse`, such as `weights`, `effect`, `q` or `ssc`.
     """
     try:
+        if (has_model := is_model(formula)) and options.get("ssc") is None:
+            options["ssc"] = "stata"
         checked = check_options(options | {"assigned_to": assigned_to, "seed": seed, "reps": reps})
-        draws = whole_number("draws", draws, 2, _MOST_DRAWS)
-        return _Run(
-            parse_formula(formula), data, cluster, time, checked, caller_variables()
-        ).placebo(draws)
+        draws, variables = whole_number("draws", draws, 2, _MOST_DRAWS), caller_variables()
+        if has_model:
+            call = _call_of(formula, data, cluster, checked, variables)
+        else:
+            call = Call(parse_formula(formula), data, cluster, checked, variables)
+        return _Run(call, time).placebo(draws)
     except ClusterSEError as error:
         raise ClusterSEError(str(error)) from error.__cause__
 
 
+def _call_of(
+    model: Any, data: Any, cluster: Any, options: Options, variables: Mapping[str, Any]
+) -> Call:
+    if isinstance(model, (list, tuple)) or len(every := handed_over(model)) > 1:
+        raise ClusterSEError("A placebo checks one regression. Give one model, with one outcome.")
+    return refit(every, data, cluster, options, variables, {})[1]
+
+
 class _Run:
-    def __init__(
-        self,
-        formula: Formula,
-        data: Any,
-        cluster: Any,
-        time: Any,
-        options: Options,
-        variables: Mapping[str, Any],
-    ) -> None:
-        self.formula, self.data, self.cluster, self.time = formula, data, cluster, time
-        self.options, self.variables = options, variables
-        self.notes: list[str] = []
+    def __init__(self, call: Call, time: Any) -> None:
+        self.formula, self.data, self.cluster, self.time = (
+            call.formula,
+            call.data,
+            call.cluster,
+            time,
+        )
+        self.options = options = call.options
+        self.variables, self.notes = call.variables, list(call.notes)
         sample = self._read()
         if options.assigned_to is None:
             sample = self._as_one_way(sample) if sample.about.second else self._as_found(sample)

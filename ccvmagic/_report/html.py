@@ -15,6 +15,7 @@ from .._analysis.remarks import remarks
 from .._analysis.spec_line import spec_line
 from .._analysis.view import View
 from . import answer, words
+from .versus import beside_the_model
 
 # These two classes keep MathJax away, so that a label such as $x$ stays text.
 NO_MATH = "tex2jax_ignore mathjax_ignore"
@@ -51,8 +52,13 @@ def headline(view: View) -> str:
     return (
         f'<p class="ccv-headline"><strong>{escape(answer.headline(view))}</strong></p>'
         f'<p class="ccv-basis">{escape(answer.basis(view))}</p>'
+        f"{versus(beside_the_model(view))}"
         f'<p class="ccv-depends">{escape(answer.dependence(view))}</p>'
     )
+
+
+def versus(text: str) -> str:
+    return f'<p class="ccv-versus">{prose(text)}</p>' if text else ""
 
 
 def numbers(view: View, *, steady: bool = False) -> str:

@@ -11,6 +11,7 @@ from .._analysis.advice import advise
 from .._analysis.remarks import remarks
 from .._analysis.view import View
 from . import answer, words
+from .versus import beside_the_model
 
 _WIDTH = 88
 
@@ -21,7 +22,12 @@ def result_text(view: View) -> str:
     marks = ["  <- report" * row.is_advised + "  does not apply" * row.is_off for row in rows]
     lines = [words.title(view), words.sample(view), f"Contrast {words.contrast(view)}"]
     lines += [words.shares(view), ""]
-    for text in (f"{answer.headline(view)}.", answer.basis(view), answer.dependence(view)):
+    for text in (
+        f"{answer.headline(view)}.",
+        answer.basis(view),
+        beside_the_model(view),
+        answer.dependence(view),
+    ):
         lines += wrapped("", text)
     lines += [
         "",

@@ -1,4 +1,4 @@
-"""The magic's body: a formula, then `key = value` options after new lines or commas."""
+"""The magic's body: a formula or a model, then `key = value` options after new lines or commas."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _OPTION = re.compile(r"(\w+)\s*=(?!=)")
 
 @dataclass(frozen=True)
 class Cell:
-    formula: Formula
+    formula: Formula | Piece  # or the name of a fitted model
     options: dict[str, Piece]  # the values are still text
 
 
@@ -28,7 +28,7 @@ def parse_cell(text: str) -> Cell:
     first, *rest = [piece for piece in statements if piece.text] or [whole.cut(0, 0)]
     if not first.text or _OPTION.match(first.outline):
         raise first.error("The spec starts with a formula, as in `wage ~ college`.")
-    formula = read_formula(first)
+    formula = first if is_dotted(first.text) else read_formula(first)
 
     options: dict[str, Piece] = {}
     for statement in rest:
@@ -45,6 +45,11 @@ def parse_cell(text: str) -> Cell:
             raise value.cut(run_on.start()).error("Put a comma or a new line before each option.")
         options[name] = value
     return Cell(formula, options)
+
+
+def is_dotted(text: str) -> bool:
+    """Whether it may be a variable, or an attribute of one."""
+    return bool(re.fullmatch(r"[^\W\d]\w*(?:\.[^\W\d]\w*)*", text))
 
 
 def _not_an_option(statement: Piece, last: str) -> str:

@@ -23,6 +23,9 @@ class Formula:
     factors: tuple[str, ...] = ()
     instruments: tuple[str, ...] = ()
     trends: tuple[tuple[str, str], ...] = ()  # one of the factors, and what it has a slope in
+    # Whether it is a fitted model's. There a number is never an arm's code, and labels are compared
+    # with the first.
+    is_literal: bool = False
 
     @property
     def outcome(self) -> str:
@@ -47,7 +50,8 @@ class Formula:
 def parse_formula(text: object) -> Formula:
     if not isinstance(text, str):
         raise ClusterSEError(
-            f"The formula comes first and is text, {_EXAMPLE}; this is a {type(text).__name__}."
+            f"The formula comes first and is text, {_EXAMPLE}; this is a {type(text).__name__}. "
+            "A model that pyfixest, statsmodels or linearmodels has fitted may take its place."
         )
     return read_formula(scan(text))
 

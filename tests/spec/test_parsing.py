@@ -10,6 +10,7 @@ from ccvmagic._notebook.pointing import point_at
 from ccvmagic._notebook.resolving import run_spec
 from ccvmagic._spec.cell import parse_cell
 from ccvmagic._spec.formula import Formula
+from ccvmagic._spec.scanner import Piece
 
 
 def test_a_cell_with_comments_commas_and_quotes():
@@ -64,7 +65,7 @@ DATA = make_sample(clusters=4, size=20)
 @given(st.one_of(st.text(max_size=40), soup, st.builds("{}~{}".format, soup, soup)))
 def test_any_text_gives_a_spec_or_our_error(text):
     with contextlib.suppress(ClusterSEError):
-        assert isinstance(parse_cell(text).formula, Formula)
+        assert isinstance(parse_cell(text).formula, Formula | Piece)
 
 
 TEMPLATES = [

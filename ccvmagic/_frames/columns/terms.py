@@ -46,6 +46,7 @@ class Terms:
     trends: tuple[
         tuple[str, Variable], ...
     ]  # the name of a factor after |, and its slope's variable
+    is_literal: bool = False  # as in `Formula`
 
     @property
     def effect(self) -> Term:
@@ -134,7 +135,14 @@ def resolve(
             factors.setdefault(name := next(same, "^".join(factor_columns(text) or ())), parts)
         trends += [(name, _matched(variable(x), scope)) for own, x in formula.trends if own == text]
     return Terms(
-        outcomes, regressors, requests, instruments, factors, cluster_factor, tuple(trends)
+        outcomes,
+        regressors,
+        requests,
+        instruments,
+        factors,
+        cluster_factor,
+        tuple(trends),
+        formula.is_literal,
     )
 
 

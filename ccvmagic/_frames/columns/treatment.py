@@ -61,6 +61,8 @@ def read_treatment(
     references = _references(variable, options.control, converter)
     if not references and options.treated is None and treated is not None:
         references = (labels[levels.order[0]],)  # as in the table that such a name comes from
+    if terms.is_literal and not references and not _is_first(levels, treated):
+        references = (labels[levels.order[0]],)
     if terms.instruments and _count(levels) > 1 + max(len(references), 1):
         raise several_columns(terms, labels[levels.order].tolist())
     is_asked = references or variable.categorical or terms.requests[0].text
@@ -117,6 +119,10 @@ def _references(variable: Variable, control: Any, converter: Converter) -> tuple
             f"reference level {listed(variable.references)}."
         )
     return (control,)
+
+
+def _is_first(levels: Categories, label: Any) -> bool:
+    return label is not None and levels.find(label) == levels.order[0]
 
 
 def _count(levels: Categories) -> int:
@@ -211,6 +217,9 @@ def _as_dose(
         raise infinite_label(name)
     found, counts = table.commonest(values, _FEW_VALUES + 1)
     keys = [label_key(each) for each in found]
+    if terms.is_literal and values.is_number and summary:
+        is_pair = len(keys) == 1 or len(keys) == 2 and summary.high - summary.low == 1
+        return None if is_pair else Numbers.of(values, summary, table)
     if len(set(keys)) <= 2 or values.categorical or str in map(type, keys):
         return None
     numbers = converter.numbers(values)

@@ -16,6 +16,7 @@ from ..charts import intervals_chart
 from ..html import escape
 from ..svg import svg
 from ..text import aligned, printable, wrapped
+from ..versus import beside_the_models
 from . import words
 from .charts import table_charts
 
@@ -28,6 +29,7 @@ def table_text(table: TableView) -> str:
     top, *body = aligned([header, *([*map(printable, row)] for row in rows)])
     lines = [str(table.formula), words.sample(table), ""]
     lines += wrapped("", f"{words.headline(table)}.") + wrapped("", words.basis(table))
+    lines += wrapped("", beside_the_models(table))
     lines += ["", top, "-" * len(top), *body, ""]
     findings = [line for text in words.findings(table) for line in wrapped("", text)]
     lines += [*findings, *[""] * bool(findings), *wrapped("Advice: ", table_advice(table.cell))]
@@ -79,6 +81,7 @@ def _headline(table: TableView) -> str:
     return (
         f'<p class="ccv-headline"><strong>{escape(words.headline(table))}</strong></p>'
         f'<p class="ccv-basis">{escape(words.basis(table))}</p>'
+        f"{html.versus(beside_the_models(table))}"
     )
 
 

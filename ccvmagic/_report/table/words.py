@@ -63,6 +63,7 @@ def rows(table: TableView) -> tuple[list[str], list[list[str]]]:
         "",
         "Estimate",
         "Std. error",
+        *["Your model's"] * bool(table.cell.reported),
         f"{100 * table.cell.level:g}% interval",
         "p-value",
         "Holm p",
@@ -82,6 +83,7 @@ def rows(table: TableView) -> tuple[list[str], list[list[str]]]:
         cells = [
             number(row.estimate),
             number(row.std_error),
+            *([] if view.reported_error is None else [number(view.reported_error)]),
             interval,
             *map(words.p_value, (row.p_value, p_holm)),
         ]

@@ -1,0 +1,167 @@
+"""A model's formula in our spelling, over the columns that are at hand.
+
+A term stays as it was typed if we can compute it from those columns. Otherwise the model's own
+design matrix supplies it.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from .._errors import ClusterSEError
+from .._spec.expression import FUNCTIONS
+from .._spec.formula import Formula, parse_formula
+from .._spec.scanner import quoted_name, scan
+from .._spec.terms import Term, Variable, expand, variable
+from .handed import Handed, Matrices
+
+# A function that looks at all the rows, as a spline does, may have seen rows that were dropped.
+_ROW_BY_ROW = {
+    "I",
+    "C",
+    "Q",
+    "where",
+    "minimum",
+    "maximum",
+    "square",
+    "power",
+    "astype",
+    *FUNCTIONS,
+}
+_NO_INTERCEPT = re.compile(r"(?<=[~+])\s*(?:0|-\s*1)\s*(?=$|[+|])|-\s*1\s*(?=$|[+|])")
+_LEVEL = re.compile(r"\[(?:T\.)?(.*)\]$", re.S)
+
+
+def typed_formula(handed: Handed) -> Formula:
+    """With an intercept. If that changes the regression, its coefficient will show it."""
+    piece = scan(handed.formula)
+    text = piece.text
+    for match in reversed(list(_NO_INTERCEPT.finditer(piece.outline))):
+        is_whole_term = piece.outline[match.start() - 1] in "~+"
+        text = f"{text[: match.start()]}{' 1 ' * is_whole_term}{text[match.end() :]}"
+    return replace(parse_formula(text), is_literal=True)
+
+
+def lacks_intercept(handed: Handed) -> bool:
+    if handed.matrices is None or handed.frame is None:
+        has_effects = bool(typed_formula(handed).factors)
+        return not (has_effects or "Intercept" in handed.estimates.coefficients)
+    own = handed.frame[list(handed.matrices.regressors)].to_numpy(float)
+    return not (handed.matrices.factors or (np.ptp(own, axis=0) == 0).any())
+
+
+def formula_over(handed: Handed, frame: pd.DataFrame) -> tuple[Formula, pd.DataFrame]:
+    """Also gives the frame, with any columns that the formula takes from the design matrix."""
+    if handed.matrices is None or handed.frame is None:
+        return typed_formula(handed), frame
+    try:
+        typed = typed_formula(handed) if handed.formula else None
+    except ClusterSEError:
+        typed = None
+    writer = _Writer(handed.frame, frame)
+    return writer.formula(typed, handed.matrices), frame.assign(**writer.added)
+
+
+def quotable(name: str) -> str:
+    """A name that backticks can enclose."""
+    return name.replace("`", "'").replace("\n", " ")
+
+
+def spelled(text: str) -> str:
+    """The same for the spellings that libraries give one name."""
+    return re.sub(r"[\s`{}]", "", text).replace('"', "'")
+
+
+class _Writer:
+    def __init__(self, own: pd.DataFrame, frame: pd.DataFrame) -> None:
+        self._own, self._frame = own, frame
+        self.added: dict[str, object] = {}
+
+    def formula(self, typed: Formula | None, matrices: Matrices) -> Formula:
+        if len(matrices.instrumented) > 1:
+            raise ClusterSEError(
+                f"The model has {len(matrices.instrumented)} instrumented regressors, and ccvmagic "
+                "takes one. With several, it cannot judge the strength of each first stage."
+            )
+        is_iv = bool(matrices.instrumented)
+        parts = [matrices.instrumented, matrices.regressors, matrices.instruments]
+        parts = [
+            [name for name in each if np.ptp(self._own[name].to_numpy(float))] for each in parts
+        ]
+        if typed is None or is_iv != bool(typed.instruments):
+            first, controls, instruments = (tuple(map(self._column, each)) for each in parts)
+            outcome = self._column(matrices.outcome)
+        else:
+            given = [
+                (typed.treatment,) * is_iv,
+                (typed.treatment,) * (not is_iv) + typed.controls,
+                typed.instruments,
+            ]
+            first, controls, instruments = map(self._terms, given, parts)
+            is_known = self._is_at_hand(variable(typed.outcome))
+            outcome = typed.outcome if is_known else self._column(matrices.outcome)
+        if not (regressors := (*first, *controls)):
+            raise ClusterSEError("The model has no regressor besides its constant. Choose another.")
+        factors = tuple(map(self._column, matrices.factors))
+        return Formula((outcome,), regressors[0], regressors[1:], factors, instruments, (), True)
+
+    def _terms(self, texts: tuple[str, ...], columns: Sequence[str]) -> tuple[str, ...]:
+        terms = expand(texts)
+        if all(self._is_at_hand(each) for term in terms for each in term):
+            return texts
+        found: list[str] = []
+        for term in terms:
+            factors = [self._factor(each, columns) for each in term]
+            own = _columns_of(term, columns)
+            found += [":".join(factors)] if all(factors) else map(self._column, own)
+        return tuple(found)
+
+    def _factor(self, each: Variable, columns: Sequence[str]) -> str:
+        """Its text; empty if only its columns of the design matrix are known."""
+        if self._is_at_hand(each):
+            return str(each)
+        own = _columns_of((each,), columns)
+        levels = [match[1] for name in own if (match := _LEVEL.search(name))]
+        if not levels:
+            return self._column(own[0]) if len(own) == 1 else ""
+        dummies = self._own[own].to_numpy(float)
+        is_coded = np.isin(dummies, (0, 1)).all() and dummies.sum(axis=1).max() == 1
+        if each.column is None or each.levels or not is_coded:
+            return ""
+        labels = [str(each.references[0]) if each.references else "other", *levels]
+        if len(set(labels)) < len(labels):
+            return ""
+        codes = (dummies @ np.arange(1, len(labels))).astype(int)
+        found = pd.Categorical.from_codes(codes, labels).remove_unused_categories()
+        self.added[each.column] = found
+        return str(each)
+
+    def _is_at_hand(self, each: Variable) -> bool:
+        names = {x.name for x in each.expression.tree.walk() if x.op in ("name", "column")}
+        is_plain = each.column is not None or each.expression.calls <= _ROW_BY_ROW
+        return is_plain and all(x in self._frame or x in self.added for x in names - {"np"})
+
+    def _column(self, name: str) -> str:
+        """The model's own values stand, unless the data has that column."""
+        if (own := quotable(name)) not in self._frame:
+            self.added[own] = self._own[name].array
+        return quoted_name(own)
+
+
+def _columns_of(term: Term, columns: Iterable[str]) -> list[str]:
+    wanted = {spelled(each.text) for each in term}
+
+    def factors(name: str) -> set[str]:
+        try:
+            parts = scan(name).split(":")
+        except ClusterSEError:  # a level with a stray quote or bracket
+            return {spelled(name.partition("[")[0])}
+        ends = (re.search(r"\[\0*\]$|$", each.outline) for each in parts)
+        return {spelled(x.text[: end.start()]) for x, end in zip(parts, ends, strict=True) if end}
+
+    return [name for name in columns if factors(name) == wanted]

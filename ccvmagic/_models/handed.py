@@ -1,0 +1,86 @@
+"""What an adapter finds in a fitted model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.arrays import Array
+from .._errors import ClusterSEError
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """What the model itself reports."""
+
+    coefficients: pd.Series
+    covariance: Array
+    nobs: int
+    errors: str  # "iid", "robust", "cluster", or the library's own word for any other kind
+
+
+@dataclass(frozen=True)
+class Matrices:
+    """The names of the columns that hold a model's own design matrices."""
+
+    outcome: str
+    regressors: Sequence[str]
+    instrumented: Sequence[str] = ()
+    instruments: Sequence[str] = ()
+    factors: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Handed:
+    library: str
+    estimates: Estimates
+    formula: str  # as it was typed; empty if the model was made from frames
+    # The rows that the model used, under the index that they had. None if it kept no data.
+    frame: pd.DataFrame | None
+    matrices: Matrices | None = None  # without them, the frame has all of the user's columns
+    source: pd.DataFrame | None = None  # the user's frame, if the model points at it
+    kept: Array | None = None  # for each row that the model was given, whether it was used
+    has_labels: bool = True  # whether the frame's index is the user's
+    # Each is a column's name, or a Series with a value for each row that was used.
+    clusters: Sequence[Any] = ()
+    weights: Any = None
+    sample: tuple[str, Any] | None = None  # a column, and the value that the model was fitted for
+    variables: Mapping[str, Any] = field(default_factory=dict)
+
+
+REASONS = {
+    "nonlinear": "It is not a linear regression. Fit a linear model by least squares instead.",
+    "gls": (
+        "GLS and random effects weight the observations by an assumed correlation of the errors, "
+        "and these standard errors are for least squares. Fit OLS or fixed effects instead."
+    ),
+    "two-step": (
+        "It is a two-step estimator, whose standard errors must allow for the first step. Fit one "
+        "regression, by OLS or 2SLS, instead."
+    ),
+    "other": "These standard errors are for OLS, WLS, fixed effects and 2SLS. Fit one of those.",
+}
+
+
+def refusal(name: str, kind: str) -> ClusterSEError:
+    return ClusterSEError(f"ccvmagic does not take {name}. {REASONS[kind]}")
+
+
+def ways_of(groups: Any) -> list[pd.Series]:
+    """Clusters that were given as values: one column, or two side by side."""
+    if groups is None:
+        return []
+    table = pd.DataFrame(
+        groups if isinstance(groups, (pd.Series, pd.DataFrame)) else np.asarray(groups)
+    )
+    return [table.iloc[:, place] for place in range(table.shape[1])]
+
+
+def uneven(weights: Any) -> pd.Series | None:
+    """None if all the weights are the same."""
+    values = np.asarray(weights, float).ravel()
+    return pd.Series(values) if np.ptp(values) else None
