@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ._analysis.notes import table_warnings
+from ._analysis.notes import table_remarks, table_warnings
 from ._analysis.table import TableView
 from ._compare import table
 from ._report import html
@@ -44,6 +44,10 @@ class Specifications(list[Any]):
     def _remarks(self) -> list[str]:
         found: dict[str, list[str]] = {}
         for name, each in self._named():
-            for text in (beside_the_models(each), *(f"Warning: {x}" for x in table_warnings(each))):
+            for text in (
+                beside_the_models(each),
+                *(f"Warning: {x}" for x in table_warnings(each)),
+                *table_remarks(each),
+            ):
                 found.setdefault(text, []).append(name)
         return [f"{', '.join(names)}: {text}" for text, names in found.items() if text]
