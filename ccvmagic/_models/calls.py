@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -12,15 +13,17 @@ import numpy as np
 import pandas as pd
 
 from .._analysis.call import Call
-from .._errors import OptionError, counted
+from .._errors import OptionError, counted, listed
 from .._frames.backends.kinds import column_names, is_lazy
 from .._frames.columns.terms import columns_of, resolve
 from .._frames.values.names import Names
 from .._frames.values.scope import Scope
 from .._spec.formula import Formula
 from .._spec.options import COLUMNS, Options
+from .._spec.terms import expand
 from .formulas import formula_over, spelled, typed_formula
 from .handed import Handed
+from .names import levels_of
 from .rows import aligned, flattened, groups_alike, in_sample, matched
 
 
@@ -37,7 +40,7 @@ def prepared(
     """The ways to call it, of which the first to give the model's numbers is right."""
     variables = ChainMap(dict(handed.variables), dict(variables))
     for frame, is_matched in _frames(handed, data, variables):
-        formula, frame = formula_over(handed, frame)
+        formula, frame, first = formula_over(handed, frame)
         columns = _Columns(handed, frame)
         own = tuple(columns.name(each, "cluster") for each in handed.clusters)
         given = {name: getattr(options, name, cluster) for name in COLUMNS}
@@ -52,7 +55,7 @@ def prepared(
             )
         frame = columns.frame(formula, variables)
         is_whole = data is not None or handed.matrices is None or handed.source is not None
-        effect = _effect(options.effect, formula)
+        effect = _effect(options.effect, formula) or _default_effect(handed, formula, first)
         call = Call(formula, frame, ways, replace(options, **named, effect=effect), variables)
         notes = _dropped(handed, frame)
         yield Prepared(replace(call, notes=notes, sees_all=is_whole), own, is_matched)
@@ -142,6 +145,26 @@ def _effect(effect: Any, formula: Formula) -> Any:
         if effect and spelled(x) == spelled(effect)
     )
     return next(own, effect)
+
+
+def _default_effect(
+    handed: Handed, formula: Formula, first: tuple[str, ...]
+) -> tuple[str, ...] | None:
+    """None for the formula's own first term. Of its columns, the model may have dropped some."""
+    if not first:
+        raise OptionError(
+            "The model has no coefficient for its first term, which its fixed effects absorb. Its "
+            f"coefficients are {listed(list(handed.estimates.coefficients.index), 12)}. Name one "
+            "as `effect`.",
+            "effect",
+        )
+    factors = {each.expression for each in expand([formula.treatment])[0]}
+    if any(levels_of(name).keys() == factors for name in handed.estimates.collinear):
+        names = handed.estimates.coefficients.index
+        own = (name for name in names if levels_of(name).keys() == factors)
+        # Inside i(), pyfixest gives true and false a column each, and we give them one.
+        first = tuple(re.sub(r"(::.*:.*)::(?:True|False)$", r"\1", name) for name in own)
+    return first if len(first) > 1 else None
 
 
 class _Columns:

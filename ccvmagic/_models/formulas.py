@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -55,16 +56,23 @@ def lacks_intercept(handed: Handed) -> bool:
     return not (handed.matrices.factors or (np.ptp(own, axis=0) == 0).any())
 
 
-def formula_over(handed: Handed, frame: pd.DataFrame) -> tuple[Formula, pd.DataFrame]:
-    """Also gives the frame, with any columns that the formula takes from the design matrix."""
+class Written(NamedTuple):
+    formula: Formula
+    frame: pd.DataFrame  # with any columns that the formula takes from the design matrix
+    first: tuple[str, ...]  # the terms that stand for the first one as typed; none if it is gone
+
+
+def formula_over(handed: Handed, frame: pd.DataFrame) -> Written:
     if handed.matrices is None or handed.frame is None:
-        return typed_formula(handed), frame
+        return Written(formula := typed_formula(handed), frame, (formula.treatment,))
     try:
         typed = typed_formula(handed) if handed.formula else None
     except ClusterSEError:
         typed = None
     writer = _Writer(handed.frame, frame)
-    return writer.formula(typed, handed.matrices), frame.assign(**writer.added)
+    formula = writer.formula(typed, handed.matrices)
+    first = (formula.treatment,) if writer.first is None else writer.first
+    return Written(formula, frame.assign(**writer.added), first)
 
 
 def quotable(name: str) -> str:
@@ -81,6 +89,7 @@ class _Writer:
     def __init__(self, own: pd.DataFrame, frame: pd.DataFrame) -> None:
         self._own, self._frame = own, frame
         self.added: dict[str, object] = {}
+        self.first: tuple[str, ...] | None = None  # unless the first term stays as it was typed
 
     def formula(self, typed: Formula | None, matrices: Matrices) -> Formula:
         if len(matrices.instrumented) > 1:
@@ -103,6 +112,9 @@ class _Writer:
                 typed.instruments,
             ]
             first, controls, instruments = map(self._terms, given, parts)
+            leading = expand([typed.treatment])[0]
+            if not is_iv and controls[:1] != (typed.treatment,):
+                self.first = self._terms((":".join(map(str, leading)),), parts[1])
             is_known = self._is_at_hand(variable(typed.outcome))
             outcome = typed.outcome if is_known else self._column(matrices.outcome)
         if not (regressors := (*first, *controls)):
@@ -144,7 +156,15 @@ class _Writer:
     def _is_at_hand(self, each: Variable) -> bool:
         names = {x.name for x in each.expression.tree.walk() if x.op in ("name", "column")}
         is_plain = each.column is not None or each.expression.calls <= _ROW_BY_ROW
-        return is_plain and all(x in self._frame or x in self.added for x in names - {"np"})
+        return is_plain and all(map(self._is_complete, names - {"np"}))
+
+    def _is_complete(self, name: str) -> bool:
+        """A model may have made a value of a missing one, as in I(x > 0)."""
+        return (
+            name in self.added
+            or name in self._frame
+            and bool(self._frame[name].notna().to_numpy().all())
+        )
 
     def _column(self, name: str) -> str:
         """The model's own values stand, unless the data has that column."""

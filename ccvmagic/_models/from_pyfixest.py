@@ -42,7 +42,9 @@ def _one(model: Any) -> Handed:
     column = model._sample_split_var
     return Handed(
         library="pyfixest",
-        estimates=Estimates(model.coef(), model._vcov, rows, _ERRORS.get(detail, detail)),
+        estimates=Estimates(
+            model.coef(), model._vcov, rows, _ERRORS.get(detail, detail), model._collin_vars or ()
+        ),
         formula=model._fml,
         frame=getattr(model, "_data", None),
         kept=kept,

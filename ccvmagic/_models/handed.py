@@ -21,6 +21,7 @@ class Estimates:
     covariance: Array
     nobs: int
     errors: str  # "iid", "robust", "cluster", or the library's own word for any other kind
+    collinear: Sequence[str] = ()  # the columns that it dropped
 
 
 @dataclass(frozen=True)

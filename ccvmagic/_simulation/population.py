@@ -90,6 +90,8 @@ class Population:
             raise OptionError("A population holds every row: convert the data to pandas.", "data")
         options = check_options({"treated": treated, "subset": subset})
         sample, *_ = read_samples(data, parsed, cluster, options, caller_variables())
+        if sample.about.second:
+            raise OptionError("A population has one clustering. Name one column.", "cluster")
         if (
             sample.about.controls
             or sample.about.absorbed

@@ -151,3 +151,18 @@ IV = "takeup_survey ~ 1 + [pre_takeup_rate ~ default + intensive]"
 def test_refusals(make, reason):
     with pytest.raises(ClusterSEError, match=reason):
         clusterse(make(), cluster=np.arange(len(FARMS)) // 30)
+
+
+def test_an_absorbed_first_term_is_not_replaced_by_the_next():
+    formula = "hrsemp ~ np.log1p(union) + grant + EntityEffects"
+    model = PanelOLS.from_formula(formula, PANEL, drop_absorbed=True).fit(**BY_FIRM)
+    with pytest.raises(ClusterSEError, match="first term.*'grant'.*`effect`"):
+        clusterse(model)
+    assert clusterse(model, effect="grant").estimate == pytest.approx(model.params["grant"])
+
+
+def test_a_first_term_that_is_known_only_by_its_columns():
+    formula = "takeup_survey ~ 1 + C(arm, levels=['none', 'info', 'both']) + age"
+    model = IV2SLS.from_formula(formula, FARMS).fit()
+    found = clusterse(model, cluster=FARMS.village)
+    np.testing.assert_allclose(found.tidy().estimate, model.params.filter(like="arm"))

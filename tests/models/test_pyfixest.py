@@ -16,7 +16,7 @@ from support.samples import has_note, make_crossed, make_event_study
 import ccvmagic
 from ccvmagic import ClusterSEError, clusterse
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*singleton", "ignore:.*dropped")
+pytestmark = pytest.mark.filterwarnings("ignore:.*singleton", "ignore:(?s).*dropped")
 FARMS, FIRMS = farms(), firms()
 BY_VILLAGE, BY_FIRM = {"CRV1": "village"}, {"CRV1": "fcode"}
 SIMPLE = "takeup_survey ~ intensive + age"
@@ -62,6 +62,22 @@ def test_an_event_study():
     np.testing.assert_allclose([each.model_std_error for each in found], model.se())
     weights = np.array([0, 0, 1, 1, 1]) / 3
     assert found.after.mean().model_std_error ** 2 == pytest.approx(weights @ model._vcov @ weights)
+
+
+def test_event_studies_in_which_the_model_dropped_columns():
+    rows = make_event_study()
+    rows = rows.assign(rel=(rows.year - 2003).where(rows.treat == 1, -1000), flag=rows.treat == 1)
+    for term in ("i(rel, ref=-1)", "i(year, flag, ref=2002)"):
+        found = clusterse(pf.feols(f"y ~ {term} | person + year", rows, vcov={"CRV1": "g"}))
+        assert_as_typed(found, "y ~ i(year, treat, ref=2002) | person + year", rows, cluster="g")
+        assert len(found.before) == 2
+
+
+@pytest.mark.parametrize("term", ["{age ** 2}", "said"])
+def test_names_that_the_model_spells_in_its_own_way(term):
+    rows = FARMS.assign(said=np.array(["a:b", "don't", "c[1]"])[FARMS.index % 3])
+    model = pf.feols(f"takeup_survey ~ {term}", rows, vcov=BY_VILLAGE)
+    np.testing.assert_allclose(clusterse(model).tidy().estimate.unique(), model.coef()[1:])
 
 
 @pytest.mark.parametrize("kept", ["itself", "lean", "shuffled", "engine"])

@@ -192,3 +192,9 @@ def test_a_frame_that_was_changed_in_place():
 def test_refusals(make, reason):
     with pytest.raises(ClusterSEError, match=reason):
         clusterse(make(), cluster="village")
+
+
+def test_a_comparison_with_a_missing_value_is_the_models():
+    model = smf.ols("takeup_survey ~ I(age > 50) + intensive", FARMS).fit()
+    found = clusterse(model, cluster="village")
+    assert (found.nobs, found.estimate) == (1410, pytest.approx(model.params.iloc[1]))

@@ -96,3 +96,8 @@ def test_ols_variance_term_by_term():
 def test_refusals(build, reason):
     with pytest.raises(ClusterSEError, match=reason):
         build()
+
+
+def test_two_clusterings_are_refused(data):
+    with pytest.raises(ClusterSEError, match="one clustering"):
+        Population.from_sample("y ~ w", data, cluster="g + year")
