@@ -194,10 +194,14 @@ class _Columns:
                 option,
             )
         frame = self._frame.loc[:, ~self._frame.columns.duplicated(keep=False)]
-        names = sorted((x for x in frame if isinstance(x, str)), key=lambda x: x != values.name)
-        is_same = {"weights": _are_proportional, "split": _are_proportional}.get(
-            option, groups_alike
-        )
+        is_same = _are_proportional if option in ("weights", "split") else groups_alike
+        # A measurement that differs among all the clusters groups the rows alike, and is no id.
+        names = [x for x in frame if x != values.name and isinstance(x, str)]
+        if is_same is groups_alike:
+            names = [x for x in names if frame[x].dtype.kind != "f" or not (frame[x] % 1).any()]
+            regressors = self._handed.matrices.regressors if self._handed.matrices else ()
+            names.sort(key=lambda each: each in regressors)
+        names[:0] = [values.name] * (values.name in frame)
         if found := next((each for each in names if is_same(frame[each], values)), None):
             return found
         name = values.name if isinstance(values.name, str) else option

@@ -74,7 +74,14 @@ def _cause(view: View, reported: Reported) -> str:
     correction = "of the small-sample correction"
     correction += ", which here is CR2" * (advice.answer.ssc == "cr2")
     if method == "robust" and not reported.clusters:
-        return correction if reported.errors != "iid" else "it allows for heteroskedasticity"
+        if reported.errors == "iid":
+            return "it allows for heteroskedasticity"
+        is_robust = reported.errors == "robust" or reported.errors.startswith("HC")
+        return (
+            correction
+            if is_robust
+            else "of the design: it takes treatment to be assigned by observation"
+        )
     if not reported.clusters:
         return (
             f"of the design: it allows for what observations of one {' or one '.join(ours)} share"

@@ -132,6 +132,26 @@ def test_a_measurement_stands_in_and_is_never_offered(name):
         assert name not in str(suggested(result))
 
 
+@pytest.mark.parametrize("design", ["in part", "over time"])
+def test_a_measurement_counts_in_every_design(design):
+    rows, formula, _ = FOUND[design]
+    result = fit(rows.rename(columns={"cohort": "age"}), formula.replace("cohort", "age"))
+    assert result.advised.cluster == "g + age"
+
+
+@pytest.mark.parametrize("term", ["i(binned, ref=-1)", "i(binned, ever, ref=-1)", "law"])
+@pytest.mark.parametrize("seed", range(4))
+def test_event_time_is_no_group_across_the_clusters(term, seed):
+    random, rows = np.random.default_rng(seed), make_panel(50, 30, seed=seed)[["y", "g", "year"]]
+    start = np.where(np.arange(50) % 3, random.integers(5, 25, 50), np.nan)[rows.g]
+    rows = rows.assign(start=start, rel=rows.year - start, ever=np.isfinite(start) * 1)
+    rows = rows.assign(binned=rows.rel.clip(-9, 9).fillna(-1), law=rows.rel >= 0)
+    rows["y"] += np.sin(rows.rel.fillna(0))
+    if term != "law":  # text has no order, so only a copy of the dummies is known to restate them
+        rows["label"] = rows.binned.map("t{}".format)
+    assert fit(rows, f"y ~ {term} | g + year").recommended == "cluster"
+
+
 def test_an_id_is_preferred_to_a_measurement_that_does_as_well():
     classes = make_classes()
     classes["budget"] = RANDOM.normal(size=180)[classes.room]

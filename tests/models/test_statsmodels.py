@@ -198,3 +198,12 @@ def test_a_comparison_with_a_missing_value_is_the_models():
     model = smf.ols("takeup_survey ~ I(age > 50) + intensive", FARMS).fit()
     found = clusterse(model, cluster="village")
     assert (found.nobs, found.estimate) == (1410, pytest.approx(model.params.iloc[1]))
+
+
+def test_a_measurement_never_names_the_clusters():
+    columns = FULL[["intensive"]].assign(
+        mean_age=FULL.groupby("village").age.transform("mean"), one=1
+    )
+    model = clustered(sm.OLS(FULL.takeup_survey, columns), FULL.village.factorize()[0])
+    assert clusterse(model).advised.cluster == "cluster"
+    assert clusterse(model, FULL).advised.cluster == "village"

@@ -46,25 +46,15 @@ def above_clusters(x: Treatment, time: Coded | None, cluster: str) -> Iterator[F
 def across_clusters(x: Treatment, cluster: str, absorbed: Sequence[Partition]) -> Finding | None:
     """`absorbed` has the factors whose fixed effects are in the regression."""
     times, found = [each for each in x.columns if each.is_time], []
-    for column in x.columns:
-        # An id that occurs once in each cluster is that of a panel's owners, however few.
-        is_owner = column.is_named_as_id and not column.cells.pairs
-        if len(column.levels) < (_FEWEST_ABOVE if is_owner else _FEWEST_ACROSS) or column.is_own:
-            continue
-        if not x.has_company(column.cells.size, column.groups.size):
-            continue
+    for column in (each for each in x.columns if _may_cross(x, each)):
         shared, time = _across(x, column, None), None
-        if shared.is_sign() and (
-            not (shared.is_whole or column.may_be_id)
-            or any(each.lies_within(column.groups) for each in absorbed)
-            or _is_smooth(x, column)
-        ):
+        is_absorbed = shared.is_sign() and any(each.lies_within(column.groups) for each in absorbed)
+        if is_absorbed or shared.is_sign() and _is_smooth(x, column):
             shared = Sharing()
-        if not shared.is_whole and column.may_be_id and not column.is_time:
+        if not shared.is_whole and not column.is_time:
             time = next((each for each in times if _has_one_history(x, column, each)), None)
-        if (time or shared.is_sign()) and not (
-            column.cells.size == x.clusters.size and _is_relabelling(x, column)
-        ):
+        holds_clusters = column.cells.size == x.clusters.size
+        if (time or shared.is_sign()) and not (holds_clusters and _is_relabelling(x, column)):
             found.append((column, shared, time))
     if not found:
         return None
@@ -84,6 +74,14 @@ def across_clusters(x: Treatment, cluster: str, absorbed: Sequence[Partition]) -
     return Finding(
         "across", column.name, evidence, size, time.name if time else "", fixes, column.may_be_id
     )
+
+
+def _may_cross(x: Treatment, column: Coded) -> bool:
+    # An id that occurs once in each cluster is that of a panel's owners, however few.
+    is_owner = column.is_named_as_id and not column.cells.pairs
+    if column.is_own or len(column.levels) < (_FEWEST_ABOVE if is_owner else _FEWEST_ACROSS):
+        return False
+    return x.has_company(column.cells.size, column.groups.size)
 
 
 def _precedence(column: Coded, shared: Sharing, time: Coded | None) -> tuple[float, ...]:
@@ -118,14 +116,16 @@ def _has_one_history(x: Treatment, column: Coded, time: Coded) -> bool:
         return False
     if (found := _across(x, column, time)).is_sign():
         return found.is_whole and not _is_smooth_in_each_period(x, column, time, cells)
+    if not column.may_be_id:
+        return False
     owners = column.groups
     return x.has_histories(owners, time, cells, SINGLED_OUT) and x.persists(owners, time, cells)
 
 
 def _is_smooth(x: Treatment, column: Coded) -> bool:
     """Whether the treatment is a step or a curve in the column, as with a cut-off on age."""
-    if not column.is_ordered:
-        return False
+    if not column.is_ordered:  # it may still be another name for the dummies
+        return x.is_summary and len(column.levels) <= x.levels.size and x.is_fixed_by(column.groups)
     rows, values = column.cells.example, column.cells.means(x.values)
     groups = Partition(column.groups.codes[rows])
     noise = (groups.centred(values) ** 2).sum() / (len(rows) - groups.size)
@@ -135,7 +135,7 @@ def _is_smooth(x: Treatment, column: Coded) -> bool:
     gaps = np.diff(groups.means(values)[order]) ** 2 / 2
     # Their own share, less that which neighbouring values have too.
     own = (gaps.mean() - (noise / groups.counts[order]).mean()) / values.var()
-    return _is_step(gaps) or own * _between_cells(x, column.cells) <= LEAST_SHARE
+    return _is_step(x, gaps) or own * _between_cells(x, column.cells) <= LEAST_SHARE
 
 
 def _is_smooth_in_each_period(x: Treatment, column: Coded, time: Coded, cells: Partition) -> bool:
@@ -147,9 +147,9 @@ def _is_smooth_in_each_period(x: Treatment, column: Coded, time: Coded, cells: P
     return found.share > 1 - LEAST_SHARE
 
 
-def _is_step(gaps: Array) -> bool:
-    """Up, or up and down again."""
-    return bool((gaps > ROUNDING).sum() <= 2)
+def _is_step(x: Treatment, gaps: Array) -> bool:
+    """Up, or up and down again. Or through each of many dummies, as event time goes."""
+    return bool((gaps > ROUNDING).sum() <= (x.levels.size if x.is_summary else 2))
 
 
 def _is_relabelling(x: Treatment, column: Coded) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.fit.problem import Problem
-from ..._core.rows.interface import Block, Product, Value
+from ..._core.rows.interface import Block, Column, Combination, Product, Value
 from ..._frames.sample import Source
 from .columns import Coded
 from .partition import Partition
@@ -26,6 +26,7 @@ class Glimpse:
     units: Partition  # those that the user named, or else the clusters
     assigned: dict[str, Array]
     products: list[str]  # those of them that are interactions
+    summaries: list[str]  # those that stand for many dummies, with an arbitrary score for each
     columns: list[Coded]
     rate: float  # the chance that a given other row of a sampled row's cluster is here too
 
@@ -62,5 +63,11 @@ def take_glimpse(source: Source, problem: Problem, sizes: Array, spread: Array) 
             continue
     rate = float(np.maximum(rates, least)[codes.astype(np.intp)].mean())
     products = [name for name, each in every.items() if isinstance(each, Product)]
+    summaries = [name for name, each in every.items() if _is_summary(each)]
     by_name = dict(zip(every, assigned, strict=True))
-    return Glimpse(partition, Partition.of(of_units), by_name, products, coded, rate)
+    return Glimpse(partition, Partition.of(of_units), by_name, products, summaries, coded, rate)
+
+
+def _is_summary(column: Column) -> bool:
+    parts = column.factors if isinstance(column, Product) else [column]
+    return any(isinstance(each, Combination) for each in parts)

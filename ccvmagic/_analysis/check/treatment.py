@@ -34,6 +34,7 @@ class Treatment:
     def __init__(self, glimpse: Glimpse, name: str, raw: Array, columns: Sequence[Coded]) -> None:
         self.name, self.clusters, self.rate = name, glimpse.clusters, glimpse.rate
         self.is_product, self.rows = name in glimpse.products, len(raw)
+        self.is_summary = name in glimpse.summaries
         _, codes, counts = np.unique(raw, return_inverse=True, return_counts=True)
         self.levels, ranks = Partition(codes), (counts.cumsum() - counts / 2)[codes]
         self.values = (ranks - ranks.mean()) / ranks.std()
