@@ -65,6 +65,7 @@ class Fitter:
         # Without and with the clusters' effects, for each outcome.
         self.fitted: dict[bool, list[Fitted]] = {}
         self.refusals: dict[bool, Refusal] = {}
+        self._shared_noise: list[Array] = []
         self.spans_clusters = False  # whether the controls hold the clusters' effects anyway
 
     def fit_all(self, *, both: bool) -> None:
@@ -133,6 +134,7 @@ class Fitter:
             splitfree=not (fixed and problem.plain),
             whole_clusters=whole_clusters,
             kept=kept,
+            shared_noise=None if problem.controls or problem.instruments else self._shared_noise,
             is_left=self.left.is_left if self.left else None,
             keep_rows=options.resample == "rows" and options.reps > 0 and not self.no_bootstrap,
         )

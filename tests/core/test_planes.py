@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from support.planes import dummies, plane_ccv
-from support.samples import fit, has_note, make_arms, make_event_study
+from support.samples import fit, has_note, make_arms, make_event_study, make_sample
 
 ROWS, ROOMS = make_arms(), make_arms(by="room", classes=60, size=3, clusters=12)
 SHARES = {"q": 0.7, "p": 0.4}
@@ -143,3 +143,15 @@ def test_powers_of_a_calendar_year_keep_their_own_coefficients():
             [centred[theirs].estimate, centred[theirs].se["cluster"]],
             rtol=1e-5,
         )
+
+
+@pytest.mark.parametrize("treatment", ["w", "I(w * x)"])
+@pytest.mark.parametrize("seed", range(3))
+def test_sharing_the_planes_between_the_estimators_changes_no_number(treatment, seed):
+    """A control that is constant is dropped, and keeps the estimators from sharing."""
+    rows = make_sample(30, size=12, seed=seed, one_arm=3).assign(one=1.0)
+    rows["weight"] = np.random.default_rng(seed).lognormal(size=len(rows))
+    options = {"weights": "weight", "q": 0.6, "p": 0.5, "reps": 0, "assigned_to": "rows"}
+    shared, apart = (fit(rows, f"y + x2 ~ {treatment}{x} | g", **options) for x in ("", " + one"))
+    for one, other in zip(shared, apart, strict=True):
+        np.testing.assert_allclose(one.se, other.se, rtol=1e-9)

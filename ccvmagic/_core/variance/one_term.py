@@ -162,7 +162,7 @@ class _Summed:
         if units := self.by_unit:
             of_units = self._products(units.weight, units.w, units.ww, units.u, units.wu)
         columns = Columns((), regression.basis_and_residuals(fitted, cells), 1)
-        return plane_ccvs(problem, regression, columns, of_clusters, of_units, kappa, plan.kept)[0]
+        return plane_ccvs(problem, regression, columns, of_clusters, of_units, kappa, plan)[0]
 
     def robust_weight(self) -> float:
         weight = self.clusters[0]["weight"]

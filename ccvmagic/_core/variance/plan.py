@@ -22,6 +22,9 @@ class Plan:
     kept: float  # the share of the noise that the controls leave in the residuals
     is_left: Column | None  # 0 for a singleton, which then counts in no cluster's size
     keep_rows: bool
+    # With no controls, each cluster has the same plane with and without the clusters' effects. The
+    # first estimator then leaves its sums here for the second.
+    shared_noise: list[Array] | None = None
 
     def without_singletons(self, rows: Rows) -> Rows:
         if (is_left := self.is_left) is None:
@@ -36,7 +39,7 @@ def plane_ccvs(
     of_clusters: Array,
     of_units: Array | None,
     kappa: Array,
-    kept: float,
+    plan: Plan,
 ) -> tuple[list[SplitFreeCCV], list[Slopes]]:
     """For each outcome, given Σ ω P [P, Û]' by cluster, and by unit where units keep their arm."""
     units, size = problem.units, problem.clusters.size
@@ -47,7 +50,8 @@ def plane_ccvs(
             of_units, units.cell % size, Planes(of_clusters, columns.n_assigned)
         )
     else:
-        slopes = slopes_by_row(problem, columns, Planes(of_clusters, columns.n_assigned))
+        planes = Planes(of_clusters, columns.n_assigned)
+        slopes = slopes_by_row(problem, columns, planes, plan.shared_noise)
     assigned = [problem.assigned[each] for each in regression.assigned]
     usual = usual_spread(of_clusters, assigned, regression.influence)
-    return [splitfree_ccv(each, usual, kappa, kept) for each in slopes], slopes
+    return [splitfree_ccv(each, usual, kappa, plan.kept) for each in slopes], slopes

@@ -87,7 +87,9 @@ class Planes:
         )
 
 
-def slopes_by_row(problem: Problem, columns: Columns, planes: Planes) -> list[Slopes]:
+def slopes_by_row(
+    problem: Problem, columns: Columns, planes: Planes, shared: list[Array] | None
+) -> list[Slopes]:
     """CR2 with rows as units: each squared score is divided by 1 less the row's leverage."""
     clusters, (_, width, outcomes) = problem.clusters, planes.levels.shape
 
@@ -107,8 +109,10 @@ def slopes_by_row(problem: Problem, columns: Columns, planes: Planes) -> list[Sl
         squares = [(u - fit) ** 2 * share for u, fit in zip(residuals, fits, strict=True)]
         return [*squares, alone], values
 
-    found = grams(problem.rows, clusters, terms, outcomes + 1, width)
-    found *= (scale[:, :, None] * scale[:, None])[:, None]
+    if not (known := [] if shared is None else shared):
+        found = grams(problem.rows, clusters, terms, outcomes + 1, width)
+        known.append(found * (scale[:, :, None] * scale[:, None])[:, None])
+    found = known[-1]
     return [planes.slopes(each, found[:, each], found[:, -1, 0, 0]) for each in range(outcomes)]
 
 

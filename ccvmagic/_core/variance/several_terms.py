@@ -152,7 +152,7 @@ class _Planes:
             of_clusters, of_units = by_cluster(products, self._steady.cell % size, size), products
         kappa = squared_sizes / of_clusters[:, 0, 0].sum() ** 2
         ccvs, slopes = plane_ccvs(
-            problem, regression, self._columns, of_clusters, of_units, kappa, self._plan.kept
+            problem, regression, self._columns, of_clusters, of_units, kappa, self._plan
         )
         return ccvs, [
             np.where(x.bears[:, None], x.slopes @ regression.effects.T, np.nan) for x in slopes
