@@ -163,7 +163,8 @@ class Analysis:
 
     def batches(self, fixed_effects: bool, q: float) -> Iterator[Array]:
         model, reps, seed = self.fit(fixed_effects).model, self.options.reps, self.options.seed
-        assert (paper := model.paper) is not None
+        paper = model.paper
+        assert paper is not None
         regression = model.regression.of_outcome(paper.outcome)
         with one_blas_thread():
             for batch in bootstrap(

@@ -39,9 +39,11 @@ def matched(handed: Handed, data: pd.DataFrame, used: Sequence[str]) -> tuple[pd
 
     `used` has the names of those of the model's columns that are in its regression.
     """
-    assert (own := handed.frame) is not None
+    own = handed.frame
+    assert own is not None
     flat, guesses = flattened(data), list(_guesses(handed, data))
-    shared = [name for name in _single(own) if name in _single(flat)]
+    in_data = _single(flat)
+    shared = [name for name in _single(own) if name in in_data]
     used = [name for name in shared if name in used]
     # A design matrix may hold labels as codes of its own, which cannot be looked up.
     coded = own.select_dtypes("category").columns if handed.matrices else ()
@@ -121,7 +123,8 @@ def _by_values(own: pd.DataFrame, data: pd.DataFrame) -> Array | None:
 
 def _agree(handed: Handed, found: pd.DataFrame, used: Sequence[str]) -> bool:
     """In every column that both have, and in the outcome, which the data may hold in pieces."""
-    assert (own := handed.frame) is not None
+    own = handed.frame
+    assert own is not None
     if handed.matrices is None or handed.matrices.outcome in used:
         return bool(used) and all(_is_same(own[name], found[name]) for name in used)
     outcome = own[handed.matrices.outcome]

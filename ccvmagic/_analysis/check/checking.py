@@ -63,11 +63,12 @@ def _find(glimpse: Glimpse, about: Description, outcome: Container[str]) -> Find
     across = coarsest(
         filter(None, (across_clusters(x, about.cluster, absorbed) for x in treatments))
     )
-    found = [level, None if level and level.kind == "above" else across]
+    if level and level.kind == "above":
+        across = None
     if glimpse.rate < 1:
         sampled = " This was seen in a sample of the rows."
-        found = [each and replace(each, evidence=each.evidence + sampled) for each in found]
-    return Findings(found[0], found[1])
+        level, across = (x and replace(x, evidence=x.evidence + sampled) for x in (level, across))
+    return Findings(level, across)
 
 
 def _levels(x: Treatment, cluster: str) -> Iterator[Finding]:
@@ -88,7 +89,8 @@ def _unit(name: str, glimpse: Glimpse, about: Description, variables: Variables)
         return about.cluster_spelling
     column = next(each for each in glimpse.columns if each.name == name)
     codes = column.codes[column.cells.example]
-    recurring = (np.bincount(codes[codes >= 0]) > 1)[codes[codes >= 0]].mean()
+    codes = codes[codes >= 0]
+    recurring = (np.bincount(codes) > 1)[codes].mean()
     is_accepted = recurring >= 0.5 or not recurring
     if not recurring and glimpse.rate < 1:
         way = clustering_by(variables, name)
