@@ -20,7 +20,7 @@ from ccvmagic._simulation.summary import performance
 from ccvmagic._simulation.trial import ESTIMATORS, ROWS, trial
 from ccvmagic._spec.options import Options
 
-CONVENTIONS = ("none", "cr2")
+CORRECTIONS = ("none", "cr2")
 METHODS = ROWS[:-1]
 SETTINGS = ["clusters", "q", "sizes", "outcome"]
 SAMPLES_PER_POPULATION = 20
@@ -49,12 +49,12 @@ def cell(number: int, settings: tuple[Any, ...], sizes: np.ndarray, samples: int
     for sample in range(samples):
         if sample % SAMPLES_PER_POPULATION == 0:
             drawn = population(sizes, outcome, random)
-        records.append(trial(drawn, scheme, options, CONVENTIONS, sample))
+        records.append(trial(drawn, scheme, options, CORRECTIONS, sample))
         records[-1][..., 1] -= drawn.effect
 
     rows = []
     for (i, ssc), (j, estimator) in itertools.product(
-        enumerate(CONVENTIONS), enumerate(ESTIMATORS)
+        enumerate(CORRECTIONS), enumerate(ESTIMATORS)
     ):
         runs = np.array(records)[:, i, j]
         ideal = 2 * 1.959964 * np.nanstd(np.sqrt(runs[:, 0, 0]) * runs[:, 0, 1])
@@ -95,7 +95,7 @@ def run(samples: int, only: set[tuple[Any, ...]] | None = None) -> pd.DataFrame:
 def report(grid: pd.DataFrame) -> None:
     print("| estimator | method | ssc | coverage | cells under 0.93 | over 0.98 | median width |")
     print("|---|---|---|---|--:|--:|--:|")
-    for estimator, method, ssc in itertools.product(ESTIMATORS, METHODS, CONVENTIONS):
+    for estimator, method, ssc in itertools.product(ESTIMATORS, METHODS, CORRECTIONS):
         part = grid.query("estimator == @estimator and ssc == @ssc")
         if (coverage := part[method].dropna()).size:
             print(

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from ._errors import ClusterSEError
 
 if TYPE_CHECKING:
-    from ._analysis.advice import Advised
+    from ._analysis.advice.choosing import Advised
     from ._analysis.hypotheses import JointTest
     from ._api import clusterse
     from ._compare import compare, table
@@ -47,7 +47,7 @@ __all__ = [
 # Each name is imported on first use, so that loading the extension is quick.
 _HOMES = {
     "clusterse": "._api",
-    "Advised": "._analysis.advice",
+    "Advised": "._analysis.advice.choosing",
     "placebo": "._placebo.placebo",
     "Placebo": "._placebo.summary",
     "Result": "._result",

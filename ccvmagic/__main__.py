@@ -49,7 +49,7 @@ def _tables(samples: int, seed: int) -> int:
 def _main() -> int:
     parser = argparse.ArgumentParser(prog="python -m ccvmagic")
     commands = parser.add_subparsers(dest="command", required=True)
-    commands.add_parser("demo", help="print the four standard errors for a Census extract")
+    commands.add_parser("demo", help="print the standard errors for a Census extract")
     tables = commands.add_parser("tables", help="reproduce the paper's Tables 2 and 3")
     tables.add_argument("--samples", type=int, default=2000, help="samples a design (2000)")
     tables.add_argument("--seed", type=int, default=0)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ._analysis.analysis import Analysis
-from ._analysis.call import Call, variable_name
+from ._analysis.fitting.call import Call, variable_name
 from ._analysis.table import TableView
 from ._analysis.view import View
 from ._errors import ClusterSEError, OptionError
@@ -18,8 +18,9 @@ from ._models.fitting import refit, specifications
 from ._models.libraries import handed_over, is_model
 from ._result import Result
 from ._results import Results
+from ._spec.checking import check_options
 from ._spec.formula import parse_formula
-from ._spec.options import Options, check_options
+from ._spec.options import Options
 from ._specifications import Specifications
 
 
@@ -47,10 +48,13 @@ def clusterse(
     progress: bool = True,
     **aliases: Any,
 ) -> Any:
-    """Estimate a treatment effect with robust, cluster, CCV and TSCB standard errors.
+    """Estimate a treatment effect, and say which standard error to report for it.
+
+    The candidates are the robust and clustered ones, the causal cluster variance (CCV) and the
+    two-stage cluster bootstrap (TSCB).
 
     >>> fit = clusterse("lweekinc ~ college", census, cluster="state", q=0.5)
-    >>> fit.se
+    >>> fit.advised.std_error
 
     One coefficient gives a `Result`. Several outcomes or several effects give `Results`, a table.
 
@@ -82,28 +86,30 @@ def clusterse(
     population_clusters
         In place of q: the number of clusters in the population.
     p
-        The share of each sampled cluster's units that are in the sample; 1 if left out.
-        ``pk`` is another name for it.
+        The sampling rate within clusters: the share of each sampled cluster's members that are in
+        the sample. It is 1 if left out. ``pk`` is another name for it.
     reps
-        The number of TSCB draws; 0 leaves TSCB out.
+        The number of bootstrap draws. 0 leaves TSCB out.
     splits
-        The number of random sample splits for the OLS CCV.
+        The number of random sample splits in the paper's CCV for OLS.
     split
         A 0/1 column to use as the only split.
     resample
-        "moments" draws TSCB from cell moments; "rows" resamples the rows, slowly.
+        What the bootstrap draws from: "moments" of each cluster's treated and control groups, or
+        the "rows" themselves, which is slow.
     seed
         An integer or a numpy Generator.
     level
         The confidence level.
     treated, control
-        The two arms to compare. Labels such as 0/1, true/false or yes/no need neither. With
-        `control` alone, every other arm is compared with it.
+        The two groups to compare. Labels such as 0/1, true/false or yes/no need neither. With
+        `control` alone, every other group is compared with it.
     subset
         A condition such as ``"exper > 10"``, or in memory a boolean mask.
     ssc
         The small-sample correction: "none", as in the paper, "stata" or "cr2". If it is left out,
-        it is "none" for a formula and "stata" for a fitted model.
+        it is "none" for a formula and "stata" for a fitted model. The recommended standard error
+        gets CR2 whenever it needs it.
     progress
         Whether slow steps show a progress bar.
 
@@ -112,25 +118,7 @@ def clusterse(
     ClusterSEError
         For any formula, option or data that cannot be used. It names the cause and the fix.
     """
-    given = {
-        "assigned_to": assigned_to,
-        "weights": weights,
-        "effect": effect,
-        "control": control,
-        "q": q,
-        "population_clusters": population_clusters,
-        "p": p,
-        "reps": reps,
-        "splits": splits,
-        "split": split,
-        "resample": resample,
-        "seed": seed,
-        "level": level,
-        "treated": treated,
-        "subset": subset,
-        "ssc": ssc,
-        "progress": progress,
-    }
+    given = {name: value for name, value in locals().items() if hasattr(Options, name)}
     try:
         stated = {"p": ""} if p is not None or aliases.get("pk") is not None else {}
         if is_model(formula):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from typing import IO, TYPE_CHECKING, Any, Generic, NoReturn, TypeVar
 
-from ._analysis.advice import advise
+from ._analysis.advice.choosing import advise
 from ._analysis.table import TableView
 from ._analysis.view import View
 from ._errors import ClusterSEError, listed, shown, suggestion
@@ -41,16 +41,17 @@ class Base(Generic[Viewed]):
 
     @property
     def p(self) -> float:
-        """The share of each sampled cluster's units that are in the sample."""
+        """The sampling rate within clusters: the share of a cluster's members in the sample."""
         return self._view.cell.p
 
     @property
     def level(self) -> float:
+        """The confidence level."""
         return self._view.cell.level
 
     @property
     def ssc(self) -> str:
-        """The small-sample convention."""
+        """The small-sample correction of the rows of `se`. The recommended one may differ."""
         return self._view.cell.ssc
 
     @property
@@ -59,7 +60,7 @@ class Base(Generic[Viewed]):
 
     @property
     def assigned_to(self) -> str | None:
-        """The level of assignment, as it was given."""
+        """The unit of assignment, as it was given."""
         return self._view.cell.analysis.about.assigned_to
 
     def at(
@@ -79,7 +80,7 @@ class Base(Generic[Viewed]):
         return type(self)(self._view.at(fixed_effects, level=level, ssc=ssc, **shares))
 
     def panel(self) -> VBox:
-        """The interactive panel. Its `result` follows the controls."""
+        """The interactive widget. Its `result` follows the controls."""
         from ._notebook.panel import Panel
 
         return Panel(self._view, type(self))
@@ -138,4 +139,4 @@ class Base(Generic[Viewed]):
 
     @property
     def __maketables_stat_labels__(self) -> dict[str, str]:
-        return {"n_clusters": "Clusters", "ssc": "Small-sample convention"}
+        return {"n_clusters": "Clusters", "ssc": "Small-sample correction"}

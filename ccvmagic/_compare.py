@@ -7,7 +7,7 @@ from typing import Any
 
 from ._analysis.table import TableView
 from ._errors import ClusterSEError
-from ._report.comparison import Comparison
+from ._report.table.comparison import Comparison
 from ._report.table.manuscript import Manuscript
 from ._result import Result
 from ._results import Results

@@ -11,19 +11,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ._analysis import notes
-from ._analysis.advice import Advised, advise
+from ._analysis.advice import notes
+from ._analysis.advice.choosing import Advised, advise
+from ._analysis.advice.strength import first_stage_f
 from ._analysis.spec_line import formula_of, spec_line
-from ._analysis.strength import first_stage_f
 from ._analysis.view import View
 from ._base import Base
 from ._core.arrays import Array
 from ._errors import ClusterSEError, shown
 from ._progress import progress_bar
-from ._report import answer, words
-from ._report.comparison import Comparison
+from ._report import citing, words
 from ._report.html import result_html
-from ._report.text import result_text
+from ._report.table.comparison import Comparison
+from ._report.text import Text, result_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,12 +47,12 @@ class Result(Base[View]):
 
     @property
     def nobs(self) -> int:
-        """The number of rows that were used."""
+        """The number of observations that were used."""
         return self._view.analysis.design.rows
 
     @property
     def n_clusters(self) -> int:
-        """With two-way clustering, those of the first way."""
+        """With two-way clustering, the number in the first clustering."""
         return self._view.analysis.design.clusters
 
     @property
@@ -80,12 +80,12 @@ class Result(Base[View]):
 
     @property
     def draws(self) -> Array:
-        """The TSCB estimates."""
+        """The estimate in each draw of the bootstrap (TSCB)."""
         return self._view.draws.copy()
 
     @property
     def clusters(self) -> pd.DataFrame:
-        """Each cluster's size, treated share (or mean dose) and effect."""
+        """Each cluster's size, share treated (or mean treatment) and treatment effect."""
         analysis = self._view.analysis
         columns = {
             "size": analysis.design.sizes,
@@ -100,27 +100,27 @@ class Result(Base[View]):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was dropped, assumed or doubtful."""
+        """What was dropped or assumed, and every doubt about any method, the warnings included."""
         return notes.notes(self._view)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Those of the notes that cast doubt on a standard error."""
+        """The doubts about the recommended answer."""
         return notes.warnings(self._view)
 
     @property
     def advice(self) -> str:
         """Which standard error to report, and why."""
-        return advise(self._view).text
+        return advise(self._view).text()
 
     @property
     def recommended(self) -> str:
-        """The name, in `se`, of the standard error that the advice is to report."""
+        """The name, in `se`, of the standard error to report."""
         return advise(self._view).method
 
     @property
     def advised(self) -> Advised:
-        """The one answer to report, with the advised convention applied."""
+        """The standard error and interval to report, with the recommended correction."""
         return advise(self._view).answer
 
     @property
@@ -130,13 +130,17 @@ class Result(Base[View]):
 
     @property
     def first_stage_f(self) -> float | None:
-        """With instruments, the first stage's effective F, on the advised variance."""
+        """With instruments, the first stage's effective F, by the recommended method."""
         return first_stage_f(self._view)
 
     @property
     def methods_sentence(self) -> str:
-        """The advised standard error as a methods section would describe it, with the citation."""
-        return answer.methods_sentence(self._view)
+        """The recommended standard error, as the methods section of a paper would describe it."""
+        return citing.methods_sentence(self._view)
+
+    def summary(self) -> str:
+        """The full output as text: every method and every note. Show it, or print it."""
+        return Text(result_text(self._view, in_full=True))
 
     def tidy(self) -> pd.DataFrame:
         """The estimate, standard error, test and interval, a row for each method."""
@@ -169,8 +173,11 @@ class Result(Base[View]):
         return self._view.breakeven(self._method(method), float(null))
 
     def plot(self) -> Figure:
-        """The standard errors against q, the TSCB draws, and the clusters' effects."""
-        from ._report.figure import result_figure
+        """Three charts: the standard errors against q, the intervals, and the clusters' effects.
+
+        Where q changes nothing, they are the interval and two of what each cluster contributes.
+        """
+        from ._report.charts.figure import result_figure
 
         return result_figure(self._view)
 

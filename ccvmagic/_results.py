@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ._analysis import notes
-from ._analysis.advice import advise, table_advice
+from ._analysis.advice import notes
+from ._analysis.advice.choosing import advise, table_advice
+from ._analysis.advice.remarks import background, remarks
 from ._analysis.hypotheses import JointTest, joint_test
 from ._analysis.keys import cells_at, weights_of
 from ._analysis.spec_line import table_spec_line
@@ -18,9 +19,10 @@ from ._analysis.table import TableView, outcome_of
 from ._analysis.view import View
 from ._base import Base
 from ._errors import ClusterSEError, counted, listed, shown
-from ._report import answer
+from ._report import citing
 from ._report.table.manuscript import Manuscript
 from ._report.table.showing import table_html, table_text
+from ._report.text import Text
 from ._result import Result
 
 if TYPE_CHECKING:
@@ -90,18 +92,19 @@ class Results(Base[TableView]):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was dropped, assumed or doubtful."""
-        return (*notes.table_remarks(self._view), *self.warnings)
+        """What was dropped or assumed, and the warnings."""
+        every = notes.gathered(self._view, lambda x: (*remarks(x), *background(x, of_table=True)))
+        return (*every, *self.warnings)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Those of the notes that cast doubt on a standard error in the table."""
-        return notes.table_warnings(self._view)
+        """The doubts about any standard error in the table."""
+        return notes.gathered(self._view, notes.warnings)
 
     @property
     def advice(self) -> str:
         """Which standard errors to report, and why."""
-        return table_advice(self._view.cell)
+        return table_advice(self._view.trusted or self._view.cell).text(of_table=True)
 
     @property
     def recommended(self) -> str:
@@ -111,7 +114,7 @@ class Results(Base[TableView]):
     @property
     def methods_sentence(self) -> str:
         """The table's standard errors as a methods section would describe them."""
-        return answer.methods_sentence(self._view.trusted or self._view.cell)
+        return citing.methods_sentence(self._view.trusted or self._view.cell)
 
     @property
     def before(self) -> Results:
@@ -123,10 +126,14 @@ class Results(Base[TableView]):
         """In an event study, the periods after the reference period."""
         return self._side(1, "after")
 
+    def summary(self) -> str:
+        """The full output as text, with every note. Each cell's own has its other methods."""
+        return Text(table_text(self._view, in_full=True))
+
     def tidy(self) -> pd.DataFrame:
         """A row for each outcome and effect, with the recommended standard error and interval.
 
-        `p_holm` is the p-value with Holm's correction for all the rows. The band holds all the
+        `p_holm` is the p-value with Holm's correction for all the rows. The band covers all the
         effects on one outcome at once.
         """
         table = self._view
@@ -193,7 +200,7 @@ class Results(Base[TableView]):
 
     def plot(self) -> Figure:
         """Each effect with its interval and the simultaneous band; an event study's over time."""
-        from ._report.figure import table_figure
+        from ._report.charts.figure import table_figure
 
         return table_figure(self._view)
 

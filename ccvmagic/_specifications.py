@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from ._analysis.notes import table_remarks, table_warnings
 from ._analysis.table import TableView
 from ._compare import table
 from ._report import html
+from ._report.table.words import table_answer
 from ._report.text import printable, wrapped
-from ._report.versus import beside_the_models
+from ._report.versus import versus
 
 
 class Specifications(list[Any]):
@@ -44,10 +44,13 @@ class Specifications(list[Any]):
     def _remarks(self) -> list[str]:
         found: dict[str, list[str]] = {}
         for name, each in self._named():
-            for text in (
-                beside_the_models(each),
-                *(f"Warning: {x}" for x in table_warnings(each)),
-                *table_remarks(each),
-            ):
+            answer = table_answer(each)
+            usual = versus(each.views) * (len(each.views) == 1)
+            warnings = (f"Warning: {x}" for x in answer.warnings)
+            for text in (f"Why: {answer.why}", usual, *warnings, *answer.remarks):
                 found.setdefault(text, []).append(name)
-        return [f"{', '.join(names)}: {text}" for text, names in found.items() if text]
+        return [
+            f"For {', '.join(names)}: " * (len(names) < len(self)) + text
+            for text, names in found.items()
+            if text
+        ]

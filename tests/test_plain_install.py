@@ -21,5 +21,6 @@ def test_the_check_the_page_and_the_placebo():
     rows = make_panel().assign(day=lambda rows: np.datetime64("2020-01-01") + rows.year.to_numpy())
     result = fit(rows, "y ~ w + bs(x, df=4) * C(g > 9) | g + day", subset="day > '2020-01-01'")
     assert "`assigned_to = g`" in result.advice
-    assert 'type="range"' in result.to_html()
+    assert "identifying variation" in result.to_html()
+    assert 'type="range"' in fit(make_classes(), assigned_to="room").to_html()
     assert placebo("y ~ w | g + day", rows, cluster="g", draws=20).plot()._repr_png_()

@@ -136,7 +136,7 @@ def test_importing_and_fitting_load_no_display_library():
 
 def test_the_demo_prints_the_census_table():
     output = subprocess.check_output([sys.executable, "-m", "ccvmagic", "demo"], encoding="utf-8")
-    assert all(text in output for text in ("0.00817", "0.01254", "CCV", "TSCB", "0.01029"))
+    assert all(text in output for text in ("0.0082", "0.0125", "CCV", "TSCB", "0.0103"))
 
 
 @pytest.mark.parametrize("buffer", [io.StringIO, io.BytesIO])

@@ -19,17 +19,17 @@ from .._frames.description import Coefficient, Description, Effect
 from .._progress import progress_bar
 from .._spec.formula import Formula
 from .._spec.options import Options
-from .baseline import Baseline
 from .check.findings import Findings
-from .costs import bootstrap_cost
-from .design import Design, most_fragile
-from .refusals import Refusal
+from .fitting.baseline import Baseline
+from .fitting.costs import bootstrap_cost
+from .fitting.design import Design, most_fragile
+from .fitting.refusals import Refusal
 
 Kept = TypeVar("Kept")
 
 _KEPT_BOOTSTRAPS = _KEPT_MEMOS = 32
 
-SEVERAL_TERMS = "it was derived for one treatment, and this regression has several assigned terms"
+SEVERAL_TERMS = "it is for one treatment, and this regression has several treatment terms"
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Reported:
     library: str
     errors: str  # "iid", "robust", "cluster", or the library's own word for any other kind
     clusters: tuple[str, ...]
-    covariance: Array  # of the wanted coefficients
+    covariance: Array = field(default_factory=lambda: np.empty(0))  # of the wanted coefficients
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +132,7 @@ class Analysis:
         if fixed_effects in self.refusals:
             raise WordError(*self.refusals[fixed_effects])
         raise OptionError(
-            "With two-way clustering, absorbed effects or trends, only the formula's own "
+            "With two-way clustering, trends, or very many fixed effects, only the formula's own "
             "estimator is fitted. Write the other one's formula, "
             f"{'with' if fixed_effects else 'without'} `| {self.about.cluster}`."
         )
@@ -191,8 +191,8 @@ def remembered(
     store: dict[Hashable, Any], key: Hashable, compute: Callable[[], Kept], most: int
 ) -> Kept:
     """The store keeps the values that were used last. A panel's thread may use it meanwhile."""
-    found = store.pop(key, None)
-    store[key] = found = compute() if found is None else found
+    found = store.pop(key, store)
+    store[key] = found = compute() if found is store else found
     for old in list(store)[:-most]:
         store.pop(old, None)
     return found

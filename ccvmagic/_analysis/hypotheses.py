@@ -11,7 +11,7 @@ from .._core.arrays import Array
 from .._core.variance.joint import independent
 from .._errors import ClusterSEError, counted, listed, shown
 from .._spec.effects import CONSTANT, restrictions
-from .advice import advise
+from .advice.choosing import advise
 from .keys import term_weights, weights_of
 from .table import TableView
 
@@ -45,7 +45,7 @@ def joint_test(table: TableView, texts: Sequence[str] = (), method: str | None =
     if method is None:
         involved = [x for x in table.views if (weights @ np.abs(x.analysis.effect.weights)).any()]
         if names := [each.analysis.effect.name for each in involved if not advise(each).is_trusted]:
-            doubt = f"There is no test, since no standard error can be trusted for {listed(names)}."
+            doubt = f"There is no test, since no standard error is reliable for {listed(names)}."
         advice = advise(source := table.trusted or source)
         source, method = advice.source(source), advice.method
     clusters = source.fitted.setting.counts.clusters

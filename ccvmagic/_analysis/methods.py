@@ -2,52 +2,66 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .._frames.description import Description
 
 
 @dataclass(frozen=True)
 class Method:
-    """In its texts, {a} is the name of the clusters, and {b} that of the second clustering."""
+    """In its texts, {a} is the name of the clusters, and {b} that of the second grouping."""
 
     public: str  # its name in `se`
-    name: str  # in a sentence
     label: str  # in a table
+    meaning: str  # beside that label
     colour: str
-    meaning: str = ""
+    how: str = ""  # after "standard errors", if it is ever recommended
     follows_q: bool = False
-
-    def named(self, about: Description) -> Method:
-        """With the names filled in."""
-        names = {"a": about.cluster, "b": about.second.name if about.second else about.assigned_to}
-        texts = (each.format_map(names) for each in (self.public, self.name, self.label))
-        public, name, label = texts
-        meaning = self.meaning.format_map(names)
-        return Method(public, name, label, self.colour, meaning, self.follows_q)
 
 
 METHODS = {
-    "robust": Method("robust", "robust", "Robust", "#6b7280"),
-    "unit": Method("unit", "unit-clustered", "Unit", "#a07a00", "clustered by {b}"),
-    "cluster": Method("cluster", "cluster", "Cluster", "#c8500a"),
-    "first": Method("cluster[{a}]", "one-way", "By {a}", "#0b8a64", "one-way"),
-    "second": Method("cluster[{b}]", "one-way", "By {b}", "#a07a00", "one-way"),
+    "robust": Method(
+        "robust",
+        "Robust",
+        "not clustered",
+        "#6b7280",
+        "robust to heteroskedasticity and not clustered",
+    ),
+    "unit": Method("unit", "By {b}", "clustered by the unit of assignment", "#a07a00"),
+    "cluster": Method("cluster", "Cluster", "clustered by {a}", "#c8500a", "clustered by {a}"),
+    "first": Method("cluster[{a}]", "By {a}", "clustered one way", "#0b8a64"),
+    "second": Method("cluster[{b}]", "By {b}", "clustered one way", "#a07a00"),
     "twoway_max": Method(
         "twoway_max",
-        "largest one-way or two-way",
-        "Largest",
+        "Largest of three",
+        "clustered by {a}, by {b}, or by both",
         "#b0306a",
-        "of the two one-way errors and the two-way one",
+        "taken as the largest of those clustered by {a}, by {b}, and by both",
     ),
-    "ccv": Method("ccv", "CCV", "CCV", "#0a68b4", "causal cluster variance", True),
-    "tscb": Method("tscb", "TSCB", "TSCB", "#0b8a64", "two-stage cluster bootstrap", True),
+    "ccv": Method(
+        "ccv",
+        "CCV",
+        "causal cluster variance",
+        "#0a68b4",
+        "from the causal cluster variance (CCV)",
+        follows_q=True,
+    ),
+    "tscb": Method("tscb", "TSCB", "two-stage cluster bootstrap", "#0b8a64", follows_q=True),
     "ccv_splitfree": Method(
-        "ccv_splitfree", "split-free CCV", "Split-free CCV", "#9446b0", "", True
+        "ccv_splitfree",
+        "Split-free CCV",
+        "CCV without sample splitting",
+        "#9446b0",
+        "from the split-free causal cluster variance (CCV)",
+        follows_q=True,
     ),
 }
-_TWO_WAY = Method("cluster", "two-way", "Two-way", "#c8500a", "clustered by {a} and {b}")
+_TWO_WAY = Method("cluster", "Two-way", "clustered by {a} and {b}", "#c8500a")
 
 
-def method_of(about: Description, key: str) -> Method:
-    return (_TWO_WAY if key == "cluster" and about.is_two_way else METHODS[key]).named(about)
+def method_of(about: Description, key: str, second: str) -> Method:
+    """With the names filled in."""
+    method = _TWO_WAY if key == "cluster" and about.is_two_way else METHODS[key]
+    texts = method.public, method.label, method.meaning, method.how
+    public, label, meaning, how = (each.format(a=about.cluster, b=second) for each in texts)
+    return replace(method, public=public, label=label, meaning=meaning, how=how)

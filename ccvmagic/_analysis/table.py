@@ -16,7 +16,7 @@ from .._errors import ClusterSEError, listed
 from .._frames.description import Effect, Period
 from .._spec.formula import Formula
 from .._spec.scanner import column_name
-from .advice import Advised, advise
+from .advice.choosing import Advised, advise
 from .analysis import Analysis
 from .view import Family, View
 

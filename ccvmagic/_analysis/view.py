@@ -1,4 +1,4 @@
-"""An analysis at one setting of q, p, estimator and convention. Nothing here reads the rows."""
+"""An analysis at one setting of q, p, estimator and correction. Nothing here reads the rows."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from .._core.variance.joint import Wald, wald
 from .._core.variance.model import Model
 from .._core.variance.variances import Variances, variances
 from .._errors import OptionError
-from .._spec.options import check_options, check_value
+from .._spec.checking import check_options, check_value
 from .analysis import Analysis, Fitted, Reported
 from .methods import METHODS, Method, method_of
 
@@ -85,9 +85,11 @@ class View:
         changes |= {f"{name}_given": True for name in ("q", "p") if name in changes}
         view = replace(self, **changes, pending=False)
         if not view.has_cr2 and view.ssc == "cr2":
-            message = 'With this many rows and controls, give ssc = "cr2" in the call itself.'
+            message = (
+                'With this many observations and controls, give ssc = "cr2" in the call itself.'
+            )
             if view.fitted.cr2_too_costly:
-                message = 'Exact cr2 is too costly with these controls and effects: use "stata".'
+                message = 'CR2 is too costly with these fixed effects. Use ssc = "stata".'
             raise OptionError(message, "ssc")
         return view
 
@@ -148,7 +150,9 @@ class View:
         return float(np.sqrt(variance)) if variance >= 0 else np.nan
 
     def method(self, key: str) -> Method:
-        return method_of(self.analysis.about, key)
+        about, second = self.analysis.about, self.analysis.second.get(self.fixed_effects)
+        other = second.about.cluster if second and self.model.second else about.assigned_to
+        return method_of(about, key, other or "")
 
     @property
     def estimate(self) -> float:

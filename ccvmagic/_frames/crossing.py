@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.rows.interface import Block, Column, Groups, Rows, Value, sums
+from .._core.rows.interface import Block, Column, Groups, Rows, Value, common_code, sums
 from .._spec.terms import Variable
 from .columns.fixed_effects import fixed_effects
 from .columns.terms import columns_of
@@ -64,8 +64,7 @@ def _spanning_and_fixed(
 
     count, *found = sums(rows, [groups], terms)
     (codes, *totals), (code_squares, *squares) = np.split(np.array(found), 2)
-    home = np.rint(codes / np.maximum(count, 1))
-    spans = (codes != home * count) | (code_squares != home * codes)
+    spans = ~common_code(count, codes, code_squares)[1]
     within = squares_about_means(count, np.array(totals), np.array(squares))
     return float(count[spans].sum() / count.sum()), within == 0
 
@@ -97,7 +96,7 @@ def clustered_by(sample: Sample, way: Clustering, *, fixed_effects_too: bool) ->
     if (name := next(names, None)) is not None:
         del factors[name], parts[name]
     terms = replace(terms, factors=parts, cluster_factor=name)
-    variables = replace(variables, terms=terms, factors=factors, clusters=way.groups, ways=(way,))
+    variables = replace(variables, terms=terms, factors=factors, ways=(way,))
     effects = fixed_effects(variables, source.regressors.large_factors, variables.table.size)
     about = replace(
         about,

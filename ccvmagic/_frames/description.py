@@ -141,9 +141,9 @@ def subset_notes(total: int, kept: int, unknown: int) -> list[str]:
             f"No rows are left: subset is true for none of the {total:,}. Check its condition.",
             "subset",
         )
-    note = f"subset keeps {kept:,} of {counted(total, 'row')}."
+    note = f"`subset` keeps {kept:,} of {counted(total, 'observation')}."
     if unknown:
-        note += f" It leaves out {counted(unknown, 'row')} where a value it needs is missing."
+        note += f" It leaves out {unknown:,} for which its condition needs a missing value."
     return [note]
 
 
@@ -160,4 +160,4 @@ def missing_notes(total: int, kept: int, missing: Mapping[str, int]) -> list[str
         )
     if kept == total:
         return []
-    return [f"Dropped {total - kept:,} of {counted(total, 'row')} with {reason} ({where})."]
+    return [f"Dropped {total - kept:,} of {counted(total, 'observation')} with {reason} ({where})."]

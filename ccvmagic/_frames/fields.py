@@ -22,7 +22,7 @@ from .values.doubts import check_numbers
 from .values.labels import label_notes
 from .weights import read_split, read_weights
 
-_NOUNS = {"cluster": "cluster", "second": "cluster", "assigned_to": "unit", "time": "period"}
+_NOUNS = {"cluster": "cluster", "second": "cluster", "assigned_to": "group", "time": "period"}
 _WAYS = ("cluster", "second")
 
 
@@ -67,7 +67,6 @@ class Fields:
             table=self._table,
             scope=self._scope,
             rows=rows,
-            clusters=ways[0].groups,
             outcomes=outcomes,
             read=read,
             factor_parts=parts,

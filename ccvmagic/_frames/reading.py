@@ -9,8 +9,9 @@ from typing import Any
 from .._core.fit.problem import Units
 from .._core.variance.corrections import Role
 from .._errors import ClusterSEError, OptionError, TooFewValues, WordError, listed
+from .._spec.checking import check_cells
 from .._spec.formula import Formula
-from .._spec.options import Options, check_cells
+from .._spec.options import Options
 from .backends.kinds import column_names, is_lazy
 from .backends.memory import MemoryTable
 from .backends.table import Table

@@ -156,6 +156,7 @@ def _check_engine_width(problem: Problem) -> None:
     dense = sum(bool(problem.absorbed) or not isinstance(each, Dummy) for each in columns)
     if dense > MOST_ENGINE_COLUMNS:
         raise ClusterSEError(
-            f"The formula expands to {dense} columns besides plain dummies; an engine takes "
-            f"{MOST_ENGINE_COLUMNS}. Use fewer, or bring the used columns into memory."
+            f"The formula expands to {dense} columns besides plain dummies. When the data stays "
+            f"in an engine, the limit is {MOST_ENGINE_COLUMNS}. Use fewer, or bring the used "
+            "columns into memory."
         )

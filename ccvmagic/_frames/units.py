@@ -22,14 +22,14 @@ def read_units(converter: Converter, ids: Clustering, clusters: Clustering) -> U
     units, home, own = converter.crossed(clusters.groups, groups)
     if units.size == count == groups.size:
         converter.notes.append(
-            f"Each cluster is one unit of {name.name}, so whole clusters were assigned, as with "
+            f"Each cluster has just one {name.name}, so whole clusters were assigned, as with "
             f"`assigned_to = {cluster}`."
         )
         return None
     if groups.size == 1:
         raise _refusal(
-            f"{shown(name.name)} has one value, so every cluster would be one unit. If whole "
-            f"clusters were assigned, write `assigned_to = {cluster}`."
+            f"{shown(name.name)} has one value, so it marks no groups within the clusters. If "
+            f"whole clusters were assigned, write `assigned_to = {cluster}`."
         )
     # Ids that start afresh in each cluster nearly all repeat. A few that do are units that moved.
     repeated = np.bincount(own) > 1
@@ -38,10 +38,10 @@ def read_units(converter: Converter, ids: Clustering, clusters: Clustering) -> U
         places = " and ".join(map(shown, clusters.labels[home[own == example]][:2].tolist()))
         raise _refusal(
             f"{counted(int(repeated.sum()), 'value')} of {shown(name.name)} cut across clusters, "
-            f"and a unit must lie within one. For example, {shown(ids.labels[example])} is in both "
-            f"{places}. If that is a slip in {cluster.name}, correct it. If units moved, give each "
+            f"though most lie within one. For example, {shown(ids.labels[example])} is in both "
+            f"{places}. If that is a slip in {cluster.name}, correct it. If some moved, give each "
             f"its first {cluster.name}, or write `cluster = {cluster} + {name}`. If the same id "
-            f"means different units, write `assigned_to = {cluster}^{name}`."
+            f"means different groups, write `assigned_to = {cluster}^{name}`."
         )
     return Units(units, home, ids=own if repeated.any() else None)
 
@@ -68,7 +68,10 @@ def cells_of(
 def unit_halves(rows: Rows, units: Groups, split: Value, names: Sequence[str]) -> Array:
     count, ones = sums(rows, [units], lambda block: [1.0, block.read(split)])
     if ((ones > 0) & (ones < count)).any():
-        message = "The split column {} must be the same in all rows of each {}. Split by unit."
+        message = (
+            "The split column {} must be the same in all rows of each {}, since those were "
+            "assigned together. Give each one half."
+        )
         raise OptionError(message.format(*names), "split")
     return (ones > 0).astype(np.uint8)
 

@@ -12,7 +12,7 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
-from .._analysis.call import Call
+from .._analysis.fitting.call import Call
 from .._errors import OptionError, counted, listed
 from .._frames.backends.kinds import column_names, is_lazy
 from .._frames.columns.terms import columns_of, resolve
@@ -130,8 +130,9 @@ def _dropped(handed: Handed, frame: Any) -> tuple[str, ...]:
         return ()
     singletons = " or as singletons" * (handed.library == "pyfixest" and "|" in handed.formula)
     return (
-        f"The model dropped {int((~handed.kept).sum()):,} of {counted(len(handed.kept), 'row')} "
-        f"for a missing value{singletons}, and they are left out here too.",
+        f"The model dropped {int((~handed.kept).sum()):,} of "
+        f"{counted(len(handed.kept), 'observation')} for a missing value{singletons}, and they "
+        "are left out here too.",
     )
 
 

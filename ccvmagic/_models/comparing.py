@@ -50,8 +50,8 @@ def checked(cells: Sequence[Analysis], handed: Handed, clusters: Sequence[str]) 
     reported = Reported(handed.library, theirs.errors, tuple(clusters), covariance)
     joint = replace(cell.joint, reported=reported)
     notes = [
-        f"The model dropped {counted(cell.design.rows - theirs.nobs, 'row')} as singletons. They "
-        "are counted among the observations here, and change no estimate."
+        f"The model dropped {counted(cell.design.rows - theirs.nobs, 'observation')} as "
+        "singletons. They are counted among the observations here, and change no estimate."
     ] * (theirs.nobs != cell.design.rows)
     return [
         replace(each, joint=joint, about=replace(each.about, notes=(*about.notes, *notes)))

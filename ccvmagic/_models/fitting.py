@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from .._analysis.analysis import Analysis
-from .._analysis.call import Call
+from .._analysis.fitting.call import Call
 from .._errors import ClusterSEError, OptionError
 from .._spec.options import Options
 from .calls import Prepared, prepared

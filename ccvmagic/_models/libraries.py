@@ -34,5 +34,5 @@ def handed_over(model: Any) -> list[Handed]:
     except (AttributeError, TypeError, ValueError) as error:
         raise ClusterSEError(
             f"ccvmagic cannot read this {name} of {library} ({error}). Its data may have been "
-            "removed, or it may be no regression. Type the regression as a formula instead."
+            "removed, or it may not be a regression. Type the regression as a formula instead."
         ) from error

@@ -7,6 +7,8 @@ from typing import Any
 
 from IPython.core import completer
 
+from .._spec.options import CHOICES, COLUMNS, OPTIONS
+
 _CELL_FORM = re.compile(
     r"\s*%%clusterse\b(?:[ \t]+(?:--static|-o[ \t]*\w+|--output[ =]\w+))*(?:[ \t]*\n|[ \t]+)(.*)",
     re.S,
@@ -56,7 +58,6 @@ class Completer:
         return kind, fragment, list(dict.fromkeys(found))
 
     def _candidates(self, before: str, whole: str) -> tuple[str, list[str]]:
-        from .._spec.options import CHOICES, COLUMNS, NAMES
         from .._spec.scanner import quoted_name
         from .resolving import frames, model_names, models, readable_names
 
@@ -70,7 +71,7 @@ class Completer:
         has_head = "~" in "".join(earlier) or first in fitted
         if option is None and has_head and not re.search(r"[-+|~]\s*\Z", flat):
             used = set(re.findall(r"(\w+)\s*=(?!=)", flat))
-            return "param", [name for name in NAMES if name not in used]
+            return "param", [name for name in OPTIONS if name not in used]
         known = frames(self._shell.user_ns)
         name = option[1] if option else "formula"
         if name == "data":

@@ -10,10 +10,11 @@ import ipywidgets as widgets
 from .._analysis.table import TableView
 from .._analysis.view import View
 from .._errors import ClusterSEError, shown
-from .._report import words
+from .._report.numbers import share
 from .._report.page import CELL_MENU
 from .._report.table.words import cell_name
-from .._spec.options import check_value
+from .._report.words import CORRECTION_LABELS
+from .._spec.checking import check_value
 
 
 class _Slider(widgets.FloatSlider):
@@ -38,7 +39,7 @@ class Share:
             description=name,
             style={"description_width": "14px"},
         )
-        self.box = widgets.Text(words.share(value), continuous_update=False)
+        self.box = widgets.Text(share(value), continuous_update=False)
         self.meaning = widgets.HTML()
         self.slider.observe(self._on_slide, "value")
         self.box.observe(self._on_type, "value")
@@ -49,15 +50,15 @@ class Share:
 
     def _on_slide(self, change: Any) -> None:
         if not _means(self.box.value, change.new):
-            self.box.value = words.share(change.new)
+            self.box.value = share(change.new)
 
     def _on_type(self, change: Any) -> None:
-        if change.new == words.share(self.slider.value):
+        if change.new == share(self.slider.value):
             return
         try:
             self.slider.value = check_value(self._name, _number(change.new))
         except ClusterSEError as error:
-            self.box.value = words.share(self.slider.value)
+            self.box.value = share(self.slider.value)
             self._refuse(f"{error} It stays at {self.box.value}.")
 
 
@@ -79,12 +80,12 @@ def estimator_switch(cells: Sequence[View]) -> widgets.ToggleButtons:
     )
 
 
-def convention_menu(cells: Sequence[View]) -> widgets.Dropdown:
-    conventions = [("none (the paper)", "none"), ("stata", "stata"), ("cr2", "cr2")]
+def correction_menu(cells: Sequence[View]) -> widgets.Dropdown:
+    choices = [(label, ssc) for ssc, label in CORRECTION_LABELS.items()]
     return widgets.Dropdown(
-        options=conventions if all(each.has_cr2 for each in cells) else conventions[:-1],
+        options=choices if all(each.has_cr2 for each in cells) else choices[:-1],
         value=cells[0].ssc,
-        description="Convention",
+        description="Small-sample correction",
         style={"description_width": "initial"},
         layout={"width": "auto"},
     )
@@ -98,7 +99,7 @@ def _number(text: str) -> float:
             return float(top) / float(bottom)
         return float(top[:-1]) / 100 if top.endswith("%") else float(top)
     except (ValueError, ZeroDivisionError):
-        raise ClusterSEError(f"{shown(text)} is no share: type 0.05, 5% or 1/20.") from None
+        raise ClusterSEError(f"{shown(text)} is not a share. Type 0.05, 5% or 1/20.") from None
 
 
 def _means(text: str, value: float) -> bool:

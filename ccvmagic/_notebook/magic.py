@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import inspect
 import keyword
 import re
 import sys
+import textwrap
 from collections import ChainMap
 from collections.abc import Mapping
 from typing import Any
@@ -19,52 +21,60 @@ from IPython.core.magic import (
 from traitlets import Bool, Float, Int, TraitError, Unicode, validate
 
 from .._errors import ClusterSEError, WordError, shown, suggestion
+from .._spec.options import OPTIONS, Option
 from .completion import Completer
 from .pointing import point_at
 
-_DEFAULTS = ("q", "p", "reps", "splits", "resample", "seed", "level", "ssc", "progress")
+_DEFAULTS = [name for name, each in OPTIONS.items() if each.is_setting]
 _FLAG = re.compile(r"\s*(--?[^\s=]*)(?:(?<=-o)\s+([^\s-]\S*)|(?<=--output)[\s=]+([^\s-]\S*))?")
 
 
+def _trait(option: Option) -> Any:
+    kinds: dict[type, Any] = {bool: Bool, int: Int, str: Unicode}
+    kind, default = kinds.get(type(option.default), Float), option.default
+    return kind(default, allow_none=default is None, help=option.help).tag(config=True)
+
+
+def _with_options(method: Any) -> Any:
+    """Adds the options to its docstring, which is the magic's help."""
+    lines = [inspect.cleandoc(method.__doc__ or ""), ""]
+    for name, option in OPTIONS.items():
+        text = option.help + f" The default is {option.default}." * (option.default is not None)
+        lines += textwrap.wrap(text, 88, initial_indent=name.ljust(21), subsequent_indent=" " * 21)
+    method.__doc__ = "\n".join(lines)
+    return method
+
+
+_Settings: Any = type("_Settings", (Magics,), {x: _trait(OPTIONS[x]) for x in _DEFAULTS})
+
+
 @magics_class
-class ClusterSEMagics(Magics):
+class ClusterSEMagics(_Settings):
     """Set the magic's defaults with, for example, `%config ClusterSEMagics.reps = 5000`."""
 
-    q = Float(None, allow_none=True, help="Share of the clusters that are sampled.").tag(
-        config=True
-    )
-    p = Float(1.0, help="Share of each cluster's units that are sampled.").tag(config=True)
-    reps = Int(1000, help="TSCB draws; 0 leaves TSCB out.").tag(config=True)
-    splits = Int(16, help="Sample splits for the OLS CCV.").tag(config=True)
-    resample = Unicode("moments", help='"moments" or "rows".').tag(config=True)
-    seed = Int(0, help="Seed for the splits and the bootstrap.").tag(config=True)
-    level = Float(0.95, help="Confidence level.").tag(config=True)
-    ssc = Unicode("none", help='Small-sample convention: "none", "stata" or "cr2".').tag(
-        config=True
-    )
-    progress = Bool(True, help="Show progress bars for slow steps.").tag(config=True)
     static = Bool(False, help="Show the table and figures with no widget.").tag(config=True)
 
     @validate(*_DEFAULTS)
     def _check_default(self, proposal: Any) -> Any:
-        from .._spec.options import check_value
+        from .._spec.checking import check_value
 
+        name, value = proposal.trait.name, proposal.value
         try:
-            return (
-                None if proposal.value is None else check_value(proposal.trait.name, proposal.value)
-            )
+            return None if value is None else check_value(name, value)
         except ClusterSEError as error:
             raise TraitError(str(error)) from None
 
     @no_var_expand
     @needs_local_scope
     @line_cell_magic
+    @_with_options
     def clusterse(
         self, line: str, cell: str | None = None, local_ns: Mapping[str, Any] | None = None
     ) -> Any:
-        """Robust, cluster, CCV and TSCB standard errors for a treatment effect.
+        """Which standard error to report for a treatment effect, and why.
 
-        The cell form shows a panel with a slider for q::
+        The cell form shows a widget. Where it matters, that has a slider for q, the share of
+        the population's clusters that are in the sample::
 
             %%clusterse [-o NAME] [--static]
             lweekinc ~ college + exper    # end with "| state" for cluster fixed effects
@@ -87,30 +97,6 @@ class ClusterSEMagics(Magics):
         Several outcomes (y1 + y2 ~ w) or several effects give a table, with joint tests.
         Options follow, after new lines or commas. A value is a literal or a notebook variable.
         Backticks quote a column name; # starts a comment.
-
-        data                 the frame; optional if exactly one has all the columns
-        cluster              the column of clusters; a + b for two-way clustering; or a^b for
-                             the combinations of two
-        assigned_to          the unit of assignment: rows, the cluster, or a column of groups
-                             that lie within the clusters or cut across them
-        weights              a column of sampling weights
-        effect               the term whose coefficient is wanted (the first); a sum such as
-                             w + w:female; or a list such as [w, w:female]
-        q                    share of the population's clusters in the sample (1 is assumed)
-        population_clusters  in place of q: the number of clusters in the population
-        p                    share of each sampled cluster's units in the sample (1)
-        reps                 TSCB draws; 0 leaves TSCB out (1000)
-        splits               sample splits for the OLS CCV (16)
-        split                a 0/1 column to use as the only split
-        resample             moments, or rows to resample the rows themselves (moments)
-        seed                 an integer or a numpy Generator (0)
-        level                confidence level (0.95)
-        treated, control     the two arms to compare, when the labels do not say;
-                             control alone compares every other arm with it
-        subset               a row filter, such as: subset = exper > 10
-        ssc                  small-sample correction: none, stata or cr2 (none; for a model, stata)
-        progress             whether slow steps show a progress bar (True)
-
         `%config ClusterSEMagics` lists the defaults that can be changed.
         """
         from .resolving import run_spec

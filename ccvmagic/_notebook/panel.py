@@ -13,14 +13,15 @@ import ipywidgets as widgets
 from IPython import get_ipython
 from IPython.display import display
 
+from .._analysis.advice.applying import p_matters
 from .._analysis.table import TableView
-from .._analysis.view import View
 from .._progress import quiet
 from .._report import html, page, words
-from .._report.charts import clusters_chart
-from .._report.svg import svg
+from .._report.charts.clusters import effects_chart
+from .._report.charts.svg import figures
+from .._report.page import Shown
 from . import open_panels
-from .controls import Share, cell_menu, convention_menu, estimator_switch
+from .controls import Share, cell_menu, correction_menu, estimator_switch
 
 # A bootstrap that costs more than this waits until the slider rests.
 _LIVE_COST = 2e5
@@ -39,8 +40,6 @@ _BEHIND = (
 )
 _MOVING = ("headline", "numbers", "plots", "warnings", "cell", "details")
 
-Shown = View | TableView
-
 
 class Panel(widgets.VBox):
     """`result` follows the controls. The result that the panel came from never changes."""
@@ -56,21 +55,22 @@ class Panel(widgets.VBox):
 
         cell, cells = view.cell, view.views if isinstance(view, TableView) else (view,)
         self._q, self._p = Share("q", cell.q, self._complain), Share("p", cell.p, self._complain)
-        self._estimator, self._ssc = estimator_switch(cells), convention_menu(cells)
+        self._estimator, self._ssc = estimator_switch(cells), correction_menu(cells)
         self._menu = cell_menu(view) if isinstance(view, TableView) else None
         reset = widgets.Button(description="Reset")
         reset.on_click(self._on_reset)
         self._parts = parts = {x: widgets.HTML() for x in (*_MOVING, "clusters", "error", "rules")}
-        rows = _row(*self._p.parts), _row(self._estimator, self._ssc)
-        inside = widgets.VBox([*rows, parts["details"], parts["clusters"]])
+        self._sliders = _row(*self._q.parts, reset, name="ccv-q"), _row(*self._p.parts)
+        options = self._sliders[1], _row(self._estimator, self._ssc)
+        inside = widgets.VBox([*options, parts["details"], parts["clusters"]])
         more = widgets.Accordion([inside], _dom_classes=("ccv-more",))
-        more.set_title(0, html.MORE)
+        more.set_title(0, html.MORE.replace("methods,", "methods, options,"))
         more.selected_index = None
         super().__init__(
             [
                 widgets.HTML(html.style() + self._one_at_a_time()),
                 parts["headline"],
-                _row(*self._q.parts, reset, name="ccv-q"),
+                self._sliders[0],
                 *(parts[name] for name in ("error", "numbers", "plots", "warnings")),
                 *([_row(self._menu, name="ccv-menu")] if self._menu else []),
                 parts["cell"],
@@ -94,12 +94,12 @@ class Panel(widgets.VBox):
 
     @property
     def slider(self) -> widgets.FloatSlider:
-        """The slider for q."""
+        """The slider for q. It is hidden where q changes nothing."""
         return self._q.slider
 
     @property
     def menu(self) -> widgets.Dropdown | None:
-        """For a table, the menu that chooses which cell is shown with every method."""
+        """For a table, the menu that chooses the effect whose details are shown."""
         return self._menu
 
     def close(self) -> None:
@@ -191,11 +191,14 @@ class Panel(widgets.VBox):
 
     def _draw(self, shown: Shown) -> None:
         parts, view = page.moving_parts(shown), shown.cell
-        self._q.meaning.value = parts.pop("shares")
+        self._q.meaning.value = words.q_meaning(view)
         self._p.meaning.value = words.p_meaning(view)
-        self._p.slider.disabled = self._p.box.disabled = not words.p_matters(view)
-        parts["clusters"] = view.analysis.memo(
-            ("clusters", view.fixed_effects), lambda: _clusters(view)
+        self._p.slider.disabled = self._p.box.disabled = not p_matters(view)
+        has_slider = page.has_slider(shown)
+        for row in self._sliders:
+            row.layout.display = None if has_slider else "none"
+        parts["clusters"] = has_slider * view.analysis.memo(
+            ("clusters", view.fixed_effects), lambda: figures([effects_chart(view)])
         )
         for name, text in (parts | {"error": ""}).items():
             self._parts[name].value = text
@@ -213,7 +216,7 @@ class Panel(widgets.VBox):
             for name in _MOVING:
                 self._parts[name].value = ""
             self._complain(
-                f"The panel could not follow that change: {type(error).__name__}: {error}"
+                f"The widget could not follow that change: {type(error).__name__}: {error}"
             )
 
     def _saved_copy(self, view: Shown, save: int) -> dict[str, str]:
@@ -237,11 +240,6 @@ class Panel(widgets.VBox):
 def shows_html() -> bool:
     shell = get_ipython()
     return shell is not None and "text/html" in shell.display_formatter.active_types
-
-
-def _clusters(view: View) -> str:
-    chart = clusters_chart(view)
-    return html.plot(svg(chart), chart.caption)
 
 
 def _row(*children: Any, name: str = "ccv-row") -> widgets.Box:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.call import Call
+from .._analysis.fitting.call import Call
 from .._api import answer, answer_models
 from .._errors import ClusterSEError, OptionError, listed, shown, suggestion
 from .._frames.backends.kinds import column_names, is_frame
@@ -25,8 +25,9 @@ from .._models.libraries import handed_over, is_model
 from .._result import Result
 from .._results import Results
 from .._spec.cell import Cell, is_dotted, parse_cell
+from .._spec.checking import check_options
 from .._spec.formula import Formula, factor_columns
-from .._spec.options import CHOICES, COLUMNS, check_options
+from .._spec.options import CHOICES, COLUMNS
 from .._spec.scanner import Piece, column_name, scan
 from .._spec.terms import expand, variable
 from .._specifications import Specifications
@@ -83,7 +84,7 @@ def _model(piece: Piece, variables: Mapping[str, Any]) -> Any:
     what = "There is no such variable" if value is _NOTHING else f"It is a {type(value).__name__}"
     raise piece.error(
         "A formula needs ~ between outcome and treatment, as in `wage ~ college`. A fitted model "
-        f"may take its place, but {shown(piece.text)} is none. {what}."
+        f"may take its place, but {shown(piece.text)} is not one. {what}."
         + suggestion(piece.text, list(models(variables)))
     )
 

@@ -61,23 +61,25 @@ class _Finder:
         partners = [each for term, lead in leads.items() for each in self._partners(term, lead)]
         assigned = list(dict.fromkeys([*leads.values(), *partners]))
         exogenous = {each for term in (*terms.regressors[1:], *terms.instruments) for each in term}
-        carried = [x for x in terms.effect if x not in exogenous or len(terms.effect) == 1]
-        carried *= bool(terms.instruments)
+        instrumented = [x for x in terms.effect if x not in exogenous or len(terms.effect) == 1]
+        instrumented *= bool(terms.instruments)
         companions: list[Variable] = []
         while True:
             swapped = (x for x in columns_of(assigned + companions) if self._can_swap(x))
-            columns = frozenset(filter(self._differs, {*swapped, *columns_of(carried)}))
-            moved = [*assigned, *companions, *carried]
+            columns = frozenset(filter(self._differs, {*swapped, *columns_of(instrumented)}))
+            moved = [*assigned, *companions, *instrumented]
             made = [each for each in self.values if each not in moved and each.made_from & columns]
             if not (more := self._companions(assigned + companions, moved + made)):
                 break
             companions += more
         mixed = [x for x in made if not all(map(self._is_alike, x.made_from - columns))]
-        if stuck := [each for each in mixed if isinstance(self.variables.read[each], Categories)]:
+        if categorical := [
+            each for each in mixed if isinstance(self.variables.read[each], Categories)
+        ]:
             raise WordError(
-                f"The placebo cannot recompute the categories of {shown(stuck[0].text)} for a new "
-                "treatment. Write it as an interaction, as in w:C(x).",
-                stuck[0].text,
+                f"The placebo cannot recompute the categories of {shown(categorical[0].text)} for "
+                "a new treatment. Write it as an interaction, as in w:C(x).",
+                categorical[0].text,
             )
         return Moving(
             assigned=self._of(leads.values()),
@@ -107,8 +109,8 @@ class _Finder:
                 owner, fix = f"{owner} and period", "Name a finer `time` or `assigned_to`."
             fix += " If another factor was assigned, write that one first." * (len(term) > 1)
             raise OptionError(
-                f"The treatment varies among the rows of one {owner}, so the placebo cannot hand "
-                f"it out whole. {fix}",
+                f"The treatment varies among the rows of one {owner}, so the placebo cannot "
+                f"reassign it as one. {fix}",
                 "time",
             )
         return lead or first

@@ -1,4 +1,4 @@
-"""`placebo`: refit the regression with the treatment handed out again, many times."""
+"""`placebo`: refit the regression with the treatment reassigned at random, many times."""
 
 from __future__ import annotations
 
@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._analysis.advice import advise
-from .._analysis.call import Call
+from .._analysis.advice.choosing import advise
+from .._analysis.advice.level import finding_of, resting_on_one_cluster
 from .._analysis.check.findings import Finding
-from .._analysis.fitting import analyse
-from .._analysis.level import finding_of, rests_on_one_cluster
+from .._analysis.fitting.analysing import analyse
+from .._analysis.fitting.call import Call
 from .._analysis.view import View
 from .._api import caller_variables
 from .._core.arrays import generator
@@ -25,8 +25,9 @@ from .._frames.sample import Sample
 from .._models.fitting import refit
 from .._models.libraries import handed_over, is_model
 from .._progress import progress_bar
+from .._spec.checking import check_options, whole_number
 from .._spec.formula import parse_formula
-from .._spec.options import Options, check_options, whole_number
+from .._spec.options import Options
 from .dealing import Dealer
 from .histories import Histories
 from .summary import Placebo
@@ -34,6 +35,7 @@ from .summary import Placebo
 _MOST_DRAWS = 100_000
 _MOST_COLLECTED = 2_000_000
 _MOST_WORK = 1e10  # draws × rows × columns
+_WHOSE_HISTORIES = "With `time`, say whose histories are swapped: give `assigned_to`."
 
 
 def placebo(
@@ -48,12 +50,12 @@ def placebo(
     reps: int = 200,
     **options: Any,
 ) -> Placebo:
-    """See on your own outcomes which standard error holds its level.
+    """See on your own outcomes which tests have correct size, and get a randomization p-value.
 
     >>> check = placebo("y ~ law | state", df, cluster="state", assigned_to="state", time="year")
     >>> check.rejections, check.p_value
 
-    Each draw keeps the real outcomes and hands out the treatment again, so its true effect is 0.
+    Each draw keeps the real outcomes and reassigns the treatment, so its true effect is 0.
 
     Parameters
     ----------
@@ -62,7 +64,7 @@ def placebo(
     assigned_to
         As in `clusterse`. If it is left out, the design that the data suggest is used.
     time
-        The column of periods. Clusters or units then swap whole histories of treatment.
+        The column of periods. Clusters or assigned groups then swap whole histories of treatment.
     draws
         The number of placebos. With one treated cluster, each cluster is treated once instead.
     reps
@@ -94,12 +96,8 @@ def _call_of(
 
 class _Run:
     def __init__(self, call: Call, time: Any) -> None:
-        self.formula, self.data, self.cluster, self.time = (
-            call.formula,
-            call.data,
-            call.cluster,
-            time,
-        )
+        self.formula, self.data, self.cluster = call.formula, call.data, call.cluster
+        self.time = time
         self.options = options = call.options
         self.variables, self.notes = call.variables, list(call.notes)
         sample = self._read()
@@ -111,8 +109,9 @@ class _Run:
         self.notes += sample.about.notes
         if time is not None and options.by_row:
             self.notes.append(
-                "`time` has no effect here. With `assigned_to = rows`, each row gets a treatment "
-                "of its own. To swap whole histories, give the id of their owners as `assigned_to`."
+                "`time` has no effect here. With `assigned_to = rows`, each observation gets a "
+                "treatment of its own. To swap whole histories, give the panel's id as "
+                "`assigned_to`."
             )
         histories = Histories(sample)
         if histories.has_gaps.any():
@@ -123,7 +122,7 @@ class _Run:
 
     def placebo(self, draws: int) -> Placebo:
         options, real = self.options, self._view(self.sample, self.options.seed)
-        design, alone = real.analysis.design, rests_on_one_cluster(real)
+        design, alone = real.analysis.design, bool(resting_on_one_cluster(real))
         level, owner = self.histories.level, self.sample.about.assigned_to
         in_turn = alone and level == "clusters"
         draws = len(self.histories) if in_turn else draws
@@ -147,7 +146,7 @@ class _Run:
             records, columns=["estimate", "statistic", *real.methods, "advised"], dtype=float
         )
         table = table.rename(columns={each: real.method(each).public for each in real.methods})
-        owner = owner if owner and level != "rows" else "row"
+        owner = owner if owner and level != "rows" else "observation"
         return Placebo(
             table, real, by_estimate=alone, in_turn=in_turn, owner=owner, notes=self.notes
         )
@@ -194,9 +193,7 @@ class _Run:
         if finding is None and view.analysis.design.assignment != "clustered":
             if self.time is None:
                 return sample
-            raise OptionError(
-                "With `time`, say whose histories are swapped: give `assigned_to`.", "time"
-            )
+            raise OptionError(_WHOSE_HISTORIES, "time")
         if finding and finding.kind == "above":
             self.cluster = finding.column
         owner = finding and finding.column and finding.unit or self.cluster
@@ -224,12 +221,10 @@ class _Run:
             return self._handed_out_by(*min(found, key=lambda each: each[0])[1:])
         a, b = (each.named for each in sample.source.variables.ways)
         if self.time is not None:
-            raise OptionError(
-                "With `time`, say whose histories are swapped: give `assigned_to`.", "time"
-            )
+            raise OptionError(_WHOSE_HISTORIES, "time")
         self.notes.append(
-            f"The treatment is constant within neither {a} nor {b}, so it is handed out by row. "
-            "These placebos do not keep what the rows of one group have in common."
+            f"The treatment is constant within neither {a} nor {b}, so it is reassigned by "
+            "observation. These placebos do not keep what the members of one group have in common."
         )
         return sample
 
@@ -240,8 +235,8 @@ class _Run:
         sample = self._read()
         over = f" over {finding.time}" if finding and finding.time else ""
         self.notes.append(
-            f"The treatment is handed out by {sample.about.assigned_to}{over}, as the data "
-            "suggest. Give assigned_to to choose the level yourself."
+            f"The treatment is reassigned by {sample.about.assigned_to}{over}, as the data "
+            "suggest. To choose the unit of assignment yourself, give `assigned_to`."
         )
         return sample
 
@@ -269,8 +264,8 @@ class _Run:
             )
         whole = ~gaps[histories.owners]
         self.notes.append(
-            f"Dropped {lacking} ({counted(int((~whole).sum()), 'row')}) that have gaps, since only "
-            "whole histories can be swapped."
+            f"Dropped {lacking} ({counted(int((~whole).sum()), 'observation')}) that have gaps, "
+            "since only whole histories can be swapped."
         )
         self.options = replace(self.options, subset=table.of_frame(whole))
         return self._read()

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._analysis.advice import advise
+from .._analysis.advice.choosing import advise
 from .._analysis.view import View
 from .._errors import counted
-from .._report import html, words
-from .._report.charts import COLOURS, FAINT, INK, Bars, Chart, Label, Line, Mark
+from .._report import html
+from .._report.charts.marks import COLOURS, FAINT, INK, Bars, Chart, Label, Line, Mark
+from .._report.numbers import MISSING
 from .._report.text import aligned, printable, wrapped
 
 if TYPE_CHECKING:
@@ -39,15 +40,15 @@ class Placebo:
         self._notes, self._owner = list(notes), owner
         self._methods = {real.method(each).public: real.method(each) for each in real.methods}
         self._labels = {name: each.label for name, each in self._methods.items()}
-        self._labels["advised"] = "Advised"
+        self._labels["advised"] = "Recommended"
         if lost := len(table) - len(self._table):
             self._notes.append(f"Left out {counted(lost, 'draw')} that gave no estimate.")
         centre, spread = self.estimates.mean(), self.estimates.std()
         if abs(centre) > max(0.5, 4 / np.sqrt(self.draws or 1)) * spread:
             self._notes.append(
                 f"The placebo estimates centre on {centre:.3g}, not on zero, so they pick up a "
-                "real effect. Neither the rejection rates nor the p-value can be trusted. If the "
-                "treatment is in an interaction, control for the other factor. In a panel, do so "
+                "real effect. Neither the rejection rates nor the p-value is reliable. If the "
+                "treatment is in an interaction, control for the other variable. In a panel, do so "
                 "in each period, as in `| female^year`."
             )
 
@@ -59,7 +60,7 @@ class Placebo:
 
     @property
     def p_value(self) -> float:
-        """The two-sided randomisation p-value of the real treatment."""
+        """The two-sided randomization p-value of the real treatment."""
         column = "estimate" if self._by_estimate else "statistic"
         draws = self._table[column].dropna().abs().to_numpy()
         as_large = int(
@@ -88,7 +89,7 @@ class Placebo:
 
     def plot(self) -> Figure:
         """The placebo estimates with the real one, and each method's share of rejections."""
-        from .._report.figure import draw, new_figure
+        from .._report.charts.figure import draw, new_figure
 
         figure = new_figure(8.4, 2.9)
         for chart, axes in zip(
@@ -110,19 +111,21 @@ class Placebo:
         )
         return html.card(
             f"<p><strong>{html.escape(self._title())}</strong></p>"
-            f"<table><thead><tr><th></th><th>{head[1]}</th></tr></thead><tbody>{body}</tbody></table><p>{self._verdict()}</p>"
+            f"{html.table(head, body, 'ccv-rates')}<p>{self._verdict()}</p>"
             f'<p class="ccv-quiet">{html.escape(" ".join(self._notes))}</p>'
         )
 
     def _title(self) -> str:
         about, owner = self._real.analysis.about, self._owner
-        how = f"each {owner} treated in turn" if self._in_turn else f"handed out by {owner}"
+        how = (
+            f"each {owner} treated in turn" if self._in_turn else f"reassigned at random by {owner}"
+        )
         return f"{counted(self.draws, 'placebo')} for {about.effect}, {how}"
 
     def _rows(self) -> list[list[str]]:
         rates = self.rejections.items()
         rows = [
-            [self._labels[name], words.MISSING if np.isnan(rate) else f"{rate:.1%}"]
+            [self._labels[name], MISSING if np.isnan(rate) else f"{rate:.1%}"]
             for name, rate in rates
         ]
         return [["", "Rejections"], *rows]
@@ -130,11 +133,11 @@ class Placebo:
     def _verdict(self) -> str:
         size = 1 - self._real.level
         margin = 2 * np.sqrt(size * (1 - size) / max(self.draws, 1))
-        ranked = "estimate" if self._by_estimate else "advised t statistic"
+        ranked = "estimate" if self._by_estimate else "recommended t statistic"
         return (
-            f"A method that holds its level rejects {100 * size:g}%, give or take {margin:.1%}. "
-            f"The randomisation p-value of the real treatment is {self.p_value:.3f}, by its "
-            f"{ranked}."
+            f"A test with correct size rejects {100 * size:g}% of the placebos, give or take "
+            f"{margin:.1%}. The randomization p-value of the real treatment is {self.p_value:.3f}. "
+            f"It ranks the {ranked} among those of the placebos."
         )
 
     def _histogram(self) -> Chart:
@@ -146,7 +149,7 @@ class Placebo:
             Line([self.estimate] * 2, [0, 0.9 * top], COLOURS["cluster"], 2.4),
             Label(self.estimate, 0.95 * top, "Real"),
         ]
-        title = f"Placebo estimates (p = {self.p_value:.3f})"
+        title = f"Placebo estimates (p-value {self.p_value:.3f})"
         return Chart(title, title, "Estimate", (-reach, reach), (0, top), marks)
 
     def _rates(self) -> Chart:

@@ -8,18 +8,14 @@ from collections.abc import Sequence
 from functools import cache
 from importlib.resources import files
 
-from .._analysis import notes
-from .._analysis.advice import advise
-from .._analysis.level import finding_of
-from .._analysis.remarks import remarks
-from .._analysis.spec_line import spec_line
+from .._analysis.methods import METHODS
 from .._analysis.view import View
-from . import answer, words
-from .versus import beside_the_model
+from . import rows, words
+from .answer import Answer, answer_of
 
 # These two classes keep MathJax away, so that a label such as $x$ stays text.
 NO_MATH = "tex2jax_ignore mathjax_ignore"
-MORE = "p, the convention, the clusters, notes and a sentence to cite"
+MORE = "More: other methods, notes and text for your paper"
 
 
 def escape(text: str) -> str:
@@ -34,48 +30,71 @@ def resource(name: str) -> str:
 
 
 def style() -> str:
-    return f"<style>{resource('style.css')}</style>"
+    keys = (f".ccv .ccv-key-{key} {{ background: {x.colour}; }}" for key, x in METHODS.items())
+    return f"<style>{resource('style.css')} {' '.join(keys)}</style>"
 
 
 def result_html(view: View) -> str:
-    more = (
-        f"<details><summary>Advice, notes and a sentence to cite</summary>{details(view)}</details>"
-    )
-    return card(headline(view) + numbers(view) + warnings(view) + more)
+    return still(answer_of(view), methods(view), every_method(view))
+
+
+def still(answer: Answer, numbers: str, others: str = "") -> str:
+    """The card with no plots and no slider."""
+    return card(top(answer) + numbers + cautions(answer) + more(details(answer, others)))
 
 
 def card(body: str, extra_class: str = "", attributes: str = "") -> str:
     return f'{style()}<div class="ccv {NO_MATH} {extra_class}"{attributes}>{body}</div>'
 
 
-def headline(view: View) -> str:
+def more(body: str) -> str:
+    return f"<details><summary>{MORE}</summary>{body}</details>"
+
+
+def top(answer: Answer, *, steady: bool = False) -> str:
+    """With `steady`, it has room for the longest words that any q brings."""
     return (
-        f'<p class="ccv-headline"><strong>{escape(answer.headline(view))}</strong></p>'
-        f'<p class="ccv-basis">{escape(answer.basis(view))}</p>'
-        f"{versus(beside_the_model(view))}"
-        f'<p class="ccv-depends">{escape(answer.dependence(view))}</p>'
+        f'<p class="ccv-headline"><strong>{escape(answer.headline)}</strong></p>'
+        f'<p class="ccv-quiet">{escape(answer.sample)}</p>'
+        f'<div class="{"ccv-steady" * steady}"><div class="ccv-answer">'
+        f'<p class="ccv-report">{escape(answer.report)}</p>'
+        f'<p class="ccv-why"><strong>Why:</strong> {prose(answer.why)}</p>'
+        f'<p class="ccv-versus">{escape(answer.versus)}</p></div></div>'
     )
 
 
-def versus(text: str) -> str:
-    return f'<p class="ccv-versus">{prose(text)}</p>' if text else ""
+def methods(view: View, *, every: bool = False) -> str:
+    """Empty where only one method applies."""
+    if len(shown := rows.method_rows(view, every=every)) < 2:
+        return ""
+    (header, *cells), body = rows.cells(view, shown), ""
+    for row, (label, *numbers), (caution, doubt) in zip(
+        shown, cells, rows.cautions(view, shown), strict=True
+    ):
+        kinds = "ccv-every" if every else f"ccv-{row.method}"
+        kinds += " ccv-advised" * (row.is_advised and not every) + " ccv-off" * (not row.applies)
+        remark = '<span class="ccv-badge">← report</span> ' * row.is_advised
+        remark += f'<span class="ccv-meaning">{escape(row.view.method(row.method).meaning)}</span>'
+        remark += f' <span class="ccv-caution">({escape(caution)})</span>' * bool(caution)
+        body += (
+            f'<tr class="{kinds}"><th><span class="ccv-key ccv-key-{row.method}"></span>'
+            f"{escape(label)}</th>{''.join(f'<td>{escape(each)}</td>' for each in numbers)}"
+            f'<td class="ccv-remark" title="{html.escape(doubt)}">{remark}</td></tr>'
+        )
+    footnote = f"{rows.footnote(shown)} {words.settings(view) if every else ''}".strip()
+    return table([*header, ""], body, "ccv-numbers") + footer(footnote)
 
 
-def numbers(view: View, *, steady: bool = False) -> str:
-    """With `steady`, the table is as tall whether or not the answer has a row of its own."""
-    header, rows = words.table(view)
-    body = ""
-    for row in rows:
-        kinds = f"ccv-{row.key}" + " ccv-advised" * row.is_advised + " ccv-off" * row.is_off
-        remark = '<span class="ccv-badge">← report</span> ' * row.is_advised + escape(row.remark)
-        key = f'<span class="ccv-key ccv-key-{row.method}"></span>'
-        cells = "".join(f"<td>{escape(cell)}</td>" for cell in row.cells)
-        body += f'<tr class="{kinds}"><th>{key}{escape(row.label)}</th>{cells}'
-        body += f'<td class="ccv-remark" title="{html.escape(row.remark)}">{remark}</td></tr>'
-    head = "".join(f"<th>{cell}</th>" for cell in [*header, ""])
-    height = f' style="min-height: {19 * (len(words.shown_methods(view)) + 2) + 3}px"' * steady
+def every_method(view: View) -> str:
+    """The rows of `se`, unless all of them are in view already."""
+    is_same = len(rows.method_rows(view)) == len(rows.method_rows(view, every=True))
+    return footer(words.settings(view)) if is_same else methods(view, every=True)
+
+
+def table(header: Sequence[str], body: str, kind: str) -> str:
+    head = "".join(f"<th>{escape(cell)}</th>" for cell in header)
     return (
-        f'<div class="ccv-numbers ccv-scroll"{height}><table><thead><tr>{head}</tr></thead>'
+        f'<div class="{kind} ccv-scroll"><table><thead><tr>{head}</tr></thead>'
         f"<tbody>{body}</tbody></table></div>"
     )
 
@@ -84,33 +103,22 @@ def plot(picture: str, caption: str) -> str:
     return f'<div class="ccv-plot">{picture}<p class="ccv-quiet">{escape(caption)}</p></div>'
 
 
-def warnings(view: View) -> str:
-    """With the advice, where that overrules most of the table."""
-    advice, texts = advise(view), notes.warnings(view)
-    if finding_of(view) or not advice.is_trusted:
-        texts = (advice.text, *(text for text in texts if text != notes.level_warning(view)))
-    return bullets(texts, "ccv-warning")
+def footer(text: str) -> str:
+    return f'<p class="ccv-quiet ccv-footer">{prose(text)}</p>' if text else ""
 
 
-def details(view: View) -> str:
-    sums = [*words.combinations(view, words.number_format(view)), *words.breakevens(view)]
-    parts = [
-        f'<p><span class="ccv-title">{escape(words.title(view))}</span> ',
-        f'<span class="ccv-quiet">{escape(words.sample(view))}.</span></p>',
-        f'<p class="ccv-advice">{prose(advise(view).text)}</p>',
-        f'<p class="ccv-quiet ccv-sums">{"<br>".join(map(escape, sums))}</p>',
-        bullets(remarks(view), "ccv-note"),
-    ]
-    parts += [to_copy(answer.methods_sentence(view), spec_line(view))]
-    parts += [f'<p class="ccv-quiet ccv-footer">{escape(" ".join(words.footer(view)))}</p>']
-    return "".join(parts)
+def cautions(answer: Answer) -> str:
+    return bullets(answer.warnings, "ccv-warning") + bullets(answer.remarks, "ccv-note")
 
 
-def to_copy(sentence: str, spec: str) -> str:
-    cite = (
-        f'<p class="ccv-quiet">For a methods section:</p><p class="ccv-copy">{escape(sentence)}</p>'
+def details(answer: Answer, others: str = "") -> str:
+    to_copy = {"For your paper:": answer.sentence, "To run this again:": answer.spec}
+    boxes = (
+        f'<p class="ccv-quiet">{label}</p><p class="ccv-copy">{escape(text)}</p>'
+        for label, text in to_copy.items()
+        if text
     )
-    return f'{cite * bool(sentence)}<p class="ccv-copy ccv-spec">{escape(spec)}</p>'
+    return others + bullets(answer.background, "ccv-note") + "".join(boxes)
 
 
 def bullets(texts: Sequence[str], kind: str) -> str:
@@ -120,4 +128,5 @@ def bullets(texts: Sequence[str], kind: str) -> str:
 
 def prose(text: str) -> str:
     """What to type is set as code."""
-    return re.sub(r"`(\w+ = (?:[^`]|`[^`]*`(?=`|\^))*|\| [^`]*)`", r"<code>\1</code>", escape(text))
+    code = r"`(\w+ = (?:[^`]|`[^`]*`(?=`|\^))*|\| [^`]*|[a-z_.]+)`"
+    return re.sub(code, r"<code>\1</code>", escape(text))

@@ -16,16 +16,20 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+from .._analysis.advice.applying import q_matters
+from .._analysis.spec_line import formula_of
 from .._analysis.table import TableView, outcome_of
 from .._analysis.view import View
 from .._errors import ClusterSEError, shown
 from .._progress import progress_bar
-from . import html, words
-from .charts import CHARTS, errors_chart, intervals_chart
-from .figure import picture, png, table_png
-from .svg import svg
-from .table import showing
-from .table import words as table_words
+from . import html, numbers, words
+from .answer import answer_of
+from .charts.coefficient import all_charts, main_charts
+from .charts.figure import picture, png, table_png
+from .charts.marks import Chart
+from .charts.svg import figures
+from .table.showing import table_parts, table_text
+from .table.words import cell_name
 from .text import result_text
 
 _STEPS = 20
@@ -33,37 +37,40 @@ _STEPS = 20
 _BUDGETS = 3e7, 2e9
 # So many of a table's cells are saved in full, in a notebook and in a file.
 _MOST_CELLS = 8, 60
-CELL_MENU = "Every method for"
+CELL_MENU = "Details for"
 
+Shown = View | TableView
 States = dict[float, dict[str, str]]
 
 
-def moving_parts(view: View | TableView) -> dict[str, str]:
+def has_slider(shown: Shown) -> bool:
+    return q_matters(shown.trusted or shown.cell if isinstance(shown, TableView) else shown)
+
+
+def moving_parts(view: Shown) -> dict[str, str]:
     if isinstance(view, TableView):
-        return showing.moving_parts(view)
-    plots = (html.plot(svg(c), c.caption) for c in (errors_chart(view), intervals_chart(view)))
+        return table_parts(view)
+    answer = answer_of(view)
     return {
-        "headline": html.headline(view),
-        "shares": html.escape(words.q_meaning(view)),
-        "numbers": html.numbers(view, steady=True),
-        "plots": f'<div class="ccv-figures">{"".join(plots)}</div>',
-        "warnings": html.warnings(view),
-        "details": html.details(view),
+        "headline": html.top(answer, steady=q_matters(view)),
+        "numbers": html.methods(view),
+        "plots": figures(main_charts(view)),
+        "warnings": html.cautions(answer),
+        "details": html.details(answer, html.every_method(view)),
     }
 
 
-def plain_text(view: View | TableView) -> str:
-    return showing.table_text(view) if isinstance(view, TableView) else result_text(view)
+def plain_text(view: Shown) -> str:
+    return table_text(view) if isinstance(view, TableView) else result_text(view)
 
 
-def bundle(
-    view: View | TableView, extra_class: str = "", *, is_file: bool = False
-) -> dict[str, str]:
+def bundle(view: Shown, extra_class: str = "", *, is_file: bool = False) -> dict[str, str]:
     if isinstance(view, TableView):
         states, body, image = _table_page(view, is_file)
     else:
         states, body, image = _result_page(view, is_file)
-    page = html.card(body, extra_class, f" data-ccv-grid='{_packed(states, view.cell.q)}'")
+    grid = _packed(states if has_slider(view) else {}, view.cell.q)
+    page = html.card(body, extra_class, f" data-ccv-grid='{grid}'")
     return {
         "text/plain": plain_text(view),
         "text/html": f"{page}<script>{html.resource('slider.js')}</script>",
@@ -71,71 +78,59 @@ def bundle(
     }
 
 
-def document(view: View | TableView) -> str:
-    title = str(view.formula) if isinstance(view, TableView) else words.title(view)
+def document(view: Shown) -> str:
+    title = view.formula if isinstance(view, TableView) else formula_of(view)
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(title)}</title></head>\n"
+        f"<title>{escape(str(title))}</title></head>\n"
         f'<body class="ccv-page">{bundle(view, is_file=True)["text/html"]}</body></html>\n'
     )
 
 
 def _result_page(view: View, is_file: bool) -> tuple[States, str, Callable[[], bytes]]:
-    charts = [chart(view) for chart in CHARTS]
-    pictures = [picture(chart) for chart in charts]
-    errors, intervals, clusters = (
-        html.plot(
-            f'<img alt="{escape(chart.caption)}" '
-            f'src="data:image/png;base64,{_encoded(png([each]))}">',
-            chart.caption,
-        )
-        for chart, each in zip(charts, pictures, strict=True)
-    )
+    """Where markup is stripped of SVG, as on GitHub, an image still shows."""
+    charts = main_charts(view)
+    pictures = {each.title: picture(each) for each in charts}
+
+    def image(chart: Chart) -> str:
+        data = _encoded(png([pictures.get(chart.title) or picture(chart)]))
+        return f'<img alt="{escape(chart.caption)}" src="data:image/png;base64,{data}">'
+
     states = _grid(view, moving_parts, view.analysis.bootstrap_cost / _BUDGETS[is_file])
-    slot = _slots(
-        states[view.q] | {"plots": f'<div class="ccv-figures">{errors}{intervals}</div>'}, view.q
-    )
-    more = "<details><summary>The clusters, notes and a sentence to cite</summary>"
-    more += f"{slot['details']}{clusters}</details>"
+    slot = _slots(view, states[view.q] | {"plots": figures(charts, image)})
     body = "".join(slot[name] for name in ("headline", "slider", "numbers", "plots", "warnings"))
-    return states, body + more, lambda: png(pictures[:2])
+    clusters = figures(all_charts(view)[2:], image) if q_matters(view) else ""
+    return states, body + html.more(slot["details"] + clusters), lambda: png([*pictures.values()])
 
 
 def _table_page(table: TableView, is_file: bool) -> tuple[States, str, Callable[[], bytes]]:
     """Of a large table, only the chosen cell is saved in full."""
     cells = range(len(table.views)) if len(table.views) <= _MOST_CELLS[is_file] else (table.chosen,)
     cost = sum(table.views[each].analysis.bootstrap_cost for each in cells) / _BUDGETS[is_file]
-    states = _grid(
-        table, partial(showing.moving_parts, cells=cells), cost, (table.key, table.chosen, cells)
-    )
-    slot = _slots(states[table.cell.q], table.cell.q)
+    states = _grid(table, partial(table_parts, cells=cells), cost, (table.key, table.chosen, cells))
+    slot = _slots(table, states[table.cell.q])
     options = "".join(
         f'<option value="{each}"{" selected" * (each == table.chosen)}>'
-        f"{escape(table_words.cell_name(table, table.views[each]))}</option>"
+        f"{escape(cell_name(table, table.views[each]))}</option>"
         for each in cells
     )
     slot["menu"] = (
         f'<div class="ccv-controls ccv-menu"><label>{CELL_MENU}</label>'
         f"<select disabled>{options}</select></div>"
     )
-    body = "".join(
-        slot[name] for name in ("headline", "slider", "numbers", "warnings", "menu", "cell")
-    )
-    more = (
-        "<details><summary>Advice, notes and a sentence to "
-        f"cite</summary>{slot['details']}</details>"
-    )
+    body = "".join(slot[x] for x in ("headline", "slider", "numbers", "warnings", "menu", "cell"))
     own = table.by_outcome[outcome_of(table.cell)] if len(table.effects) > 1 else table
-    return states, body + more, lambda: table_png(own)
+    return states, body + html.more(slot["details"]), lambda: table_png(own)
 
 
-def _slots(parts: dict[str, str], q: float) -> dict[str, str]:
+def _slots(view: Shown, parts: dict[str, str]) -> dict[str, str]:
     slot = {name: f'<div data-ccv="{name}">{text}</div>' for name, text in parts.items()}
     slot["slider"] = (
         f'<div class="ccv-controls ccv-q"><label>q <input type="range" min="0" max="1" '
-        f'step="{1 / _STEPS}" value="{q}" disabled></label>{slot["q"]}{slot["shares"]}</div>'
-    )
+        f'step="{1 / _STEPS}" value="{view.cell.q}" disabled></label>{slot["q"]}{slot["shares"]}'
+        "</div>"
+    ) * has_slider(view)
     return slot
 
 
@@ -150,7 +145,7 @@ def _grid(
     every = next((n for n in (1, 5) if cost * _STEPS / n <= 1), 0)
 
     def state(at: Any) -> dict[str, str]:
-        return render(at) | {"q": words.share(at.cell.q)}
+        return render(at) | {"q": numbers.share(at.cell.q), "shares": words.q_meaning(at.cell)}
 
     def compute() -> States:
         states = {}
@@ -163,25 +158,17 @@ def _grid(
         return states
 
     key = "grid", key, cell.fixed_effects, cell.p, cell.p_given, cell.ssc, cell.level, every
-    return cell.analysis.memo(key, compute) | {cell.q: state(view)}
+    return (cell.analysis.memo(key, compute) if has_slider(view) else {}) | {cell.q: state(view)}
 
 
 def _packed(states: dict[float, dict[str, str]], own: float) -> str:
     """Most markup is the same at every q, so each distinct piece is stored once."""
     pieces: dict[str, int] = {}
-    grid = [
-        [
-            q,
-            {
-                name: [
-                    pieces.setdefault(piece, len(pieces))
-                    for piece in re.split(r"(?=<[a-z])|(?<=, )", text)
-                ]
-                for name, text in parts.items()
-            },
-        ]
-        for q, parts in states.items()
-    ]
+
+    def numbered(text: str) -> list[int]:
+        return [pieces.setdefault(x, len(pieces)) for x in re.split(r"(?=<[a-z])|(?<=, )", text)]
+
+    grid = [[q, {name: numbered(x) for name, x in parts.items()}] for q, parts in states.items()]
     packed = json.dumps({"own": own, "pieces": list(pieces), "grid": grid}, separators=(",", ":"))
     return (
         packed.replace("&", "&amp;").replace("'", "&#39;").replace("<", "&lt;").replace(">", "&gt;")

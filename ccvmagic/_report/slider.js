@@ -1,10 +1,8 @@
-/* Wakes the q slider of each saved panel. A front end may run this before it attaches the output. */
+/* Wakes the q slider and the menu of each saved panel. A front end may run this before it attaches the output. */
 (function () {
   function wake(card) {
     const saved = JSON.parse(card.dataset.ccvGrid);
     const slider = card.querySelector("input[type=range]");
-    const reset = slider.closest("div").appendChild(document.createElement("button"));
-    reset.textContent = "Reset";
     const menu = card.querySelector("select");
     function choose() {
       for (const cell of card.querySelectorAll("[data-ccv-cell]")) {
@@ -15,6 +13,9 @@
       menu.onchange = choose;
       menu.disabled = false;
     }
+    if (!slider) return;
+    const reset = slider.closest("div").appendChild(document.createElement("button"));
+    reset.textContent = "Reset";
     function show(q) {
       const nearer = (a, b) => (Math.abs(b[0] - q) < Math.abs(a[0] - q) ? b : a);
       const parts = saved.grid.reduce(nearer)[1];
@@ -32,8 +33,8 @@
     slider.disabled = false;
   }
   function wakeAll() {
-    for (const slider of document.querySelectorAll("[data-ccv-grid] input:disabled")) {
-      wake(slider.closest("[data-ccv-grid]"));
+    for (const card of document.querySelectorAll("[data-ccv-grid]")) {
+      if (card.querySelector("input:disabled, select:disabled")) wake(card);
     }
   }
   wakeAll();

@@ -6,61 +6,74 @@ import re
 import textwrap
 from collections.abc import Sequence
 
-from .._analysis import notes
-from .._analysis.advice import advise
-from .._analysis.remarks import remarks
+from .._analysis.advice.choosing import advise
 from .._analysis.view import View
-from . import answer, words
-from .versus import beside_the_model
+from . import rows, words
+from .answer import Answer, answer_of
 
 _WIDTH = 88
 
 
-def result_text(view: View) -> str:
-    header, rows = words.table(view)
-    top, *body = aligned([header, *([row.label, *row.cells] for row in rows)])
-    marks = ["  <- report" * row.is_advised + "  does not apply" * row.is_off for row in rows]
-    lines = [words.title(view), words.sample(view), f"Contrast {words.contrast(view)}"]
-    lines += [words.shares(view), ""]
-    for text in (
-        f"{answer.headline(view)}.",
-        answer.basis(view),
-        beside_the_model(view),
-        answer.dependence(view),
-    ):
-        lines += wrapped("", text)
-    lines += [
-        "",
-        top,
-        "-" * len(top),
-        *(line + mark for line, mark in zip(body, marks, strict=True)),
-    ]
-    if sums := [*words.combinations(view, words.number_format(view)), *words.breakevens(view)]:
-        lines += ["", *sums]
-    lines += ["", *wrapped("Advice: ", advise(view).text)]
-    for label, texts in (("Warning: ", notes.warnings(view)), ("Note: ", remarks(view))):
-        for text in texts:
-            lines += wrapped(label, text)
-    return "\n".join(map(printable, [*lines, "", *words.footer(view)]))
+class Text(str):
+    """Text that a notebook shows as it would be printed."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return str(self)
 
 
-def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+def result_text(view: View, *, in_full: bool = False) -> str:
+    shown, table = rows.method_rows(view, every=in_full), []
+    if len(shown) > 1:
+        table, remarks = aligned(rows.cells(view, shown)), rows.cautions(view, shown)
+        for place, (row, (caution, _)) in enumerate(zip(shown, remarks, strict=True), 1):
+            meaning = caution or row.view.method(row.method).meaning
+            table[place] = table[place].ljust(len(table[0])) + "  "
+            table[place] += f"<- report: {meaning}" if row.is_advised else meaning
+    footnote = rows.footnote(shown) * bool(table)
+    if in_full:
+        return laid_out(
+            answer_of(view), [*table, *wrapped("", f"{footnote} {words.settings(view)}".strip())]
+        )
+    others = "The other methods do not apply. " * (not table and advise(view).is_trusted)
+    return laid_out(answer_of(view), table, f"{footnote} {others}".lstrip())
+
+
+def laid_out(answer: Answer, table: Sequence[str], footer: str | None = None) -> str:
+    """With no footer, nothing is left out."""
+
+    def paragraphs(label: str, *texts: str) -> list[str]:
+        return [line for text in texts if text for line in wrapped(label, text)]
+
+    cautions = paragraphs("Warning: ", *answer.warnings) + paragraphs("Note: ", *answer.remarks)
+    lines = [*paragraphs("", answer.headline, answer.sample), "", *paragraphs("", answer.report)]
+    lines += [*paragraphs("Why: ", answer.why), *paragraphs("", answer.versus)]
+    lines += ["", *table, *cautions]
+    if footer is None:
+        lines += [*paragraphs("Note: ", *answer.background), ""]
+        lines += [*paragraphs("For your paper: ", answer.sentence), answer.spec]
+    else:
+        lines += paragraphs("", f"{footer}`.summary()` shows more.")
+    return "\n".join(map(printable, lines))
+
+
+def aligned(table: Sequence[Sequence[str]]) -> list[str]:
     """The first column to the left, the others to the right."""
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
     return [
         "  ".join([label.ljust(first), *map(str.rjust, cells, widths)]).rstrip()
-        for label, *cells in rows
+        for label, *cells in table
     ]
 
 
 def wrapped(label: str, text: str, width: int = _WIDTH, indent: str = "  ") -> list[str]:
-    return textwrap.wrap(
-        label + text,
-        width,
-        subsequent_indent=indent,
-        break_on_hyphens=False,
-        break_long_words=False,
+    """What to type stays on one line."""
+    joined = re.sub(r"`\w+ = [^`]{,40}`", lambda match: match[0].replace(" ", "\0"), label + text)
+    lines = textwrap.wrap(
+        joined, width, subsequent_indent=indent, break_on_hyphens=False, break_long_words=False
     )
+    return [each.replace("\0", " ") for each in lines]
 
 
 def printable(text: str) -> str:

@@ -1,110 +1,119 @@
-"""The user's own standard error beside the recommended one, and why they differ."""
+"""Why the answer is not what the user's model gives, or what Stata and pyfixest would give."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
-from .._analysis.advice import advise
+from .._analysis.advice.applying import applying
+from .._analysis.advice.choosing import advise
+from .._analysis.advice.level import finding_of
 from .._analysis.analysis import Reported
-from .._analysis.level import finding_of
-from .._analysis.remarks import OWN_COLUMNS
-from .._analysis.table import TableView
 from .._analysis.view import View
-from . import words
+from . import numbers
 
 # Standard errors that differ by less than this are called the same.
 _SAME = 0.005
+# Degrees of freedom are worth a sentence if they widen the interval by this much.
+_WIDER = 0.01
 
 
-def beside_the_model(view: View) -> str:
-    """Empty if the call gave a formula."""
-    if (reported := view.reported) is None or (own := view.reported_error) is None:
-        return ""
-    advice, number = advise(view), words.number_format(view)
-    start = f"Your {reported.library} model gives {number(own)} ({_kind(reported)})."
-    if not advice.is_trusted:
-        return f"{start} That cannot be trusted either."
-    if abs(own / advice.answer.std_error - 1) < _SAME:
-        reason = "The recommended standard error is the same."
+def usual_error(view: View) -> float:
+    """That of the user's model, or else the clustered one of Stata and pyfixest."""
+    own = view.reported_error
+    return replace(view, ssc="stata").std_error("cluster") if own is None else own
+
+
+def versus(cells: Sequence[View]) -> str:
+    """For one cell, or for a table, which has the usual standard errors in a column."""
+    trusted = [each for each in cells if advise(each).is_trusted]
+    view = (trusted or cells)[0]
+    about, number = view.analysis.about, numbers.number_format([view])
+    ways = view.ways if about.is_two_way else [view]
+    usual = view.reported or Reported("", "cluster", tuple(x.analysis.about.cluster for x in ways))
+    # Stata's commands for instruments differ among themselves.
+    who = "pyfixest" if about.kind == "instruments" else "Stata and pyfixest"
+    who = f"your {usual.library} model" if usual.library else who
+    if len(cells) > 1:
+        start = f"The last column has the standard errors of {who}, {_kind(usual)}."
+    elif math.isnan(theirs := usual_error(view)):
+        return f"The usual standard error, {_kind(usual)}, is undefined here."
     else:
-        size = (
-            "differs"
-            if math.isnan(own)
-            else "is larger"
-            if advice.answer.std_error > own
-            else "is smaller"
-        )
-        reason = f"The recommended one {size} because {_cause(view, reported)}."
-    return f"{start} {reason}{_unseen(view)}"
-
-
-def beside_the_models(table: TableView) -> str:
-    """For a table, which has the model's standard errors in a column of their own."""
-    view = table.trusted
-    if view is None or (reported := view.reported) is None:
-        return ""
-    if len(table.views) == 1:
-        return beside_the_model(view)
-    start = f"The standard errors of your {reported.library} model are {_kind(reported)}."
-    ratios = ((x.reported_error or 0) / advise(x).answer.std_error for x in table.views)
+        gives = who.replace("your", "Your") + (" give" if " and " in who else " gives")
+        start = f"{gives} {number(theirs)}, {_kind(usual)}{_beside_the_row(view, number)}."
+    if not trusted:
+        return f"{start} That is not reliable either."
+    ratios = [advise(each).answer.std_error / (usual_error(each) or math.nan) for each in trusted]
     if all(abs(each - 1) < _SAME for each in ratios):
-        return f"{start} The recommended ones are the same.{_unseen(view)}"
-    return f"{start} The recommended ones differ because {_cause(view, reported)}.{_unseen(view)}"
+        cause = "Ours are the same." if len(cells) > 1 else "Ours is the same."
+    elif len(cells) == 1 and number(usual_error(view)) == number(advise(view).answer.std_error):
+        cause = "Ours is almost the same."
+    else:
+        cause = _cause(view, usual, all(each > 1 for each in ratios))
+    return f"{start} {cause}{_freedom(view, usual) * (len(cells) == 1)}"
 
 
-def _unseen(view: View) -> str:
-    about = view.analysis.about
-    return f" {OWN_COLUMNS}" * (not about.sees_all and not about.is_stated)
+def _kind(usual: Reported) -> str:
+    if not usual.clusters:
+        kinds = {"iid": "assuming homoskedasticity", "robust": "robust and not clustered"}
+        return kinds.get(usual.errors, f"of type {usual.errors}")
+    by = f"clustered by {' and '.join(usual.clusters)}"
+    return by if usual.errors == "cluster" else f"{by} ({usual.errors})"
 
 
-def _kind(reported: Reported) -> str:
-    if not reported.clusters:
-        return {"iid": "homoskedastic"}.get(reported.errors, reported.errors)
-    by = f"clustered by {' and '.join(reported.clusters)}"
-    return by if reported.errors == "cluster" else f"{by}, {reported.errors}"
+def _beside_the_row(view: View, number: numbers.Format) -> str:
+    """So that the table's clustered row does not seem to contradict Stata's number."""
+    own, stata = (number(x.std_error("cluster")) for x in (view, replace(view, ssc="stata")))
+    is_shown = "cluster" in applying(view) and advise(view).method != "cluster"
+    differs = is_shown and own != stata and view.ssc == "none" and not view.reported
+    return f" ({own} before their small-sample factor)" * differs
 
 
-def _cause(view: View, reported: Reported) -> str:
+def _cause(view: View, usual: Reported, is_larger: bool) -> str:
     """The design, q, or the small-sample correction."""
     advice = advise(view)
-    source, method = advice.source(view), advice.method
-    ours = [each.analysis.about.cluster for each in source.ways]
-    if method not in ("twoway_max", "ccv") or not source.model.second:
-        ours = ours[:1]
-    correction = "of the small-sample correction"
-    correction += ", which here is CR2" * (advice.answer.ssc == "cr2")
-    if method == "robust" and not reported.clusters:
-        if reported.errors == "iid":
-            return "it allows for heteroskedasticity"
-        is_robust = reported.errors == "robust" or reported.errors.startswith("HC")
-        return (
-            correction
-            if is_robust
-            else "of the design: it takes treatment to be assigned by observation"
+    source, method, ssc = advice.source(view), advice.method, advice.answer.ssc
+    ways = source.ways if method in ("twoway_max", "ccv") else [source]
+    ours = [each.analysis.about.cluster for each in ways]
+    correction = "Only the small-sample correction differs."
+    if is_cr2 := ssc == "cr2" and method != "robust":
+        correction = (
+            "The only difference is CR2, which is more accurate with few or unequal clusters."
         )
-    if not reported.clusters:
-        return (
-            f"of the design: it allows for what observations of one {' or one '.join(ours)} share"
-        )
-    if not set(reported.clusters) <= set(ours):
-        return f"it takes {' and '.join(ours)} as the clusters"
-    if set(ours) != set(reported.clusters) and method != "cluster":
-        (other,) = set(ours) - set(reported.clusters)
-        verb = "seems to have been" if finding_of(view) else "was"
-        if source.analysis.about.is_two_way:
-            return f"it also allows for clustering by {other}"
-        return f"of the design: treatment {verb} assigned by {other}, across the clusters"
+    if method == "robust" and not usual.clusters:
+        if usual.errors == "iid":
+            return "Ours allows for heteroskedasticity."
+        is_robust = usual.errors == "robust" or usual.errors.startswith("HC")
+        return correction if is_robust else "Ours takes observations to be assigned one by one."
+    if not usual.clusters:
+        return f"That ignores what observations in the same {' or '.join(ours)} have in common."
+    if not set(usual.clusters) <= set(ours):
+        return f"We cluster by {' and '.join(ours)} instead."
+    if others := [each for each in ours if each not in usual.clusters]:
+        if source.analysis.about.is_two_way or finding_of(view):
+            return f"That ignores what observations with the same {others[0]} have in common."
+        return f"That ignores the assignment by {others[0]}."
     if method == "twoway_max":
         is_usual = math.isclose(source.variance(method), source.variance("cluster"))
-        return (
-            correction
-            if is_usual
-            else "it is a one-way standard error, which here exceeds the two-way one"
-        )
-    if method == "cluster" or view.q == 0:
+        return correction if is_usual else "Here a one-way standard error is larger, so we take it."
+    if method == "cluster":
         return correction
-    share = "all" if view.q == 1 else f"a share q = {words.share(view.q)}"
+    if not is_larger:
+        return "Clustering assumes that you sampled only a tiny share of the population's clusters."
+    if is_cr2 and replace(source, ssc="stata").std_error(method) <= usual_error(view):
+        return "Ours is larger only because of CR2, which allows for few or unequal clusters."
+    return "Clustered errors are usually the larger ones, but not in every sample."
+
+
+def _freedom(view: View, usual: Reported) -> str:
+    advice, stata = advise(view), replace(view, ssc="stata")
+    method = "cluster" if usual.clusters else "robust"
+    wider = advice.source(view).critical_value(advice.method) / stata.critical_value(method) - 1
+    if not wider >= _WIDER:
+        return ""
+    ours, theirs = map(numbers.freedom, (advice.answer.dof, stata.variances.freedom[method]))
     return (
-        f"of q: it takes the sample to hold {share} of the population's clusters, while clustering "
-        "takes it to hold a tiny share"
+        f" We have {ours} degree{'s' * (ours != '1')} of freedom rather than {theirs}, which "
+        f"widens the interval by {wider:.0%}."
     )

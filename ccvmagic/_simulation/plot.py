@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from .._analysis.methods import METHODS
-from .._report.charts import COLOURS, INK
-from .._report.figure import dress, new_figure
+from .._report.charts.figure import dress, new_figure
+from .._report.charts.marks import COLOURS, INK
 
 _NAMES = {"ols": "OLS", "fe": "Fixed effects"}
 

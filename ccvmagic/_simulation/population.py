@@ -18,8 +18,8 @@ from .._core.rows.interface import Stored
 from .._errors import ClusterSEError, OptionError, counted, shown
 from .._frames.reading import open_table, read_samples
 from .._frames.values.converting import Converter
+from .._spec.checking import check_options, check_value
 from .._spec.formula import parse_formula
-from .._spec.options import check_options, check_value
 from .limits import cluster_sums, fixed_effects_terms, ols_terms
 from .scheme import Scheme
 
@@ -99,7 +99,7 @@ class Population:
             or sample.about.is_table
         ):
             raise ClusterSEError(
-                "A population has one outcome, two arms and no controls. Write "
+                "A population has one outcome, a binary treatment and no controls. Write "
                 f"`{parsed.outcomes[0]} ~ {parsed.treatment}`."
             )
         problem, cells = sample.problem, cell_means(sample.problem)

@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from .._core.arrays import Array
 from .._errors import OptionError, shown
-from .._spec.options import check_value
+from .._spec.checking import check_value
 
 
 @dataclass(frozen=True)

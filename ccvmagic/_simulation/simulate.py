@@ -11,7 +11,8 @@ from .._core.arrays import Array
 from .._core.threads import core_count
 from .._errors import ClusterSEError
 from .._progress import progress_bar
-from .._spec.options import Options, check_options, whole_number
+from .._spec.checking import check_options, whole_number
+from .._spec.options import Options
 from .population import Population
 from .scheme import Scheme
 from .summary import Simulation

@@ -12,7 +12,6 @@ from scipy.special import ndtri
 from .._core.arrays import Array
 from .._report import html
 from .._report.text import wrapped
-from .._report.words import EXTENSION
 from .._spec.options import Options
 from .scheme import Scheme
 from .trial import ESTIMATORS, METHODS, ROWS
@@ -69,7 +68,7 @@ class Simulation:
     @property
     def details(self) -> pd.DataFrame:
         """`table`, with mean widths (times √N), counts of undefined samples, and `advised`: the
-        interval that the advice names on each sample.
+        recommended interval in each sample.
         """
         return self._summary([*METHODS, "advised"])
 
@@ -138,7 +137,8 @@ class Simulation:
         level = self._options.level
         return (
             f"se and width are means, times √N. A coverage of {level:g} has a Monte Carlo error of "
-            f"{np.sqrt(level * (1 - level) / self.samples):.3f}. ccv_splitfree is {EXTENSION}."
+            f"{np.sqrt(level * (1 - level) / self.samples):.3f}. ccv_splitfree is our extension."
+            " The row advised is the recommended interval in each sample."
         )
 
     def _summary(self, methods: Sequence[str]) -> pd.DataFrame:

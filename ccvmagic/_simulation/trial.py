@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._analysis.advice import advise
-from .._analysis.fitting import analyse
+from .._analysis.advice.choosing import advise
+from .._analysis.fitting.analysing import analyse
 from .._analysis.view import View
 from .._core.arrays import Array, generator
 from .._core.fit.problem import Problem
@@ -24,7 +24,7 @@ from .scheme import Scheme
 
 METHODS = ("robust", "cluster", "ccv", "tscb", "ccv_splitfree")
 ESTIMATORS = ("ols", "fe")
-# "advised" is whichever method and convention the advice names for that sample. "ccv_g_fold" is
+# "advised" is whichever method and correction the advice names for that sample. "ccv_g_fold" is
 # the OLS CCV with its 1 − p term added once for each cluster, as some other software has it.
 ROWS = (*METHODS, "advised", "ccv_g_fold")
 FIELDS = ("rows", "estimate", "std_error", "reach")  # reach is half the interval
@@ -36,14 +36,14 @@ def trial(
     population: Population,
     scheme: Scheme,
     options: Options,
-    conventions: Sequence[str],
+    corrections: Sequence[str],
     number: int,
 ) -> Array:
-    """(conventions, ESTIMATORS, ROWS, FIELDS), NaN where undefined."""
+    """(corrections, ESTIMATORS, ROWS, FIELDS), NaN where undefined."""
     random = generator(options.seed, number)
     outcome, treated, counts = population._draw(scheme, random)
     counts = counts[counts > 0]
-    record = np.full((len(conventions), len(ESTIMATORS), len(ROWS), len(FIELDS)), np.nan)
+    record = np.full((len(corrections), len(ESTIMATORS), len(ROWS), len(FIELDS)), np.nan)
     if len(counts) < 2 or treated.all() or not treated.any():
         return record
 
@@ -55,7 +55,7 @@ def trial(
     (analysis,) = analyse(sample, _FORMULA, replace(options, seed=int(random.integers(2**63))), {})
     # As in the paper, the estimators get the share of clusters that was drawn, not the chance.
     q = len(counts) / population.n_clusters
-    for index, ssc in enumerate(conventions):
+    for index, ssc in enumerate(corrections):
         for fixed_effects in analysis.fitted:
             view = View(analysis, fixed_effects, q, True, scheme.p, ssc, options.level)
             rows = record[index, int(fixed_effects)]

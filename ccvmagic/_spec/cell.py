@@ -6,8 +6,9 @@ import re
 from dataclasses import dataclass
 
 from .._errors import shown
+from .checking import check_name
 from .formula import Formula, read_formula
-from .options import NAMES, check_name
+from .options import OPTIONS
 from .scanner import Piece, scan
 
 # A line goes on when it ends in an operator, or the next one starts with one.
@@ -60,6 +61,6 @@ def _not_an_option(statement: Piece, last: str) -> str:
         names = " + ".join(name.removeprefix("i.") for name in stata[2].split())
         spelled = f"`| {names}` in the formula" if stata[1] == "absorb" else f"`cluster = {names}`"
         return f"{message} Write {spelled}."
-    if last == "cluster" and statement.text.isidentifier() and statement.text not in NAMES:
+    if last == "cluster" and statement.text.isidentifier() and statement.text not in OPTIONS:
         return f"{message} To cluster by two columns, join them with +, as in `cluster = a + b`."
     return message

@@ -239,7 +239,9 @@ class _Builder:
 
 def caret(text: str) -> WordError:
     spelled = text.replace("^", "**")
-    return WordError(f"In Python ^ is no power. Write {shown(spelled)}, with **.", text)
+    return WordError(
+        f"In Python ^ does not raise to a power. Write {shown(spelled)}, with **.", text
+    )
 
 
 def _is_number(node: ast.expr) -> bool:

@@ -104,7 +104,7 @@ def _terms(pieces: list[Piece]) -> tuple[str, ...]:
         habits.check_term(term.text)
         if re.fullmatch(r"0|-\s*1", term.text):
             raise term.error(
-                "The regression needs its intercept: without it the coefficient is no treatment "
+                "The regression needs its intercept: without it the coefficient is not a treatment "
                 f"effect. Remove {shown(term.text)}."
             )
         if term.text == ".":
@@ -200,7 +200,7 @@ def _factor(term: Piece) -> tuple[str, list[str]]:
         raise term.error(
             "After | come column names joined by +, as in `| state + year`, or `region^year` for "
             "the combinations of two, or `state[year]` for a trend in each state. Compute any "
-            "other factor as a column first."
+            "other variable as a column first."
         )
     return term.text, slopes
 

@@ -52,7 +52,7 @@ _CORRECTIONS = {
     "crv2": "cr2",
 }
 
-_SEVERAL = "fit each regression with a call of its own, and join them with ccvmagic.compare"
+_SEVERAL = "fit each regression with a call of its own, and join them with ccvmagic.table"
 _FUNCTIONS = {
     "ln": "write log(x)",
     "missing": "write x.isna()",

@@ -1,149 +1,94 @@
-"""The options, their limits, and what to say about those that do not exist."""
+"""One record for each option. The checks, the magic's help, its defaults and Tab all read these."""
 
 from __future__ import annotations
 
-import numbers
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
-import numpy as np
 
-from .._errors import ClusterSEError, OptionError, WordError, counted, shown, suggestion
-from . import habits
+@dataclass(frozen=True)
+class Option:
+    help: str
+    default: Any = None
+    choices: tuple[str, ...] = ()
+    limits: tuple[int, int] | None = None  # of a whole number
+    alias: str = ""
+    names_columns: bool = False
+    is_setting: bool = False  # whether `%config` can change the magic's default
 
-MOST_REPS = 1_000_000
-MOST_SPLITS = 1_000
-MOST_CELLS = 1_000
 
-CHOICES = {"resample": ("moments", "rows"), "ssc": ("none", "stata", "cr2")}
-ALIASES = {"qk": "q", "pk": "p"}
-# The options that name columns.
-COLUMNS = ("cluster", "assigned_to", "weights", "split")
+def _option(help: str, default: Any = None, **more: Any) -> Any:
+    return field(default=default, metadata={"option": Option(help, default, **more)})
 
 
 @dataclass(frozen=True)
 class Options:
     """Checked options. `q` is None until it is given or follows from `population_clusters`."""
 
-    assigned_to: Any = None
-    weights: Any = None
-    effect: str | tuple[str, ...] | None = None
-    q: float | None = None
-    population_clusters: int | None = None
-    p: float = 1.0
-    reps: int = 1000
-    splits: int = 16
-    split: Any = None
-    resample: str = "moments"
-    seed: int = 0
-    level: float = 0.95
-    treated: Any = None
-    control: Any = None
-    subset: Any = None
-    ssc: str = "none"
-    progress: bool = True
+    assigned_to: Any = _option(
+        "The unit of assignment: rows, the cluster, or a column of groups that lie within the "
+        "clusters or cut across them. If it is left out, the data is checked.",
+        names_columns=True,
+    )
+    weights: Any = _option("A column of sampling weights.", names_columns=True)
+    effect: str | tuple[str, ...] | None = _option(
+        "The term whose coefficient is wanted, if it is not the first. It may be a sum such as "
+        "w + w:female, or a list such as [w, w:female]."
+    )
+    q: float | None = _option(
+        "The share of the population's clusters that are in the sample. If it is left out, 1 is "
+        "assumed.",
+        alias="qk",
+        is_setting=True,
+    )
+    population_clusters: int | None = _option(
+        "In place of q, the number of clusters in the population.", limits=(1, 10**18)
+    )
+    p: float = _option("The sampling rate within clusters.", 1.0, alias="pk", is_setting=True)
+    reps: int = _option(
+        "The number of bootstrap draws. 0 leaves TSCB out.",
+        1000,
+        limits=(0, 10**6),
+        is_setting=True,
+    )
+    splits: int = _option(
+        "The number of sample splits in the paper's CCV.", 16, limits=(1, 1000), is_setting=True
+    )
+    split: Any = _option("A 0/1 column to use as the only split.", names_columns=True)
+    resample: str = _option(
+        "What the bootstrap draws from: moments, or the rows themselves, which is slow.",
+        "moments",
+        choices=("moments", "rows"),
+        is_setting=True,
+    )
+    seed: int = _option("The seed of the splits and the bootstrap.", 0, is_setting=True)
+    level: float = _option("The confidence level.", 0.95, is_setting=True)
+    treated: Any = _option("The label of the treated group, where the labels do not say.")
+    control: Any = _option(
+        "The label of the control group. Without treated, every other group is compared with it."
+    )
+    subset: Any = _option("A condition that chooses observations, as in subset = exper > 10.")
+    ssc: str = _option(
+        "The small-sample correction: none, stata or cr2. A fitted model gets stata.",
+        "none",
+        choices=("none", "stata", "cr2"),
+        is_setting=True,
+    )
+    progress: bool = _option("Whether slow steps show a progress bar.", True, is_setting=True)
 
     @property
     def by_row(self) -> bool:
         return isinstance(self.assigned_to, str) and self.assigned_to == "rows"
 
 
-NAMES = ("data", "cluster", *(field.name for field in fields(Options)))
-
-
-def check_name(name: str, offset: int | None = None) -> str:
-    """The option's main name."""
-    if name in NAMES or name in ALIASES:
-        return ALIASES.get(name, name)
-    hint = suggestion(name, NAMES) or f" The options are {', '.join(NAMES)}."
-    message = habits.option_hint(name) or f"There is no option {shown(name)}.{hint}"
-    raise WordError(message, name, offset=offset)
-
-
-def check_options(given: Mapping[str, Any]) -> Options:
-    """None stands for an option that was left out."""
-    values: dict[str, Any] = {}
-    for key, value in given.items():
-        name = check_name(key)
-        if value is None:
-            continue
-        if name in values:
-            raise OptionError(f"{name} and {name}k are the same option: give one of them.", name)
-        values[name] = check_value(name, value)
-    if "q" in values and "population_clusters" in values:
-        raise OptionError("Give q or population_clusters, not both: each fixes the other.", "q")
-    return Options(**values)
-
-
-def check_value(name: str, value: Any) -> Any:
-    if name in ("q", "p"):
-        of = "the population's clusters" if name == "q" else "each sampled cluster's units"
-        if not (_is_number(value) and 0 <= value <= 1):
-            hint = " For a count, use population_clusters." if name == "q" else ""
-            rule = f"the share of {of} that are in the sample, from 0 to 1"
-            raise _refusal(name, value, rule, hint if _is_number(value) and value > 1 else "")
-        return float(value) + 0.0
-    if name == "level":
-        if not (_is_number(value) and 0 < value < 1):
-            raise _refusal(name, value, "a share between 0 and 1, such as 0.95")
-        return float(value)
-    if name == "reps":
-        if _is_number(value) and value == 1:
-            raise _refusal(name, value, "0, to leave TSCB out, or at least 2")
-        return whole_number(name, value, 0, MOST_REPS)
-    if name == "splits":
-        return whole_number(name, value, 1, MOST_SPLITS)
-    if name == "population_clusters":
-        return whole_number(name, value, 1, 10**18)
-    if name == "seed":
-        if isinstance(value, np.random.Generator):
-            return int(value.integers(2**63))
-        return whole_number(name, value, 0, 2**128, "a whole number from 0, or a numpy Generator")
-    if name in CHOICES:
-        if not (isinstance(value, str) and value.lower() in CHOICES[name]):
-            hint = habits.correction_hint(str(value)) if name == "ssc" else ""
-            hint = hint or suggestion(str(value), CHOICES[name])
-            raise _refusal(name, value, " or ".join(map(repr, CHOICES[name])), hint)
-        return value.lower()
-    if name in ("progress", "fixed_effects") and not isinstance(value, (bool, np.bool_)):
-        raise _refusal(name, value, "True or False")
-    if name in ("treated", "control") and not np.isscalar(value) and hasattr(value, "__len__"):
-        raise _refusal(name, value, f"the one label that marks a {name} row")
-    return _effects(value) if name == "effect" else value
-
-
-def check_cells(outcomes: int, effects: int) -> None:
-    if outcomes * effects > MOST_CELLS:
-        raise ClusterSEError(
-            f"{counted(outcomes, 'outcome')} with {counted(effects, 'effect')} each make "
-            f"{outcomes * effects:,} coefficients, and a table holds at most {MOST_CELLS:,}. "
-            "Split it into several calls."
-        )
-
-
-def _effects(value: Any) -> str | tuple[str, ...]:
-    """One effect, or a list of them."""
-    is_list = isinstance(value, (list, tuple)) or getattr(value, "ndim", 0) == 1
-    texts = tuple(value) if is_list else (value,)
-    if not texts or not all(isinstance(each, str) and each.strip() for each in texts):
-        raise _refusal(
-            "effect", value, 'a term of the formula, as in "w:female", or a list of them'
-        )
-    return tuple(map(str, texts)) if is_list else str(value)
-
-
-def whole_number(name: str, value: Any, least: int, most: int, rule: str = "") -> int:
-    if _is_number(value) and isinstance(value, np.generic):
-        value = value.item()
-    if not (_is_number(value) and least <= value <= most and value == int(value)):
-        raise _refusal(name, value, rule or f"a whole number from {least:,} to {most:,}")
-    return int(value)
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
-
-
-def _refusal(name: str, value: Any, rule: str, hint: str = "") -> OptionError:
-    return OptionError(f"{name} must be {rule}; it is {shown(value)}.{hint}", name)
+OPTIONS: dict[str, Option] = {
+    "data": Option("The DataFrame. It may be left out if exactly one has all the columns."),
+    "cluster": Option(
+        "The column of clusters. Write a + b for two-way clustering, or a^b for the combinations "
+        "of two columns.",
+        names_columns=True,
+    ),
+} | {each.name: each.metadata["option"] for each in fields(Options)}
+ALIASES = {each.alias: name for name, each in OPTIONS.items() if each.alias}
+CHOICES = {name: each.choices for name, each in OPTIONS.items() if each.choices}
+COLUMNS = tuple(name for name, each in OPTIONS.items() if each.names_columns)

@@ -128,7 +128,7 @@ def test_a_measurement_stands_in_and_is_never_offered(name):
     )
     assert (within.recommended, across.recommended) == ("cluster", "twoway_max")
     for result in (within, across):
-        assert f"{name} may only stand in" in result.advice
+        assert f"for which {name} may be a proxy" in result.advice
         assert name not in str(suggested(result))
 
 
@@ -170,10 +170,10 @@ def test_ids_of_which_a_few_recur_are_suggested_in_a_form_that_is_accepted(class
 
 def test_the_same_value_is_claimed_only_if_it_is_so():
     rows = make_classes(60)
-    assert "have the same value of w" in fit(rows).advice
+    assert "have the same w" in fit(rows).advice
     rows.loc[rows.groupby("room").size().idxmax() == rows.room, "w"] ^= 1
     rows.loc[0, "w"] ^= 1
-    assert "share about 99% of the variation in w" in fit(rows).advice
+    assert "explains 99% of the variation in w" in fit(rows).advice
 
 
 def test_what_restates_the_treatment_or_follows_it_is_no_period():
@@ -285,7 +285,7 @@ def test_every_display(options, formula):
 )
 def test_placebos_go_by_the_crossing_groups(formula, options):
     found = ccvmagic.placebo(formula, PLAIN, **{"cluster": "g"} | options, draws=150)
-    assert "handed out by cohort" in repr(found)
+    assert "at random by cohort" in repr(found)
     assert found.rejections["robust"] > 3 * 0.05
     assert found.rejections["advised"] < 0.05 + 3 * (0.05 * 0.95 / 150) ** 0.5
     assert found.plot().axes
@@ -293,5 +293,5 @@ def test_placebos_go_by_the_crossing_groups(formula, options):
 
 def test_a_two_way_placebo_of_a_treatment_by_row():
     found = ccvmagic.placebo("y ~ female", PLAIN, cluster="g + cohort", draws=20)
-    assert "handed out by row" in repr(found)
+    assert "at random by observation" in repr(found)
     assert {"cluster[g]", "twoway_max"} <= set(found.rejections.index)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from causaldata import organ_donations
-from support.samples import assert_same, fit, has_note, make_classes, make_panel, make_sample
+from support.samples import assert_same, fit, has_note, make_classes, make_panel, make_sample, shown
 
 from ccvmagic import ClusterSEError
 
@@ -77,8 +77,9 @@ def test_a_finding_changes_the_advice_and_no_number(rows, formula, line):
     result = fit(rows, formula)
     assert result.recommended == "cluster"
     assert f"`{line}`" in result.advice
-    assert any(line in warning for warning in result.warnings)
-    assert "does not apply" in repr(result)
+    assert has_note(result, "may be far too small")
+    assert not any("assigned" in warning for warning in result.warnings)
+    assert "does not apply" in result.summary()
     assert_same(result, fit(rows, formula, assigned_to="rows"), rtol=0)
 
 
@@ -102,9 +103,12 @@ def test_no_alarm_on_repeated_cross_sections(size, seed):
     rows = make_sample(clusters=20, size=size, seed=seed)
     rows = rows.assign(number=rows.groupby("g").cumcount(), took=rows.w * rows.z, area=rows.g // 2)
     result = fit(rows, "y ~ w + x | g + year")
-    assert "assumes assignment by row" in result.advice
+    assert "assume that observations were assigned one by one" in result.advice
     assert not has_note(result, "duplicate")
-    assert "assumes assignment by row" in fit(rows, "y ~ w * x", effect="w:x").advice
+    assert (
+        "assume that observations were assigned one by one"
+        in fit(rows, "y ~ w * x", effect="w:x").advice
+    )
 
 
 def test_no_alarm_on_real_data_assigned_by_row(census, social_insure):
@@ -114,7 +118,7 @@ def test_no_alarm_on_real_data_assigned_by_row(census, social_insure):
         fit(social_insure, "takeup_survey ~ intensive", cluster="village"),
         fit(social_insure, "takeup_survey ~ intensive | village", cluster="address"),
     ):
-        assert "assumes assignment by row" in result.advice
+        assert "assume that observations were assigned one by one" in result.advice
         assert not has_note(result, "duplicate")
 
 
@@ -134,26 +138,26 @@ def test_advised_has_the_advised_convention(ssc):
 
 
 def test_cr2_is_applied_however_large_the_data(monkeypatch):
-    monkeypatch.setattr("ccvmagic._analysis.fitter._CHEAP_PRODUCTS", 0)
+    monkeypatch.setattr("ccvmagic._analysis.fitting.fitter._CHEAP_PRODUCTS", 0)
     assert fit(PANEL, "y ~ w + x | g + year").advised.ssc == "cr2"
 
 
-def test_where_cr2_is_too_costly_the_stata_convention_is_advised():
+def test_where_cr2_is_too_costly_the_stata_correction_is_advised():
     rows = make_sample(size=300).assign(many=lambda rows: rows.index % 500)
     result = fit(rows, "y ~ w | many")
     assert result.advised.ssc == "stata"
-    assert "too costly" in result.advice
+    assert has_note(result, "CR2 would take too long")
     with pytest.raises(ClusterSEError, match='Use ssc = "stata"'):
         fit(rows, "y ~ w | many", ssc="cr2")
 
 
-def test_cluster_is_called_needlessly_large_only_when_it_is_larger():
+def test_q_is_blamed_for_a_larger_clustered_error_only_when_it_is_larger():
     said = set()
     for seed in range(12):
         rows = make_sample(clusters=30, seed=seed)
         result = fit(rows.assign(y=rows.y if seed % 2 else rows.x2), q=1)
-        said.add(claim := "needlessly large" in result.advice)
-        assert not claim or result.se["cluster"] > result.se[result.recommended]
+        said.add(claim := "tiny share" in shown(result))
+        assert not claim or result.at(ssc="stata").se["cluster"] > result.advised.std_error
     assert said == {True, False}
 
 
@@ -166,7 +170,7 @@ def test_units():
     result = fit(CLASSES, "y ~ w | g", assigned_to="room")
     assert list(result.se.index) == ["robust", "unit", "cluster", "ccv", "tscb", "ccv_splitfree"]
     assert (result.assigned_to, result.recommended) == ("room", "ccv_splitfree")
-    assert not has_note(result, "coarser")
+    assert not has_note(result, "larger groups")
     assert_same(
         fit(shuffled(CLASSES.assign(room=CLASSES.room % 6)), "y ~ w | g", assigned_to="room"),
         result,
@@ -181,14 +185,14 @@ def test_effects_that_vary_within_units_cost_them_nothing():
 def test_whole_clusters():
     result = fit(PANEL, "y ~ w", assigned_to="g", q=0.4)
     assert set(result.se[["cluster", "ccv", "ccv_splitfree"]]) == {result.se["cluster"]}
-    assert "q changes nothing" in result.advice
+    assert "whatever share" in result.advice
     renamed = fit(PANEL.assign(name=PANEL.g + 9), assigned_to="name", q=0.4)
     assert_same(renamed, result)
-    assert has_note(renamed, "Each cluster is one unit")
+    assert has_note(renamed, "Each cluster has just one name")
 
 
 def test_a_stated_level_that_the_data_contradict():
-    assert has_note(fit(make_panel(people=8), assigned_to="person"), "coarser level than person")
+    assert has_note(fit(make_panel(people=8), assigned_to="person"), "larger groups than person")
 
 
 @pytest.mark.parametrize("assigned_to", [None, "State"])
@@ -201,7 +205,7 @@ def test_one_cluster_on_a_side(assigned_to, flip):
     assert np.isnan([answer.std_error, answer.p_value, answer.conf_low, answer.dof]).all()
     assert (answer.estimate, result.recommended) == (result.estimate, "cluster")
     assert "placebo" in result.advice
-    assert "<- report" not in repr(result)
+    assert "<- report" not in result.summary()
 
 
 def test_a_missing_unit_is_a_counted_drop():

@@ -54,7 +54,7 @@ def test_singletons_change_nothing_and_are_counted(formula):
     once = WORKERS.iloc[:3000].assign(worker=10_000 + np.arange(3000), g=lambda x: x.g * 2)
     one, other = fit(WORKERS, formula), fit(pd.concat([WORKERS, once]), formula)
     assert_same_answer(one, other)
-    assert has_note(other, "3,000 of the 7,500 rows are singletons")
+    assert has_note(other, "3,000 of the 7,500 observations are singletons")
     assert has_note(other, "all that 15 of the 45 clusters have")
     assert not has_note(one, "singleton")
 
@@ -82,7 +82,7 @@ def test_an_exact_fit_has_no_standard_error(factors):
     rows = WORKERS.assign(y=WORKERS.trait + np.sqrt(WORKERS.chain) + 2 * WORKERS.x)
     result = fit(rows, f"y ~ x | {factors}")
     assert result.se.isna().all()
-    assert has_note(result, "fits every row exactly")
+    assert has_note(result, "fits every observation exactly")
 
 
 def test_what_is_collinear_but_for_rounding():
@@ -112,5 +112,5 @@ def test_effects_by_room_and_year_use_up_units_and_redundant_ones_do_not(factors
 
 
 def test_a_costly_cr2_is_refused_before_fitting(monkeypatch):
-    monkeypatch.delattr("ccvmagic._analysis.fitter.condition")
+    monkeypatch.delattr("ccvmagic._analysis.fitting.fitter.condition")
     assert 'Use ssc = "stata"' in refusal(WORKERS, "y ~ x | firm", ssc="cr2")

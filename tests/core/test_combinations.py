@@ -72,5 +72,5 @@ def test_a_drawn_regression_is_the_one_that_was_typed(seed, monkeypatch):
             found = careful.se["cluster"] ** 2, careful.dof["cluster"]
             assert found == pytest.approx(dense.cr2(), rel=1e-6), formula
             assert careful.dof["robust"] == dense.freedom
-            if result.first_stage_f and not any("robust variance" in x for x in careful.notes):
+            if result.first_stage_f and not any("F is not clustered" in x for x in careful.notes):
                 assert careful.first_stage_f == pytest.approx(dense.first_stage_f("cr2"), rel=1e-6)

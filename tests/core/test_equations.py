@@ -7,8 +7,8 @@ from support.samples import fit, has_note, make_sample
 
 from ccvmagic import ClusterSEError
 from ccvmagic._core.bootstrap.resampling import draw_design
+from ccvmagic._core.ccv.split import passes
 from ccvmagic._core.rows.in_memory import ArrayRows
-from ccvmagic._core.variance.split_ccv import passes
 
 SAMPLES = {
     "plain": make_sample(),
@@ -82,7 +82,7 @@ def test_one_arm_clusters_are_resampled_whole():
         fit(sample, reps=6000, resample=how, progress=False) for how in ("moments", "rows")
     )
     assert moments.se["tscb"] == pytest.approx(rows.se["tscb"], rel=0.05)
-    assert has_note(moments, "3 of 12 clusters")
+    assert has_note(moments, "3 of the 12 clusters")
 
 
 def test_perfectly_clustered_treatment():
@@ -91,7 +91,7 @@ def test_perfectly_clustered_treatment():
     assert np.isnan(result.se["tscb"])
     assert has_note(result, "no cluster has both")
     assert result.se["ccv_splitfree"] == pytest.approx(result.se["cluster"], rel=1e-12)
-    with pytest.raises(ClusterSEError, match="Fixed effects need a cluster with both arms"):
+    with pytest.raises(ClusterSEError, match="constant within each g, so the fixed effects"):
         fit(sample, "y ~ w | g")
 
 
@@ -106,14 +106,14 @@ def test_negative_ccv_is_missing_with_the_reason():
 def test_one_cluster_in_each_arm_has_no_cluster_variance():
     result = fit(make_sample(clusters=2, one_arm=2))
     assert result.se[["cluster", "ccv_splitfree"]].isna().all()
-    assert has_note(result, "cluster variance is undefined")
+    assert has_note(result, "clustered variance is exactly zero")
 
 
 def test_an_exact_fit_has_no_standard_errors(data):
     result = fit(data.assign(y=0.1 * data.w + 0.3 * data.x), "y ~ w + x")
     assert result.estimate == pytest.approx(0.1)
     assert result.se.isna().all()
-    assert has_note(result, "fits every row exactly")
+    assert has_note(result, "fits every observation exactly")
 
 
 def test_matched_pairs_get_no_zero_standard_error(data):

@@ -99,7 +99,7 @@ def test_the_one_formula(weighted, instrumented, fixed, assigned_to):
     }
     assert (result.se[list(expected)] ** 2).to_dict() == pytest.approx(expected, rel=1e-9)
     assert np.isnan(result.se["tscb"])
-    assert has_note(result, "TSCB does not apply")
+    assert has_note(result, "no bootstrap (TSCB)")
 
 
 @every_kind

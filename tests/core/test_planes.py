@@ -122,7 +122,7 @@ def test_a_moderator_that_is_constant_in_each_cluster_calls_for_clustering():
         ROWS.assign(south=ROWS.g % 2), "y ~ w * south", effect="w:south", assigned_to="rows"
     )
     assert result.recommended == "cluster"
-    assert "cluster by cluster" in result.advice
+    assert "within each cluster" in result.advice
     assert result.se["ccv_splitfree"] == pytest.approx(result.se["cluster"])
 
 

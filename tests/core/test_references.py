@@ -39,7 +39,7 @@ def test_sandwich_equals_statsmodels(controls, fixed):
     assert result.se["cluster"] == pytest.approx(cluster.bse["w"], rel=1e-8)
     assert result.tidy().p_value["cluster"] == pytest.approx(cluster.pvalues["w"], rel=1e-6)
     assert result.se.notna().all()
-    assert has_note(result, "With covariates") == bool(controls)
+    assert ("TSCB†" in result.summary()) == bool(controls)
     assert not has_note(result, "collinear")
 
 

@@ -177,8 +177,8 @@ def test_where_one_way_has_no_cr2_the_stata_factor_stands_in():
     formula, options = "y ~ x | firm + year", {"cluster": "firm + year"}
     careful, stata = (fit(ROWS, formula, ssc=ssc, **options) for ssc in ("cr2", "stata"))
     assert careful.se["cluster[year]"] == stata.se["cluster[year]"]
-    assert has_note(careful, "too costly for clustering by year")
-    assert not has_note(fit(ROWS, cluster="g + cohort", ssc="cr2"), "too costly")
+    assert has_note(careful, "too long for clustering by year")
+    assert not has_note(fit(ROWS, cluster="g + cohort", ssc="cr2"), "too long")
 
 
 @pytest.mark.parametrize("instruments", ["z", "z + z2"])

@@ -124,7 +124,7 @@ def test_what_cannot_be_pushed_down(on_lazy):
     with pytest.raises(ClusterSEError, match='Use "moments"'):
         fit(data, resample="rows")
     wide = on_lazy(SAMPLE.assign(a=SAMPLE.index % 250, b=SAMPLE.index // 3))
-    with pytest.raises(ClusterSEError, match="absorbs one factor.*into memory"):
+    with pytest.raises(ClusterSEError, match="only one set of fixed effects.*into memory"):
         fit(wide, "y ~ w | a + b")
 
 
@@ -220,7 +220,7 @@ def test_only_sums_and_one_sample_come_back(on_lazy, monkeypatch):
 
 def test_the_magic_finds_the_frame(on_engine):
     result = run_spec("y ~ w, cluster = g", {"rows": on_engine(SAMPLE)}, {})
-    assert "data = rows" in repr(result)
+    assert "observations from rows" in repr(result)
     panel = result.panel()
     panel.slider.value = 0.5
     assert panel.result.se["ccv_splitfree"] == pytest.approx(fit(SAMPLE, q=0.5).se["ccv_splitfree"])

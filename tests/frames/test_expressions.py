@@ -26,7 +26,7 @@ from ccvmagic import ClusterSEError, clusterse
 def test_subset_agrees_with_query(data, subset):
     result, rows = fit(data, subset=subset), data.query(subset, engine="python")
     assert_same(result, fit(rows))
-    assert has_note(result, f"subset keeps {len(rows)} of {len(data)} rows")
+    assert has_note(result, f"`subset` keeps {len(rows)} of {len(data)} observations")
 
 
 def test_a_condition_on_a_missing_value_is_not_true(data):
@@ -34,7 +34,7 @@ def test_a_condition_on_a_missing_value_is_not_true(data):
     for subset in ("x <= 0", "not x > 0"):
         result = fit(data, subset=subset)
         assert result.nobs == (data.x <= 0).sum()
-        assert has_note(result, "leaves out 10 rows")
+        assert has_note(result, "leaves out 10 for which")
     assert fit(data, subset="x.isna() or x > 0").nobs == 10 + (data.x > 0).sum()
 
 

@@ -41,13 +41,13 @@ def test_their_order_changes_nothing(assigned_to):
     assert_same(one, other, 1e-7)
     assert one.notes == other.notes
     assert one.first_stage_f == pytest.approx(other.first_stage_f)
-    assert not has_note(one, "only")
+    assert not has_note(one, "Only")
 
 
 @pytest.mark.parametrize("term", ["d:female", "I(d ** 2)", "C(d > 1)", "I(d * x)"])
 def test_what_is_made_from_the_instrumented_term_is_warned_of(term):
     (warning,) = fit(ROWS, f"y ~ x + {term} | g | d ~ z").warnings
-    assert "what is made from it is not" in warning
+    assert "is made from it and is not" in warning
 
 
 @pytest.mark.parametrize(
@@ -82,8 +82,8 @@ def test_instruments_that_mark_out_the_groups_get_the_robust_f(options):
     strong, useless = (
         fit(rows, f"y ~ 1 | {term} ~ C(judge)", assigned_to="judge", **options) for term in "dx"
     )
-    assert has_note(strong, "uses the robust variance")
-    assert not has_note(strong, "only 1 cluster")
+    assert has_note(strong, "F is not clustered")
+    assert not has_note(strong, "Only 1 cluster")
     # With equal variances, it is near the textbook F.
     means = rows.groupby("judge").d.transform("mean")
     textbook = means.var() / 19 / ((rows.d - means).var() / (len(rows) - 20))

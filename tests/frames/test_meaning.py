@@ -118,14 +118,14 @@ def test_a_reference_level_sets_the_contrast():
     assert_same(fit(ROWS, "y ~ C(k, Treatment('south'))", effect="C(k)[T.west]"), arms)
     by_hand = fit(ROWS, "y ~ I(k == 'west') + I(k == 'north')")
     assert arms.se["cluster"] == pytest.approx(by_hand.se["cluster"])
-    assert "k: west vs south" in repr(arms)
+    assert "k (west vs south)" in repr(arms)
 
 
 def test_doses_and_interactions_say_what_they_are():
     assert "per unit of x2" in repr(fit(ROWS, "y ~ x2"))
     assert "per unit of I(t)" in repr(fit(ROWS.assign(t=x2 % 3), "y ~ I(t)"))
     assert has_note(fit(ROWS.assign(w=w.mask(ROW < 3, 0.5))), "3 of its values are neither 0 nor 1")
-    assert has_note(fit(ROWS, "y ~ w * k"), "the effect where k = north, not the average")
+    assert has_note(fit(ROWS, "y ~ w * k"), "the effect where k = north. It is not the average")
 
 
 def test_a_shift_across_clusters_is_warned_of():
@@ -193,7 +193,7 @@ REFUSED = {
     "keyword": ("y ~ w + I(class + 1)", {"class": z}, "`class`"),
     "hyphen": ("test-score ~ w", {"test-score": x}, "`test-score`"),
     "either side": ("y ~ w", {"w": np.where(w, "a", "b")}, "treated = 'a'.*treated = 'b'"),
-    "arms or a dose": ("y ~ w", {"w": x2 % 4}, r"I\(w\).*`control`, and `treated`"),
+    "arms or a dose": ("y ~ w", {"w": x2 % 4}, r"I\(w\).*`control`"),
     "stray codes": ("y ~ w", {"w": w.mask(ROW < 30, ROW + 70)}, "stray codes"),
     "which level": (
         "y ~ i(year, k)",

@@ -151,7 +151,7 @@ def test_awkward_names():
 
 
 def test_the_contrast_is_printed():
-    assert "w: Treated vs control" in repr(fit(CLEAN.assign(w=labelled("Treated", "control"))))
+    assert "w (new vs old)" in repr(fit(CLEAN.assign(w=labelled("new", "old")), treated="new"))
 
 
 @pytest.mark.parametrize(("one", "other"), [(1, 2), ("pill", "placebo"), (-1, 1)])
@@ -172,7 +172,8 @@ def test_missing_values_share_one_mask():
     result = fit(frame, FORMULA)
     assert_same(result, fit(CLEAN.iloc[6:], FORMULA))
     assert has_note(
-        result, f"Dropped 6 of {len(CLEAN)} rows with a missing value (y: 2, w: 2, g: 2, k: 1)"
+        result,
+        f"Dropped 6 of {len(CLEAN)} observations with a missing value (y: 2, w: 2, g: 2, k: 1)",
     )
 
 
@@ -239,7 +240,7 @@ REFUSED = {
     "empty": (CLEAN.iloc[:0], "y ~ w", "no rows"),
     "constant outcome": (CLEAN.assign(y=2), "y ~ w", "is 2 in every row"),
     "extreme": (with_value("y", 1e300), "y ~ w", "too extreme"),
-    "lists": (CLEAN.assign(g=[[i] for i in g]), "y ~ w", "holds containers"),
+    "lists": (CLEAN.assign(g=[[i] for i in g]), "y ~ w", "holds lists"),
     "many terms": (
         CLEAN,
         "y ~ w + (a + b + c + d + e + f + g + h + i + j) ** 99",

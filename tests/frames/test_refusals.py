@@ -19,7 +19,7 @@ refusal = partial(samples.refusal, assigned_to="rows", reps=0)
     ("formula", "options", "cause"),
     [
         ("y ~ w", {"weights": "I(chance * w)"}, "weight of zero"),
-        ("y ~ w", {"subset": "w == 1"}, "subset keeps"),
+        ("y ~ w", {"subset": "w == 1"}, "`subset` keeps"),
         ("y ~ ever + rel", {}, r"missing value \(rel"),
         ("y ~ w | person^year", {}, r"person\^year has a different value in every row"),
         ("y ~ x | person | female ~ z", {}, "of person absorb the instrumented term"),

@@ -82,7 +82,7 @@ def test_a_pooled_panel_that_names_no_clusters(errors):
     model = PooledOLS.from_formula("hrsemp ~ 1 + grant", PANEL).fit(cov_type=errors)
     found = clusterse(model, cluster="fcode")
     assert_as_typed(found, "hrsemp ~ grant", FIRMS, cluster="fcode")
-    assert "of the design" in " ".join(repr(found).split())
+    assert "ignores what observations in the same fcode" in " ".join(repr(found).split())
 
 
 @pytest.mark.parametrize("data", [None, FARMS, FARMS.sample(frac=1, random_state=0)], ids=range(3))

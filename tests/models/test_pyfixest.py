@@ -187,7 +187,7 @@ def test_a_frame_that_has_changed(lean):
         (lambda: pf.feols(SIMPLE, FARMS, drop_intercept=True), {}, "no intercept"),
         (lambda: pf.feols("takeup_survey ~ 1 | village", FARMS), {}, "no coefficient"),
         (lambda: pf.feols(SIMPLE, FARMS), {"weights": "weight"}, "same regression here gives"),
-        (lambda: pf.feols(SIMPLE, FARMS), {"subset": "age > 40"}, "used 1,406 .*subset keeps"),
+        (lambda: pf.feols(SIMPLE, FARMS), {"subset": "age > 40"}, "used 1,406 .*`subset` keeps"),
         (lambda: pf.feols(SIMPLE, FARMS), {"cluster": "agpop"}, r"missing value \(agpop"),
     ],
 )
@@ -242,7 +242,7 @@ def test_the_output_starts_from_their_number(rows, formula, vcov, options, reaso
         own = re.search(r"Your pyfixest model gives ([\d.]+)", text)
         assert float(own[1]) == pytest.approx(found.model_std_error, rel=0.005)
         assert re.search(reason, text)
-    assert "own columns" not in repr(found)
+    assert "could not check" not in repr(found)
     assert found.at(fixed_effects=True).model_std_error is None
 
 

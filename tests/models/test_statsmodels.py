@@ -42,7 +42,7 @@ def test_from_a_formula(rows, formula):
     cell = found[0] if hasattr(found, "test") else found
     assert cell.model_std_error == pytest.approx(cell.se["cluster"])
     assert cell.nobs == model.nobs
-    assert not has_note(found, "own columns")
+    assert not has_note(found, "could not check")
 
 
 def test_the_treatment_is_the_first_term_as_typed():
@@ -127,11 +127,11 @@ def test_from_frames_alone_the_answer_says_what_the_check_saw():
     )
     found = clusterse(model)
     assert found.advised.cluster == "village"
-    assert has_note(found, "saw only the model's own columns")
-    assert "own columns" in found._repr_html_().partition("<details>")[0]
+    assert has_note(found, "could not check")
+    assert "could not check" in found._repr_html_().partition("<details>")[0]
     assert "assigned_to = address" in clusterse(model, FARMS).advice
-    assert not has_note(clusterse(model, FARMS), "own columns")
-    assert not has_note(clusterse(model, assigned_to="rows"), "own columns")
+    assert not has_note(clusterse(model, FARMS), "could not check")
+    assert not has_note(clusterse(model, assigned_to="rows"), "could not check")
 
 
 def test_from_arrays():

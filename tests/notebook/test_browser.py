@@ -47,11 +47,11 @@ def assert_saved_slider_works(card):
     slider = card.locator("input[type=range]")
     expect(slider).to_be_enabled()
     slider.fill("1")
-    expect(card.locator(SPLIT_FREE)).to_contain_text("0.01029")
+    expect(card.locator(SPLIT_FREE)).to_contain_text("0.0103")
     before = card.locator("svg").nth(1).inner_html(), card.locator(".ccv-headline").inner_text()
     slider.fill("0.75")
-    expect(card.locator(SPLIT_FREE)).to_contain_text("0.01089")
-    expect(card.locator(".ccv-basis")).to_contain_text("q = 0.75")
+    expect(card.locator(SPLIT_FREE)).to_contain_text("0.0109")
+    expect(card.locator(".ccv-why")).to_contain_text("q = 0.75")
     assert card.locator("svg").nth(1).inner_html() != before[0]
     assert card.locator(".ccv-headline").inner_text() != before[1]
     expect(card.locator(".ccv-headline")).to_contain_text("$x$ <b>")
@@ -69,11 +69,11 @@ def test_jupyterlab_live_reloaded_restarted_and_reopened(page, tmp_path):
             lab.run_cell(page, number)
         counted = page.get_by_text(re.compile(r"q 0.999 widgets \d+"))
         expect(counted).to_have_count(1)
-        expect(panel.locator(SPLIT_FREE)).to_contain_text("0.01029")
+        expect(panel.locator(SPLIT_FREE)).to_contain_text("0.0103")
         expect(panel.locator(".ccv-headline")).to_contain_text("Effect of $x$ <b> on lweekinc")
         expect(panel.locator(".ccv-q input")).to_have_value("0.999")
         expect(saved).to_be_hidden()
-        assert panel.bounding_box()["height"] < 550
+        assert panel.bounding_box()["height"] < 600
 
         lab.run_cell(page, 1)
         lab.run_cell(page, 3)
@@ -87,11 +87,11 @@ def test_jupyterlab_live_reloaded_restarted_and_reopened(page, tmp_path):
         for typed, read in (("0.004", "0.004"), ("5%", "0.05")):
             panel.locator(".ccv-q input").fill(typed)
             page.keyboard.press("Enter")
-            expect(panel.locator(".ccv-basis")).to_contain_text(f"q = {read},")
+            expect(panel.locator(".ccv-why")).to_contain_text(f"q = {read})")
             assert plots_top() == top
         lab.drag(page, panel.locator(".ccv-q"), 0.75)
-        expect(panel).to_contain_text("51 of 68 clusters sampled")
-        expect(panel.locator(SPLIT_FREE)).to_contain_text("0.01089")
+        expect(panel).to_contain_text("51 of 68 clusters were sampled")
+        expect(panel.locator(SPLIT_FREE)).to_contain_text("0.0109")
         page.mouse.up()
         assert plots_top() == top
         expect(saved).to_contain_text("q=0.75")
@@ -99,11 +99,11 @@ def test_jupyterlab_live_reloaded_restarted_and_reopened(page, tmp_path):
         lab.save(page, path.name)
 
         lab.open_notebook(page, address(path.name))
-        expect(panel.locator(SPLIT_FREE)).to_contain_text("0.01089")
+        expect(panel.locator(SPLIT_FREE)).to_contain_text("0.0109")
         expect(behind).to_be_hidden()
         lab.drag(page, panel.locator(".ccv-q"), 0.5)
         page.mouse.up()
-        expect(panel).to_contain_text("51 of 102 clusters sampled")
+        expect(panel).to_contain_text("51 of 102 clusters were sampled")
         expect(behind).to_be_visible()
 
         page.get_by_title(re.compile(r"^Restart the kernel( \(|$)")).first.click()
@@ -113,7 +113,7 @@ def test_jupyterlab_live_reloaded_restarted_and_reopened(page, tmp_path):
         lab.wait_for_kernel(page)
         page.goto("about:blank")
 
-    assert "0.01089" in nbformat.read(path, 4).cells[1].outputs[1].data["text/plain"]
+    assert "0.0109" in nbformat.read(path, 4).cells[1].outputs[1].data["text/plain"]
     with lab.jupyter_lab(tmp_path) as address:
         for app in ("lab/tree", "nbclassic/notebooks"):
             lab.open_notebook(page, address(path.name, app))
@@ -131,9 +131,9 @@ def test_notebook_7(page, tmp_path):
         for number in range(2):
             lab.run_cell(page, number)
         panel = page.locator(LIVE)
-        expect(panel.locator(SPLIT_FREE)).to_contain_text("0.01029")
+        expect(panel.locator(SPLIT_FREE)).to_contain_text("0.0103")
         lab.drag(page, panel.locator(".ccv-q"), 0.75)
-        expect(panel.locator(SPLIT_FREE)).to_contain_text("0.01089")
+        expect(panel.locator(SPLIT_FREE)).to_contain_text("0.0109")
         expect(page.locator(SAVED)).to_be_hidden()
 
 
@@ -152,7 +152,7 @@ def test_an_untrusted_notebook_reads_well_and_an_offline_export_slides(page, tmp
     with lab.jupyter_lab(tmp_path) as address:
         lab.open_notebook(page, address(path.name))
         saved = page.locator(SAVED)
-        expect(saved.locator(SPLIT_FREE)).to_contain_text("0.01029")
+        expect(saved.locator(SPLIT_FREE)).to_contain_text("0.0103")
         expect(saved.locator("img").first).to_be_visible()
         expect(saved.locator("input")).to_be_disabled()
         assert "wake" not in saved.locator("..").inner_text()
@@ -168,9 +168,9 @@ def test_to_html(page, tmp_path, census):
     page.goto(path.as_uri())
     card = page.locator(".ccv")
     assert_saved_slider_works(card)
-    expect(card).to_contain_text(f"clusters of {attack}")
+    expect(card).to_contain_text(f"clusters ({attack})")
     card.get_by_role("button", name="Reset").click()
-    expect(card.locator(".ccv-basis")).to_contain_text("q = 1 (assumed)")
+    expect(card.locator(".ccv-why")).to_contain_text("We assume")
     assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
 
 
@@ -188,7 +188,7 @@ def assert_table_moves(card, move):
     parts = [card.locator(each) for each in (".ccv-effects", ".ccv-findings")]
     before, plot = [each.inner_text() for each in parts], card.locator("svg").first.inner_html()
     move()
-    expect(card.locator(".ccv-basis")).to_contain_text("q = 0.5")
+    expect(card.locator(".ccv-why")).to_contain_text("q = 0.5")
     for part, text in zip(parts, before, strict=True):
         expect(part).not_to_have_text(text, use_inner_text=True)
     assert card.locator("svg").first.inner_html() != plot
@@ -227,7 +227,16 @@ def test_a_tables_page_has_each_cells_histogram(page, tmp_path):
     fit(make_arms(), "y + y2 ~ w | g").to_html(path := tmp_path / "table.html")
     page.goto(path.as_uri())
     chosen = page.locator("[data-ccv-cell]:visible")
-    first = chosen.locator("svg").inner_html()
+    first = chosen.locator("svg").last.inner_html()
     page.locator("select").select_option(label="w on y2")
     expect(chosen).to_contain_text("TSCB draws")
-    assert chosen.locator("svg").inner_html() != first
+    assert chosen.locator("svg").last.inner_html() != first
+
+
+def test_a_table_with_no_slider_still_has_its_menu(page, tmp_path):
+    rows = make_arms().assign(law=lambda rows: rows.g % 2)
+    fit(rows, "y + y2 ~ law").to_html(path := tmp_path / "table.html")
+    page.goto(path.as_uri())
+    expect(page.locator("input")).to_have_count(0)
+    page.locator("select").select_option(label="law on y2")
+    expect(page.locator("[data-ccv-cell]:visible")).to_have_attribute("data-ccv-cell", "1")

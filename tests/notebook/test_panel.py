@@ -59,7 +59,7 @@ def test_everything_follows_the_slider(panel_of, data, monkeypatch):
     slider.value = 0.5
     assert_same(panel.result, expected, rtol=0)
     assert result.q == 1
-    assert "12 of 24 clusters sampled" in text_of(panel)
+    assert "12 of 24 clusters were sampled" in text_of(panel)
     assert "cluster=g, q=0.5" in text_of(panel)
     assert f"{expected.se['tscb']:.3f}" in text_of(panel)
     assert [new != old for new, old in zip(pictures(panel), before, strict=True)] == [
@@ -93,10 +93,10 @@ def test_a_share_can_be_typed(panel_of, data, typed, q):
     box = parts(panel, widgets.Text)[0]
     box.value = typed
     assert (panel.result.q, box.value) == (q, typed)
-    assert f"q = {q}," in text_of(panel)
+    assert f"q = {q}" in text_of(panel)
 
 
-@pytest.mark.parametrize(("typed", "reason"), [("5", "from 0 to 1"), ("<b>", "is no share")])
+@pytest.mark.parametrize(("typed", "reason"), [("5", "from 0 to 1"), ("<b>", "is not a share")])
 def test_a_mistyped_share_changes_nothing(panel_of, data, typed, reason):
     panel = panel_of(fit(data, q=0.5))
     box = parts(panel, widgets.Text)[0]
@@ -109,7 +109,7 @@ def test_a_mistyped_share_changes_nothing(panel_of, data, typed, reason):
 def test_reset_restores_what_was_assumed(panel_of, data):
     panel = panel_of(fit(data))
     before = text_of(panel)
-    assert "q = 1 (assumed), p = 1 (assumed), assignment by row (assumed)" in before
+    assert "All 12 clusters were sampled (assumed)" in before
     panel.slider.value = 0.3
     parts(panel, widgets.ToggleButtons)[0].value = True
     assert parts(panel, widgets.FloatSlider)[1].disabled
@@ -120,8 +120,8 @@ def test_reset_restores_what_was_assumed(panel_of, data):
 
 def test_the_breakeven_is_shown(panel_of):
     sample = make_sample(clusters=30, size=400, logit_sd=0.1)
-    sample["y"] -= sample.w * fit(sample, "y ~ w | g", q=0.6).tidy().conf_low["ccv"]
-    assert "Break-even q = 0.600: above it" in text_of(panel_of(fit(sample, "y ~ w | g")))
+    sample["y"] -= sample.w * fit(sample, "y ~ w | g", q=0.6).advised.conf_low
+    assert "excludes zero only for q from 0.6 to 1" in text_of(panel_of(fit(sample, "y ~ w | g")))
 
 
 def test_no_switch_when_fixed_effects_are_undefined(panel_of):
@@ -148,7 +148,7 @@ def test_a_slow_bootstrap_catches_up(panel_of, clusters, options):
 
 def test_a_failure_is_shown_in_place_of_stale_numbers(panel_of, data, monkeypatch):
     panel = panel_of(fit(data))
-    monkeypatch.setattr("ccvmagic._report.html.numbers", lambda view, steady: 1 / 0)
+    monkeypatch.setattr("ccvmagic._report.html.methods", lambda view: 1 / 0)
     panel.slider.value = 0.5
     assert "ZeroDivisionError" in text_of(panel)
     assert not re.search("<table>|TSCB draws|interval", text_of(panel))
@@ -170,3 +170,21 @@ def test_running_a_cell_again_leaks_nothing(shell):
                 shell.run_cell("%%clusterse\ny ~ w\ncluster = g\nreps = 20").raise_error()
         counts.append((widgets_alive(), figures_alive()))
     assert counts[0] == counts[1]
+
+
+def test_the_slider_shows_only_where_q_matters(panel_of):
+    def is_shown(panel):
+        (row,) = (each for each in panel.children if "ccv-q" in each._dom_classes)
+        return row.layout.display != "none"
+
+    panel = panel_of(fit(make_sample(clusters=300, size=6)))
+    assert is_shown(panel)
+    assert "TSCB draws" in text_of(panel)
+    parts(panel, widgets.ToggleButtons)[
+        0
+    ].value = True  # such small clusters must then be clustered
+    assert not is_shown(panel)
+    assert "TSCB draws" not in text_of(panel)
+    assert "of the identifying variation" in text_of(panel)
+    panel.slider.value = 0.5
+    assert panel.result.q == 0.5

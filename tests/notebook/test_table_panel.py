@@ -75,7 +75,7 @@ def test_one_slider_moves_every_interval_and_the_test(monkeypatch):
 def test_choosing_a_cell_shows_its_methods_and_its_draws():
     table = fit(ARMS, "y + y3 ~ w | g")
     panel = table.panel()
-    shown = f"{table['y3'].se['tscb']:.2f}"
+    shown = f"{table['y3'].se['tscb']:.1f}</td>"
     assert shown not in text_of(panel)
     panel.menu.label = "w on y3"
     assert shown in text_of(panel)
@@ -92,8 +92,8 @@ def test_an_event_studys_plot_has_the_reference_the_intervals_and_the_band():
         assert (year, row.conf_low, year, row.conf_high) in lines
         assert (year, row.band_low, year, row.band_high) in lines
     for text in (repr(table), table._repr_html_(), table.to_html()):
-        assert f", p = {table.before.test().p_value:.3f}." in text
-        assert f"(2003 to 2005): {table.after.mean().estimate:.3f}" in text
+        assert f", p-value {table.before.test().p_value:.3f}." in text
+        assert f"(2003 to 2005): {table.after.mean().estimate:.2f}" in text
 
 
 def test_names_stay_text_in_every_display():

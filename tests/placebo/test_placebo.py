@@ -85,7 +85,7 @@ def test_with_nothing_said_the_design_that_was_found_is_used():
 
 def test_gaps_are_dropped_and_counted_or_refused():
     check = run(PANEL.drop([3, 15]), **BY_STATE, draws=20)
-    assert "Dropped 2 of 40 histories of g (18 rows)" in check.notes[0]
+    assert "Dropped 2 of 40 histories of g (18 observations)" in check.notes[0]
     assert check.estimates.equals(run(PANEL[PANEL.g > 1], **BY_STATE, draws=20).estimates)
     with pytest.raises(ClusterSEError, match="have gaps.*subset"):
         run(PANEL[PANEL.year != PANEL.g % 10], **BY_STATE)

@@ -56,7 +56,8 @@ def test_the_note_says_each_thing_once_and_for_which_columns(arms):
     both = (arms.at(q=q, ssc="cr2") for q in (0.5, 1))
     note = table(*both, clustered).to_markdown().split("\n")[-1]
     assert note.count("causal cluster variance") == 1
-    assert "In columns (1) and (2), the sample is taken to hold a share q = 0.5" in note
+    assert "In columns (1) and (2), we assume that" in note
+    assert "the sample contains a share q = 0.5" in note
     assert "In columns (5) to (7), standard errors are clustered by g" in note
     assert "In column" not in repr(table(arms))
 

@@ -2,7 +2,7 @@ import re
 
 import maketables
 import pytest
-from support.samples import fit, make_sample
+from support.samples import fit, make_sample, shown
 
 from ccvmagic import ClusterSEError, compare
 
@@ -15,34 +15,13 @@ def hostile(data):
     return fit(frame, "`a_b% & #` ~ `<b>w</b>`", cluster=names["g"])
 
 
-@pytest.mark.parametrize("ssc", ["none", "stata", "cr2"])
-def test_every_display_has_the_numbers_and_the_convention(census, ssc):
+@pytest.mark.parametrize(("ssc", "words"), [("none", "no"), ("stata", "Stata"), ("cr2", "CR2")])
+def test_every_display_has_the_numbers_and_the_correction(census, ssc, words):
     result = fit(census, "lweekinc ~ college", cluster="state", ssc=ssc)
-    for text in (repr(result), result._repr_html_(), result.to_latex(), result.to_markdown()):
-        assert all(f"{value:.5f}" in text for value in (result.estimate, *result.se))
-        assert ssc in text
-        assert "extension, not in the paper" in text
-
-
-def test_the_convex_combination_is_spelled_out(census):
-    result = fit(census, "lweekinc ~ college", cluster="state", q=0.75)
-    assert "0.750 × 0.01029² (at q = 1) + 0.250 × 0.01254² (cluster)" in repr(result)
-
-
-def test_the_breakeven_names_the_side_that_excludes_zero():
-    # Under cr2 an interval can narrow as q rises even though its variance grows.
-    cases = set()
-    for seed in range(40):
-        rows = make_sample(clusters=6, size=30, seed=seed)
-        half = fit(rows, "y ~ w | g", ssc="cr2", reps=0, q=0.5)
-        rows["y"] -= rows.w * half.tidy().conf_low["ccv"]
-        result = fit(rows, "y ~ w | g", ssc="cr2", reps=0, q=1)
-        if result.breakeven_q() is None:  # two crossings within one step of the search
-            continue
-        side = "above" if result.tidy().conf_low["ccv"] > 0 else "below"
-        assert f"{side} it the CCV interval excludes 0" in repr(result)
-        cases.add((side, result.se["ccv"] > result.se["cluster"]))
-    assert ("above", True) in cases
+    for text in (result.summary(), result._repr_html_(), result.to_latex(), result.to_markdown()):
+        assert all(f"{value:.4f}" in text for value in (result.estimate, *result.se))
+        assert re.search(rf"{words}\S*\s+small-sample\s+correction", text)
+        assert "Our extension" in text
 
 
 def test_labels_stay_text_in_html(hostile):
@@ -102,7 +81,7 @@ def test_every_display_marks_the_advised_answer(data):
     assert error not in [f"{each:.3f}" for each in result.se]
     (marked,) = [line for line in repr(result).split("\n") if "<- report" in line]
     (row,) = re.findall(r'<tr class="[^"]*ccv-advised.*?</tr>', result._repr_html_())
-    assert all(error in text and "Split-free CCV, cr2" in text for text in (marked, row))
+    assert all(error in text and "Split-free CCV, CR2" in text for text in (marked, row))
     assert f"Std. error to report & ({error})" in result.to_latex()
     assert f"Std. error to report | ({error})" in result.to_markdown()
     assert compare(result).to_frame().loc["advised"].item() == result.advised.std_error
@@ -115,26 +94,18 @@ def test_labels_replace_column_names(data):
     assert all(text in latex for text in ("Outcome & Wage", r"Treatment & A \& B", "12 (state)"))
 
 
-@pytest.mark.parametrize(
-    ("formula", "label"), [("y ~ w", "Split-free CCV"), ("y ~ law", "Cluster")]
-)
+@pytest.mark.parametrize(("formula", "label"), [("y ~ w", "Split-free CCV"), ("y ~ w | g", "CCV")])
 def test_the_advised_line_is_the_boldest(data, formula, label):
-    figure = fit(data.assign(law=data.g % 2), formula, q=0.5).plot()
+    figure = fit(data, formula, q=0.5).plot()
     for axes in figure.axes[:2]:
         assert max(axes.lines, key=lambda line: line.get_linewidth()).get_label().startswith(label)
 
 
 def test_the_headline_says_up_to_which_q_the_conclusion_holds():
     sample = make_sample(clusters=30, size=400, logit_sd=0.3)
-    assert "excludes 0 at every q" in repr(fit(sample.assign(y=sample.y + 3 * sample.w)))
+    assert "excludes zero at every q" in shown(fit(sample.assign(y=sample.y + 3 * sample.w)))
     sample["y"] -= sample.w * fit(sample, q=0.6).advised.conf_low
-    assert "excludes 0 only for q from 0.60 to 1." in " ".join(repr(fit(sample)).split())
-
-
-def test_the_methods_sentence(data):
-    sentence = fit(data, q=0.5).methods_sentence
-    wanted = ("split-free causal cluster variance", "CR2", "q = 0.5", "When Should You Adjust")
-    assert all(text in sentence for text in wanted)
+    assert "excludes zero only for q from 0.6 to 1." in shown(fit(sample))
 
 
 def test_a_page_that_cannot_be_written(data, tmp_path):

@@ -1,8 +1,12 @@
+import inspect
+from pathlib import Path
+
 import numpy as np
 import pytest
 from support.samples import assert_same, fit, has_note
 
-from ccvmagic import ClusterSEError
+from ccvmagic import ClusterSEError, clusterse
+from ccvmagic._spec.options import OPTIONS
 
 
 @pytest.mark.parametrize(
@@ -73,3 +77,12 @@ def test_resampling_rows_shows_progress(data, capsys):
     assert "TSCB" in capsys.readouterr().err
     fit(data, resample="rows", progress=False)
     assert capsys.readouterr().err == ""
+
+
+def test_the_function_and_the_reference_have_every_option_and_its_default():
+    reference = (Path(__file__).parents[2] / "docs" / "reference.md").read_text()
+    parameters = inspect.signature(clusterse).parameters
+    assert set(parameters) == {"formula", "aliases", *OPTIONS}
+    for name, option in OPTIONS.items():
+        assert parameters[name].default in (option.default, None)
+        assert f"`{name}`" in reference

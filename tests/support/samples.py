@@ -51,6 +51,11 @@ def assert_same_answer(one, other):
     assert numbers[0] == pytest.approx(numbers[1], rel=1e-7)
 
 
+def shown(result):
+    """Its text on one line."""
+    return " ".join(repr(result).split())
+
+
 def has_note(result, text):
     return any(text in note for note in result.notes)
 

@@ -37,8 +37,8 @@ def above_clusters(x: Treatment, time: Coded | None, cluster: str) -> Iterator[F
             if found.is_whole and found.is_sign():
                 when = f" in each {time.name}" if time else ""
                 evidence = (
-                    f"One {column.name} can hold several values of {cluster}, and its rows all "
-                    f"have the same value of {x.name}{when}."
+                    f"One {column.name} can contain several clusters of {cluster}, and all of them "
+                    f"have the same {x.name}{when}."
                 )
                 yield Finding("above", column.name, evidence, size, time.name if time else "", True)
 
@@ -59,21 +59,15 @@ def across_clusters(x: Treatment, cluster: str, absorbed: Sequence[Partition]) -
     if not found:
         return None
     column, shared, time = min(found, key=lambda each: _precedence(*each))
-    evidence = (
-        f"Rows with the same {column.name} {x.described(shared)}, even where their {cluster} "
-        "differs."
-    )
+    evidence = f"Across the clusters of {cluster}, {x.described(column.name, shared)}."
     if time:
         evidence = (
             f"This looks like a panel: {x.name} varies by {column.name} and {time.name}, and "
-            f"one {column.name} can have rows in several values of {cluster}."
+            f"one {column.name} can appear in several clusters of {cluster}."
         )
-    if not column.may_be_id:
-        evidence += f" {column.name} may only stand in for the groups that were treated together."
     fixes, size = shared.is_whole or time is not None, column.groups.size
-    return Finding(
-        "across", column.name, evidence, size, time.name if time else "", fixes, column.may_be_id
-    )
+    period, is_id = time.name if time else "", column.may_be_id
+    return Finding("across", column.name, evidence, size, period, fixes, is_id, not is_id)
 
 
 def _may_cross(x: Treatment, column: Coded) -> bool:

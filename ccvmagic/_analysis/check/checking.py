@@ -60,15 +60,10 @@ def _find(glimpse: Glimpse, about: Description, outcome: Container[str]) -> Find
     assigned = ((name, values) for name, values in glimpse.assigned.items() if np.ptp(values))
     treatments = [Treatment(glimpse, *each, columns) for each in assigned]
     level = coarsest(each for x in treatments for each in _levels(x, about.cluster))
-    across = coarsest(
-        filter(None, (across_clusters(x, about.cluster, absorbed) for x in treatments))
-    )
     if level and level.kind == "above":
-        across = None
-    if glimpse.rate < 1:
-        sampled = " This was seen in a sample of the rows."
-        level, across = (x and replace(x, evidence=x.evidence + sampled) for x in (level, across))
-    return Findings(level, across)
+        return Findings(level)
+    across = (across_clusters(x, about.cluster, absorbed) for x in treatments)
+    return Findings(level, coarsest(filter(None, across)))
 
 
 def _levels(x: Treatment, cluster: str) -> Iterator[Finding]:
@@ -103,7 +98,7 @@ def _without_time(glimpse: Glimpse, factors: Container[str]) -> Glimpse:
     times = [each.groups for each in glimpse.columns if each.is_time]
 
     def is_time(values: Array) -> bool:
-        return any((each * Partition.of(values)).size == each.size for each in times)
+        return any(each.lies_within(Partition.of(values)) for each in times)
 
     kept = {name: x for name, x in glimpse.assigned.items() if not (name in factors and is_time(x))}
     return replace(glimpse, assigned=kept)

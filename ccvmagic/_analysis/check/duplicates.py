@@ -19,9 +19,9 @@ def duplicate_notes(glimpse: Glimpse, outcome: Container[str], used: Container[s
         if share := _excess(glimpse, columns, outcome, least):
             amount = f"{share:.0%} of the" if glimpse.rate == 1 else "Many"
             return [
-                f"{amount} rows duplicate another in every column{which}, as after a merge on a "
-                "key that repeats. Copies make robust, CCV and TSCB too small: check with "
-                "df.duplicated()."
+                f"{amount} observations duplicate another in every column{which}, as after a "
+                "merge on a key that repeats. Copies can bias the estimate and shrink its standard "
+                "error. Check with df.duplicated()."
             ]
     return []
 

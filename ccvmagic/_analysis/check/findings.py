@@ -15,7 +15,8 @@ class Finding:
     groups: int = 0  # how many of those the sample has
     time: str = ""  # the column of periods, in a panel
     fixes: bool = False  # whether the treatment is constant within the groups, or in each period
-    is_id: bool = True  # a measurement may stand in for the groups, but is never offered as one
+    is_id: bool = True  # whether it may be offered as the groups' id, as a measurement is not
+    is_proxy: bool = False  # whether the column may only stand in for the groups
     # What `assigned_to` takes for those groups; empty if it cannot state this design.
     unit: str = ""
 

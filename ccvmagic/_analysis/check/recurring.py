@@ -15,7 +15,7 @@ def recurring_notes(glimpse: Glimpse, about: Description) -> list[str]:
     """
 
     def fixes_treatment(groups: Partition) -> bool:
-        return any((groups * Partition.of(each)).size == groups.size for each in assigned)
+        return any(groups.lies_within(Partition.of(each)) for each in assigned)
 
     units, assigned = glimpse.units, glimpse.assigned.values()
     times = (each for each in glimpse.columns if each.is_time or each.is_factor and not each.is_own)

@@ -81,9 +81,10 @@ class Treatment:
         found = in_groups(values, time.groups.at(rows), Partition.whole(len(rows)))
         return found.chance < SINGLED_OUT
 
-    def described(self, sharing: Sharing) -> str:
-        """What is true of the rows that are related."""
+    def described(self, column: str, sharing: Sharing) -> str:
+        """A clause on how far the column's groups share the treatment."""
         if sharing.is_whole:
-            return f"have the same value of {self.name}"
+            return f"observations with the same {column} have the same {self.name}"
         what = self.name if self.levels.size == 2 else f"the rank of {self.name}"
-        return f"share about {min(sharing.share, 0.99):.0%} of the variation in {what}"
+        share = min(sharing.share, 0.99)
+        return f"grouping by {column} explains {share:.0%} of the variation in {what}"

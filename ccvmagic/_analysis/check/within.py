@@ -13,7 +13,6 @@ from .sharing import LEAST_SHARE, ROUNDING, SEARCHED, SINGLED_OUT, Sharing, in_g
 from .treatment import Treatment
 
 _AS_GOOD = 0.01
-_STAND_IN = " {} may only stand in for the groups that were treated together, such as classes."
 
 
 def panel_time(x: Treatment) -> tuple[Coded, str] | None:
@@ -27,7 +26,9 @@ def in_a_panel(x: Treatment, time: Coded, history: str, cluster: str) -> Finding
     groups = 0 if x.persists(x.clusters, time, time.cells) else time.cells.size
     evidence = f"This looks like a panel: {x.name} varies by {cluster} and {time.name}{history}"
     if time.is_own and not time.cells.pairs:
-        evidence = f"Each {cluster} has at most one row for each value of {x.name}, as in a panel."
+        evidence = (
+            f"Each {cluster} has at most one observation for each value of {x.name}, as in a panel."
+        )
     return Finding("clusters", "", evidence, groups, time.name)
 
 
@@ -107,8 +108,8 @@ def _in_cells(x: Treatment, column: Coded) -> Sharing:
 
 def _together(x: Treatment, cluster: str, column: Coded, found: Sharing) -> str:
     if column.is_own:
-        return f"Rows of one {cluster} often have exactly the same value of {x.name}."
-    return f"Within each {cluster}, rows with the same {column.name} {x.described(found)}."
+        return f"Observations in the same {cluster} often have exactly the same {x.name}."
+    return f"Within each {cluster}, {x.described(column.name, found)}."
 
 
 def _groups(x: Treatment, cluster: str, shared: dict[Coded, Sharing]) -> Finding:
@@ -124,8 +125,15 @@ def _groups(x: Treatment, cluster: str, shared: dict[Coded, Sharing]) -> Finding
     column = min(good, key=lambda each: (-each.likeness, each.is_own, each.cells.size))
     found = shared[column]
     is_sure = is_id(column) and column.is_named_as_id or column.is_own
-    evidence = _together(x, cluster, column, found) + _STAND_IN.format(column.name) * (not is_sure)
-    return Finding("groups", column.name, evidence, column.cells.size, is_id=is_id(column))
+    evidence = _together(x, cluster, column, found)
+    return Finding(
+        "groups",
+        column.name,
+        evidence,
+        column.cells.size,
+        is_id=is_id(column),
+        is_proxy=not is_sure,
+    )
 
 
 def _people(x: Treatment, cluster: str) -> Iterator[Finding]:
@@ -173,7 +181,7 @@ def _arms_followed(x: Treatment, cluster: str) -> Iterator[Finding]:
         is_telling = none_of(arms.pairs * each.groups.recurrence) < SEARCHED
         if is_grid and is_telling and not (arms * each.groups).pairs:
             evidence = (
-                f"Each {cluster} has at most one row for each value of {x.name} and "
+                f"Each {cluster} has at most one observation for each value of {x.name} and "
                 f"{each.name}, as when one thing is measured repeatedly."
             )
             yield Finding("groups", "", evidence, arms.size, is_id=False)

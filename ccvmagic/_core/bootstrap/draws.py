@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array, generator, ratio
+from ..ccv.sums import Sums
 from ..fit.regression import TREATMENT, Regression, centred
 from ..threads import in_order
-from ..variance.sums import Sums
 from .redrawn_controls import RIDGE, partial_out
 from .resampling import draw_design
 

@@ -188,7 +188,7 @@ class _System:
             if failed:
                 raise ClusterSEError(
                     f"The fixed effects could not be told apart in {_MOST_STEPS:,} steps: too few "
-                    "rows link their levels. Leave one factor out, or join two as in `| a^b`."
+                    "observations link their levels. Leave one set out, or join two as in `| a^b`."
                 )
             solutions.append(scale * solution)
         return np.array(solutions).T

@@ -276,13 +276,8 @@ class ArrayRows:
     def sorted_by(self, groups: Groups) -> ArrayRows:
         if groups.size < _CACHED_GROUPS:
             return self
-        shift = self.length.bit_length()
-        keys = np.left_shift(groups.codes, shift, dtype=np.int64)
-        keys += np.arange(self.length)
-        keys.sort()
-        codes = np.right_shift(keys, shift, out=np.empty_like(groups.codes), casting="unsafe")
-        keys &= (1 << shift) - 1
-        return replace(self, order=keys, _copies={id(groups.codes): (groups.codes, codes)})
+        codes, order = _sorted(groups.codes, groups.size)
+        return replace(self, order=order, _copies={id(groups.codes): (groups.codes, codes)})
 
     def arranged(self, stored: Array) -> Array:
         """A column in the order in which the rows are read."""
@@ -346,18 +341,26 @@ def _gathered(stored: Array, order: Array) -> Array:
     return found
 
 
+def _sorted(codes: Array, size: int) -> tuple[Array, Array]:
+    """Also gives the order. With it packed into the low bits, a plain sort beats argsort."""
+    shift = len(codes).bit_length()
+    if size.bit_length() + shift >= 64:
+        return codes[order := np.argsort(codes, kind="stable")], order
+    keys = np.left_shift(codes, shift, dtype=np.int64)
+    keys += np.arange(len(codes))
+    keys.sort()
+    found = np.right_shift(keys, shift, out=np.empty_like(codes), casting="unsafe")
+    keys &= (1 << shift) - 1
+    return found, keys
+
+
 def _pairs_that_occur(one: Groups, other: Groups) -> tuple[Groups, int]:
     """Also gives their number. Where the possible pairs are few, each has a code."""
     keys, size = np.multiply(one.codes, other.size, dtype=np.int64), one.size * other.size
     keys += other.codes
     if size <= len(keys):
         return Groups(keys, size), int(np.count_nonzero(np.bincount(keys)))
-    shift = len(keys).bit_length()
-    if size.bit_length() + shift < 64:  # a plain sort is several times quicker than argsort
-        keys = np.sort(keys << shift | np.arange(len(keys)))
-        order, keys = keys & (1 << shift) - 1, keys >> shift
-    else:
-        keys = keys[order := np.argsort(keys)]
+    keys, order = _sorted(keys, size)
     codes = np.empty(len(keys), np.intp)
     codes[order] = np.append(0, (keys[1:] != keys[:-1]).cumsum())
     count = int(codes[order[-1]]) + 1

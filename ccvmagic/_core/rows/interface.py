@@ -225,6 +225,12 @@ def sums(rows: Rows, by: Sequence[Groups], terms: Terms) -> Array:
     return rows.sums(by, terms)[0]
 
 
+def common_code(count: Array, total: Array, squares: Array) -> tuple[Array, Array]:
+    """From each group's sums of some codes: their mean, and whether all its rows have that one."""
+    code = np.rint(total / np.maximum(count, 1))
+    return code.astype(np.intp), (total == code * count) & (squares == code * total)
+
+
 def crossing(rows: Rows, one: Groups, other: Groups, power: int = 1) -> Any:
     """Σ ωᶜ in each pair of levels, as a sparse matrix."""
     from scipy import sparse

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..arrays import Array, ratio
 from ..bootstrap.draws import CellMoments, KeptRows
+from ..ccv.split import SplitCCV
+from ..ccv.splitfree import SplitFreeCCV
+from ..cr2.adjusting import CR2
 from ..fit.regression import Regression
-from .cr2 import CR2
-from .split_ccv import SplitCCV
-from .splitfree_ccv import SplitFreeCCV
 
 
 @dataclass(frozen=True)

@@ -10,18 +10,18 @@ import numpy as np
 
 from ..arrays import Array, ratio
 from ..bootstrap.draws import CellMoments, KeptRows
+from ..ccv.lines import Lines, fit_lines, slopes_from_cells
+from ..ccv.plan import Plan, plane_ccvs
+from ..ccv.planes import Columns
+from ..ccv.split import SplitCCV, passes, sampling_term, split_variances
+from ..ccv.splitfree import SplitFreeCCV, splitfree_ccv
+from ..ccv.sums import EVERY_PRODUCT, SCORE_PRODUCTS, Key, RowSums, Sums, UnitSums
 from ..fit.problem import Problem
 from ..fit.regression import Regression
 from ..fit.scatter import Cells
 from ..rows.in_memory import ArrayRows
 from ..rows.interface import NEGLIGIBLE
-from .lines import Lines, fit_lines, slopes_from_cells
 from .model import Model, Paper
-from .plan import Plan, plane_ccvs
-from .planes import Columns
-from .split_ccv import SplitCCV, passes, sampling_term, split_variances
-from .splitfree_ccv import SplitFreeCCV, splitfree_ccv
-from .sums import EVERY_PRODUCT, SCORE_PRODUCTS, Key, RowSums, Sums, UnitSums
 
 # So many sets of coins share one reading of the rows.
 _COINS_AT_ONCE = 2

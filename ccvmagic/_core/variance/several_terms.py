@@ -9,15 +9,15 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array, ratio
+from ..ccv.plan import Plan, plane_ccvs
+from ..ccv.planes import Columns, by_cluster
+from ..ccv.splitfree import SplitFreeCCV, moderators_of
 from ..fit.problem import Problem
 from ..fit.regression import Regression
 from ..fit.scatter import Cells
 from ..rows.interface import Block, Matrix, Value, sums, weighted
 from ..rows.matrices import grams
 from .model import Model
-from .plan import Plan, plane_ccvs
-from .planes import Columns, by_cluster
-from .splitfree_ccv import SplitFreeCCV, moderators_of
 
 # Beyond a plane this wide, or this many values in the planes of all clusters or units, every
 # cluster enters whole.

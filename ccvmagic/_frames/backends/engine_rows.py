@@ -19,6 +19,7 @@ from ..._core.rows.interface import (
     Sides,
     Terms,
     Value,
+    common_code,
     weighted,
 )
 from .scans import MOST_VALUES, Answer, Query, Request, Scanner
@@ -117,9 +118,8 @@ class EngineRows:
             return [1.0, code, code * code]
 
         ((count, total, squares),) = self.sums([groups], terms)
-        home = np.rint(total / np.maximum(count, 1))
-        nested = (total == home * count).all() and (squares == home * total).all()
-        return count, home.astype(np.intp) if nested else None
+        code, is_shared = common_code(count, total, squares)
+        return count, code if is_shared.all() else None
 
     def sorted_by(self, groups: Groups) -> EngineRows:
         return self

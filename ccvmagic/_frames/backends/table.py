@@ -164,7 +164,7 @@ class Table(Protocol):
 
 def containers(name: str) -> WordError:
     return WordError(
-        f"{shown(name)} holds containers where single values are needed. Convert the column to "
-        "text or numbers.",
+        f"{shown(name)} holds lists or the like where single values are needed. Convert the "
+        "column to text or numbers.",
         name,
     )

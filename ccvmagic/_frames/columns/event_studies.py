@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from copy import copy
 from datetime import date
 from typing import Any
@@ -56,7 +56,7 @@ def as_reference(parts: Parts, own: Sequence[Parts], read: Read) -> str:
     (variable, level), found = factors[0], read[factors[0][0]]
     assert isinstance(found, Categories)
     used = {dict(each).get(variable) for each in own}
-    left_out = [] if found.order[0] in used else found.references or [found.labels[found.order[0]]]
+    left_out = _references(found, used)
     labels = [_literal(label) for label in (*left_out, found.labels[level])]
     names = [variable.source, *(str(each) for each, _ in parts if each != variable)]
     references = labels[0] if len(labels) == 1 else f"[{', '.join(labels)}]"
@@ -69,7 +69,7 @@ def period_of(parts: Parts, own: Sequence[Parts], read: Read) -> Period | None:
     if len(varying) != 1 or not isinstance(found := read[variable := varying[0]], Categories):
         return None
     used = {dict(each)[variable] for each in own}
-    left_out = [] if found.order[0] in used else found.references or [found.labels[found.order[0]]]
+    left_out = _references(found, used)
     times = np.array([_time(label) for label in found.labels[sorted(used)].tolist()])
     references = {_time(label): label for label in left_out if np.isfinite(_time(label))}
     if np.isnan(times).any() or not references:
@@ -89,6 +89,11 @@ def period_of(parts: Parts, own: Sequence[Parts], read: Read) -> Period | None:
         reference_label=label_text(references[reference]).removesuffix(" 00:00:00"),
         is_time=is_relative or is_dated or any(map(is_named_as_time, variable.made_from)),
     )
+
+
+def _references(found: Categories, used: Container[int | None]) -> Sequence[Any]:
+    """The labels of the levels that have no column."""
+    return [] if found.order[0] in used else found.references or [found.labels[found.order[0]]]
 
 
 def _time(label: Any) -> float:

@@ -140,8 +140,8 @@ def _to_absorb(
         return absorbed
     if not in_memory and len(many := [name for name in size if size[name] > MOST_LEVELS]) > 1:
         raise ClusterSEError(
-            f"An engine absorbs one factor with over {MOST_LEVELS} levels, and here are "
-            f"{listed(many)}: telling them apart needs the rows. Bring the used columns into "
-            "memory, or leave one factor out."
+            f"When the data stays in an engine, only one set of fixed effects can have over "
+            f"{MOST_LEVELS} levels. Here there are several: {listed(many)}. Bring the used columns "
+            "into memory, or leave one set out."
         )
     return list(effects)

@@ -68,9 +68,9 @@ def endogeneity_warnings(terms: Terms) -> Iterator[str]:
     controls = {term_text(term): term for term in terms.regressors[1:]} | dict(terms.factors)
     if found := [text for text, term in controls.items() if made_from(endogenous, term)]:
         yield (
-            f"{name} is instrumented, but what is made from it is not: {listed(found)}. The "
-            "estimate is biased unless that is exogenous. Only one term can be instrumented, so "
-            "leave it out, or fit each subgroup with `subset`."
+            f"{name} is instrumented, but {listed(found)} is made from it and is not. The "
+            "estimate is biased unless that term is exogenous. Only one term can be instrumented, "
+            "so leave the other out, or fit each subgroup with `subset`."
         )
     if found := [term_text(term) for term in terms.instruments if made_from(own, term)]:
         yield (

@@ -53,8 +53,8 @@ def meaning_notes(terms: Terms, read: Read) -> list[str]:
     for term in others:
         if not set(terms.effect) < set(term):
             return [
-                f"The coefficient on {name} holds {term_text(term)} fixed, which moves with it: it "
-                "is one part of the effect, and no average."
+                f"{term_text(term)} changes with {name}, so the coefficient on {name} is only one "
+                "part of its effect. It is not the average effect."
             ]
         for variable in (each for each in term if each not in terms.effect):
             found = read[variable]
@@ -66,6 +66,6 @@ def meaning_notes(terms: Terms, read: Read) -> list[str]:
         not terms.instruments
     )
     return [
-        f"Beside its interaction, the coefficient on {name} is the effect where {where}, not the "
-        f"average effect.{other}"
+        f"Because {name} is also in an interaction, its coefficient is the effect where {where}. "
+        f"It is not the average effect.{other}"
     ]

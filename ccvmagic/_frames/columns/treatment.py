@@ -43,8 +43,8 @@ def read_treatment(
     variable = terms.treatment
     if variable.coding == "other":
         raise WordError(
-            f"{shown(variable.text)} codes the treatment by contrasts, which compare no two arms. "
-            "Name the column, and give `treated` and `control`.",
+            f"{shown(variable.text)} codes the treatment by contrasts, which compare no two "
+            "groups. Name the column, and give `treated` and `control`.",
             variable.text,
         )
     treated = _treated(terms, options)
@@ -230,17 +230,17 @@ def _as_dose(
         usual = int(counts[:2].sum()) * (len(found) <= _FEW_VALUES)
     mostly = usual >= _MOSTLY * table.size
     if variable.column is not None and summary.whole and (mostly or len(set(keys)) <= 4):
-        arms = " For arms, give `control`, and `treated` for one of them." * (not terms.instruments)
+        arms = " If they are arms, name the control group with `control`." * (not terms.instruments)
         raise WordError(
-            f"The treatment {shown(name)} has the values {listed(sorted(found), 6)}: a dose, "
-            f"several arms, or stray codes. For a dose write I({variable}).{arms} Set codes for "
-            "missing values to NaN.",
+            f"The treatment {shown(name)} has the values {listed(sorted(found), 6)}. They could be "
+            f"amounts, treatment arms, or stray codes. If they are amounts, write I({variable})."
+            f"{arms} Set codes for missing values to NaN.",
             name,
         )
     if variable.column is not None and mostly and set(keys[:2]) == {0, 1}:
         converter.notes.append(
-            f"{name} is read as a dose, since {table.size - usual:,} of its values are neither 0 "
-            "nor 1. If those are errors, correct them."
+            f"{name} is read as a continuous treatment, since {table.size - usual:,} of its values "
+            "are neither 0 nor 1. If those are errors, correct them."
         )
     converter.notes += check_numbers(table, numbers, summary)
     return Numbers.of(numbers, summary, table)
@@ -254,7 +254,7 @@ def _pair(variable: Variable, arms: dict[Any, Any], treated: Any, control: Any) 
     if len(arms) == 1:
         raise TooFewValues(
             f"The treatment {shown(name)} is {shown(labels[0])} in every row that is used. "
-            "An effect needs treated and control rows.",
+            "An effect needs treated and control observations.",
             name,
         )
     if treated is not None and control is not None:
@@ -274,7 +274,7 @@ def _pair(variable: Variable, arms: dict[Any, Any], treated: Any, control: Any) 
             return pair
     one, other = map(shown, labels)
     raise WordError(
-        f"The labels of the treatment {shown(name)} do not say which arm is treated. Add "
+        f"The labels of the treatment {shown(name)} do not say which group is treated. Add "
         f"`treated = {one}` or `treated = {other}`.",
         name,
     )
@@ -282,7 +282,7 @@ def _pair(variable: Variable, arms: dict[Any, Any], treated: Any, control: Any) 
 
 def _too_many(name: str, labels: int) -> WordError:
     return WordError(
-        f"The treatment {shown(name)} has {labels:,} values, too many to be arms. If it is a dose, "
-        "store it as numbers and leave `treated` and `control` out.",
+        f"The treatment {shown(name)} has {labels:,} values, too many to be arms. If it is "
+        "continuous, store it as numbers and leave `treated` and `control` out.",
         name,
     )

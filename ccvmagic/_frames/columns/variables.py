@@ -120,7 +120,6 @@ class Variables:
     table: Table
     scope: Scope
     rows: Rows
-    clusters: Groups
     outcomes: tuple[Numbers, ...]
     read: Read  # those of the regressors and the instruments
     factor_parts: Mapping[Variable, Categories]  # the columns after |
@@ -129,6 +128,10 @@ class Variables:
     id_columns: frozenset[str]  # those that name the clusters, the units and the periods
     time: Categories | None
     ways: tuple[Clustering, ...]  # the clusters; then any groups that cut across or lie above them
+
+    @property
+    def clusters(self) -> Groups:
+        return self.ways[0].groups
 
 
 def combined(parts: Sequence[Categories], converter: Converter) -> Categories:

@@ -67,7 +67,7 @@ def _code_notes(table: Table, numbers: Values, code: float) -> list[str]:
     if rows == 1 and not impossible and gap < 3 * spread:
         return []
     return [
-        f"{numbers.name} is {code:.10g} or a like code in {counted(rows, 'row')}, far from its "
+        f"{numbers.name} is {code:.10g} or a similar code in {counted(rows, 'row')}, far from its "
         f"other values ({others.low:.4g} to {others.high:.4g}). They are used as numbers; if they "
         "stand for missing values, set them to NaN."
     ]

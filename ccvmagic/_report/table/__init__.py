@@ -1,1 +1,1 @@
-"""Displays of a table of effects."""
+"""Displays of several coefficients: a table of effects, of a manuscript, or of methods."""

@@ -6,18 +6,20 @@ import math
 import numbers
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._analysis.advice import Advised, advise
+from ..._analysis.advice.choosing import Advised, advise
 from ..._analysis.table import TableView, outcome_of
 from ..._errors import ClusterSEError, counted, shown
 from ..._spec.scanner import scan
-from .. import answer, words
-from ..columns import Columns
+from .. import words
+from ..citing import description
+from ..numbers import MISSING, Format, number_format, p_value, percent
+from .columns import Columns
 
 _BELOW = {
     "se": "se",
@@ -57,10 +59,7 @@ class Manuscript(Columns):
 
     def _content(self) -> list[list[list[str]]]:
         views = [each.cell for each in self._columns]
-        formats = [
-            words.number_format(words.most_precise(each.views), self._digits, 2)
-            for each in self._columns
-        ]
+        formats = [number_format(each.views, self._digits, steps=10) for each in self._columns]
         cells: dict[tuple[str, str], dict[int, tuple[str, str]]] = defaultdict(dict)
         for place, (column, number) in enumerate(zip(self._columns, formats, strict=True)):
             for view, found in zip(column.views, column.answers, strict=True):
@@ -106,11 +105,11 @@ class Manuscript(Columns):
         outcomes = ["", *(self._label(outcome_of(each)) for each in views)]
         return [[outcomes], effects, foot + self._own_rows]
 
-    def _cell(self, found: Advised, number: Callable[[float], str]) -> tuple[str, str]:
+    def _cell(self, found: Advised, number: Format) -> tuple[str, str]:
         below = {
             "se": f"({number(found.std_error)})",
             "interval": f"[{number(found.conf_low)}, {number(found.conf_high)}]",
-            "p": f"[{words.p_value(found.p_value)}]",
+            "p": f"[{p_value(found.p_value)}]",
         }
         stars = sum(found.p_value < level for level in self._stars)
         return number(found.estimate) + "*" * stars, below[self._below]
@@ -136,7 +135,7 @@ class Manuscript(Columns):
 
     def _footer(self) -> list[str]:
         views = [each.trusted or each.cell for each in self._columns]
-        levels = " and ".join(dict.fromkeys(f"{100 * view.level:g}%" for view in views))
+        levels = " and ".join(dict.fromkeys(map(percent, views)))
         groups = (each.analysis.joint.baseline.group for each in views)
         below = {
             "se": "Standard errors are in parentheses.",
@@ -145,11 +144,11 @@ class Manuscript(Columns):
         }
         lines = [
             below[self._below],
-            *self._by_column([answer.table_note(view, self._label) for view in views]),
+            *self._by_column([description(view, self._label) for view in views]),
             *self._by_column([[f"The control mean is for {x}."] * bool(x) for x in groups]),
         ]
         if any(math.isnan(each.std_error) for column in self._columns for each in column.answers):
-            lines.append(f"{words.MISSING}: no standard error can be trusted.")
+            lines.append(f"{MISSING}: no standard error is reliable.")
         marks = (f"{'*' * count} p < {level:g}" for count, level in enumerate(self._stars, 1))
         return [" ".join(lines), *[", ".join(marks) + "."] * bool(self._stars)]
 

@@ -5,16 +5,39 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from ..._analysis.advice import advise
+from ..._analysis.advice import notes
+from ..._analysis.advice.choosing import advise, table_advice
+from ..._analysis.advice.remarks import background, remarks
 from ..._analysis.hypotheses import joint_test
-from ..._analysis.strength import first_stage_f
+from ..._analysis.spec_line import table_spec_line
 from ..._analysis.table import TableView, outcome_of
 from ..._analysis.view import View
 from ..._errors import ClusterSEError, counted
-from .. import answer, words
+from .. import numbers, words
+from ..answer import MANY_DEGREES, Answer, first_stage, report
+from ..citing import methods_sentence
+from ..versus import usual_error, versus
 
 
-def headline(table: TableView) -> str:
+def table_answer(table: TableView) -> Answer:
+    advice = table_advice(table.trusted or table.cell)
+    sizes = {each.analysis.design.rows: each for each in table.views}
+    return Answer(
+        _headline(table),
+        words.sample(sizes[max(sizes)], len(sizes) > 1)
+        + first_stage([each.cell for each in table.by_outcome.values()]),
+        report(advice, "standard errors", with_freedom=False),
+        advice.reason,
+        versus(table.views),
+        tuple(each for each in notes.gathered(table, notes.warnings) if each != advice.reason),
+        notes.gathered(table, remarks),
+        notes.gathered(table, lambda view: background(view, of_table=True)),
+        methods_sentence(table.trusted or table.cell),
+        table_spec_line(table),
+    )
+
+
+def _headline(table: TableView) -> str:
     outcomes, effects = list(table.by_outcome), table.effects
     on = outcomes[0] if len(outcomes) == 1 else counted(len(outcomes), "outcome")
     if table.is_event_study:
@@ -22,30 +45,8 @@ def headline(table: TableView) -> str:
         period = table.periods[0]
         return f"Event study of {on}, relative to {period.variable} = {period.reference_label}"
     return (
-        f"Effect of {effects[0]} on {on}"
-        if len(effects) == 1
-        else f"{len(effects)} effects on {on}"
+        f"{f'Effect of {effects[0]}' if len(effects) == 1 else f'{len(effects)} effects'} on {on}"
     )
-
-
-def basis(table: TableView) -> str:
-    if (view := table.trusted) is None:
-        return "No standard error is advised: see below."
-    strengths = [
-        each for x in table.by_outcome.values() if (each := first_stage_f(x.cell)) is not None
-    ]
-    stage = (
-        f" {'Smallest f' if len(set(strengths)) > 1 else 'F'}irst-stage F = {min(strengths):,.1f}."
-        if strengths
-        else ""
-    )
-    return f"Standard errors: {words.advised_label(view)}, with {answer.premises(view)}.{stage}"
-
-
-def sample(table: TableView) -> str:
-    fullest = max(table.views, key=lambda each: each.analysis.design.rows)
-    differ = any(each.analysis.design.rows != fullest.analysis.design.rows for each in table.views)
-    return words.sample(fullest).replace(", ", ", up to ", int(differ))
 
 
 def cell_name(table: TableView, view: View) -> str:
@@ -53,42 +54,38 @@ def cell_name(table: TableView, view: View) -> str:
     return effect if len(table.by_outcome) == 1 else f"{effect} on {outcome}"
 
 
-def rows(table: TableView) -> tuple[list[str], list[list[str]]]:
-    """The header, and a row for each cell."""
-    several, differ = (
-        len(table.by_outcome) > 1,
-        len({x.analysis.design.rows for x in table.views}) > 1,
-    )
-    header = [
-        "",
-        "Estimate",
-        "Std. error",
-        *["Your model's"] * bool(table.cell.reported),
-        f"{100 * table.cell.level:g}% interval",
-        "p-value",
-        "Holm p",
-    ]
-    formats = {name: _format(own) for name, own in table.by_outcome.items()}
+def rows(table: TableView) -> list[list[str]]:
+    """The header, and then a row for each cell."""
+    formats = {name: numbers.number_format(own.views) for name, own in table.by_outcome.items()}
+    usual = "pyfixest" if table.cell.analysis.about.kind == "instruments" else "Stata"
+    usual = "Your model" if table.cell.reported else usual
     found = []
     for view, row, p_holm in zip(table.views, table.answers, table.p_holm, strict=True):
         number, name = formats[outcome_of(view)], view.analysis.effect.name
         name += words.arms(view) * ("[" not in name)
-        if several:
+        if len(table.by_outcome) > 1:
             name = outcome_of(view) + f": {name}" * (len(table.effects) > 1)
-        interval = (
-            words.MISSING
-            if math.isnan(row.std_error)
-            else f"[{number(row.conf_low)}, {number(row.conf_high)}]"
+        interval = numbers.interval(row.conf_low, row.conf_high, number)
+        found.append(
+            {
+                "": name,
+                "Estimate": number(row.estimate),
+                "Std. error": number(row.std_error),
+                f"{numbers.percent(view)} interval": interval,
+                "p-value": numbers.p_value(row.p_value),
+                "Holm p": numbers.p_value(p_holm),
+                "df": numbers.freedom(row.dof),
+                "Obs.": f"{view.analysis.design.rows:,}",
+                usual: number(usual_error(view)),
+            }
         )
-        cells = [
-            number(row.estimate),
-            number(row.std_error),
-            *([] if view.reported_error is None else [number(view.reported_error)]),
-            interval,
-            *map(words.p_value, (row.p_value, p_holm)),
-        ]
-        found.append([name, *cells, *[f"{view.analysis.design.rows:,}"] * differ])
-    return header + ["Obs."] * differ, found
+    idle = {
+        "Holm p": len(found) == 1,
+        "df": not any(each.dof < MANY_DEGREES for each in table.answers),
+        "Obs.": len({each["Obs."] for each in found}) == 1,
+    }
+    header = [name for name in found[0] if not idle.get(name)]
+    return [header, *([each[name] for name in header] for each in found)]
 
 
 def findings(table: TableView) -> list[str]:
@@ -112,17 +109,11 @@ def of_outcome(table: TableView) -> Iterator[str]:
     if (before := table.side(-1)).views:
         yield f"Pre-trend test ({_span(before)}): {_test(before)}"
     if (after := table.side(1)).views:
-        row, number = advise(after.mean()).answer, _format(table)
-        interval = (
-            f"{100 * table.cell.level:g}% interval {number(row.conf_low)} to "
-            f"{number(row.conf_high)}"
-        )
-        interval = "no interval can be trusted" if math.isnan(row.std_error) else interval
+        row, number = advise(after.mean()).answer, numbers.number_format(table.views)
+        interval = f"{numbers.percent(table.cell)} interval "
+        interval += f"{number(row.conf_low)} to {number(row.conf_high)}"
+        interval = "with no reliable interval" if math.isnan(row.std_error) else interval
         yield f"Average effect ({_span(after)}): {number(row.estimate)}, {interval}."
-
-
-def _format(table: TableView) -> words.Format:
-    return words.number_format(words.most_precise(table.views))
 
 
 def _span(side: TableView) -> str:
@@ -137,8 +128,8 @@ def _test(table: TableView) -> str:
         return "none, since there are too few clusters."
     if test.note:
         return "none, since too few clusters contribute to these effects."
-    p_value = f"p = {words.p_value(test.p_value)}".replace("= <", "< ")
+    p_value = numbers.p_value_is(test.p_value)
     if math.isinf(test.df_den):
         return f"χ²({test.df_num}) = {test.df_num * test.statistic:.2f}, {p_value}."
-    denominator = f"{test.df_den:.1f}" if test.df_den < 100 else f"{test.df_den:.0f}"
-    return f"F({test.df_num}, {denominator.removesuffix('.0')}) = {test.statistic:.2f}, {p_value}."
+    denominator = numbers.freedom(test.df_den).replace(",", "")
+    return f"F({test.df_num}, {denominator}) = {test.statistic:.2f}, {p_value}."

@@ -1,0 +1,1 @@
+"""Which standard error to report, why, and what casts doubt on it. Nothing here reads rows."""

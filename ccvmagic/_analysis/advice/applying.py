@@ -1,0 +1,42 @@
+"""Which methods apply to a design, and whether q matters to it. The displays show only those."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..view import View
+from .choosing import advise
+
+
+def q_matters(view: View) -> bool:
+    """Whether the recommended standard error depends on q."""
+
+    def compute() -> bool:
+        few, every = (advise(replace(view, q=q, q_given=True, pending=True)) for q in (0.0, 1.0))
+        differ = (few.method, few.is_trusted) != (every.method, every.is_trusted)
+        return differ or every.method == "ccv"
+
+    return view.analysis.memo(("q matters", view.fixed_effects, view.family), compute)
+
+
+def p_matters(view: View) -> bool:
+    """Under fixed effects the paper's CCV has no p."""
+    return "ccv_splitfree" in advise(view).source(view).methods and q_matters(view)
+
+
+def applying(view: View) -> list[str]:
+    """The rows of `se` that a reader may weigh against the recommended one, and that one itself."""
+    about, advice = view.analysis.about, advise(view)
+    if not advice.is_trusted or advice.is_coarser:
+        return []
+    if about.second:
+        gone = ("robust", "tscb", "cluster" if about.is_crossed else "ccv")
+        return [each for each in view.methods if each not in gone]
+    if not q_matters(view):
+        return [advice.method]
+    lacks = {
+        "robust": about.level != "rows",
+        "ccv": view.has_several_terms,
+        "tscb": not view.analysis.has_bootstrap,
+    }
+    return [each for each in view.methods if not lacks.get(each)]

@@ -1,0 +1,267 @@
+"""Which standard error to report, after section 7 of the paper.
+
+The choice follows from the design. It never looks at which standard error is smallest.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy.special import stdtr
+
+from ..._core.variance.joint import independent
+from ..analysis import remembered
+from ..view import Family, Inference, View
+from . import reasons
+from .level import cluster_names, finding_of, resting_on_one_cluster
+
+# At or below this q, the cluster variance is nearly all of any CCV.
+SMALL_Q = 0.05
+# With fewer rows than this in a typical cluster's smaller arm, fixed effects leave the robust
+# standard error too small, and with it CCV and TSCB: see docs/validation.md.
+TINY_ARM = 5
+# So do controls that use up this share of the units: where the variance allows for them, and where
+# it does not.
+_MOST_USED, _MOST_IGNORED = 0.6, 0.05
+# cr2 is advised when it expects the present interval to miss this much more often than it should.
+_EXTRA_MISSES = 0.1
+# Or a table's joint test to reject this much more often.
+_EXTRA_REJECTIONS = 0.25
+# Where the clusters that bear no plane have this share of the information, the CCV is the cluster
+# variance under another name.
+_ALL_WHOLE = 0.99
+_CAUTION = ("robust", "ccv", "ccv_splitfree", "cluster", "twoway_max")
+_KEPT_CHOICES = 256
+
+CORRECTIONS = {
+    "none": "no small-sample correction",
+    "stata": "Stata's small-sample correction",
+    "cr2": "the CR2 small-sample correction",
+}
+
+
+@dataclass(frozen=True)
+class Advised:
+    """The standard error and interval to report.
+
+    If no standard error is reliable, every number but the estimate is NaN.
+    """
+
+    __module__ = "ccvmagic"
+
+    method: str
+    ssc: str
+    estimate: float
+    std_error: float
+    statistic: float
+    p_value: float
+    conf_low: float
+    conf_high: float
+    dof: float
+    cluster: str  # the column that it is clustered by, or two joined by +
+
+
+@dataclass(frozen=True)
+class Advice:
+    answer: Advised
+    how: str  # the words after "standard error"; empty if there is none to report
+    reason: str
+    # Where the answer is a row of `se`: it may have another correction, estimator or cluster.
+    fixed_effects: bool
+    is_coarser: bool = False
+
+    @property
+    def method(self) -> str:
+        return self.answer.method
+
+    @property
+    def is_trusted(self) -> bool:
+        return not np.isnan(self.answer.std_error)
+
+    def text(self, *, of_table: bool = False) -> str:
+        if not self.is_trusted:
+            return f"There is no standard error to report. {self.reason}"
+        errors = "standard errors" if of_table else "the standard error"
+        return f"Report {errors} {self.how}. {self.reason}"
+
+    def source(self, view: View) -> View:
+        source = view.second if self.is_coarser else view
+        assert source is not None
+        return replace(source, fixed_effects=self.fixed_effects, ssc=self.answer.ssc)
+
+    def is_row_of(self, view: View) -> bool:
+        same = (self.answer.ssc, self.fixed_effects) == (view.ssc, view.fixed_effects)
+        return same and self.is_trusted and not self.is_coarser
+
+
+_known: WeakKeyDictionary[View, Advice] = WeakKeyDictionary()
+
+
+def advise(view: View) -> Advice:
+    if (advice := _known.get(view)) is None:
+        advice = _known[view] = _advise(view)
+    return advice
+
+
+@dataclass(frozen=True)
+class _Choice:
+    source: View  # the one whose row is to be reported
+    method: str
+    reason: str
+    is_coarser: bool
+
+
+def _advise(view: View) -> Advice:
+    if isinstance(choice := _choice(view), str):
+        return _nothing(view, choice)
+    source, method, reason = choice.source, choice.method, choice.reason
+    if view.family and (shared := _shared(view, view.family)):
+        source = replace(source, ssc=shared.source.ssc)
+        if method != shared.method and (method != "cluster" or shared.method == "twoway_max"):
+            method, reason = shared.method, shared.reason
+    source = replace(source, ssc=_correction(source, method))
+    if np.isnan(source.std_error(method)):
+        return _nothing(view, reasons.undefined(source, method))
+    return _advice(_Choice(source, method, reason, choice.is_coarser))
+
+
+def correction_of(method: str, ssc: str) -> str:
+    """In words. CR2 is for clusters: under it the robust variance gets the factor N / (N − K)."""
+    return (
+        "the HC1 small-sample correction"
+        if (method, ssc) == ("robust", "cr2")
+        else CORRECTIONS[ssc]
+    )
+
+
+def table_advice(view: View) -> Advice:
+    """For the whole table that the view is a cell of. Its numbers are those of just one cell."""
+    shared = view.family and _shared(view, view.family)
+    found = _advice(shared) if shared else None
+    return found if found and found.is_trusted else advise(view)
+
+
+def _choice(view: View) -> _Choice | str:
+    """What the cell needs on its own; or the reason why nothing can be reported."""
+    analysis, finding = view.analysis, finding_of(view)
+    if finding and finding.kind in ("above", "across") and view.second is None:
+        return reasons.found_design(view, finding)
+    if finding and finding.kind == "above" and view.second:
+        choice = _Choice(view.second, "cluster", reasons.found_design(view, finding), True)
+    else:
+        source = replace(view, fixed_effects=view.fixed_effects or analysis.spans_clusters)
+        choice = _Choice(source, *_choose(source), False)
+    alone = resting_on_one_cluster(choice.source)
+    return reasons.one_cluster(alone) if alone else choice
+
+
+def _shared(view: View, family: Family) -> _Choice | None:
+    """The most cautious method and correction that any cell of a table needs."""
+    key = view.fixed_effects, view.q, view.q_given, view.p, view.ssc, view.level
+    return remembered(family.choices, key, lambda: _most_cautious(view, family), _KEPT_CHOICES)
+
+
+def _most_cautious(view: View, family: Family) -> _Choice | None:
+    every = (_choice(replace(view.beside(cell), family=None)) for cell in family.cells)
+    if not (choices := [each for each in every if isinstance(each, _Choice)]):
+        return None
+    chosen = max(choices, key=lambda each: _CAUTION.index(each.method))
+    if any(chosen.method not in each.source.methods for each in choices):
+        chosen = replace(chosen, method="cluster", reason=reasons.NO_SHARED_METHOD)
+    elif any(each.method != chosen.method for each in choices):
+        chosen = replace(chosen, reason=reasons.for_the_table(chosen.source, chosen.reason))
+    sources, method = [each.source for each in choices], chosen.method
+    has_cr2 = all(each.has_cr2 for each in sources)
+    needed = (_correction(each, method) for each in sources)
+    ssc = next((each for each in needed if each != view.ssc), view.ssc)
+    if ssc != "cr2" and has_cr2 and _a_joint_test_falls_short(sources, method):
+        ssc = "cr2"
+    return replace(
+        chosen, source=replace(chosen.source, ssc="stata" if ssc == "cr2" and not has_cr2 else ssc)
+    )
+
+
+def _a_joint_test_falls_short(cells: Sequence[View], method: str) -> bool:
+    """Whether the test of all of an outcome's effects rejects too often, if cr2's is right."""
+    for _, group in groupby(cells, lambda each: each.analysis.joint):
+        first, *others = group
+        weights = np.array([each.analysis.effect.weights for each in (first, *others)])
+        weights = weights[independent(weights)]
+        if len(weights) > 1 and (present := first.wald(weights, method)).is_defined:
+            careful, allowed = replace(first, ssc="cr2").wald(weights, method), 1 - first.level
+            if not careful.is_defined or present.size_under(careful, first.level) > allowed * (
+                1 + _EXTRA_REJECTIONS
+            ):
+                return True
+    return False
+
+
+def _advice(choice: _Choice) -> Advice:
+    source, method = choice.source, choice.method
+    how = source.method(method).how + f", with {correction_of(method, source.ssc)}" * (
+        source.ssc != "none"
+    )
+    answer = _answer(source, method, source.inference(method))
+    return Advice(answer, how, choice.reason, source.fixed_effects, choice.is_coarser)
+
+
+def _answer(view: View, method: str, row: Inference) -> Advised:
+    cluster = cluster_names(view, method)
+    return Advised(method, view.ssc, view.estimate, *vars(row).values(), cluster)  # type: ignore[call-arg]
+
+
+def _nothing(view: View, reason: str) -> Advice:
+    answer = _answer(view, "cluster", Inference(*[np.nan] * 6))
+    return Advice(answer, "", reason, view.fixed_effects)
+
+
+def _choose(view: View) -> tuple[str, str]:
+    """The method and the reason for it. The first rule that applies decides."""
+    about, design = view.analysis.about, view.analysis.design
+    if finding := finding_of(view):
+        method = "twoway_max" if finding.kind == "across" else "cluster"
+        return method, reasons.found_design(view, finding)
+    if about.is_crossed:
+        return "ccv", reasons.crossed(view)
+    if about.is_two_way:
+        return "twoway_max", reasons.TWO_WAY
+    if about.level == "clusters" or design.assignment == "clustered":
+        return "cluster", reasons.whole_clusters(view)
+    if view.fixed_effects and about.level == "rows" and design.typical_arm < TINY_ARM:
+        return "cluster", reasons.SMALL_CLUSTERS
+    if view.q <= SMALL_Q:
+        return "cluster", reasons.small_q(view)
+    if design.assignment == "random" and view.q == 1:
+        return "robust", reasons.random_assignment(view)
+    ignored = view.fitted.setting.plain and not view.fixed_effects
+    if view.fitted.used_up > (_MOST_IGNORED if ignored else _MOST_USED):
+        return "cluster", reasons.many_controls(view)
+    splitfree = view.model.splitfree if view.has_several_terms else None
+    if splitfree and view.information[splitfree.whole].sum() > _ALL_WHOLE:
+        return "cluster", reasons.NO_EFFECTS_BY_CLUSTER
+    method = "ccv_splitfree" if "ccv_splitfree" in view.methods else "ccv"
+    return method, reasons.within_clusters(view, method)
+
+
+def _correction(view: View, method: str) -> str:
+    """The small-sample correction to report the method with."""
+    if view.ssc == "cr2":
+        return "cr2"
+    short = any(_falls_short(replace(view, ssc=each), method) for each in {"none", view.ssc})
+    if not view.has_cr2 and (short or view.fitted.cr2_too_costly):
+        return "stata"
+    return "cr2" if short else view.ssc
+
+
+def _falls_short(view: View, method: str) -> bool:
+    """Whether the present interval undercovers, if cr2's variance and freedom are right."""
+    careful = replace(view, ssc="cr2")
+    if not careful.variance(method) > 0:
+        return False
+    reach = view.reach(method) / careful.std_error(method)
+    misses = 2 * stdtr(careful.variances.freedom[method], -reach)
+    return bool(misses > (1 - view.level) * (1 + _EXTRA_MISSES))

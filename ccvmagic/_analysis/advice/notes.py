@@ -1,0 +1,81 @@
+"""Warnings and notes. A warning is a doubt about the recommended answer; all else is a note."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..table import TableView
+from ..view import View
+from . import reasons
+from .applying import applying
+from .choosing import advise
+from .doubts import Doubt, doubts
+from .remarks import background, remarks
+from .strength import strength
+
+_WEAK_FIRST_STAGE = 10
+
+
+def notes(view: View) -> tuple[str, ...]:
+    others = (each.text for each in other_doubts(view))
+    return (*remarks(view), *background(view), *others, *warnings(view))
+
+
+def warnings(view: View) -> tuple[str, ...]:
+    advice = advise(view)
+    found = (*view.analysis.about.warnings, *_weak_instruments(view), *_other_design(view))
+    if not advice.is_trusted:
+        return (*found, advice.reason)
+    own = doubts(replace(advice.source(view), pending=True))
+    return (*found, *(each.text for each in own if advice.method in each.methods))
+
+
+def other_doubts(view: View) -> list[Doubt]:
+    """Those about the other methods that apply, and the reason for any that is missing."""
+    shown, warned = set(applying(view)), warnings(view)
+    found = (x for x in doubts(view) if x.is_missing or shown.intersection(x.methods))
+    return [each for each in found if each.text not in warned]
+
+
+def gathered(table: TableView, of_cell: Callable[[View], Iterable[str]]) -> tuple[str, ...]:
+    """Each text once. One that does not hold for every cell says for which it does."""
+    cells: dict[str, list[View]] = defaultdict(list)
+    for view in table.views:
+        for text in of_cell(view):
+            cells[text].append(view)
+    found = []
+    for text, views in sorted(cells.items(), key=lambda each: len(each[1]) < len(table.views)):
+        own = table.only(views)
+        effects = ", ".join(own.effects) * (len(own.effects) < len(table.effects))
+        outcomes = ", ".join(own.by_outcome) * (len(own.by_outcome) < len(table.by_outcome))
+        where = " on ".join(filter(None, (effects, outcomes)))
+        found.append(f"For {where}: {text}" if where else text)
+    return tuple(found)
+
+
+def _weak_instruments(view: View) -> Iterator[str]:
+    found = strength(view)
+    if found and np.isnan(found.f):
+        yield "The instruments may be weak: there are too few observations for a first-stage F."
+    elif found and found.f < _WEAK_FIRST_STAGE:
+        yield (
+            f"Weak instruments: the first-stage F is {found.f:.3g}, under {_WEAK_FIRST_STAGE}. "
+            "The estimate may be biased, and the interval may miss the true effect far more often "
+            "than it should."
+        )
+
+
+def _other_design(view: View) -> Iterator[str]:
+    """Where the data speak against the design that was stated."""
+    about, finding = view.analysis.about, view.analysis.findings.of(view.fixed_effects)
+    if finding and about.is_stated:
+        larger = f"to larger groups than {about.assigned_to}"
+        yield (
+            f"{finding.evidence} So treatment may have been assigned "
+            f"{'across the clusters' if finding.kind == 'across' else larger}, and the standard "
+            f"error may be too small. If it was, {reasons.stating(view, finding)}."
+        )

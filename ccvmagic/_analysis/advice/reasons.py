@@ -1,0 +1,172 @@
+"""Why a standard error is the one to report, in words. `choosing` makes the choice."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._spec.scanner import quoted_name
+from ..check.findings import Finding
+from ..view import View
+
+TWO_WAY = (
+    "The usual two-way standard error is often too small, and its variance can even be negative. "
+    "The largest of the three is safer (MacKinnon, Nielsen and Webb, 2024)."
+)
+SMALL_CLUSTERS = (
+    "The clusters are very small and have fixed effects. Robust errors and the CCV are then too "
+    "small, so clustering is the safe choice."
+)
+NO_EFFECTS_BY_CLUSTER = (
+    "The CCV needs an estimate of each effect within each cluster, and these clusters cannot give "
+    "one. Clustering is the safe choice."
+)
+NO_SHARED_METHOD = "A table has one method, and only clustering serves all of these outcomes."
+ZERO_CLUSTER_VARIANCE = (
+    "The clustered variance is exactly zero, as happens when the estimate rests on a single "
+    "comparison of clusters."
+)
+NO_ROBUST_VARIANCE = "There are no more observations than parameters."
+
+
+def found_design(view: View, finding: Finding) -> str:
+    """For a design that the data suggest."""
+    about, design = view.analysis.about, view.analysis.design
+    by = f"by {finding.column or about.cluster}" if finding.is_id else "to groups"
+    if finding.is_proxy:
+        by = f"to groups, for which {finding.column} may be {'the id or ' * finding.is_id}a proxy"
+    meaning = f"So treatment appears to be assigned {by}"
+    if finding.kind not in ("above", "across") and (finding.column or not finding.is_id):
+        meaning += f". Clustering by {about.cluster} allows for that"
+    is_whole = design.assignment == "clustered" or view.analysis.findings.level
+    if finding.kind in ("above", "across") and is_whole:
+        otherwise = f"If it was assigned by {about.cluster}, add "
+        otherwise += f"`assigned_to = {about.cluster_spelling}`."
+    else:
+        otherwise = "If observations were assigned one by one, add `assigned_to = rows`."
+    return f"{finding.evidence} {meaning}. To confirm, {stating(view, finding)}. {otherwise}"
+
+
+def stating(view: View, finding: Finding) -> str:
+    """What to do to state the design that was found."""
+    about, column = view.analysis.about, quoted_name(finding.column)
+    instead = " in place of `assigned_to`" * bool(about.assigned_to)
+    if finding.kind == "above":
+        return f"write `cluster = {column}`{instead}"
+    if not finding.is_id:
+        otherwise = f", or write `assigned_to = {about.cluster_spelling}`"
+        return "give the groups' id as `assigned_to`" + otherwise * (finding.kind != "across")
+    if finding.unit:
+        return f"{'write' if about.assigned_to else 'add'} `assigned_to = {finding.unit}`"
+    return f"write `cluster = {about.cluster_spelling} + {column}`{instead}"
+
+
+def crossed(view: View) -> str:
+    a, b = (each.analysis.about.cluster for each in view.ways)
+    return (
+        f"Treatment was assigned by {b}, across the clusters of {a}. At q = 1 the CCV is the "
+        f"standard error clustered by {b}. At a smaller q it also allows for the sampling of "
+        f"clusters.{_assumptions(view)}"
+    )
+
+
+def whole_clusters(view: View) -> str:
+    about = view.analysis.about
+    if about.level == "clusters":
+        return (
+            f"Treatment was assigned by {about.cluster}. Clustering by {about.cluster} is then "
+            "right, whatever share of the population's clusters you sampled."
+        )
+    subject = "The instrument" if about.kind == "instruments" else "Treatment"
+    return (
+        f"{subject} is constant within each {about.cluster}, so it appears to be assigned by "
+        f"{about.cluster}. If larger groups were assigned together, cluster by those."
+    )
+
+
+def small_q(view: View) -> str:
+    return (
+        f"The sample has only a small share of the population's clusters (q = {view.q:.3g}). That "
+        "is what clustered standard errors assume."
+    )
+
+
+def many_controls(view: View) -> str:
+    return (
+        f"The controls and fixed effects use {view.fitted.used_up:.0%} of the degrees of freedom, "
+        "which would make the CCV too small. Clustering is the safe choice."
+    )
+
+
+def random_assignment(view: View) -> str:
+    return (
+        "The share treated differs across clusters only by chance, so there is no need to cluster."
+        f"{_assumptions(view)}"
+    )
+
+
+def within_clusters(view: View, method: str) -> str:
+    """For a CCV: why the standard error that ignores the clusters will not do."""
+    about, start, others, other = view.analysis.about, "", "robust errors", "robust"
+    if about.level == "units":
+        start = f"Treatment was assigned by {about.assigned_to}, within clusters. "
+        others, other = f"errors clustered by {about.assigned_to}", "unit"
+    if view.q < 1:
+        cause = f"The sample has only some of the population's clusters (q = {view.q:.3g})"
+    elif view.fitted.setting.plain:
+        cause = "The share treated differs across clusters"
+    else:
+        cause = "Effects may differ across clusters"
+    ours, theirs, result = (
+        view.variance(method),
+        view.variance(other),
+        f"so {others} can be too small.",
+    )
+    if ours < 0.99 * theirs:
+        result = f"which the CCV allows for and {others} do not."
+        larger = " Here those are larger, since they count differences between clusters as noise."
+        result += larger * (ours < 0.9 * theirs)
+    return f"{start}{cause}, {result}{_assumptions(view)}"
+
+
+def _assumptions(view: View) -> str:
+    every, is_stated = "all the population's clusters (q = 1)", view.analysis.about.is_stated
+    assumed = ["observations were assigned one by one"] * (not is_stated)
+    assumed += [f"the sample has {every}"] * (not view.q_given)
+    text = f" The sample has {every}." * (view.q_given and view.q == 1)
+    text += f" We assume that {', and that '.join(assumed)}." * bool(assumed)
+    return text + " If it has only some, give their share as `q`." * (not view.q_given)
+
+
+def for_the_table(needy: View, reason: str) -> str:
+    cell = f"{needy.analysis.effect.name} on {needy.analysis.formula.outcome}"
+    return (
+        "A table has one method, the most cautious that any of its effects needs. The effect of "
+        f"{cell} decides it. {reason}"
+    )
+
+
+def one_cluster(view: View) -> str:
+    about, design = view.analysis.about, view.analysis.design
+    fact = f"The estimate compares a single {about.cluster} with all the others"
+    if design.fewest_with_arm == 1 and about.kind in ("binary", "dose"):
+        side = "treated" if (design.means != 0).sum() == 1 else ""
+        side = side or "untreated" * (design.has_arms and int((design.means != 1).sum()) == 1)
+        fact = f"Only one {about.cluster} is ever {side}" if side else fact
+    return (
+        f"{fact}, so no standard error is reliable. For a p-value, use randomization inference: "
+        "`ccvmagic.placebo` takes the same arguments."
+    )
+
+
+def undefined(view: View, method: str) -> str:
+    """For a design that calls for a standard error which the data cannot give."""
+    if view.model.is_exact:
+        return (
+            "The regression fits every observation exactly, so no standard error is defined. Check "
+            "that the outcome is not computed from the treatment or the controls."
+        )
+    cause = NO_ROBUST_VARIANCE if np.isnan(view.variance("robust")) else ZERO_CLUSTER_VARIANCE
+    return (
+        f"This design calls for a standard error {view.method(method).how}, and these data cannot "
+        f"give one. {cause}"
+    )

@@ -1,0 +1,190 @@
+"""What was dropped or assumed, which casts no doubt on a standard error."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..._core.variance.corrections import effective_clusters
+from ..._errors import listed
+from ..._frames.description import Control
+from ..view import View
+from .applying import q_matters
+from .choosing import advise
+from .level import finding_of
+from .strength import strength
+
+# With so many clusters, no correction changes an interval.
+_MANY = 100
+
+
+def remarks(view: View) -> tuple[str, ...]:
+    """What happened to the user's data and options. These are always in view."""
+    return (*view.analysis.about.notes, *_regression(view), *_instruments(view), *_unused(view))
+
+
+def background(view: View, *, of_table: bool = False) -> tuple[str, ...]:
+    """What a reader may look up. For a table, what concerns other methods is left out."""
+    others = () if of_table else (*_estimator(view), *_no_variation(view), *_left_out(view))
+    return (*_assumed(view), *_stand_in(view), *others)
+
+
+def _regression(view: View) -> Iterator[str]:
+    about, design = view.analysis.about, view.analysis.design
+    if names := _dropped(about.controls, view.model.regression.dropped, whole=False):
+        others = "the fixed effects or other controls" if view.fixed_effects else "other controls"
+        yield f"Dropped as constant or collinear with {others}: {listed(names, 12)}."
+    if design.singletons:
+        emptied = f" In {design.emptied:,} of the {design.clusters:,} clusters there are no others."
+        yield (
+            f"{design.singletons:,} of the {design.rows:,} observations are singletons: each is "
+            "alone in one of its fixed effects. They add nothing to the estimate or to its degrees "
+            "of freedom." + emptied * bool(design.emptied)
+        )
+    if not about.sees_all and not about.is_stated:
+        yield (
+            "Your model kept only the columns that it uses, so we could not check the others for "
+            "a unit of assignment. To check them too, give `data`."
+        )
+
+
+def _estimator(view: View) -> Iterator[str]:
+    about = view.analysis.about
+    if view.fixed_effects or not q_matters(view) or about.second:
+        return
+    if view.analysis.spans_clusters:
+        yield (
+            f"The controls include fixed effects for {about.cluster}, so we recommend the same "
+            f"standard error as for `| {about.cluster}`."
+        )
+    elif factors := list(dict.fromkeys(each.term for each in about.controls if each.after_bar)):
+        yield (
+            f"CCV and TSCB treat the fixed effects for {', '.join(factors)} as controls. The "
+            f"paper's fixed-effects estimator is the one with `| {about.cluster}`."
+        )
+
+
+def _dropped(columns: Sequence[Control], positions: Sequence[int], *, whole: bool) -> list[str]:
+    """With `whole`, a term that is gone altogether is named even if its columns may overlap."""
+    by_term: dict[str, list[Control]] = defaultdict(list)
+    for column in columns:
+        by_term[column.term].append(column)
+    dropped, names = {columns[position] for position in positions}, []
+    for term, own in by_term.items():
+        gone = [each.name for each in own if each in dropped and not each.may_overlap]
+        names += [term] if dropped.issuperset(own) and (gone or whole) else gone
+    return names
+
+
+def _instruments(view: View) -> Iterator[str]:
+    about, regression = view.analysis.about, view.model.regression
+    if names := _dropped(about.instruments, regression.dropped_instruments, whole=True):
+        yield (
+            "These instruments were dropped, since they are collinear with the controls, the fixed "
+            f"effects or other instruments: {listed(names, 12)}."
+        )
+    if (found := strength(view)) and np.isinf(found.f):
+        yield (
+            f"The instruments predict {about.effect} exactly, so this is the OLS estimate. Unless "
+            f"compliance was perfect, check that no instrument is computed from {about.effect}."
+        )
+    elif found and found.falls_back:
+        yield (
+            "The first-stage F is not clustered, and may be too large. The instruments are "
+            "dummies for the clusters or the assigned groups, so a clustered F is not reliable."
+        )
+
+
+def _unused(view: View) -> Iterator[str]:
+    """The options that were given, and change nothing."""
+    typed, whole = view.analysis.typed, view.analysis.about.level == "clusters"
+    reason = "whole clusters were assigned" if whole else "the clusters have fixed effects"
+    given = [name for name in ("split", "splits") if name in typed]
+    if second := view.analysis.about.second:
+        reason = (
+            "there are two clusterings"
+            if second.role == "two-way"
+            else f"whole groups of {second.name} were assigned"
+        )
+    if view.has_several_terms:
+        reason = "there are several treatment terms"
+    if given and (whole or view.fixed_effects or view.has_several_terms):
+        yield f"`{given[0]}` has no effect here: since {reason}, CCV does not split the sample."
+    elif len(given) == 2:
+        yield "`splits` has no effect here, since `split` gives the only sample split."
+    if view.p != 1 and (whole or view.model.splitfree is None):
+        yield f"`p` has no effect here: since {reason}, no standard error depends on it."
+    if view.analysis.about.is_two_way and (view.q_given or view.analysis.about.assigned_to):
+        a, b = (each.analysis.about.cluster_spelling for each in view.ways)
+        yield (
+            f"`{'q' if view.q_given else 'assigned_to'}` has no effect with two-way clustering. If "
+            f"{a} was sampled and {b} was assigned, write `cluster = {a}` and `assigned_to = {b}`."
+        )
+
+
+def _stand_in(view: View) -> Iterator[str]:
+    """Where CR2 is too costly, and that could matter or CR2 was asked for."""
+    advice = advise(view)
+    source = advice.source(view)
+    if advice.answer.ssc == "stata" and not source.has_cr2:
+        if view.ssc != "stata" or source.fitted.cr2_too_costly:
+            yield "CR2 would take too long with these fixed effects, so we use Stata's correction."
+    elif len(view.ways) > 1 and "cr2" in (view.ssc, advice.answer.ssc):
+        for way in view.ways:
+            if not way.model.cr2 and (view.ssc == "cr2" or effective_clusters(way.model) < _MANY):
+                yield (
+                    f"CR2 would take too long for clustering by {way.analysis.about.cluster}, so "
+                    "we use Stata's correction there. Its degrees of freedom are the effective "
+                    "number of clusters, less one."
+                )
+
+
+def _assumed(view: View) -> Iterator[str]:
+    if not view.q_given and q_matters(view):
+        yield (
+            "q = 1 was assumed: every cluster of the population is in the sample. The data cannot "
+            "tell whether that is so. If it is not, give `q` or `population_clusters`."
+        )
+
+
+def _no_variation(view: View) -> Iterator[str]:
+    about, design = view.analysis.about, view.analysis.design
+    if not 0 < design.one_arm < design.clusters or about.level == "clusters" or finding_of(view):
+        return
+    share = view.information[design.spread == 0].sum()
+    fate = "They add nothing to the estimate" if share < 1e-12 else "They count in the estimate"
+    if not view.fixed_effects:
+        fate = "The paper's CCV gives them the average effect"
+    if view.has_several_terms:
+        fate = "The CCV counts them as clustered standard errors do"
+    if view.analysis.has_bootstrap:
+        fate += ", and TSCB resamples them whole, which is our extension"
+    what = "instrument" if about.kind == "instruments" else "treatment"
+    yield (
+        f"In {design.one_arm:,} of the {design.clusters:,} clusters, with "
+        f"{design.one_arm_share:.1%} of the observations, the {what} does not vary. {fate}."
+    )
+
+
+def _left_out(view: View) -> Iterator[str]:
+    about, finding = view.analysis.about, finding_of(view)
+    if finding:
+        yield (
+            "Robust, CCV and TSCB assume that observations were assigned one by one within each "
+            f"{about.cluster}. That does not appear to be so, and they may be far too small."
+        )
+    if about.second:
+        which = "TSCB does" if about.is_crossed else "CCV and TSCB do"
+        yield f"{which} not apply to groups that cut across each other."
+    elif view.has_several_terms:
+        names = [about.assigned[each] for each in view.model.regression.assigned]
+        yield (
+            "The paper's CCV and TSCB are left out. They were derived for one treatment, and can "
+            f"be too small when a regression has several treatment terms: here {listed(names)}."
+        )
+    elif view.analysis.no_bootstrap:
+        yield f"There is no bootstrap (TSCB): {view.analysis.no_bootstrap}."
+    elif not view.analysis.options.reps:
+        yield "There is no bootstrap (TSCB), because reps = 0."

@@ -1,0 +1,63 @@
+"""How strong the instruments are: the effective F of Montiel Olea and Pflueger."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._core.variance.corrections import Correction
+from ..view import View
+from .choosing import advise
+
+# Instruments that mark out the clusters or units, as judges' dummies may, fit each one's mean. That
+# leaves a clustered variance near zero. Under this share of the robust one, it is not believed.
+_LEAST_SHARE = 1 / 3
+
+
+@dataclass(frozen=True)
+class Strength:
+    f: float
+    falls_back: bool = False  # whether the robust variance stands in for the advised one
+
+
+def strength(view: View) -> Strength | None:
+    """None if there are no instruments."""
+    advice = advise(view)
+    source = replace(advice.source(view), of_first_stage=True)
+    if (stage := source.fitted.first_stage) is None:
+        return None
+    if stage.model.is_exact:
+        return Strength(np.inf)
+    advised, robust = _summed_variance(source, advice.method), _summed_variance(source, "robust")
+    falls_back = not advised > _LEAST_SHARE * robust * (stage.instruments > 1)
+    variance = robust if falls_back else advised
+    return Strength(source.estimate**2 / variance if variance > 0 else np.nan, falls_back)
+
+
+def first_stage_f(view: View) -> float | None:
+    found = strength(view)
+    return found.f if found else None
+
+
+def _summed_variance(view: View, method: str) -> float:
+    """Of all the orthonormal instruments' coefficients. Only the first of those is not zero."""
+    stage, setting = view.fitted.first_stage, view.fitted.setting
+    assert stage is not None
+    if stage.instruments == 1:
+        return view.variance(method)
+    factors, (first, *second) = Correction.of(setting, view.ssc), map(_by_cluster, view.ways)
+    others = {"robust": stage.robust * factors.robust, "cluster": first}
+    by_unit = stage.unit * factors.unit if setting.level == "units" else others["robust"]
+    if second:  # the robust variance stands in for that by pairs, which is seldom smaller
+        by_unit = second[0]
+        others["twoway_max"] = first = max(first, by_unit, first + by_unit - others["robust"])
+    return view.variance(method) + others.get(method, view.q * by_unit + (1 - view.q) * first)
+
+
+def _by_cluster(view: View) -> float:
+    stage = view.fitted.first_stage
+    assert stage is not None
+    if view.ssc == "cr2" and stage.model.cr2:
+        return stage.model.cr2.others
+    return stage.cluster * Correction.of(view.fitted.setting, view.ssc).cluster

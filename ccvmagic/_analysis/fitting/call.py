@@ -1,0 +1,122 @@
+"""One call, with all that it names, and how a spec would write its options."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..._errors import OptionError, WordError, shown
+from ..._frames.reading import about_outcomes, read_samples
+from ..._spec.formula import Formula
+from ..._spec.options import COLUMNS, Options
+from ..._spec.scanner import scan
+from ..analysis import Analysis
+from ..check.findings import Findings
+from .analysing import analyse
+
+
+@dataclass(frozen=True)
+class Call:
+    formula: Formula
+    data: Any
+    cluster: Any
+    options: Options
+    variables: Mapping[str, Any]  # the user's own, which the formula and the subset may use
+    spelled: Mapping[str, str] = field(default_factory=dict)  # options, as a spec wrote them
+    notes: Sequence[str] = ()
+    sees_all: bool = True  # whether the data has all the user's columns, and not just a model's
+    apart: Mapping[str, Call] = field(default_factory=dict)  # if each outcome has its own data
+
+    def cells(self) -> list[Analysis]:
+        """In the order asked. All have the coarsest level of assignment that any shows."""
+        outcomes = self.formula.outcomes
+        cells = self._analysed(outcomes, None)
+        _check_same_comparisons(cells)
+        shared = Findings.shared([each.findings for each in cells])
+        if behind := {x.formula.outcome: None for x in cells if x.findings.refit != shared.refit}:
+            cells = [each for each in cells if each.formula.outcome not in behind]
+            cells += self._analysed(tuple(behind), shared)
+        cells.sort(key=lambda each: outcomes.index(each.formula.outcome))
+        return [replace(each, findings=shared) for each in cells]
+
+    def _analysed(self, outcomes: tuple[str, ...], settled: Findings | None) -> list[Analysis]:
+        formula, options, cells = self.formula, self.options, []
+        parts = [(self.apart[x], (x,)) for x in outcomes] if self.apart else [(self, outcomes)]
+        for own, some in parts:
+            arguments = own.data, replace(formula, outcomes=some), self.cluster, options
+            for sample in read_samples(*arguments, self.variables):
+                about = replace(
+                    sample.about,
+                    notes=(*own.notes, *sample.about.notes),
+                    is_table=sample.about.is_table or len(formula.outcomes) > 1,
+                    sees_all=self.sees_all,
+                )
+                typed = _typed(self.data, options, self.variables, self.spelled, about.spellings)
+                sample = replace(sample, about=about)
+                found = analyse(sample, formula, options, typed, settled=settled)
+                del sample
+                try:
+                    found[0].fit(about.fixed_effects)
+                except WordError as error:
+                    raise about_outcomes(error, about.outcomes, formula.outcomes) from None
+                cells += found
+        return cells
+
+
+def _check_same_comparisons(cells: Sequence[Analysis]) -> None:
+    """A level that one outcome's rows lack must not change what a row of the table means."""
+    seen: dict[str, tuple[str, str]] = {}
+    for cell in cells:
+        for each in cell.about.coefficients:
+            reference = (
+                each.period.reference_label if each.period else each.contrast and each.contrast[1]
+            )
+            outcome = cell.formula.outcome
+            earlier, usual = seen.setdefault(each.term, (outcome, reference or ""))
+            if reference and usual and reference != usual:
+                raise OptionError(
+                    f"{each.term} is compared with {shown(usual)} for the outcome {earlier}, but "
+                    f"with {shown(reference)} for {outcome}, since their rows have different "
+                    "levels. Name a reference level that all outcomes have, with `control` or "
+                    "`ref`.",
+                    "control",
+                )
+
+
+def _typed(
+    data: Any,
+    options: Options,
+    variables: Mapping[str, Any],
+    spelled: Mapping[str, str],
+    columns: Mapping[str, str],
+) -> dict[str, str]:
+    """`columns` has the spelling of each option that was read as columns."""
+    typed = {"model": spelled["model"]} if "model" in spelled else {}
+    if name := spelled.get("data") or variable_name(data, variables):
+        typed["data"] = name
+    for option, value in vars(options).items():
+        if option == "subset" and value is not None:
+            text = scan(value).text if isinstance(value, str) else variable_name(value, variables)
+            typed[option] = text.replace("\n", " ") or "<your mask>"
+        elif option in COLUMNS and value is not None:
+            typed[option] = columns.get(option) or _column_text(value, variables)
+        elif isinstance(value, tuple):
+            typed[option] = repr(list(value))
+        elif option in spelled or (value is not None and value != getattr(Options, option)):
+            value = value.item() if isinstance(value, np.generic) else value
+            typed[option] = repr(value if isinstance(value, (int, float)) else str(value))
+    return typed
+
+
+def _column_text(value: Any, variables: Mapping[str, Any]) -> str:
+    if np.ndim(value):
+        return variable_name(value, variables) or "<your values>"
+    return str(value)
+
+
+def variable_name(value: Any, variables: Mapping[str, Any]) -> str:
+    names = (name for name, each in list(variables.items()) if each is value)
+    return next((name for name in names if not name.startswith("_")), "")

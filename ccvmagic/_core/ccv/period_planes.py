@@ -1,0 +1,77 @@
+"""The clusters' planes where a unit's treatment changes over time. Ours: see docs/methods.md.
+
+A cluster that treats more of its units than others do has a Z that follows the periods. Its own
+shocks by period then pass for an effect, and a single intercept would hide them. So its plane has
+an intercept for each period, and its slopes come from P̈: P less its mean in the cluster and period.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array, ratio
+from ..cr2.inverse_root import turned
+from ..fit.problem import Problem, Units
+from ..rows.in_memory import ArrayRows
+from ..rows.interface import Block, Groups, Value, sums, weighted
+from ..rows.matrices import grams
+from .planes import LEVERAGE_ONE, Columns, Planes, Slopes
+
+
+def slopes_over_time(problem: Problem, units: Units, columns: Columns, raw: Array) -> list[Slopes]:
+    """`raw` has each cluster's Σ ω P [P, Û]'."""
+    periods, clusters, (size, width, _) = units.periods, problem.clusters, raw.shape
+    assert periods is not None
+
+    def levels(block: Block) -> list[Value]:
+        return [weighted(block, each) for side in columns(block) for each in side]
+
+    totals = sums(problem.rows, [periods], levels)
+    means = ratio(totals, totals[0])
+    by_period, mean_by_period = (each.reshape(len(each), -1, size).T for each in (totals, means))
+    planes = Planes(raw - turned(by_period[:, :, :width]) @ mean_by_period, columns.n_assigned, raw)
+
+    def terms(block: Block) -> Iterator[Value]:
+        regressors, residuals = columns(block)
+        pairs = zip([*regressors, *residuals][1:], means[1:], strict=True)
+        net = block.keep_all(each - block.look_up(periods, mean) for each, mean in pairs)
+        net, residuals = net[: width - 1], net[width - 1 :]
+        fits = block.mix(turned(planes.coefficients[:, 1:]), net, clusters)
+        yield weighted(block)
+        for fit, residual in zip(fits, residuals, strict=True):
+            error, pull = block.keep_all(weighted(block, x) for x in (residual - fit, fit))
+            yield from (each * error for each in (*regressors[-columns.n_assigned :], *net))
+            yield from (each * pull for each in (*net, fit))
+
+    found = sums(problem.rows, [units.groups], terms)
+    home = Groups(units.cell % size, size)
+    share = found[0] / raw[home.codes, 0, 0]
+    of_outcomes = np.split(found[1:], raw.shape[2] - width)
+    return [_slopes(planes, number, each, home, share) for number, each in enumerate(of_outcomes)]
+
+
+def _slopes(planes: Planes, outcome: int, of_units: Array, home: Groups, share: Array) -> Slopes:
+    """`of_units` has each unit's Σ ω Z e and Σ ω P̈ e, then its Σ ω P̈ fit and Σ ω fit².
+
+    A unit's leverage is its `share` of the cluster's weight, plus its leverage on the slopes in the
+    direction of the fit. That needs no matrix for each unit, and in an event study it is the same
+    in every direction.
+    """
+    root, assigned = planes.root[:, 1:, 1:], planes.scores.shape[1]
+    scores, (*pulls, squares) = map(list, np.split(of_units, [assigned + root.shape[1]]))
+
+    def terms(block: Block) -> tuple[list[Value], list[Value]]:
+        pulled = block.mix(root, [block.read(each) for each in pulls], home)
+        free = 1 - block.read(share) - ratio(sum(each**2 for each in pulled), block.read(squares))
+        return [ratio(1, free), block.count(free < LEVERAGE_ONE)], [1.0, *map(block.read, scores)]
+
+    found = grams(ArrayRows(len(share)), home, terms, 2, 1 + len(scores))
+    inverse = (turned(root) @ root)[:, -assigned:]
+    return replace(
+        planes.slopes(outcome, found[:, 0, 1:, 1:], found[:, 1, 0, 0]),
+        to_scores=np.eye(assigned, len(scores))[None],
+        to_slopes=np.pad(inverse, ((0, 0), (0, 0), (assigned, 0))),
+    )

@@ -1,0 +1,169 @@
+"""Each cluster's weighted plane Û = a'F + d'Z, and its sandwich variance by unit.
+
+Z is an orthonormal basis of the assigned terms. F is a column of ones and the moderators, and
+P = [F, Z]. With one assigned term the plane is a line. Ours: see docs/methods.md.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, ratio
+from ..cr2.inverse_root import inverse_root, turned
+from ..fit.problem import Problem
+from ..rows.interface import Block, Column, Groups, Matrix, Value, weighted
+from ..rows.matrices import grams
+
+# A cluster bears no plane when in some direction Z's spread inside it is under this share of the
+# usual.
+LEAST_SPREAD = 0.05
+LEVERAGE_ONE = 1e-8
+
+
+@dataclass(frozen=True)
+class Slopes:
+    """What the split-free CCV needs of each cluster, for one outcome."""
+
+    scores: Array  # (G, K): Σ ω Z Û
+    slopes: Array  # (G, K): d
+    noise: Array  # (G, n, n): Σ s s' over the units, of their scores s corrected for leverage
+    to_scores: Array  # (G, K, n): what a unit's s adds to the error of the cluster's scores
+    to_slopes: Array  # and to that of its slopes
+    bears: Array
+
+
+@dataclass(frozen=True)
+class Columns:
+    """P and each outcome's Û, row by row."""
+
+    moderators: Sequence[Column]
+    basis_and_residuals: Matrix
+    n_assigned: int
+
+    def __call__(self, block: Block) -> tuple[list[Value], list[Value]]:
+        values, traits = self.basis_and_residuals(block), [x(block) for x in self.moderators]
+        return [1.0, *traits, *values[: self.n_assigned]], list(values[self.n_assigned :])
+
+    def products(self, problem: Problem, by: Groups) -> Array:
+        """Σ ω P [P, Û]' in each group."""
+
+        def sides(block: Block) -> tuple[list[Value], list[Value]]:
+            regressors, residuals = self(block)
+            return [weighted(block, each) for each in regressors], [*regressors, *residuals]
+
+        return problem.rows.cross(by, sides)
+
+
+class Planes:
+    def __init__(self, products: Array, n_assigned: int, raw: Array | None = None) -> None:
+        """`products` are by cluster. If they are net of something, `raw` has them as they were."""
+        raw = products if raw is None else raw
+        width = products.shape[1]
+        self.gram, basis = products[:, :, :width], slice(width - n_assigned, width)
+        self.scores = raw[:, basis, width:]
+        # In each cluster, root @ P is orthonormal. `levels` are the coefficients on that.
+        self.root = _orthonormal(self.gram, np.diagonal(raw, axis1=1, axis2=2))
+        self.levels = self.root @ products[:, :, width:]
+        self.coefficients = turned(self.root) @ self.levels
+        self.to_scores = turned(self.root @ self.gram[:, :, basis])
+        self.to_slopes = turned(self.root[:, :, basis])
+
+        own = self.root[:, basis, basis]
+        largest = (
+            own[:, 0, 0] ** 2 if n_assigned == 1 else np.linalg.eigvalsh(own @ turned(own))[:, -1]
+        )
+        self.bears = np.diagonal(own, axis1=1, axis2=2).all(axis=1)
+        self.bears &= LEAST_SPREAD * largest * raw[:, 0, 0] <= raw[:, 0, 0].sum()
+
+    def slopes(self, outcome: int, noise: Array, alone: Array) -> Slopes:
+        """`noise` is that of `levels`. `alone` counts each cluster's units with leverage 1."""
+        slopes = self.coefficients[:, -self.scores.shape[1] :, outcome]
+        bears = self.bears & (alone == 0)
+        return Slopes(
+            self.scores[..., outcome], slopes, noise, self.to_scores, self.to_slopes, bears
+        )
+
+
+def slopes_by_row(
+    problem: Problem, columns: Columns, planes: Planes, shared: list[Array] | None
+) -> list[Slopes]:
+    """CR2 with rows as units: each squared score is divided by 1 less the row's leverage."""
+    clusters, (_, width, outcomes) = problem.clusters, planes.levels.shape
+
+    # The first orthonormal column is one number in each cluster, so it is applied afterwards.
+    scale = np.ones(planes.root.shape[:2])
+    scale[:, 0] = planes.root[:, 0, 0]
+    levels, spare = turned(planes.levels * scale[:, :, None]), scale[:, 0] ** 2
+
+    def terms(block: Block) -> tuple[list[Value], Sequence[Value]]:
+        regressors, residuals = columns(block)
+        others = block.mix(planes.root[:, 1:], regressors, clusters)
+        leverage = sum((each * each for each in others), block.look_up(clusters, spare))
+        free = block.keep(1 - weighted(block, leverage))
+        alone = block.count_rare(free < LEVERAGE_ONE)
+        share = block.keep(weighted(block, 1.0, 2) / (free + alone))
+        fits = block.mix(levels, values := [1.0, *others], clusters)
+        squares = [(u - fit) ** 2 * share for u, fit in zip(residuals, fits, strict=True)]
+        return [*squares, alone], values
+
+    if not (known := [] if shared is None else shared):
+        found = grams(problem.rows, clusters, terms, outcomes + 1, width)
+        known.append(found * (scale[:, :, None] * scale[:, None])[:, None])
+    found = known[-1]
+    return [planes.slopes(each, found[:, each], found[:, -1, 0, 0]) for each in range(outcomes)]
+
+
+def slopes_by_unit(products: Array, home: Array, planes: Planes) -> list[Slopes]:
+    """CR2 by unit: its scores are multiplied by (I − H)^(−1/2), for its leverage H.
+
+    `products` are those of each unit, and `home` is its cluster.
+    """
+    (clusters, width, _), root = planes.levels.shape, planes.root[home]
+    leverage = root @ products[:, :, :width] @ turned(root)
+    scores = root @ products[:, :, width:] - leverage @ planes.levels[home]
+    adjusted, alone = (_adjusted_on_a_line if width == 2 else _adjusted)(leverage, scores)
+    alone = np.bincount(home, alone, clusters)
+    return [
+        planes.slopes(outcome, by_cluster(each[:, :, None] * each[:, None], home, clusters), alone)
+        for outcome, each in enumerate(np.moveaxis(adjusted, 2, 0))
+    ]
+
+
+def by_cluster(values: Array, home: Array, clusters: int) -> Array:
+    """Totals over the units, which are the first axis."""
+    totals = [np.bincount(home, each, clusters) for each in values.reshape(len(home), -1).T]
+    return np.array(totals).T.reshape(clusters, *values.shape[1:])
+
+
+def _adjusted(leverage: Array, scores: Array) -> tuple[Array, Array]:
+    """Also gives which units have leverage 1 in some direction."""
+    alone = np.trace(leverage, axis1=1, axis2=2) > 1 - LEVERAGE_ONE
+    alone[alone] = np.linalg.eigvalsh(leverage[alone])[:, -1] > 1 - LEVERAGE_ONE
+    return inverse_root(leverage, None, scores), alone
+
+
+def _adjusted_on_a_line(leverage: Array, scores: Array) -> tuple[Array, Array]:
+    """The same, by the closed form for the root of a 2 × 2 matrix."""
+    top, bottom, corner = 1 - leverage[:, :1, 0], 1 - leverage[:, 1:, 1], -leverage[:, :1, 1]
+    determinant = top * bottom - corner**2
+    alone = determinant < LEVERAGE_ONE
+    root = np.sqrt(np.where(alone, 1, determinant))
+    divisor = root * np.sqrt(np.abs(top + bottom) + 2 * root)
+    first, second = scores[:, 0] / divisor, scores[:, 1] / divisor
+    adjusted = (bottom + root) * first - corner * second, (top + root) * second - corner * first
+    return np.stack(adjusted, axis=1), alone[:, 0]
+
+
+def _orthonormal(gram: Array, sizes: Array) -> Array:
+    """Gram-Schmidt in all clusters at once. A column with nothing left of its size becomes 0."""
+    root = np.zeros_like(gram)
+    for place in range(gram.shape[1]):
+        along = np.einsum("gij,gj->gi", root[:, :place], gram[:, place])
+        root[:, place] = -np.einsum("gi,gij->gj", along, root[:, :place])
+        root[:, place, place] = 1
+        left = gram[:, place, place] - (along**2).sum(axis=1)
+        root[:, place] *= np.sqrt(ratio(1, left, left > 1e-11 * sizes[:, place]))[:, None]
+    return root

@@ -1,0 +1,96 @@
+"""The split-free causal cluster variance, for every linear regression. Ours: see docs/methods.md.
+
+It has the target of the paper's CCV, but subtracts the noise of the clusters' estimated effects
+where the paper splits the sample. With s a cluster's scores, d its slopes, and "usual" the spread
+of the assigned terms that a cluster of its size and make-up has on average:
+
+    gap = s − usual × d            κ = Σ_j Ω[j]² / Ω²
+
+    within = Σ Var(s)        between = Σ gap gap' − Var(gap)        sampling = Σ κ (dd' − Var(d))
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..cr2.inverse_root import turned
+from ..fit.problem import Assigned
+from ..rows.interface import Column
+from .planes import Slopes
+
+
+@dataclass(frozen=True)
+class SplitFreeCCV:
+    """The parts are covariance matrices."""
+
+    fixed: Array  # unit-level noise, and what the clusters' different treated shares add
+    sampling: Array  # the term that 1 − p multiplies
+    whole: Array  # which clusters enter with their term of the cluster variance
+
+    @classmethod
+    def all_whole(cls, clusters: int, terms: int) -> SplitFreeCCV:
+        return cls(np.zeros((terms, terms)), np.zeros((terms, terms)), np.ones(clusters, bool))
+
+    def combined(self, weights: Array) -> SplitFreeCCV:
+        fixed, sampling = (weights @ each @ weights.T for each in (self.fixed, self.sampling))
+        return SplitFreeCCV(fixed, sampling, self.whole)
+
+    def covariance(self, p: float, cluster_scores: Array) -> Array:
+        """V(1), given the scores whose products are the cluster variance."""
+        whole = cluster_scores.compress(self.whole, axis=0)
+        return np.asarray(self.fixed + (1 - p) * self.sampling + whole.T @ whole)
+
+
+def splitfree_ccv(found: Slopes, usual: Array, kappa: Array, kept: float) -> SplitFreeCCV:
+    """Of the coefficients on Z. `kept` is the share of the noise that the controls leave."""
+    bears = found.bears
+
+    def noise(effect: Array) -> Array:
+        return np.asarray((effect @ found.noise @ turned(effect))[bears].sum(axis=0) / kept)
+
+    gap = (found.scores - (usual @ found.slopes[..., None])[..., 0])[bears]
+    size = np.sqrt(kappa)[:, None]
+    slopes, whole = (size * found.slopes)[bears], found.scores[~bears]
+    within = noise(found.to_scores)
+    between = gap.T @ gap - noise(found.to_scores - usual @ found.to_slopes)
+    sampling = slopes.T @ slopes - noise(size[..., None] * found.to_slopes)
+    base = within + whole.T @ whole
+    return SplitFreeCCV(within + _floor(between, base), _floor(sampling, base), ~bears)
+
+
+def moderators_of(assigned: Sequence[Assigned]) -> list[Column]:
+    """A single term has none: its cluster's slope needs no trait to be told from another's."""
+    every = (each.moderator for each in assigned if len(assigned) > 1)
+    return list(dict.fromkeys(each for each in every if each is not None))
+
+
+def usual_spread(gram: Array, assigned: Sequence[Assigned], influence: Array) -> Array:
+    """In each cluster, the Σ ω Z Z' that its size and its moderators predict.
+
+    `gram` starts with each cluster's Σ ω F F'.
+    """
+    traits = [None, *moderators_of(assigned)]
+    if len(traits) == 1:
+        return np.asarray(gram[:, :1, :1] / gram[:, 0, 0].sum() * np.eye(len(assigned)))
+    shares = np.zeros((len(gram), len(assigned), len(assigned)))
+    for treatment in {each.treatment for each in assigned}:
+        terms = np.flatnonzero([each.treatment == treatment for each in assigned])
+        own = np.array([traits.index(assigned[each].moderator) for each in terms.tolist()])
+        products = gram[:, own[:, None], own]
+        shares[:, terms[:, None], terms] = products @ np.linalg.inv(products.sum(axis=0))
+    return np.asarray(influence.T @ shares @ np.linalg.inv(influence.T))
+
+
+def _floor(matrix: Array, base: Array) -> Array:
+    """Without its negative eigenvalues against `base`. Those depend on no units or reference."""
+    if len(matrix) == 1:
+        return np.maximum(matrix, 0)
+    values, vectors = np.linalg.eigh(base)
+    sizes = np.sqrt(np.maximum(values, 1e-12 * (values[-1] + np.abs(matrix).max()) or 1))
+    excess, turn = np.linalg.eigh((vectors / sizes).T @ matrix @ (vectors / sizes))
+    half = (vectors * sizes) @ turn * np.sqrt(np.maximum(excess, 0))
+    return np.asarray(half @ half.T)

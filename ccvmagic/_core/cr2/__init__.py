@@ -1,0 +1,1 @@
+"""The bias-reduced cluster variance (CR2) and its degrees of freedom."""

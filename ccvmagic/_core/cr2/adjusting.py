@@ -1,0 +1,256 @@
+"""The bias-reduced cluster variance (CR2) and its Bell-McCaffrey degrees of freedom.
+
+With X orthonormal under the weights Ω, the hat matrix is H = X X'Ω, and a cluster's residuals are
+adjusted by the inverse root of its block of (I − H)(I − H)'. That block is I + Z C Z', where Z is X
+without weights and [X, ΩX] with them. So no matrix is larger than twice the number of regressors,
+and a dummy that is 0 throughout the cluster does not count.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..fit.problem import Effect
+from ..fit.regression import Regression
+from ..fit.scatter import Scatter
+from .inverse_root import inverse_root, times, turned
+from .working_model import WorkingModel
+
+_BATCH_VALUES = 1 << 18
+
+
+@dataclass(frozen=True)
+class CR2:
+    scores: Array  # (G, effects), adjusted: their products are the variance
+    working: WorkingModel | float  # for one effect, its degrees of freedom are all that is kept
+    others: float = 0.0  # the summed variances of the last controls' coefficients, if asked for
+
+    @property
+    def freedom(self) -> float:
+        """Of the Wishart matrix that has the variance's first two moments."""
+        return self.working.freedom() if isinstance(self.working, WorkingModel) else self.working
+
+    def combined(self, weights: Array) -> CR2:
+        working = self.working
+        working = working.combined(weights) if isinstance(working, WorkingModel) else working
+        return CR2(self.scores @ weights.T, working, self.others)
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """Some clusters. In each, the orthonormal regressors are X = Y × basis', with W̃ the last."""
+
+    clusters: Array
+    grams: Array  # Σ ωᶜ z z' for z = (Y, each Û): (powers, clusters, z, z)
+    basis: Array  # (clusters or 1, X, Y)
+
+    @property
+    def among(self) -> Array:
+        """The products of Y with itself."""
+        return self.grams[:, :, : self.basis.shape[2], : self.basis.shape[2]]
+
+    @property
+    def scores(self) -> Array:
+        """Those of Y with each Û."""
+        return self.grams[:, :, : self.basis.shape[2], self.basis.shape[2] :]
+
+    def start(self, directions: Array) -> Array:
+        """Combinations of the last columns of X, as coefficients on Y."""
+        return turned(directions @ self.basis[:, -directions.shape[1] :])
+
+    def only(self, which: Array) -> _Batch:
+        basis = self.basis if len(self.basis) == 1 else self.basis[which]
+        return _Batch(self.clusters[which], self.grams[:, which], basis)
+
+
+class _Adjusted(NamedTuple):
+    """The last three are as in `WorkingModel`."""
+
+    clusters: Array
+    scores: Array  # (clusters, directions, outcomes)
+    own: Array
+    left: Array
+    right: Array
+
+
+def cr2_products(width: int, clusters: int, nested: Effect | None, *, weighted: bool) -> float:
+    """At most about this many multiplications, for so many variables."""
+    if not weighted:
+        return 4.0 * clusters * (width + 8) ** 3
+    levels = np.ones(clusters) if nested is None else np.bincount(nested.home)  # type: ignore[arg-type]
+    return 30.0 * float(((2.0 * (width + levels) + 8) ** 3).sum())
+
+
+def cr2(
+    regression: Regression, scatter: Scatter, nested: Effect | None, others: int = 0
+) -> list[CR2]:
+    """For each outcome. `nested` is the factor within the clusters whose effects are absorbed.
+
+    `others` is how many of the last controls have their variances summed too.
+    """
+    effects = len(regression.reported)
+    directions = np.pad(regression.effects, ((others, 0), (others, 0)))
+    directions[:others, :others] = np.eye(others)
+    batches = _batches(regression, scatter, has_intercept=nested is None)
+    if is_weighted := scatter.problem.rows.weighted:
+        overall = _twice_weighted(_batches(regression, scatter, has_intercept=nested is None))
+        levels = _Levels(regression, scatter, nested)
+        parts = [
+            _weighted(some, overall, of_levels, directions, effects)
+            for batch in batches
+            for some, of_levels in levels.by_count(batch)
+        ]
+    else:
+        parts = [_unweighted(batch, directions, effects) for batch in batches]
+    clusters, scores, own, left, right = map(np.concatenate, zip(*parts, strict=True))
+    model = WorkingModel(own, left, right if is_weighted else None)
+    working = model.freedom() if effects == 1 else model
+    return [
+        CR2(each[:, others:], working, float((each[:, :others] ** 2).sum()))
+        for each in np.moveaxis(scores[np.argsort(clusters)], 2, 0)
+    ]
+
+
+def _unweighted(batch: _Batch, directions: Array, effects: int) -> _Adjusted:
+    """Effects nested in the clusters change nothing once they have been absorbed."""
+    (leverage,), (scores,) = batch.among, batch.scores
+    adjusted = inverse_root(leverage, None, batch.start(directions))
+    shared = times(leverage, adjusted[..., -effects:])
+    own = turned(adjusted[..., -effects:] - shared) @ shared
+    left = times(batch.basis, shared)
+    return _Adjusted(batch.clusters, turned(adjusted) @ scores, own, left, np.empty(0))
+
+
+def _weighted(
+    batch: _Batch, overall: Array, levels: _LevelSums, directions: Array, effects: int
+) -> _Adjusted:
+    """`overall` is X'Ω²X over all rows.
+
+    With weights, a nested factor stays among the regressors. Each of its levels takes the direction
+    ω out of the residuals, and stretches one other, h, which is the level's dummy net of ω. So
+    Z = [Y, ΩY net of ω, h], and a level whose rows have equal weights has no h.
+    """
+    size, count = batch.basis.shape[2], levels.stretch.shape[1]
+    y, omega_y, h = slice(size), slice(size, 2 * size), slice(2 * size, None)
+    plain, once, twice = batch.among
+    totals, tilts = (turned(batch.basis) @ each for each in (levels.totals, levels.tilts))
+    stretch, along = levels.stretch, 2 * size + np.arange(count)
+
+    gram, kernel = np.zeros((2, len(plain), 2 * size + count, 2 * size + count))
+    gram[:, y, y], gram[:, y, omega_y], gram[:, omega_y, y] = plain, once, once
+    gram[:, y, h], gram[:, omega_y, h] = totals, -tilts / stretch[:, None]
+    gram[:, omega_y, omega_y] = twice + gram[:, omega_y, h] @ turned(tilts)
+    gram[:, along, along] = levels.squares
+    kernel[:, y, y], kernel[:, y, h] = turned(batch.basis) @ overall @ batch.basis, tilts
+    kernel[:, y, omega_y] = kernel[:, omega_y, y] = -np.eye(size)
+    kernel[:, along, along] = stretch
+    for matrix in (gram, kernel):
+        matrix[:, h, : 2 * size] = turned(matrix[:, : 2 * size, h])
+
+    start = np.pad(batch.start(directions), ((0, 0), (size, count), (0, 0)))
+    adjusted = inverse_root(gram, kernel, start, count)
+    scores = np.hstack([*batch.scores[:2], turned(levels.residuals)])
+    reach = times(gram, adjusted[..., -effects:])
+    own = turned(adjusted[..., -effects:] + times(kernel, reach)) @ reach
+    left = times(batch.basis, reach[:, y])
+    right = turned(np.tensordot(left, overall / 2, (1, 0)))
+    right -= times(batch.basis, reach[:, omega_y] - tilts @ reach[:, h])
+    return _Adjusted(batch.clusters, turned(adjusted) @ scores, own, left, right)
+
+
+def _twice_weighted(batches: Iterator[_Batch]) -> Array:
+    total = np.zeros(())
+    for batch in batches:
+        twice, basis = batch.among[2], batch.basis
+        twice = twice.sum(axis=0, keepdims=True) if len(basis) == 1 else twice
+        total = total + np.tensordot(basis @ twice, basis, ((0, 2), (0, 2)))
+    return total
+
+
+def _batches(regression: Regression, scatter: Scatter, *, has_intercept: bool) -> Iterator[_Batch]:
+    scale = regression.scale
+    loadings = regression.loadings * scale[:, None]
+    by_arm = regression.means * scale[:, None, None]
+    by_arm -= np.tensordot(loadings, scatter.cells.mean - scatter.shift, 1)
+    if has_intercept:
+        constant = np.full((1, *by_arm.shape[1:]), regression.weight.sum() ** -0.5)
+        by_arm = np.concatenate([constant, by_arm])
+        loadings = np.vstack([np.zeros(loadings.shape[1]), loadings])
+    regressors = len(loadings) - len(regression.residuals)
+    for first, present, products in scatter.by_cluster():
+        step = max(_BATCH_VALUES // (len(products) * present.shape[1] * (len(loadings) + 2)), 1)
+        for start in range(0, len(present), step):
+            part, variables = products[:, start : start + step], present[start : start + step]
+            clusters = first + start + np.arange(len(variables))
+            own = loadings.T[variables[:, : -by_arm.shape[1]]]
+            change = turned(np.concatenate([own, by_arm[:, :, clusters].T], axis=1))
+            basis = np.eye(regressors)[None]
+            if 3 * present.shape[1] < 2 * regressors:
+                basis, narrow = np.linalg.qr(change[:, :regressors])
+                change = np.concatenate([narrow, change[:, regressors:]], axis=1)
+            yield _Batch(clusters, change @ part @ turned(change), basis)
+
+
+@dataclass(frozen=True)
+class _LevelSums:
+    """By cluster, and in the last axis by level of the nested factor."""
+
+    stretch: Array  # Σ ω² / (Σ ω)²
+    squares: Array  # h'h
+    residuals: Array  # Σ Û of each outcome
+    totals: Array  # Σ X
+    tilts: Array  # Σ ω² X / Σ ω
+
+
+class _Levels:
+    """Those levels of the nested factor within which the weights differ."""
+
+    def __init__(self, regression: Regression, scatter: Scatter, nested: Effect | None) -> None:
+        problem, clusters = scatter.problem, scatter.problem.clusters.size
+        self._sums, home = None, np.empty(0, int)
+        if nested is not None:
+            assert nested.home is not None
+            by_level = partial(
+                regression.totals, problem, scatter.cells, nested.groups, nested.home
+            )
+            (rows, totals), (weight, _), (squares, tilts) = problem.rows.together(
+                *(partial(by_level, power) for power in range(3))
+            )
+            x = regression.n_controls + 1
+            scale, stretch = regression.scale[:x, None], squares / weight**2
+            self._sums = _LevelSums(
+                stretch,
+                rows - 1 / stretch,
+                totals[x:],
+                totals[:x] * scale,
+                tilts[:x] * scale / weight,
+            )
+            uneven = np.flatnonzero(self._sums.squares > 1e-13 * rows**1.5)
+            self._order = uneven[np.argsort(nested.home[uneven], kind="stable")]
+            home = nested.home[uneven]
+        self._counts = np.bincount(home, minlength=clusters)
+        self._starts = self._counts.cumsum() - self._counts
+
+    def by_count(self, batch: _Batch) -> Iterator[tuple[_Batch, _LevelSums]]:
+        """The batch's clusters, in groups that have equally many such levels."""
+        counts, (_, regressors, size) = self._counts[batch.clusters], batch.basis.shape
+        for count in np.unique(counts):
+            alike = np.flatnonzero(counts == count)
+            step = max(_BATCH_VALUES // (2 * size + count) ** 2, 1)
+            for some in map(batch.only, np.split(alike, range(step, len(alike), step))):
+                if self._sums is None:
+                    none = np.empty((len(some.clusters), regressors, 0))
+                    residuals = np.empty((len(none), some.scores.shape[-1], 0))
+                    yield some, _LevelSums(none[:, 0], none[:, 0], residuals, none, none)
+                    continue
+                levels = self._order[self._starts[some.clusters, None] + np.arange(count)]
+                found = (
+                    np.moveaxis(each[..., levels], -2, 0) for each in vars(self._sums).values()
+                )
+                yield some, _LevelSums(*found)

@@ -1,0 +1,1 @@
+"""Charts as lists of marks, and the two ways to draw them."""

@@ -1,0 +1,80 @@
+"""Charts with a mark for each cluster."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._analysis.advice.choosing import advise
+from ..._analysis.view import View
+from ..._core.arrays import Array, ratio
+from ..._core.variance.corrections import cluster_scores
+from .marks import COLOURS, FAINT, INK, Chart, Dots, Label, Line, Mark, padded, shortened
+
+_MOST_POINTS = 300
+_MOST_BARS = 8
+
+
+def contribution_charts(view: View) -> list[Chart]:
+    """Of the clustering that gives the recommended standard error; of two, the larger."""
+    way = max(advise(view).source(view).ways, key=lambda each: (each.model.scores**2).sum())
+    squares = np.nan_to_num(cluster_scores(way.model, way.fitted.setting, way.ssc)[:, 0] ** 2)
+    return [
+        _largest(way, way.information, "the identifying variation"),
+        _largest(way, ratio(squares, squares.sum()), "the variance of the estimate"),
+    ]
+
+
+def _largest(view: View, shares: Array, what: str) -> Chart:
+    about, order = view.analysis.about, np.argsort(-shares.round(9), kind="stable")[:_MOST_BARS]
+    percents, even, limits = 100 * shares[order], 100 / len(shares), (0.4 - len(order), 0.6)
+    marks: list[Mark] = [
+        Line([0, each], [-place] * 2, COLOURS["cluster"], 9, opacity=0.75)
+        for place, each in enumerate(percents)
+    ]
+    marks.append(Line([even] * 2, limits, INK, dashed=True))
+    which = f"These {len(order)} of the {len(shares):,} clusters have"
+    caption = f"{which} {percents.sum():.0f}% of {what}."
+    if len(order) == len(shares):
+        caption = f"Each {about.cluster}'s share of {what}."
+    return Chart(
+        title=f"Share of {what}",
+        caption=f"{caption} The dashed line is an equal share.",
+        x_label=f"Share of {what} (%)",
+        x_limits=(0, 1.05 * max(percents[0], even)),
+        y_limits=limits,
+        marks=marks,
+        rows={-place: _name(view, x) for place, x in enumerate(order)},
+    )
+
+
+def _name(view: View, cluster: int) -> str:
+    """A bare number would pass for a value on the axis."""
+    about = view.analysis.about
+    label = str(about.labels[cluster])
+    is_number = label.replace(".", "").isdecimal()
+    return f"{shortened(about.cluster, 10)} " * is_number + shortened(label, 16)
+
+
+def effects_chart(view: View) -> Chart:
+    about, design = view.analysis.about, view.analysis.design
+    x, y, what = design.means, view.cluster_effects, "treatment effect"
+    if np.isnan(y).all():
+        y, what = view.information, "share of the identifying variation"
+    known = np.flatnonzero(~np.isnan(y))
+    sizes = design.sizes
+    pull = sizes[known] * (y[known] - np.average(y[known], weights=sizes[known]))
+    named = known[sorted({pull.argmin(), pull.argmax()})]
+    shown = np.union1d(known[:: -(-len(known) // _MOST_POINTS)], named)
+    x_limits, y_limits = padded(x[shown], 0.12), padded(y[shown], 0.2)
+    radius = np.sqrt(min(60, 2500 / len(shown) + 2) * sizes[shown] / sizes[shown].max() + 1)
+    marks: list[Mark] = [Dots(x[shown], y[shown], COLOURS["ccv"], radius, 0.4)]
+    if what == "treatment effect" and y_limits[0] < view.estimate < y_limits[1]:
+        marks.insert(0, Line(x_limits, [view.estimate] * 2, FAINT))
+    for cluster in named:
+        side = np.sign(pull[known == cluster][0]) * 0.085 * np.ptp(y_limits)
+        marks.append(Label(x[cluster], y[cluster] + side, _name(view, cluster)))
+    x_label = "Share treated" if design.has_arms else "Mean of the treatment"
+    x_label = "Mean of the instrument" if len(about.instruments) == 1 else x_label
+    some = f" ({len(shown):,} of {design.clusters:,})" * (len(shown) < design.clusters)
+    caption = f"Each cluster's {what}{some}. Larger dots are larger clusters."
+    return Chart(f"Each cluster's {what}", caption, x_label, x_limits, y_limits, marks)

@@ -1,0 +1,115 @@
+"""The coefficient plot and the event-study plot. Their axes stay still as q moves."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._analysis.advice.choosing import advise
+from ..._analysis.table import TableView, outcome_of
+from ..._core.arrays import Array
+from ..numbers import percent
+from ..text import printable
+from .marks import COLOURS, FAINT, INK, Chart, Dots, Line, Mark, padded, shortened
+
+# Outcomes whose spreads differ by more than this share an axis only in standard deviations.
+_MOST_RATIO = 4
+_LONGEST_NAME = 26
+
+
+def table_charts(table: TableView) -> list[Chart]:
+    """One for each outcome; or one for all, if each has a single effect."""
+    if len(table.effects) == 1:
+        return [_coefficients(table)]
+    draw = _event_study if table.is_event_study else _coefficients
+    return [draw(each) for each in table.by_outcome.values()]
+
+
+def _coefficients(table: TableView) -> Chart:
+    several = len(table.by_outcome) > 1
+    names = list(table.by_outcome) if several else table.effects
+    spreads = np.array([each.analysis.joint.baseline.spread for each in table.views])
+    standard = bool(spreads.max() > _MOST_RATIO * spreads.min() > 0)
+    units = spreads if standard else np.ones(len(names))
+    places, limits = -np.arange(len(names), dtype=float), (0.4 - len(names), 0.6)
+    marks: list[Mark] = [Line([0, 0], limits, INK, dashed=True), *_intervals(table, places, units)]
+    return Chart(
+        title=printable(f"Effect of {table.effects[0]}" if several else outcome_of(table.cell)),
+        caption=_caption(table, has_band=len(table.effects) > 1),
+        x_label="Effect, in standard deviations of the outcome" if standard else "Effect",
+        x_limits=_limits(table, units),
+        y_limits=limits,
+        marks=marks,
+        rows={
+            place: shortened(name, _LONGEST_NAME) for place, name in zip(places, names, strict=True)
+        },
+        height=max(44 + 16 * len(names), 100),
+    )
+
+
+def _event_study(table: TableView) -> Chart:
+    periods = table.periods
+    assert periods is not None
+    times, units, reference = (
+        np.array([x.time for x in periods]),
+        np.ones(len(periods)),
+        periods[0].reference,
+    )
+    labels = dict(
+        sorted(
+            {reference: periods[0].reference_label, **{x.time: x.label for x in periods}}.items()
+        )
+    )
+    every, limits = np.array(list(labels)), _limits(table, units)
+    x_limits = padded(every, 0.5 / len(every))
+    marks: list[Mark] = [Line(x_limits, [0, 0], INK, dashed=True)]
+    if (later := every[every > reference]).size:
+        marks.append(Line([(reference + later[0]) / 2] * 2, limits, FAINT))
+    marks += [replace(each, x=each.y, y=each.x) for each in _intervals(table, times, units)]
+    marks.append(Dots([reference], [0], COLOURS["robust"], 2.6))
+    step = -(-len(labels) * (2 + max(map(len, labels.values()))) // 56)
+    shown = list(labels)[list(labels).index(reference) % step :: step]
+    return Chart(
+        title=printable(outcome_of(table.cell)),
+        caption=f"{_caption(table, has_band=True)} The grey dot is the reference period.",
+        x_label=printable(periods[0].variable),
+        x_limits=x_limits,
+        y_limits=limits,
+        marks=marks,
+        x_ticks={each: labels[each] for each in shown},
+        height=190,
+    )
+
+
+def _intervals(table: TableView, places: Array, units: Array) -> list[Line | Dots]:
+    """With the effects along x."""
+    colour = COLOURS[advise(table.trusted or table.cell).method]
+    marks: list[Line | Dots] = []
+    for row, band, place, unit in zip(table.answers, table.bands, places, units, strict=True):
+        if len(table.effects) > 1:
+            marks.append(Line(band / unit, [place] * 2, colour, 5.5, opacity=0.25))
+        marks.append(Line(np.array([row.conf_low, row.conf_high]) / unit, [place] * 2, colour, 1.6))
+    return [
+        *marks,
+        Dots(np.array([each.estimate for each in table.answers]) / units, places, colour, 2.6),
+    ]
+
+
+def _caption(table: TableView, *, has_band: bool) -> str:
+    level = percent(table.cell)
+    band = f" Pale bars are a {level} confidence band for all the effects at once."
+    return f"Lines are {level} intervals.{band * has_band}"
+
+
+def _limits(table: TableView, units: Array) -> tuple[float, float]:
+    def compute() -> Array:
+        ends = [table.at(q=q, p=0.0).bands for q in (0.0, 0.5, 1.0)]
+        return np.hstack([*ends, [[each.estimate] for each in table.views]])
+
+    view = table.views[0]
+    ends = view.analysis.memo(
+        ("limits", table.key, view.fixed_effects, view.ssc, view.level), compute
+    )
+    values = np.hstack([ends, table.bands]) / units[:, None]
+    return padded(np.append(values[np.isfinite(values)], 0), 0.05)

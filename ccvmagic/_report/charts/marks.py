@@ -1,0 +1,75 @@
+"""A chart as marks in data coordinates. `svg` and `figure` draw it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..._analysis.methods import METHODS
+from ..._core.arrays import Array
+from ..text import printable
+
+COLOURS = {key: each.colour for key, each in METHODS.items()}
+INK, FAINT = "#1f2328", "#b6bdc6"
+
+
+@dataclass(frozen=True)
+class Line:
+    x: Any
+    y: Any
+    colour: str
+    width: float = 0.8
+    dashed: bool = False
+    opacity: float = 1
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Dots:
+    x: Any
+    y: Any
+    colour: str
+    radius: Any = 3.2
+    opacity: float = 1
+
+
+@dataclass(frozen=True)
+class Bars:
+    edges: Array
+    heights: Array
+    colour: str
+
+
+@dataclass(frozen=True)
+class Label:
+    x: float
+    y: float
+    text: str
+
+
+Mark = Line | Dots | Bars | Label
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    caption: str  # it is the alt text too
+    x_label: str
+    x_limits: tuple[float, float]
+    y_limits: tuple[float, float]
+    marks: list[Mark]
+    rows: Mapping[float, str] = field(default_factory=dict)  # names in place of a y scale
+    x_ticks: Mapping[float, str] = field(default_factory=dict)  # in place of round numbers
+    height: int = 156  # for a width of 380
+
+
+def padded(values: Array, share: float) -> tuple[float, float]:
+    margin = share * (float(np.ptp(values)) or abs(float(values[0])) or 1)
+    return float(values.min()) - margin, float(values.max()) + margin
+
+
+def shortened(name: str, most: int) -> str:
+    return printable(name if len(name) <= most else name[: most - 1] + "…")

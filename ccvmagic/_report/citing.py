@@ -1,0 +1,76 @@
+"""The recommended standard error as a manuscript describes it. What was assumed is called so."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from .._analysis.advice.applying import p_matters
+from .._analysis.advice.choosing import advise, correction_of
+from .._analysis.view import View
+from . import words
+from .numbers import share
+
+_AUTHORS = "Abadie, Athey, Imbens and Wooldridge"
+_TITLE = '"When Should You Adjust Standard Errors for Clustering?", Quarterly Journal of Economics'
+
+
+def methods_sentence(view: View) -> str:
+    return " ".join(description(view, str, in_full=True))
+
+
+def description(view: View, label: Callable[[str], str], *, in_full: bool = False) -> list[str]:
+    """Unless it is `in_full`, it is for the foot of a table, which counts the clusters itself."""
+    advice = advise(view)
+    if not advice.is_trusted:
+        return []
+    about, source, ssc = view.analysis.about, advice.source(view), advice.answer.ssc
+    paper = f"{_AUTHORS} (2023{f', {_TITLE} 138(1)' * in_full})"
+    a, *b = (
+        label(x.about.cluster) + f" ({x.design.clusters:,} clusters)" * in_full
+        for x in (each.analysis for each in source.ways)
+    )
+    correction = f", with {correction_of(advice.method, ssc)}" * (ssc != "none" or not in_full)
+    correction += " of Bell and McCaffrey (2002)" * (in_full and "CR2" in correction)
+    if advice.method == "twoway_max":
+        return [
+            f"Each standard error is the largest of those clustered by {a}, by {b[0]}, and two-way "
+            f"by both (MacKinnon, Nielsen and Webb, 2024){correction}."
+        ]
+    if advice.method == "cluster":
+        why = f"We cluster at the level at which treatment was assigned, following {paper}."
+        is_stated = about.level == "clusters" and in_full
+        return [f"Standard errors are clustered by {a}{correction}.", *[why] * is_stated]
+    if advice.method == "robust":
+        if not in_full:
+            return [f"Standard errors are robust to heteroskedasticity{correction}."]
+        return [
+            "We report heteroskedasticity-robust standard errors, without clustering by "
+            f"{about.cluster}{correction}.",
+            f"This follows {paper}.",
+            _assumptions(view, label),
+        ]
+    ours = words.is_extension(source, advice.method) or ssc == "cr2"
+    variant = "The version that we use" + ", without sample splitting," * (
+        advice.method == "ccv_splitfree"
+    )
+    return [
+        f"Standard errors use the causal cluster variance of {paper}{correction}.",
+        *[f"{variant} is an extension in the ccvmagic software, and is not in that paper."] * ours,
+        f"Clusters are defined by {a}.",
+        _assumptions(view, label),
+    ]
+
+
+def _assumptions(view: View, label: Callable[[str], str]) -> str:
+    about = view.analysis.about
+    unit = "independently to each observation"
+    if about.level != "rows":
+        unit = f"by {label(about.assigned_to or '')}"
+    sampled = "all" if view.q == 1 else f"a share q = {share(view.q)}"
+    within = f", and a share p = {share(view.p)} of their members" * (
+        view.p != 1 and p_matters(view)
+    )
+    return (
+        f"We assume that treatment was assigned {unit}, and that the sample contains {sampled} of "
+        f"the population's clusters{within}."
+    )

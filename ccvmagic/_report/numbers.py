@@ -1,0 +1,61 @@
+"""Numbers as text, with the digits that their standard errors support."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+
+from .._analysis.advice.applying import q_matters
+from .._analysis.advice.choosing import advise
+from .._analysis.view import View
+
+MISSING = "n/a"
+Format = Callable[[float], str]
+
+
+def number_format(views: Iterable[View], digits: int | None = None, steps: int = 20) -> Format:
+    """Unless `digits` is given, the smallest standard error spans `steps` of the last digit."""
+    if digits is None:
+        smallest = min((x for view in views for x in _yardsticks(view) if x > 0), default=0.01)
+        digits = max(math.ceil(math.log10(steps / smallest) - 1e-9), 0)
+        if not 1e-7 < smallest < 1e10:
+            return lambda value: MISSING if math.isnan(value) else f"{value:.4e}"
+    return lambda value: MISSING if math.isnan(value) else f"{value:.{digits}f}"
+
+
+def _yardsticks(view: View) -> list[float]:
+    """Standard errors that q does not move, so that the digits stay as the slider goes."""
+    if advise(view).is_trusted and not q_matters(view):
+        return [advise(view).answer.std_error]
+    return [
+        view.std_error("unit" if "unit" in view.methods else "robust"),
+        view.std_error("cluster"),
+    ]
+
+
+def interval(low: float, high: float, number: Format) -> str:
+    return MISSING if math.isnan(low) else f"[{number(low)}, {number(high)}]"
+
+
+def p_value(value: float) -> str:
+    return MISSING if math.isnan(value) else "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def p_value_is(value: float) -> str:
+    return f"p-value {p_value(value)}".replace("<", "< ")
+
+
+def freedom(value: float) -> str:
+    if not math.isfinite(value):
+        return MISSING if math.isnan(value) else ""
+    return f"{value:.1f}".removesuffix(".0") if value < 10 else f"{value:,.0f}"
+
+
+def percent(view: View) -> str:
+    """The confidence level."""
+    return f"{100 * view.level:g}%"
+
+
+def share(value: float) -> str:
+    """As it would be typed."""
+    return f"{value:.6g}"

@@ -1,0 +1,72 @@
+"""The table of methods for one coefficient, before it is text or HTML."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from .._analysis.advice.applying import applying
+from .._analysis.advice.choosing import advise
+from .._analysis.advice.notes import other_doubts
+from .._analysis.view import View
+from . import numbers, words
+
+
+@dataclass(frozen=True)
+class Row:
+    method: str
+    view: View  # the one that has its numbers
+    label: str
+    is_advised: bool = False
+    applies: bool = True
+
+    @property
+    def marked_label(self) -> str:
+        return self.label + "†" * words.is_extension(self.view, self.method)
+
+
+def method_rows(view: View, *, every: bool = False) -> list[Row]:
+    """Those that apply, with the answer in its method's place; or `every` one that `se` has."""
+    advice, shown = advise(view), applying(view)
+    rows = [Row(x, view, view.method(x).label, applies=x in shown) for x in view.methods]
+    if advice.is_trusted:
+        label = words.advised_label(view, unless=view.ssc)
+        answer = Row(advice.method, advice.source(view), label, is_advised=True)
+        is_own_row = not advice.is_coarser and (advice.is_row_of(view) or not every)
+        rows = [answer if is_own_row and x.method == advice.method else x for x in rows]
+        rows += [answer] * all(x is not answer for x in rows)
+    return [each for each in rows if each.applies or every]
+
+
+def cells(view: View, rows: list[Row]) -> list[list[str]]:
+    """The header, and then each row's label and numbers."""
+    number, has_freedom = numbers.number_format([view]), view.ssc != "none"
+    found = [
+        ["", "Std. error", f"{numbers.percent(view)} interval", "p-value", *["df"] * has_freedom]
+    ]
+    for row in rows:
+        own = row.view.inference(row.method)
+        texts = [
+            number(own.std_error),
+            numbers.interval(own.conf_low, own.conf_high, number),
+            numbers.p_value(own.p_value),
+            *[numbers.freedom(own.freedom) * (not math.isnan(own.std_error))] * has_freedom,
+        ]
+        is_awaited = row.method == "tscb" and view.pending and view.analysis.has_bootstrap
+        found.append([row.marked_label, *(["…"] * len(texts) if is_awaited else texts)])
+    return found
+
+
+def cautions(view: View, rows: list[Row]) -> list[tuple[str, str]]:
+    """For each row, a few words on any doubt about it, and that doubt in full."""
+    doubts, found = other_doubts(view), []
+    off = "does not apply" if advise(view).is_trusted else "not reliable"
+    for row in rows:
+        own = [each for each in doubts if row.method in each.methods and not row.is_advised]
+        remark = own[0].remark if own else ""
+        found.append((remark, " ".join(x.text for x in own)) if row.applies else (off, ""))
+    return found
+
+
+def footnote(rows: list[Row]) -> str:
+    return f"† {words.EXTENSION}." * any(x.marked_label != x.label for x in rows)

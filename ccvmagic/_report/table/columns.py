@@ -1,0 +1,129 @@
+"""A table with a column for each regression, as LaTeX, Markdown, HTML or text."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+
+from ..._errors import ClusterSEError
+from ..._spec.checking import whole_number
+from .. import html
+from ..text import aligned, printable
+
+_NARROWEST_NOTE = 72
+_LATEX = {
+    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    "†": r"\dag{}",
+    "‡": r"\ddag{}",
+}
+
+
+class Columns(ABC):
+    def __init__(
+        self,
+        count: int,
+        names: Iterable[str] | None,
+        digits: int | None,
+        labels: Mapping[str, str] | None,
+    ) -> None:
+        if not isinstance(labels, Mapping | None):
+            raise ClusterSEError('labels maps names to words, as in {"lwage": "Log wage"}.')
+        self._labels, self._names = labels or {}, [f"({number + 1})" for number in range(count)]
+        if names is not None:
+            self._names = [names] if isinstance(names, str) else [str(name) for name in names]
+        if len(self._names) != count:
+            raise ClusterSEError(f"The table has {count} columns: give as many names.")
+        self._digits = None if digits is None else whole_number("digits", digits, 0, 20)
+
+    @abstractmethod
+    def _content(self) -> list[list[list[str]]]:
+        """The blocks of rows, between which go rules. The first lacks the columns' names."""
+
+    @abstractmethod
+    def _footer(self) -> list[str]: ...
+
+    def to_latex(self) -> str:
+        """A tabular for the booktabs package."""
+        columns = len(self._names)
+        blocks = ["\n".join(_latex_row(row) + r" \\" for row in block) for block in self._blocks()]
+        footer = [
+            rf"\multicolumn{{{columns + 1}}}{{l}}{{\footnotesize {_latex(line)}}} \\"
+            for line in self._footer_lines()
+        ]
+        body = ["\\toprule", "\n\\midrule\n".join(blocks), "\\bottomrule", *footer]
+        return "\n".join([rf"\begin{{tabular}}{{l{'c' * columns}}}", *body, r"\end{tabular}"])
+
+    def to_markdown(self) -> str:
+        header, *rows = ([_markdown(cell) for cell in row] for row in self._rows())
+        rule = [":--", *["--:"] * len(self._names)]
+        lines = [f"| {' | '.join(row)} |" for row in (header, rule, *rows)]
+        return "\n".join([*lines, "", _markdown(printable(" ".join(self._footer())))])
+
+    def __repr__(self) -> str:
+        lines = aligned(self._rows())
+        rule = "-" * max(map(len, lines))
+        remaining = iter(lines)
+        text = [rule]
+        for block in self._blocks():
+            text += [*(next(remaining) for _ in block), rule]
+        return "\n".join([*text, *self._footer_lines()])
+
+    def _repr_html_(self) -> str:
+        def row(label: str, *cells: str) -> str:
+            values = "".join(f"<td>{html.escape(cell)}</td>" for cell in cells)
+            return f"<tr><th>{html.escape(label)}</th>{values}</tr>"
+
+        blocks = (f"<tbody>{''.join(row(*r) for r in block)}</tbody>" for block in self._blocks())
+        footer = html.escape(" ".join(self._footer()))
+        return html.card(
+            f'<div class="ccv-scroll"><table>{"".join(blocks)}</table></div>'
+            f'<p class="ccv-quiet ccv-footer">{footer}</p>'
+        )
+
+    def _blocks(self) -> list[list[list[str]]]:
+        first, *others = self._content()
+        blocks = [["", *self._names], *first], *others
+        return [[list(map(printable, row)) for row in block if any(row[1:])] for block in blocks]
+
+    def _rows(self) -> list[list[str]]:
+        return [row for block in self._blocks() for row in block]
+
+    def _footer_lines(self) -> list[str]:
+        """A line that is wider than the table would stretch its last column."""
+        width = max(_NARROWEST_NOTE, *map(len, aligned(self._rows())))
+        notes = map(printable, self._footer())
+        return [
+            x
+            for note in notes
+            for x in textwrap.wrap(note, width, break_on_hyphens=False, break_long_words=False)
+        ]
+
+    def _label(self, name: str) -> str:
+        return str(self._labels.get(name, name))
+
+
+def _latex_row(row: list[str]) -> str:
+    """A first [ or * would belong to the line break before it."""
+    return "{}" * row[0].startswith(("[", "*")) + " & ".join(map(_latex, row))
+
+
+def _latex(text: str) -> str:
+    if starred := re.fullmatch(r"(-?[\d.]+(?:e[-+]\d+)?)(\*+)", text):
+        return f"{_latex(starred[1])}$^{{{starred[2]}}}$"
+    escaped = "".join(_LATEX.get(character, character) for character in text)
+    is_numbers = re.fullmatch(r"\[?-?[\d.]+(e[-+]\d+)?(, -?[\d.]+(e[-+]\d+)?\].*)?", text)
+    return re.sub(r"(?<!e)-", "$-$", escaped) if is_numbers else escaped
+
+
+def _markdown(text: str) -> str:
+    text = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    return re.sub(r"[\\`*_\[\]|$~]", r"\\\g<0>", text)

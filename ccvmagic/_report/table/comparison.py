@@ -1,0 +1,120 @@
+"""Results side by side, with the standard error of every method."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+import pandas as pd
+
+from ..._analysis.advice.applying import applying, p_matters, q_matters
+from ..._analysis.advice.choosing import CORRECTIONS, advise
+from ..._analysis.advice.strength import first_stage_f
+from ..._analysis.methods import METHODS
+from ..._analysis.view import View
+from .. import words
+from ..numbers import interval, number_format, percent
+from .columns import Columns
+
+
+class Comparison(Columns):
+    """A table with a column for each result, and the standard errors under each estimate."""
+
+    def __init__(
+        self,
+        views: Sequence[View],
+        names: Iterable[str] | None = None,
+        digits: int | None = None,
+        labels: Mapping[str, str] | None = None,
+    ) -> None:
+        super().__init__(len(views), names, digits, labels)
+        self._views = views
+
+    def to_frame(self) -> pd.DataFrame:
+        """The numbers, unrounded."""
+        columns = [
+            {"estimate": view.estimate}
+            | {view.method(each).public: view.std_error(each) for each in view.methods}
+            | {"nobs": view.analysis.design.rows, "n_clusters": view.analysis.design.clusters}
+            | {"q": view.q, "p": view.p, "advised": advise(view).answer.std_error}
+            for view in self._views
+        ]
+        methods = dict.fromkeys(view.method(each).public for view, each in self._methods())
+        order = ["estimate", *methods, "nobs", "n_clusters", "q", "p", "advised"]
+        return pd.DataFrame(columns, index=self._names)[order].T
+
+    def _methods(self) -> list[tuple[View, str]]:
+        return [(view, each) for each in METHODS for view in self._views if each in view.methods]
+
+    def _content(self) -> list[list[list[str]]]:
+        columns = [self._column(view) for view in self._views]
+        return [
+            [[label, *(column[number][label] for column in columns)] for label in block]
+            for number, block in enumerate(columns[0])
+        ]
+
+    def _column(self, view: View) -> list[dict[str, str]]:
+        analysis = view.analysis
+        number = number_format([view], self._digits)
+        answer, strength = advise(view).answer, first_stage_f(view)
+        level = f" ({percent(view)})" * (view.level != 0.95 and advise(view).is_trusted)
+        advised = {
+            "Estimate": number(view.estimate),
+            "Std. error to report": f"({number(answer.std_error)})",
+            "Interval": interval(answer.conf_low, answer.conf_high, number) + level,
+            "Method": words.advised_label(view),
+        }
+        numbers: dict[str, str] = {}
+        for owner, method in self._methods():
+            if method not in applying(owner) and math.isnan(owner.std_error(method)):
+                continue
+            label = owner.method(method).label + "†" * (method == "ccv_splitfree")
+            numbers.setdefault(label, "")
+            if owner is view:
+                mark = "†" * (words.is_extension(view, method) and method != "ccv_splitfree")
+                mark += "‡" * (method not in applying(view))
+                numbers[label] = f"({number(view.std_error(method))}){mark}"
+        kept = analysis.about.kept(view.model.regression.dropped)
+        terms = dict.fromkeys([*analysis.about.absorbed, *(each.term for each in kept)])
+        if len(wanted := analysis.about.coefficients) > 1:  # the first of those is no control
+            others = [
+                x.term for x, by in zip(wanted, analysis.effect.weights, strict=True) if not by
+            ]
+            terms = dict.fromkeys(
+                [*others, *(x for x in terms if x not in {y.term for y in wanted})]
+            )
+        controls = [self._label(term) for term in terms]
+        listing = ", ".join(controls)
+        q = f"{view.q:.4g}" + " (assumed)" * (not view.q_given)
+        facts = {
+            "Controls": listing if len(listing) <= 24 else f"{len(controls)} term(s)",
+            "Subset": analysis.typed.get("subset", ""),
+            "Observations": f"{analysis.design.rows:,}",
+            "Clusters": ", ".join(
+                f"{each.analysis.design.clusters:,} ({self._label(each.analysis.about.cluster)})"
+                for each in view.ways
+            ),
+            "Unit of assignment": self._label(analysis.about.assigned_to or ""),
+            "First-stage F": "" if strength is None else f"{strength:,.1f}",
+            "Share of clusters sampled (q)": q * q_matters(view),
+            "Sampling rate within them (p)": f"{view.p:.4g}" * (view.p != 1 and p_matters(view)),
+        }
+        own = self._labels.get(analysis.about.effect)
+        top = {
+            "Outcome": self._label(words.plain(analysis.formula.outcome)),
+            "Treatment": words.contrast(view) if own is None else f"{own}{words.arms(view)}",
+            "Estimator": words.estimator(view),
+        }
+        return [top, advised, numbers, facts]
+
+    def _footer(self) -> list[str]:
+        ours = any(words.is_extension(view, m) for view in self._views for m in view.methods)
+        levels = " unless marked" * any(view.level != 0.95 for view in self._views)
+        used = " or ".join(dict.fromkeys(CORRECTIONS[view.ssc] for view in self._views))
+        lines = [
+            f"Standard errors are in parentheses. Intervals are 95%{levels}. The row Method names "
+            f"any correction in the standard error to report. The rows under it use {used}."
+        ]
+        lines += [f"† {words.EXTENSION}."] * ours
+        is_off = any("‡" in cell for row in self._content()[2] for cell in row[1:])
+        return lines + ["‡ Does not apply to this design."] * is_off

@@ -1,0 +1,108 @@
+"""Check the options' names and values, and say what to write instead."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._errors import ClusterSEError, OptionError, WordError, counted, shown, suggestion
+from . import habits
+from .options import ALIASES, CHOICES, OPTIONS, Options
+
+MOST_CELLS = 1_000
+
+
+def check_name(name: str, offset: int | None = None) -> str:
+    """The option's main name."""
+    if name in OPTIONS or name in ALIASES:
+        return ALIASES.get(name, name)
+    hint = suggestion(name, OPTIONS) or f" The options are {', '.join(OPTIONS)}."
+    message = habits.option_hint(name) or f"There is no option {shown(name)}.{hint}"
+    raise WordError(message, name, offset=offset)
+
+
+def check_options(given: Mapping[str, Any]) -> Options:
+    """None stands for an option that was left out."""
+    values: dict[str, Any] = {}
+    for key, value in given.items():
+        name = check_name(key)
+        if value is None:
+            continue
+        if name in values:
+            raise OptionError(f"{name} and {name}k are the same option: give one of them.", name)
+        values[name] = check_value(name, value)
+    if "q" in values and "population_clusters" in values:
+        raise OptionError("Give q or population_clusters, not both: each fixes the other.", "q")
+    return Options(**values)
+
+
+def check_value(name: str, value: Any) -> Any:
+    if name in ("q", "p"):
+        of = "the population's clusters" if name == "q" else "each sampled cluster's members"
+        if not (_is_number(value) and 0 <= value <= 1):
+            hint = " For a count, use population_clusters." if name == "q" else ""
+            rule = f"the share of {of} that are in the sample, from 0 to 1"
+            raise _refusal(name, value, rule, hint if _is_number(value) and value > 1 else "")
+        return float(value) + 0.0
+    if name == "level":
+        if not (_is_number(value) and 0 < value < 1):
+            raise _refusal(name, value, "a share between 0 and 1, such as 0.95")
+        return float(value)
+    if name == "reps" and _is_number(value) and value == 1:
+        raise _refusal(name, value, "0, to leave TSCB out, or at least 2")
+    if name in OPTIONS and (limits := OPTIONS[name].limits):
+        return whole_number(name, value, *limits)
+    if name == "seed":
+        if isinstance(value, np.random.Generator):
+            return int(value.integers(2**63))
+        return whole_number(name, value, 0, 2**128, "a whole number from 0, or a numpy Generator")
+    if name in CHOICES:
+        if not (isinstance(value, str) and value.lower() in CHOICES[name]):
+            hint = habits.correction_hint(str(value)) if name == "ssc" else ""
+            hint = hint or suggestion(str(value), CHOICES[name])
+            raise _refusal(name, value, " or ".join(map(repr, CHOICES[name])), hint)
+        return value.lower()
+    if name in ("progress", "fixed_effects") and not isinstance(value, (bool, np.bool_)):
+        raise _refusal(name, value, "True or False")
+    if name in ("treated", "control") and not np.isscalar(value) and hasattr(value, "__len__"):
+        raise _refusal(name, value, f"the one label that marks the {name} group")
+    return _effects(value) if name == "effect" else value
+
+
+def check_cells(outcomes: int, effects: int) -> None:
+    if outcomes * effects > MOST_CELLS:
+        raise ClusterSEError(
+            f"{counted(outcomes, 'outcome')} with {counted(effects, 'effect')} each make "
+            f"{outcomes * effects:,} coefficients, and a table holds at most {MOST_CELLS:,}. "
+            "Split it into several calls."
+        )
+
+
+def _effects(value: Any) -> str | tuple[str, ...]:
+    """One effect, or a list of them."""
+    is_list = isinstance(value, (list, tuple)) or getattr(value, "ndim", 0) == 1
+    texts = tuple(value) if is_list else (value,)
+    if not texts or not all(isinstance(each, str) and each.strip() for each in texts):
+        raise _refusal(
+            "effect", value, 'a term of the formula, as in "w:female", or a list of them'
+        )
+    return tuple(map(str, texts)) if is_list else str(value)
+
+
+def whole_number(name: str, value: Any, least: int, most: int, rule: str = "") -> int:
+    if _is_number(value) and isinstance(value, np.generic):
+        value = value.item()
+    if not (_is_number(value) and least <= value <= most and value == int(value)):
+        raise _refusal(name, value, rule or f"a whole number from {least:,} to {most:,}")
+    return int(value)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _refusal(name: str, value: Any, rule: str, hint: str = "") -> OptionError:
+    return OptionError(f"{name} must be {rule}; it is {shown(value)}.{hint}", name)
