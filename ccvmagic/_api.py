@@ -140,7 +140,9 @@ def caller_variables() -> Mapping[str, Any]:
 
 
 def answer(cells: Sequence[Analysis]) -> Result | Results:
-    return Results(TableView.of(cells)) if cells[0].about.is_table else Result(View.of(cells[0]))
+    return (
+        Results(TableView.of(cells)) if cells[0].description.is_table else Result(View.of(cells[0]))
+    )
 
 
 def answer_models(

@@ -47,7 +47,7 @@ class Base(Generic[Viewed]):
     @property
     def level(self) -> float:
         """The confidence level."""
-        return self._view.cell.level
+        return self._view.cell.confidence
 
     @property
     def ssc(self) -> str:
@@ -61,7 +61,7 @@ class Base(Generic[Viewed]):
     @property
     def assigned_to(self) -> str | None:
         """The unit of assignment, as it was given."""
-        return self._view.cell.analysis.about.assigned_to
+        return self._view.cell.analysis.description.assigned_to
 
     def at(
         self: Self,

@@ -92,7 +92,9 @@ class Result(Base[View]):
             "treated_share": analysis.design.means,
             "effect": self._view.cluster_effects,
         }
-        labels = analysis.about.labels.to_flat_index().copy(analysis.about.cluster, deep=True)
+        labels = analysis.description.labels.to_flat_index().copy(
+            analysis.description.cluster, deep=True
+        )
         table = pd.DataFrame(columns, labels, copy=True)
         with contextlib.suppress(TypeError):  # labels of mixed types have no order
             table = table.sort_index()
@@ -198,6 +200,6 @@ class Result(Base[View]):
     def __maketables_coef_table__(self) -> pd.DataFrame:
         row, at_95 = self.advised, advise(self._view.at(level=0.95)).answer
         columns = {"b": self.estimate, "se": row.std_error, "t": row.statistic, "p": row.p_value}
-        effect = self._view.analysis.about.effect + words.arms(self._view)
+        effect = self._view.analysis.description.title + words.arms(self._view)
         name = pd.Index([effect], name="Coefficient")
         return pd.DataFrame(columns | {"ci95l": at_95.conf_low, "ci95u": at_95.conf_high}, name)

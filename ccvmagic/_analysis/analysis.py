@@ -11,9 +11,9 @@ import numpy as np
 from .._core.arrays import Array
 from .._core.bootstrap.draws import bootstrap
 from .._core.threads import one_blas_thread
+from .._core.variance.components import Components
 from .._core.variance.corrections import Setting
 from .._core.variance.first_stage import FirstStage
-from .._core.variance.model import Model
 from .._errors import OptionError, WordError
 from .._frames.description import Coefficient, Description, Effect
 from .._progress import progress_bar
@@ -34,7 +34,7 @@ SEVERAL_TERMS = "it is for one treatment, and this regression has several treatm
 
 @dataclass(frozen=True)
 class Fitted:
-    model: Model
+    components: Components
     setting: Setting
     first_stage: FirstStage | None
     cr2_too_costly: bool
@@ -67,7 +67,7 @@ class Analysis:
     """Of one effect on one outcome."""
 
     formula: Formula
-    about: Description
+    description: Description
     options: Options
     typed: Mapping[str, str]  # the options that were given, as a spec writes them
     design: Design
@@ -94,28 +94,35 @@ class Analysis:
     @property
     def bootstrap_cost(self) -> float:
         units = self.design.rows if self.keeps_rows else self.design.clusters
-        columns = 1 + len(self.about.controls)
+        columns = 1 + len(self.description.controls)
         return self.has_bootstrap * bootstrap_cost(self.options.reps, units, columns)
 
     @property
     def coefficient(self) -> Coefficient | None:
         """None for a combination."""
-        place, known = self.effect.place, self.about.coefficients
+        place, known = self.effect.place, self.description.coefficients
         return known[place] if known and place is not None else None
 
     def of_effect(self, effect: Effect) -> Analysis:
         """The same regression's analysis of another combination of its coefficients."""
-        weights, fitted, about = np.array([effect.weights]), self.joint.fitted, self.about
+        weights, fitted, description = (
+            np.array([effect.weights]),
+            self.joint.fitted,
+            self.description,
+        )
         if effect.weights != (1,):
-            fitted = {key: replace(x, model=x.model.combined(weights)) for key, x in fitted.items()}
+            fitted = {
+                key: replace(x, components=x.components.combined(weights))
+                for key, x in fitted.items()
+            }
         if effect.place is None:
-            about = replace(about, effect=effect.name, contrast=None)
+            description = replace(description, title=effect.name, contrast=None)
         else:
-            own = about.coefficients[effect.place]
-            about = replace(about, effect=own.title, contrast=own.contrast)
+            own = description.coefficients[effect.place]
+            description = replace(description, title=own.title, contrast=own.contrast)
         return replace(
             self,
-            about=about,
+            description=description,
             design=most_fragile(
                 [self.joint.designs[each] for each in np.flatnonzero(weights).tolist()]
             ),
@@ -134,17 +141,17 @@ class Analysis:
         raise OptionError(
             "With two-way clustering, trends, or very many fixed effects, only the formula's own "
             "estimator is fitted. Write the other one's formula, "
-            f"{'with' if fixed_effects else 'without'} `| {self.about.cluster}`."
+            f"{'with' if fixed_effects else 'without'} `| {self.description.cluster}`."
         )
 
     def formula_with(self, fixed_effects: bool) -> Formula:
         """The formula with the clusters' effects after |, or without them."""
-        formula, about = self.formula, self.about
-        if fixed_effects == about.fixed_effects:
+        formula, description = self.formula, self.description
+        if fixed_effects == description.fixed_effects:
             return formula
         if fixed_effects:
-            return replace(formula, factors=(about.cluster_spelling, *formula.factors))
-        others = tuple(each for each in formula.factors if each != about.cluster_factor)
+            return replace(formula, factors=(description.cluster_spelling, *formula.factors))
+        others = tuple(each for each in formula.factors if each != description.cluster_factor)
         return replace(formula, factors=others)
 
     def known_draws(self, fixed_effects: bool, q: float) -> Array | None:
@@ -162,10 +169,14 @@ class Analysis:
         return self.remember(fixed_effects, q, batches)
 
     def batches(self, fixed_effects: bool, q: float) -> Iterator[Array]:
-        model, reps, seed = self.fit(fixed_effects).model, self.options.reps, self.options.seed
-        paper = model.paper
+        components, reps, seed = (
+            self.fit(fixed_effects).components,
+            self.options.reps,
+            self.options.seed,
+        )
+        paper = components.paper
         assert paper is not None
-        regression = model.regression.of_outcome(paper.outcome)
+        regression = components.regression.of_outcome(paper.outcome)
         with one_blas_thread():
             for batch in bootstrap(
                 regression, paper.moments, q=q, reps=reps, seed=seed, rows=paper.rows

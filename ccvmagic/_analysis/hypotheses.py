@@ -50,7 +50,7 @@ def joint_test(table: TableView, texts: Sequence[str] = (), method: str | None =
         source, method = advice.source(source), advice.method
     clusters = source.fitted.setting.counts.clusters
     is_clustered = method == "cluster" or source.variances.cluster_weight.get(method) == 1
-    is_clustered &= source.model.second is None
+    is_clustered &= source.components.second is None
     if is_clustered and size >= clusters:
         raise ClusterSEError(
             f"{counted(clusters, 'cluster')} can test at most "
@@ -72,7 +72,7 @@ def joint_test(table: TableView, texts: Sequence[str] = (), method: str | None =
             "F statistic would have under one degree of freedom in its denominator. Test fewer "
             "effects, or their mean.",
         )
-    estimates = source.analysis.joint.fitted[source.fixed_effects].model.estimates
+    estimates = source.analysis.joint.fitted[source.fixed_effects].components.estimates
     statistic = test.statistic(weights @ estimates - values)
     return replace(
         found, statistic=statistic, df_den=test.denominator, p_value=test.p_value(statistic)

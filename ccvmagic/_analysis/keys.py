@@ -97,7 +97,7 @@ def _rows(table: TableView, text: str) -> list[tuple[str, Array]]:
     """The name and the weights of each effect that the text stands for."""
     if text in table.effects:
         return [(text, table.weights[table.effects.index(text)])]
-    coefficients = table.cell.analysis.about.coefficients
+    coefficients = table.cell.analysis.description.coefficients
     each_alone, multiples = np.eye(len(coefficients)), combination(text)
     places = {
         name: [place for place, each in enumerate(coefficients) if _is_meant(name, each)]

@@ -59,9 +59,9 @@ METHODS = {
 _TWO_WAY = Method("cluster", "Two-way", "clustered by {a} and {b}", "#c8500a")
 
 
-def method_of(about: Description, key: str, second: str) -> Method:
+def method_of(description: Description, key: str, second: str) -> Method:
     """With the names filled in."""
-    method = _TWO_WAY if key == "cluster" and about.is_two_way else METHODS[key]
+    method = _TWO_WAY if key == "cluster" and description.is_two_way else METHODS[key]
     texts = method.public, method.label, method.meaning, method.how
-    public, label, meaning, how = (each.format(a=about.cluster, b=second) for each in texts)
+    public, label, meaning, how = (each.format(a=description.cluster, b=second) for each in texts)
     return replace(method, public=public, label=label, meaning=meaning, how=how)

@@ -31,7 +31,7 @@ def table_spec_line(table: TableView) -> str:
 
 
 def _spelling(view: View) -> str:
-    pairs = zip(view.analysis.effect.weights, view.analysis.about.coefficients, strict=True)
+    pairs = zip(view.analysis.effect.weights, view.analysis.description.coefficients, strict=True)
     terms = (f"{_number(by)}*" * (by != 1) + each.name for by, each in pairs if by)
     return " + ".join(terms).replace("+ -", "- ").replace("- 1*", "- ")
 
@@ -43,8 +43,8 @@ def _line(view: View, formula: Formula, typed: dict[str, str]) -> str:
     analysis = view.analysis
     model = typed.pop("model", "")
     options = {"data": typed.pop("data")} if "data" in typed else {}
-    options["cluster"] = analysis.about.cluster_spelling
-    if (second := analysis.about.second) and analysis.about.is_two_way:
+    options["cluster"] = analysis.description.cluster_spelling
+    if (second := analysis.description.second) and analysis.description.is_two_way:
         options["cluster"] += f" + {second.spelling}"
     population = analysis.options.population_clusters
     if population is not None and view.q == analysis.design.clusters / population:
@@ -54,7 +54,7 @@ def _line(view: View, formula: Formula, typed: dict[str, str]) -> str:
     for name, value, default in (
         ("p", _number(view.p), "1"),
         ("ssc", view.ssc, "none"),
-        ("level", _number(view.level), "0.95"),
+        ("level", _number(view.confidence), "0.95"),
     ):
         if typed.pop(name, None) is not None or value != default:
             options[name] = value

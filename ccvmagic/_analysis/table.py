@@ -70,7 +70,7 @@ class TableView:
     @property
     def is_narrowed(self) -> bool:
         """Whether it lacks effects that the call asked for, or has others."""
-        return self.effects != [each.name for each in self.cell.analysis.about.effects]
+        return self.effects != [each.name for each in self.cell.analysis.description.effects]
 
     @cached_property
     def effects(self) -> list[str]:
@@ -109,7 +109,7 @@ class TableView:
         known = np.flatnonzero([advise(each).is_trusted for each in self.views])
         if len(known):
             covariance = self.covariance()[np.ix_(known, known)]
-            misses = band_tail(covariance, self.cell.level, self.cell.analysis.options.seed)
+            misses = band_tail(covariance, self.cell.confidence, self.cell.analysis.options.seed)
         for place in known:
             advice = advise(view := self.views[place])
             reach = (
@@ -164,7 +164,7 @@ class TableView:
             source, method = advice.source(source), advice.method
         whole = source.analysis.joint.fitted[source.fixed_effects]
         found = covariances(
-            whole.model.combined(self.weights),
+            whole.components.combined(self.weights),
             whole.setting,
             q=source.q,
             p=source.p,

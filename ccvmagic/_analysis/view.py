@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from .._core.arrays import Array
+from .._core.variance.components import Components
 from .._core.variance.joint import Wald, wald
-from .._core.variance.model import Model
 from .._core.variance.variances import Variances, variances
 from .._errors import OptionError
 from .._spec.checking import check_options, check_value
@@ -49,7 +49,7 @@ class View:
     q_given: bool = False
     p: float = 1.0
     ssc: str = "none"
-    level: float = 0.95
+    confidence: float = 0.95
     p_given: bool = False
     # While the panel waits for a slow bootstrap, it shows the other standard errors without it.
     pending: bool = False
@@ -59,7 +59,7 @@ class View:
     @classmethod
     def of(cls, analysis: Analysis) -> View:
         options = analysis.options
-        fixed_effects = analysis.about.fixed_effects
+        fixed_effects = analysis.description.fixed_effects
         p_given = options.p != 1 or "p" in analysis.typed
         view = cls(
             analysis, fixed_effects, 1.0, False, options.p, options.ssc, options.level, p_given
@@ -70,7 +70,8 @@ class View:
         """The view at other options, which are checked. None leaves one as it is."""
         options = check_options(given)
         named = {name.removesuffix("k") for name, value in given.items() if value is not None}
-        changes = {name: getattr(options, name) for name in named & {"q", "p", "ssc", "level"}}
+        changes = {name: getattr(options, name) for name in named & {"q", "p", "ssc"}}
+        changes |= {"confidence": options.level} if "level" in named else {}
         if (population := options.population_clusters) is not None:
             clusters = self.analysis.design.clusters
             if population < clusters:
@@ -100,7 +101,9 @@ class View:
     def beside(self, cell: Analysis) -> View:
         """Another cell of the table, at the same setting."""
         fixed_effects = (
-            self.fixed_effects if self.fixed_effects in cell.fitted else cell.about.fixed_effects
+            self.fixed_effects
+            if self.fixed_effects in cell.fitted
+            else cell.description.fixed_effects
         )
         return replace(self, analysis=cell, fixed_effects=fixed_effects)
 
@@ -114,31 +117,33 @@ class View:
         return self.analysis.fit(self.fixed_effects)
 
     @property
-    def model(self) -> Model:
+    def components(self) -> Components:
         stage = self.fitted.first_stage
-        return stage.model if stage and self.of_first_stage else self.fitted.model
+        return stage.components if stage and self.of_first_stage else self.fitted.components
 
     @property
     def second(self) -> View | None:
         """The same regression, clustered by the second way that was named or found."""
         if (other := self.analysis.second.get(self.fixed_effects)) is None:
             return None
-        return replace(self, analysis=other, fixed_effects=other.about.fixed_effects, family=None)
+        return replace(
+            self, analysis=other, fixed_effects=other.description.fixed_effects, family=None
+        )
 
     @property
     def ways(self) -> list[View]:
         """Itself, and the second way if some of its own standard errors use that."""
-        return [self, second] if self.model.second and (second := self.second) else [self]
+        return [self, second] if self.components.second and (second := self.second) else [self]
 
     @property
     def has_cr2(self) -> bool:
         """With two clusterings, Stata's factor may stand in for it in either."""
-        return self.model.cr2 is not None or self.analysis.about.second is not None
+        return self.components.cr2 is not None or self.analysis.description.second is not None
 
     @property
     def reported(self) -> Reported | None:
         """What the user's own model reports, if this is still its regression."""
-        is_same = self.fixed_effects == self.analysis.about.fixed_effects
+        is_same = self.fixed_effects == self.analysis.description.fixed_effects
         return self.analysis.joint.reported if is_same else None
 
     @property
@@ -150,13 +155,20 @@ class View:
         return float(np.sqrt(variance)) if variance >= 0 else np.nan
 
     def method(self, key: str) -> Method:
-        about, second = self.analysis.about, self.analysis.second.get(self.fixed_effects)
-        other = second.about.cluster if second and self.model.second else about.assigned_to
-        return method_of(about, key, other or "")
+        description, second = (
+            self.analysis.description,
+            self.analysis.second.get(self.fixed_effects),
+        )
+        other = (
+            second.description.cluster
+            if second and self.components.second
+            else description.assigned_to
+        )
+        return method_of(description, key, other or "")
 
     @property
     def estimate(self) -> float:
-        return float(self.model.estimates.item())
+        return float(self.components.estimates.item())
 
     @cached_property
     def methods(self) -> tuple[str, ...]:
@@ -164,24 +176,24 @@ class View:
 
     @cached_property
     def variances(self) -> Variances:
-        return variances(self.model, self.fitted.setting, q=self.q, p=self.p, ssc=self.ssc)
+        return variances(self.components, self.fitted.setting, q=self.q, p=self.p, ssc=self.ssc)
 
     @property
     def cluster_effects(self) -> Array:
         """The difference in each cluster's arms' means, or else the slope of its own line."""
         if (differences := self.analysis.joint.differences) is not None:
             return differences * self.analysis.effect.weights[0]
-        return self.estimate + self.model.slopes[:, 0]
+        return self.estimate + self.components.slopes[:, 0]
 
     @property
     def information(self) -> Array:
         """Each cluster's share of the treatment's variation."""
-        return self.model.information[:, 0]
+        return self.components.information[:, 0]
 
     @property
     def has_several_terms(self) -> bool:
         """Whether they leave the paper's own CCV and TSCB undefined."""
-        return self.model.paper is None and self.analysis.about.level != "clusters"
+        return self.components.paper is None and self.analysis.description.assignment != "clusters"
 
     @cached_property
     def draws(self) -> Array:
@@ -195,11 +207,11 @@ class View:
         """It may be negative, or NaN."""
         if method != "tscb":
             return self.variances.value[method]
-        if len(self.draws) < 2 or self.model.is_exact:
+        if len(self.draws) < 2 or self.components.is_exact:
             return np.nan
         variance = float(self.draws.var(ddof=1))
         # With one row in every cell nothing is left to resample, and all draws are the same.
-        return variance if variance > 1e-20 * self.model.robust.item() else np.nan
+        return variance if variance > 1e-20 * self.components.robust.item() else np.nan
 
     def std_error(self, method: str) -> float:
         variance = self.variance(method)
@@ -208,11 +220,13 @@ class View:
     def wald(self, weights: Array, method: str) -> Wald:
         """For combinations of all the coefficients that were wanted of this outcome."""
         whole = self.analysis.joint.fitted[self.fixed_effects]
-        return wald(whole.model, whole.setting, weights, method, q=self.q, p=self.p, ssc=self.ssc)
+        return wald(
+            whole.components, whole.setting, weights, method, q=self.q, p=self.p, ssc=self.ssc
+        )
 
     def critical_value(self, method: str, misses: float | None = None) -> float:
-        """`misses` is how often the interval may miss, if that is not 1 less the level."""
-        freedom, tail = self.variances.freedom[method], (misses or 1 - self.level) / 2
+        """`misses` is how often the interval may miss, if the confidence level does not say."""
+        freedom, tail = self.variances.freedom[method], (misses or 1 - self.confidence) / 2
         return -float(ndtri(tail) if np.isinf(freedom) else stdtrit(freedom, tail))
 
     def reach(self, method: str) -> float:

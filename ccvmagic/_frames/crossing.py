@@ -35,7 +35,7 @@ def is_crossing(
     """
     rows, clusters = variables.rows, variables.clusters
     is_above, (spanning, fixed) = rows.together(
-        lambda: 1 < groups.size < clusters.size and rows.homes(clusters, groups)[1] is not None,
+        lambda: 1 < groups.size < clusters.size and rows.nesting(clusters, groups)[1] is not None,
         lambda: _spanning_and_fixed(rows, groups, clusters, assigned),
     )
     if is_above or spanning < _FEWEST_SPANNING or fixed.any():
@@ -85,12 +85,14 @@ def clustered_by(sample: Sample, way: Clustering, *, fixed_effects_too: bool) ->
 
     `fixed_effects_too` says whether it is the one with the first clusters' fixed effects.
     """
-    about, source = sample.about, sample.source
+    description, source = sample.description, sample.source
     assert source is not None
     variables, terms, first = source.variables, source.variables.terms, source.variables.ways[0]
     factors, parts = dict(variables.factors), dict(terms.factors)
-    if fixed_effects_too and (terms.cluster_factor or not about.fixed_effects):
-        own = {terms.cluster_factor or about.cluster: Categories.of(first.groups, first.labels)}
+    if fixed_effects_too and (terms.cluster_factor or not description.fixed_effects):
+        own = {
+            terms.cluster_factor or description.cluster: Categories.of(first.groups, first.labels)
+        }
         factors = own | factors
     names = (name for name in parts if columns_of(parts[name]) == set(way.named.columns))
     if (name := next(names, None)) is not None:
@@ -98,14 +100,14 @@ def clustered_by(sample: Sample, way: Clustering, *, fixed_effects_too: bool) ->
     terms = replace(terms, factors=parts, cluster_factor=name)
     variables = replace(variables, terms=terms, factors=factors, ways=(way,))
     effects = fixed_effects(variables, source.regressors.large_factors, variables.table.size)
-    about = replace(
-        about,
+    description = replace(
+        description,
         cluster=way.named.name,
         labels=way.labels,
         cluster_factor=name,
-        level="clusters",
+        assignment="clusters",
         assigned_to=way.named.name,
         second=None,
-        spellings={**about.spellings, "cluster": str(way.named)},
+        spellings={**description.spellings, "cluster": str(way.named)},
     )
-    return Source(variables, source.regressors, effects).sample(about, None)
+    return Source(variables, source.regressors, effects).sample(description, None)

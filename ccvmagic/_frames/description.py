@@ -8,7 +8,7 @@ from typing import Literal
 
 import pandas as pd
 
-from .._core.variance.corrections import Level, Role
+from .._core.variance.corrections import Assignment, Role
 from .._errors import ClusterSEError, WordError, counted
 from .._spec.expression import Expression
 
@@ -84,7 +84,7 @@ class Description:
 
     cluster: str
     labels: pd.Index
-    effect: str  # the name of the coefficient
+    title: str  # the name of the coefficient
     contrast: tuple[str, str] | None = None  # the treated label, then the control label
     kind: Kind = "binary"
     controls: tuple[Control, ...] = ()
@@ -93,9 +93,9 @@ class Description:
     interaction: str = ""  # the first term that has the effect's among its factors
     cluster_factor: str | None = None  # the term after | that names the cluster column
     fixed_effects: bool = False  # whether the formula has the clusters' effects, or finer ones
-    level: Level = "rows"
+    assignment: Assignment = "rows"
     assigned_to: str | None = None  # as it was given
-    second: Second | None = None  # with one, the level is "clusters"
+    second: Second | None = None  # with one, the assignment is "clusters"
     weights: str | None = None
     # How a spec writes the options that name columns, but for those that were given as values.
     spellings: Mapping[str, str] = field(default_factory=dict)
@@ -128,7 +128,7 @@ class Description:
         """Whether the user said anything of the design."""
         return bool(self.assigned_to or self.second)
 
-    def kept(self, dropped: Container[int]) -> list[Control]:
+    def remaining_controls(self, dropped: Container[int]) -> list[Control]:
         """The controls, less those at the positions that a regression dropped."""
         return [each for position, each in enumerate(self.controls) if position not in dropped]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 
-from .._core.fit.problem import Effect
+from .._core.fit.problem import FixedEffect
 from .._core.rows.interface import Column, Groups
 from .._spec.terms import Variable
 from .columns.variables import Categories, Numbers, Variables
@@ -47,7 +47,9 @@ def possible_periods(
         for each in (*variables.factors.values(), *others.values())
         if isinstance(each, Categories) and each.groups.size * clusters.size <= _MOST_PERIODS
     ]
-    groups = [each for each in groups if Effect.of(variables.rows, each, clusters).home is None]
+    groups = [
+        each for each in groups if FixedEffect.of(variables.rows, each, clusters).cluster_of is None
+    ]
     yield from groups
     for variable, found in () if groups else others.items():
         summary = found.summary if isinstance(found, Numbers) and len(found.sources) == 1 else None

@@ -72,9 +72,9 @@ def read_samples(
             continue
         except ClusterSEError as error:
             raise about_outcomes(error, some, outcomes) from error.__cause__
-        check_cells(len(outcomes), len(sample.about.effects))
-        is_table = sample.about.is_table or len(outcomes) > 1 or isinstance(effects, tuple)
-        yield replace(sample, about=replace(sample.about, is_table=is_table))
+        check_cells(len(outcomes), len(sample.description.effects))
+        is_table = sample.description.is_table or len(outcomes) > 1 or isinstance(effects, tuple)
+        yield replace(sample, description=replace(sample.description, is_table=is_table))
         del sample
 
 
@@ -121,7 +121,7 @@ def _read(
         cause = " ".join(selector.left_out) or "Check the column."
         raise WordError(f"{error} {cause}", error.word) from None
     if options.by_row:
-        return replace(sample, about=replace(sample.about, assigned_to="rows"))
+        return replace(sample, description=replace(sample.description, assigned_to="rows"))
     return sample
 
 
@@ -145,15 +145,15 @@ def _sample(
 
     lost = _lost_control_group(variables, selector, named)
     notes = [*variables.table.names.notes, *converter.notes, *meaning_notes(terms, read)]
-    about = Description(
+    description = Description(
         cluster=named["cluster"].name,
         labels=variables.ways[0].labels,
-        effect=regressors.name,
+        title=regressors.name,
         contrast=regressors.wanted[regressors.effect].contrast,
         kind=regressors.kind,
         interaction=next((term_text(term) for term in dependents(terms) if len(term) > 1), ""),
         cluster_factor=terms.cluster_factor,
-        level="units" if units else "clusters" if is_whole else "rows",
+        assignment="units" if units else "clusters" if is_whole else "rows",
         assigned_to=named["assigned_to"].name if "assigned_to" in named else None,
         second=_second(variables, "two-way" if "second" in named else "assigned"),
         weights=named["weights"].name if "weights" in named else None,
@@ -168,7 +168,7 @@ def _sample(
         is_table=regressors.is_whole_term,
         assigned=tuple(column_name(parts, read) for parts in regressors.assigned),
     )
-    return source.sample(about, units)
+    return source.sample(description, units)
 
 
 def _with_assignment(

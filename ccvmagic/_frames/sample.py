@@ -26,7 +26,7 @@ _MOST_APART = 6
 @dataclass(frozen=True)
 class Sample:
     problem: Problem
-    about: Description
+    description: Description
     source: Source | None = None  # a simulated sample has none
 
 
@@ -72,7 +72,7 @@ class Source:
         _, *wanted = self.regressors.wanted
         return [(column(x, read), all(is_binary(read[each]) for each, _ in x)) for x in wanted]
 
-    def sample(self, about: Description, units: Units | None) -> Sample:
+    def sample(self, description: Description, units: Units | None) -> Sample:
         """Fixed effects come first, so that a control which they absorb is the one to go."""
         variables, regressors, effects = self.variables, self.regressors, self.fixed_effects
         rows, clusters, read = variables.rows, variables.clusters, variables.read
@@ -87,7 +87,7 @@ class Source:
             regressor=None if is_arm and not effects.absorbed else self.regressor,
             controls=(*effects.dummies.values(), *(column(parts, read) for parts in controls)),
             instruments=tuple(column(parts, read) for parts in regressors.instruments.values()),
-            effects=tuple(effects.effects.values()),
+            fixed_effects=tuple(effects.effects.values()),
             absorbed=tuple(effects.absorbed.values()),
             units=units,
             exact=frozenset(
@@ -101,15 +101,15 @@ class Source:
         )
         if not variables.table.in_memory:
             _check_engine_width(problem)
-        about = replace(
-            about,
+        description = replace(
+            description,
             controls=(*effects.dummies, *regressors.controls),
             instruments=tuple(regressors.instruments),
             absorbed=tuple(effects.absorbed),
-            fixed_effects=about.cluster_factor is not None
-            or any(effect.home is not None for effect in problem.absorbed),
+            fixed_effects=description.cluster_factor is not None
+            or any(effect.cluster_of is not None for effect in problem.absorbed),
         )
-        return Sample(problem, about, self)
+        return Sample(problem, description, self)
 
     def _assigned_columns(self, places: Mapping[Parts, int]) -> tuple[Assigned, ...]:
         """`places` has each control's position."""
@@ -142,7 +142,7 @@ def treatment_columns(variables: Variables, regressors: Regressors) -> list[Colu
     products = assigned_parts(variables, regressors).values()
     found = [product_of([*parts.values()]) for parts in products]
     if len((terms := variables.terms).effect) > 1 and not terms.instruments:
-        levels = set(variables.read[terms.treatment].kept)
+        levels = set(variables.read[terms.treatment].column_levels)
         found.append(summary_column(terms.treatment, levels, variables.read)[1])
     return found
 

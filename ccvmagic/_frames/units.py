@@ -19,7 +19,7 @@ from .values.converting import Converter
 def read_units(converter: Converter, ids: Clustering, clusters: Clustering) -> Units | None:
     """None if the units are the clusters themselves."""
     groups, count, name, cluster = ids.groups, clusters.groups.size, ids.named, clusters.named
-    units, home, own = converter.crossed(clusters.groups, groups)
+    units, cluster_of, own = converter.crossed(clusters.groups, groups)
     if units.size == count == groups.size:
         converter.notes.append(
             f"Each cluster has just one {name.name}, so whole clusters were assigned, as with "
@@ -35,7 +35,7 @@ def read_units(converter: Converter, ids: Clustering, clusters: Clustering) -> U
     repeated = np.bincount(own) > 1
     if 0 < repeated[own].mean() < 0.5:
         example = repeated.argmax()
-        places = " and ".join(map(shown, clusters.labels[home[own == example]][:2].tolist()))
+        places = " and ".join(map(shown, clusters.labels[cluster_of[own == example]][:2].tolist()))
         raise _refusal(
             f"{counted(int(repeated.sum()), 'value')} of {shown(name.name)} cut across clusters, "
             f"though most lie within one. For example, {shown(ids.labels[example])} is in both "
@@ -43,7 +43,7 @@ def read_units(converter: Converter, ids: Clustering, clusters: Clustering) -> U
             f"its first {cluster.name}, or write `cluster = {cluster} + {name}`. If the same id "
             f"means different groups, write `assigned_to = {cluster}^{name}`."
         )
-    return Units(units, home, ids=own if repeated.any() else None)
+    return Units(units, cluster_of, ids=own if repeated.any() else None)
 
 
 def cells_of(

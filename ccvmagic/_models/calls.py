@@ -100,8 +100,8 @@ def _without_own(handed: Handed, data: Any) -> Iterator[Any]:
         )
     if not is_lazy(data) or handed.sample:
         data = in_sample(handed, _in_pandas(data))
-        if handed.kept is not None and len(handed.kept) == len(data) and not handed.kept.all():
-            yield data[handed.kept]
+        if handed.used is not None and len(handed.used) == len(data) and not handed.used.all():
+            yield data[handed.used]
     yield data
 
 
@@ -122,16 +122,16 @@ def _used(formula: Formula, frame: Any, variables: Mapping[str, Any]) -> frozens
 
 def _dropped(handed: Handed, frame: Any) -> tuple[str, ...]:
     if (
-        handed.kept is None
-        or handed.kept.all()
+        handed.used is None
+        or handed.used.all()
         or is_lazy(frame)
-        or len(frame) != handed.kept.sum()
+        or len(frame) != handed.used.sum()
     ):
         return ()
     singletons = " or as singletons" * (handed.library == "pyfixest" and "|" in handed.formula)
     return (
-        f"The model dropped {int((~handed.kept).sum()):,} of "
-        f"{counted(len(handed.kept), 'observation')} for a missing value{singletons}, and they "
+        f"The model dropped {int((~handed.used).sum()):,} of "
+        f"{counted(len(handed.used), 'observation')} for a missing value{singletons}, and they "
         "are left out here too.",
     )
 

@@ -21,17 +21,19 @@ _OF_ERROR, _OF_COEFFICIENT = 1e-4, 1e-7
 def checked(cells: Sequence[Analysis], handed: Handed, clusters: Sequence[str]) -> list[Analysis]:
     """One outcome's cells, with the model's own standard errors. `clusters` are the model's."""
     cell, theirs = cells[0], handed.estimates
-    about, fitted = cell.about, cell.joint.fitted[cell.about.fixed_effects]
+    description, fitted = cell.description, cell.joint.fitted[cell.description.fixed_effects]
     if theirs.nobs not in (cell.design.rows, fitted.setting.stata.rows):
         raise ClusterSEError(
             f"The model used {theirs.nobs:,} observations, but the same regression here has "
             f"{cell.design.rows:,}. "
-            + (f"{about.left_out} " if about.left_out else "")
+            + (f"{description.left_out} " if description.left_out else "")
             + _causes(handed)
         )
     names = Coefficients(list(theirs.coefficients.index))
-    errors, rows = np.sqrt(np.diag(fitted.model.robust)), []
-    for own, ours, error in zip(about.coefficients, fitted.model.estimates, errors, strict=True):
+    errors, rows = np.sqrt(np.diag(fitted.components.robust)), []
+    for own, ours, error in zip(
+        description.coefficients, fitted.components.estimates, errors, strict=True
+    ):
         if not (candidates := names.weights(own)):
             raise ClusterSEError(
                 f"The model has no coefficient for {shown(own.name)}, and may have dropped it as "
@@ -54,7 +56,11 @@ def checked(cells: Sequence[Analysis], handed: Handed, clusters: Sequence[str]) 
         "singletons. They are counted among the observations here, and change no estimate."
     ] * (theirs.nobs != cell.design.rows)
     return [
-        replace(each, joint=joint, about=replace(each.about, notes=(*about.notes, *notes)))
+        replace(
+            each,
+            joint=joint,
+            description=replace(each.description, notes=(*description.notes, *notes)),
+        )
         for each in cells
     ]
 

@@ -57,7 +57,7 @@ def _panel(results: Any, model: Any) -> Handed:
         formula=_EFFECTS.sub("1", model.formula or ""),
         frame=_joined(outcome, regressors, levels, *factors),
         matrices=Matrices(_names(outcome)[0], _names(regressors), factors=absorbed),
-        kept=model.not_null if model.not_null.sum() == len(outcome) else None,
+        used=model.not_null if model.not_null.sum() == len(outcome) else None,
         clusters=ways_of(groups),
         weights=uneven(model.weights.dataframe),
     )
@@ -84,7 +84,7 @@ def _cross_section(results: Any, model: Any) -> Handed:
         matrices=Matrices(
             _names(outcome)[0], *map(_names, (regressors, instrumented, instruments, factors))
         ),
-        kept=~np.asarray(model._drop_locs) if kept is None else kept,
+        used=~np.asarray(model._drop_locs) if kept is None else kept,
         clusters=ways_of(groups),
         weights=uneven(model.weights.ndarray),
     )

@@ -47,7 +47,7 @@ def _one(model: Any) -> Handed:
         ),
         formula=model._fml,
         frame=getattr(model, "_data", None),
-        kept=kept,
+        used=kept,
         has_labels=False,
         clusters=model._clustervar or (),
         weights=model._weights_name,

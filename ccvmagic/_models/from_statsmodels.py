@@ -51,7 +51,7 @@ def read(results: Any) -> list[Handed]:
             frame=frame,
             matrices=Matrices(outcome, names),
             source=source if isinstance(source, pd.DataFrame) else None,
-            kept=kept,
+            used=kept,
             has_labels=labels is not None,
             clusters=ways_of(results.cov_kwds["groups"] if errors.startswith("cluster") else None),
             weights=weights,

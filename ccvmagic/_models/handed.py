@@ -44,7 +44,7 @@ class Handed:
     frame: pd.DataFrame | None
     matrices: Matrices | None = None  # without them, the frame has all of the user's columns
     source: pd.DataFrame | None = None  # the user's frame, if the model points at it
-    kept: Array | None = None  # for each row that the model was given, whether it was used
+    used: Array | None = None  # for each row that the model was given, whether it was used
     has_labels: bool = True  # whether the frame's index is the user's
     # Each is a column's name, or a Series with a value for each row that was used.
     clusters: Sequence[Any] = ()

@@ -94,8 +94,8 @@ def _guesses(handed: Handed, data: pd.DataFrame) -> Iterator[Array]:
 
 
 def _by_position(handed: Handed, length: int) -> Iterator[Array]:
-    if handed.kept is not None and len(handed.kept) == length:
-        yield np.flatnonzero(handed.kept)
+    if handed.used is not None and len(handed.used) == length:
+        yield np.flatnonzero(handed.used)
     elif length == (handed.estimates.nobs if handed.frame is None else len(handed.frame)):
         yield np.arange(length)
 

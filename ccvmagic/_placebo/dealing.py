@@ -48,7 +48,7 @@ class Dealer:
 
     def at_random(self, random: np.random.Generator) -> Sample:
         clusters, count = self._histories.clusters, len(self._histories)
-        if self._histories.level == "clusters":
+        if self._histories.assignment == "clusters":
             return self._given(random.permutation(count))
         if self._shuffles_within_clusters:
             donors = np.empty(count, np.intp)
@@ -72,7 +72,7 @@ class Dealer:
         The clusters' fixed effects take that out, unless it changes over time or is in a product.
         """
         variables, histories = self._source.variables, self._histories
-        if variables.arm is not None or not self._sample.about.fixed_effects:
+        if variables.arm is not None or not self._sample.description.fixed_effects:
             return False
         tables = [each[histories.examples].astype(float) for each in self._moving.assigned]
         if all(len(term) == 1 for term in variables.terms.assigned):
@@ -97,7 +97,7 @@ class Dealer:
             read |= {each: _present(read[each], converter) for each in large}
             variables = replace(variables, read=read, factors={**real.factors, **factors})
             effects = fixed_effects(variables, large, units.groups.size if units else len(rows))
-        return Source(variables, source.regressors, effects).sample(self._sample.about, units)
+        return Source(variables, source.regressors, effects).sample(self._sample.description, units)
 
     def _recomputed(self, rows: Array) -> dict[Variable, Numbers]:
         if not self._moving.recomputed:

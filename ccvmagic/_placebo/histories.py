@@ -14,18 +14,20 @@ class Histories:
     """Without `time`, or with rows as owners, there is one period."""
 
     def __init__(self, sample: Sample) -> None:
-        problem, about, source = sample.problem, sample.about, sample.source
+        problem, description, source = sample.problem, sample.description, sample.source
         assert source is not None
-        self.level = "rows" if about.assigned_to in (None, "rows") else about.level
-        time = source.variables.time if self.level != "rows" else None
+        self.assignment = (
+            "rows" if description.assigned_to in (None, "rows") else description.assignment
+        )
+        time = source.variables.time if self.assignment != "rows" else None
         # Of two clusterings, that which was assigned takes the clusters' part.
         ways = source.variables.ways
-        way = next((each for each in ways if each.named.name == about.assigned_to), ways[0])
+        way = next((each for each in ways if each.named.name == description.assigned_to), ways[0])
         clusters = way.groups.codes.astype(np.intp)
         rows = np.arange(len(clusters))
         owners = problem.units.groups.codes.astype(np.intp) if problem.units else rows
         self.has_time = time is not None
-        self.owners = clusters if self.level == "clusters" else owners
+        self.owners = clusters if self.assignment == "clusters" else owners
         self.periods = np.argsort(time.order)[time.groups.codes] if time else np.zeros_like(rows)
         # One row of each owner in each period, or −1.
         self.examples = np.full((self.owners.max() + 1, self.periods.max() + 1), -1)

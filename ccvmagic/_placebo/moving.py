@@ -43,8 +43,8 @@ def what_moves(sample: Sample, histories: Histories) -> Moving:
 class _Finder:
     def __init__(self, sample: Sample, histories: Histories) -> None:
         assert sample.source is not None
-        self.about, self.histories, self.variables = (
-            sample.about,
+        self.description, self.histories, self.variables = (
+            sample.description,
             histories,
             sample.source.variables,
         )
@@ -94,7 +94,7 @@ class _Finder:
 
     def _lead(self, term: Term) -> Variable:
         """The factor that was assigned. In post:treat, that is the second."""
-        histories, owner = self.histories, self.about.assigned_to
+        histories, owner = self.histories, self.description.assigned_to
         first = term[0] if self.terms.instruments else self.terms.treatment
         lead = next((x for x in (first, *term) if not histories.are_alike(self.values[x])), None)
         if lead is None and len(self.terms.assigned) == 1:
@@ -135,7 +135,7 @@ class _Finder:
             return True
         found = [*self.variables.factors.values(), *map(self.variables.read.get, alone)]
         factors = [each.groups for each in found if isinstance(each, Categories)]
-        factors += [self.variables.clusters] * self.about.fixed_effects
+        factors += [self.variables.clusters] * self.description.fixed_effects
         return any(_is_function_of(self.values[variable], each.codes) for each in factors)
 
     def _companions(self, assigned: list[Variable], moved: list[Variable]) -> list[Variable]:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._analysis.advice.assignment import finding_of, resting_on_one_cluster
 from .._analysis.advice.choosing import advise
-from .._analysis.advice.level import finding_of, resting_on_one_cluster
 from .._analysis.check.findings import Finding
 from .._analysis.fitting.analysing import analyse
 from .._analysis.fitting.call import Call
@@ -102,11 +102,13 @@ class _Run:
         self.variables, self.notes = call.variables, list(call.notes)
         sample = self._read()
         if options.assigned_to is None:
-            sample = self._as_one_way(sample) if sample.about.second else self._as_found(sample)
+            sample = (
+                self._as_one_way(sample) if sample.description.second else self._as_found(sample)
+            )
         assert sample.source is not None
         if not (table := sample.source.variables.table).in_memory:
             sample = self._in_memory(table.names.used)
-        self.notes += sample.about.notes
+        self.notes += sample.description.notes
         if time is not None and options.by_row:
             self.notes.append(
                 "`time` has no effect here. With `assigned_to = rows`, each observation gets a "
@@ -123,8 +125,8 @@ class _Run:
     def placebo(self, draws: int) -> Placebo:
         options, real = self.options, self._view(self.sample, self.options.seed)
         design, alone = real.analysis.design, bool(resting_on_one_cluster(real))
-        level, owner = self.histories.level, self.sample.about.assigned_to
-        in_turn = alone and level == "clusters"
+        assignment, owner = self.histories.assignment, self.sample.description.assigned_to
+        in_turn = alone and assignment == "clusters"
         draws = len(self.histories) if in_turn else draws
         if draws * design.rows * len(self.sample.problem.variables) > _MOST_WORK:
             raise OptionError(
@@ -136,7 +138,7 @@ class _Run:
         # reuse, and does not ask the system for fresh pages each time.
         np.empty(1 << 21)
         records, treated = [], self.dealer.lone_owner() if in_turn else None
-        way = next((x for x in real.ways if x.analysis.about.cluster == owner), real)
+        way = next((x for x in real.ways if x.analysis.description.cluster == owner), real)
         treated = int(way.information.argmax()) if treated is None else treated
         with progress_bar("Placebos", draws, shown=options.progress) as bar:
             for number in range(draws):
@@ -146,7 +148,7 @@ class _Run:
             records, columns=["estimate", "statistic", *real.methods, "advised"], dtype=float
         )
         table = table.rename(columns={each: real.method(each).public for each in real.methods})
-        owner = owner if owner and level != "rows" else "observation"
+        owner = owner if owner and assignment != "rows" else "observation"
         return Placebo(
             table, real, by_estimate=alone, in_turn=in_turn, owner=owner, notes=self.notes
         )
@@ -154,10 +156,10 @@ class _Run:
     def _read(self) -> Sample:
         arguments = self.data, self.formula, self.cluster, self.options, self.variables, self.time
         sample = next(read_samples(*arguments))
-        if sample.about.is_table or sample.about.effects[0].place is None:
+        if sample.description.is_table or sample.description.effects[0].place is None:
             raise OptionError(
                 "A placebo checks one coefficient of one outcome. Keep one outcome in the formula, "
-                f"and name one term, as in `effect = {sample.about.coefficients[0].name}`.",
+                f"and name one term, as in `effect = {sample.description.coefficients[0].name}`.",
                 "effect",
             )
         return sample
@@ -190,7 +192,7 @@ class _Run:
     def _as_found(self, sample: Sample) -> Sample:
         view = self._view(sample, 0, check=True)
         finding = finding_of(view)
-        if finding is None and view.analysis.design.assignment != "clustered":
+        if finding is None and view.analysis.design.clustering != "clustered":
             if self.time is None:
                 return sample
             raise OptionError(_WHOSE_HISTORIES, "time")
@@ -208,11 +210,11 @@ class _Run:
         assert sample.source is not None
         found = []
         for way in sample.source.variables.ways:
-            own = clustered_by(sample, way, fixed_effects_too=sample.about.fixed_effects)
-            about = replace(own.about, level="rows", assigned_to=None)
-            view = self._view(replace(own, about=about), 0, check=True)
-            is_constant = view.analysis.design.assignment == "clustered"
-            finding = None if is_constant else view.analysis.findings.level
+            own = clustered_by(sample, way, fixed_effects_too=sample.description.fixed_effects)
+            description = replace(own.description, assignment="rows", assigned_to=None)
+            view = self._view(replace(own, description=description), 0, check=True)
+            is_constant = view.analysis.design.clustering == "clustered"
+            finding = None if is_constant else view.analysis.findings.nested
             if way.named.columns and (
                 is_constant or finding and finding.kind in ("clusters", "above")
             ):
@@ -235,7 +237,7 @@ class _Run:
         sample = self._read()
         over = f" over {finding.time}" if finding and finding.time else ""
         self.notes.append(
-            f"The treatment is reassigned by {sample.about.assigned_to}{over}, as the data "
+            f"The treatment is reassigned by {sample.description.assigned_to}{over}, as the data "
             "suggest. To choose the unit of assignment yourself, give `assigned_to`."
         )
         return sample
@@ -253,7 +255,7 @@ class _Run:
     def _without_gaps(self, sample: Sample, histories: Histories) -> Sample:
         assert sample.source is not None
         table, gaps = sample.source.variables.table, histories.has_gaps
-        owner = sample.about.assigned_to
+        owner = sample.description.assigned_to
         assert isinstance(table, MemoryTable)
         lacking = f"{int(gaps.sum()):,} of {len(gaps):,} histories of {owner}"
         if gaps.mean() > 0.5:

@@ -56,7 +56,9 @@ class Placebo:
     def rejections(self) -> pd.Series:
         """Each method's share of rejections, among the draws in which it is defined."""
         p_values = self._table.drop(columns=["estimate", "statistic"])
-        return ((p_values < 1 - self._real.level).sum() / p_values.count()).rename("rejections")
+        return ((p_values < 1 - self._real.confidence).sum() / p_values.count()).rename(
+            "rejections"
+        )
 
     @property
     def p_value(self) -> float:
@@ -116,11 +118,11 @@ class Placebo:
         )
 
     def _title(self) -> str:
-        about, owner = self._real.analysis.about, self._owner
+        description, owner = self._real.analysis.description, self._owner
         how = (
             f"each {owner} treated in turn" if self._in_turn else f"reassigned at random by {owner}"
         )
-        return f"{counted(self.draws, 'placebo')} for {about.effect}, {how}"
+        return f"{counted(self.draws, 'placebo')} for {description.title}, {how}"
 
     def _rows(self) -> list[list[str]]:
         rates = self.rejections.items()
@@ -131,7 +133,7 @@ class Placebo:
         return [["", "Rejections"], *rows]
 
     def _verdict(self) -> str:
-        size = 1 - self._real.level
+        size = 1 - self._real.confidence
         margin = 2 * np.sqrt(size * (1 - size) / max(self.draws, 1))
         ranked = "estimate" if self._by_estimate else "recommended t statistic"
         return (
@@ -153,7 +155,7 @@ class Placebo:
         return Chart(title, title, "Estimate", (-reach, reach), (0, top), marks)
 
     def _rates(self) -> Chart:
-        rates, size = 100 * self.rejections.dropna(), 100 * (1 - self._real.level)
+        rates, size = 100 * self.rejections.dropna(), 100 * (1 - self._real.confidence)
         limits = -len(rates) + 0.4, 0.6
         marks: list[Mark] = [
             Line([0, rate], [-place] * 2, getattr(self._methods.get(name), "colour", INK), 9)

@@ -77,7 +77,7 @@ def first_stage(cells: list[View]) -> str:
 
 def _dependence(view: View) -> str:
     """Whether the recommended interval's verdict on zero depends on q."""
-    key = "dependence", view.fixed_effects, view.p, view.ssc, view.level
+    key = "dependence", view.fixed_effects, view.p, view.ssc, view.confidence
     return view.analysis.memo(key, lambda: _by_q(view)) if q_matters(view) else ""
 
 

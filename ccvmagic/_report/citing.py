@@ -15,18 +15,20 @@ _TITLE = '"When Should You Adjust Standard Errors for Clustering?", Quarterly Jo
 
 
 def methods_sentence(view: View) -> str:
-    return " ".join(description(view, str, in_full=True))
+    return " ".join(standard_error_sentences(view, str, in_full=True))
 
 
-def description(view: View, label: Callable[[str], str], *, in_full: bool = False) -> list[str]:
+def standard_error_sentences(
+    view: View, label: Callable[[str], str], *, in_full: bool = False
+) -> list[str]:
     """Unless it is `in_full`, it is for the foot of a table, which counts the clusters itself."""
     advice = advise(view)
     if not advice.is_trusted:
         return []
-    about, source, ssc = view.analysis.about, advice.source(view), advice.answer.ssc
+    description, source, ssc = view.analysis.description, advice.source(view), advice.answer.ssc
     paper = f"{_AUTHORS} (2023{f', {_TITLE} 138(1)' * in_full})"
     a, *b = (
-        label(x.about.cluster) + f" ({x.design.clusters:,} clusters)" * in_full
+        label(x.description.cluster) + f" ({x.design.clusters:,} clusters)" * in_full
         for x in (each.analysis for each in source.ways)
     )
     correction = f", with {correction_of(advice.method, ssc)}" * (ssc != "none" or not in_full)
@@ -38,14 +40,14 @@ def description(view: View, label: Callable[[str], str], *, in_full: bool = Fals
         ]
     if advice.method == "cluster":
         why = f"We cluster at the level at which treatment was assigned, following {paper}."
-        is_stated = about.level == "clusters" and in_full
+        is_stated = description.assignment == "clusters" and in_full
         return [f"Standard errors are clustered by {a}{correction}.", *[why] * is_stated]
     if advice.method == "robust":
         if not in_full:
             return [f"Standard errors are robust to heteroskedasticity{correction}."]
         return [
             "We report heteroskedasticity-robust standard errors, without clustering by "
-            f"{about.cluster}{correction}.",
+            f"{description.cluster}{correction}.",
             f"This follows {paper}.",
             _assumptions(view, label),
         ]
@@ -62,10 +64,10 @@ def description(view: View, label: Callable[[str], str], *, in_full: bool = Fals
 
 
 def _assumptions(view: View, label: Callable[[str], str]) -> str:
-    about = view.analysis.about
+    description = view.analysis.description
     unit = "independently to each observation"
-    if about.level != "rows":
-        unit = f"by {label(about.assigned_to or '')}"
+    if description.assignment != "rows":
+        unit = f"by {label(description.assigned_to or '')}"
     sampled = "all" if view.q == 1 else f"a share q = {share(view.q)}"
     within = f", and a share p = {share(view.p)} of their members" * (
         view.p != 1 and p_matters(view)

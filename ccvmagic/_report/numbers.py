@@ -53,7 +53,7 @@ def freedom(value: float) -> str:
 
 def percent(view: View) -> str:
     """The confidence level."""
-    return f"{100 * view.level:g}%"
+    return f"{100 * view.confidence:g}%"
 
 
 def share(value: float) -> str:

@@ -157,7 +157,7 @@ def _grid(
                 bar.update(1)
         return states
 
-    key = "grid", key, cell.fixed_effects, cell.p, cell.p_given, cell.ssc, cell.level, every
+    key = "grid", key, cell.fixed_effects, cell.p, cell.p_given, cell.ssc, cell.confidence, every
     return (cell.analysis.memo(key, compute) if has_slider(view) else {}) | {cell.q: state(view)}
 
 

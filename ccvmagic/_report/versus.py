@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from .._analysis.advice.applying import applying
+from .._analysis.advice.assignment import finding_of
 from .._analysis.advice.choosing import advise
-from .._analysis.advice.level import finding_of
 from .._analysis.analysis import Reported
 from .._analysis.view import View
 from . import numbers
@@ -29,11 +29,13 @@ def versus(cells: Sequence[View]) -> str:
     """For one cell, or for a table, which has the usual standard errors in a column."""
     trusted = [each for each in cells if advise(each).is_trusted]
     view = (trusted or cells)[0]
-    about, number = view.analysis.about, numbers.number_format([view])
-    ways = view.ways if about.is_two_way else [view]
-    usual = view.reported or Reported("", "cluster", tuple(x.analysis.about.cluster for x in ways))
+    description, number = view.analysis.description, numbers.number_format([view])
+    ways = view.ways if description.is_two_way else [view]
+    usual = view.reported or Reported(
+        "", "cluster", tuple(x.analysis.description.cluster for x in ways)
+    )
     # Stata's commands for instruments differ among themselves.
-    who = "pyfixest" if about.kind == "instruments" else "Stata and pyfixest"
+    who = "pyfixest" if description.kind == "instruments" else "Stata and pyfixest"
     who = f"your {usual.library} model" if usual.library else who
     if len(cells) > 1:
         start = f"The last column has the standard errors of {who}, {_kind(usual)}."
@@ -75,7 +77,7 @@ def _cause(view: View, usual: Reported, is_larger: bool) -> str:
     advice = advise(view)
     source, method, ssc = advice.source(view), advice.method, advice.answer.ssc
     ways = source.ways if method in ("twoway_max", "ccv") else [source]
-    ours = [each.analysis.about.cluster for each in ways]
+    ours = [each.analysis.description.cluster for each in ways]
     correction = "Only the small-sample correction differs."
     if is_cr2 := ssc == "cr2" and method != "robust":
         correction = (
@@ -91,7 +93,7 @@ def _cause(view: View, usual: Reported, is_larger: bool) -> str:
     if not set(usual.clusters) <= set(ours):
         return f"We cluster by {' and '.join(ours)} instead."
     if others := [each for each in ours if each not in usual.clusters]:
-        if source.analysis.about.is_two_way or finding_of(view):
+        if source.analysis.description.is_two_way or finding_of(view):
             return f"That ignores what observations with the same {others[0]} have in common."
         return f"That ignores the assignment by {others[0]}."
     if method == "twoway_max":

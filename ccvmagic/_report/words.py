@@ -18,10 +18,14 @@ CORRECTION_LABELS = {"none": "none", "stata": "Stata's", "cr2": "CR2"}
 
 
 def is_extension(view: View, method: str) -> bool:
-    about = view.analysis.about
-    if about.second:
-        return method == "ccv" and about.is_crossed
-    beyond = view.model.regression.n_controls or about.absorbed or not view.fitted.setting.plain
+    description = view.analysis.description
+    if description.second:
+        return method == "ccv" and description.is_crossed
+    beyond = (
+        view.components.regression.n_controls
+        or description.absorbed
+        or not view.fitted.setting.plain
+    )
     beyond = beyond and not view.has_several_terms
     return method == "ccv_splitfree" or bool(beyond) and method in ("ccv", "tscb")
 
@@ -40,20 +44,22 @@ def advised_label(view: View, unless: str = "none") -> str:
 
 
 def estimator(view: View) -> str:
-    about = view.analysis.about
-    name = "2SLS" if about.kind == "instruments" else "OLS"
+    description = view.analysis.description
+    name = "2SLS" if description.kind == "instruments" else "OLS"
     name += " with fixed effects" * bool(view.fixed_effects or formula_of(view).factors)
-    return name + f", weighted by {about.weights}" * bool(about.weights)
+    return name + f", weighted by {description.weights}" * bool(description.weights)
 
 
 def sample(view: View, at_most: bool = False) -> str:
-    design, about = view.analysis.design, view.analysis.about
-    groups = [f"{design.clusters:,} clusters ({about.cluster})"]
+    design, description = view.analysis.design, view.analysis.description
+    groups = [f"{design.clusters:,} clusters ({description.cluster})"]
     if second := view.second:
-        noun = "clusters" if about.is_two_way else "groups"
-        groups += [f"{second.analysis.design.clusters:,} {noun} ({second.analysis.about.cluster})"]
-    if about.level == "units":
-        groups += [f"{design.units:,} groups ({about.assigned_to})"]
+        noun = "clusters" if description.is_two_way else "groups"
+        groups += [
+            f"{second.analysis.design.clusters:,} {noun} ({second.analysis.description.cluster})"
+        ]
+    if description.assignment == "units":
+        groups += [f"{design.units:,} groups ({description.assigned_to})"]
     data = view.analysis.typed.get("data")
     return (
         f"{estimator(view)}: {'up to ' * at_most}{design.rows:,} observations"
@@ -74,26 +80,26 @@ def fixed_effects(view: View) -> list[str]:
 
 
 def contrast(view: View) -> str:
-    about = view.analysis.about
+    description = view.analysis.description
     if view.analysis.effect.place is None:
-        return about.effect
-    if about.contrast is None:
-        return f"per unit of {about.effect}"
-    return f"{about.effect}: {about.contrast[0]} vs {about.contrast[1]}"
+        return description.title
+    if description.contrast is None:
+        return f"per unit of {description.title}"
+    return f"{description.title}: {description.contrast[0]} vs {description.contrast[1]}"
 
 
 def effect(view: View) -> str:
-    about, outcome = view.analysis.about, plain(view.analysis.formula.outcome)
+    description, outcome = view.analysis.description, plain(view.analysis.formula.outcome)
     if view.analysis.effect.place is None:
-        return f"Effect on {outcome}, {about.effect}"
-    if about.contrast is None:
+        return f"Effect on {outcome}, {description.title}"
+    if description.contrast is None:
         return f"Effect on {outcome} {contrast(view)}"
-    return f"Effect of {about.effect}{arms(view)} on {outcome}"
+    return f"Effect of {description.title}{arms(view)} on {outcome}"
 
 
 def arms(view: View) -> str:
     """Which arm is compared with which, unless that goes without saying."""
-    contrast = view.analysis.about.contrast
+    contrast = view.analysis.description.contrast
     return "" if not contrast or has_plain_labels(contrast) else f" ({' vs '.join(contrast)})"
 
 
@@ -129,7 +135,7 @@ def settings(view: View) -> str:
     if view.ssc != "stata":
         lines += ["For the robust and clustered errors of Stata and pyfixest, add `ssc = stata`."]
     random = []
-    if view.model.split and options.split is None:
+    if view.components.split and options.split is None:
         random += [f"CCV's {options.splits:,} sample splits"]
     if view.analysis.has_bootstrap:
         random += [f"TSCB's {options.reps:,} draws"]

@@ -90,13 +90,13 @@ class Population:
             raise OptionError("A population holds every row: convert the data to pandas.", "data")
         options = check_options({"treated": treated, "subset": subset})
         sample, *_ = read_samples(data, parsed, cluster, options, caller_variables())
-        if sample.about.second:
+        if sample.description.second:
             raise OptionError("A population has one clustering. Name one column.", "cluster")
         if (
-            sample.about.controls
-            or sample.about.absorbed
-            or sample.about.kind != "binary"
-            or sample.about.is_table
+            sample.description.controls
+            or sample.description.absorbed
+            or sample.description.kind != "binary"
+            or sample.description.is_table
         ):
             raise ClusterSEError(
                 "A population has one outcome, a binary treatment and no controls. Write "
@@ -109,7 +109,7 @@ class Population:
         effects = np.where(cells.rows.all(axis=0), cells.mean[0, 1] - cells.mean[0, 0], np.nan)
         shares = cells.rows[1] / cells.rows.sum(axis=0)
         both = ~np.isnan(effects)
-        notes = list(sample.about.notes)
+        notes = list(sample.description.notes)
         if both.any():
             odds = logit(shares[both])
             logit_mean, logit_sd = odds.mean(), odds.std(ddof=1) if len(odds) > 1 else 0.0
@@ -125,7 +125,7 @@ class Population:
         y0 = outcome - effect * is_treated
         labels = pd.Categorical.from_codes(codes, pd.RangeIndex(len(effects)))
         population = cls(y0, y0 + effect, labels, logit_mean=logit_mean, logit_sd=logit_sd)
-        population._labels = sample.about.labels
+        population._labels = sample.description.labels
         population._title, population._notes = f"Population from {parsed}", tuple(notes)
         return population
 

@@ -73,7 +73,7 @@ def _errors(view: View) -> list[tuple[float, float]]:
     answer = advise(view).answer
     advised = answer.std_error, answer.conf_high - answer.estimate
     g_fold = np.nan
-    if (split := view.model.split) is not None:
+    if (split := view.components.split) is not None:
         extra = view.q * (view.analysis.design.clusters - 1) * (1 - view.p) * split.sampling
         g_fold = np.sqrt(total) if (total := view.variance("ccv") + extra) >= 0 else np.nan
     return [

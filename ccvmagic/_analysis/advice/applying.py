@@ -26,16 +26,16 @@ def p_matters(view: View) -> bool:
 
 def applying(view: View) -> list[str]:
     """The rows of `se` that a reader may weigh against the recommended one, and that one itself."""
-    about, advice = view.analysis.about, advise(view)
+    description, advice = view.analysis.description, advise(view)
     if not advice.is_trusted or advice.is_coarser:
         return []
-    if about.second:
-        gone = ("robust", "tscb", "cluster" if about.is_crossed else "ccv")
+    if description.second:
+        gone = ("robust", "tscb", "cluster" if description.is_crossed else "ccv")
         return [each for each in view.methods if each not in gone]
     if not q_matters(view):
         return [advice.method]
     lacks = {
-        "robust": about.level != "rows",
+        "robust": description.assignment != "rows",
         "ccv": view.has_several_terms,
         "tscb": not view.analysis.has_bootstrap,
     }

@@ -17,7 +17,7 @@ from ..._core.variance.joint import independent
 from ..analysis import remembered
 from ..view import Family, Inference, View
 from . import reasons
-from .level import cluster_names, finding_of, resting_on_one_cluster
+from .assignment import cluster_names, finding_of, resting_on_one_cluster
 
 # At or below this q, the cluster variance is nearly all of any CCV.
 SMALL_Q = 0.05
@@ -31,7 +31,7 @@ _MOST_USED, _MOST_IGNORED = 0.6, 0.05
 _EXTRA_MISSES = 0.1
 # Or a table's joint test to reject this much more often.
 _EXTRA_REJECTIONS = 0.25
-# Where the clusters that bear no plane have this share of the information, the CCV is the cluster
+# Where the clusters with no plane have this share of the information, the CCV is the cluster
 # variance under another name.
 _ALL_WHOLE = 0.99
 _CAUTION = ("robust", "ccv", "ccv_splitfree", "cluster", "twoway_max")
@@ -161,7 +161,7 @@ def _choice(view: View) -> _Choice | str:
 
 def _shared(view: View, family: Family) -> _Choice | None:
     """The most cautious method and correction that any cell of a table needs."""
-    key = view.fixed_effects, view.q, view.q_given, view.p, view.ssc, view.level
+    key = view.fixed_effects, view.q, view.q_given, view.p, view.ssc, view.confidence
     return remembered(family.choices, key, lambda: _most_cautious(view, family), _KEPT_CHOICES)
 
 
@@ -192,8 +192,8 @@ def _a_joint_test_falls_short(cells: Sequence[View], method: str) -> bool:
         weights = np.array([each.analysis.effect.weights for each in (first, *others)])
         weights = weights[independent(weights)]
         if len(weights) > 1 and (present := first.wald(weights, method)).is_defined:
-            careful, allowed = replace(first, ssc="cr2").wald(weights, method), 1 - first.level
-            if not careful.is_defined or present.size_under(careful, first.level) > allowed * (
+            careful, allowed = replace(first, ssc="cr2").wald(weights, method), 1 - first.confidence
+            if not careful.is_defined or present.size_under(careful, first.confidence) > allowed * (
                 1 + _EXTRA_REJECTIONS
             ):
                 return True
@@ -221,26 +221,26 @@ def _nothing(view: View, reason: str) -> Advice:
 
 def _choose(view: View) -> tuple[str, str]:
     """The method and the reason for it. The first rule that applies decides."""
-    about, design = view.analysis.about, view.analysis.design
+    description, design = view.analysis.description, view.analysis.design
     if finding := finding_of(view):
         method = "twoway_max" if finding.kind == "across" else "cluster"
         return method, reasons.found_design(view, finding)
-    if about.is_crossed:
+    if description.is_crossed:
         return "ccv", reasons.crossed(view)
-    if about.is_two_way:
+    if description.is_two_way:
         return "twoway_max", reasons.TWO_WAY
-    if about.level == "clusters" or design.assignment == "clustered":
+    if description.assignment == "clusters" or design.clustering == "clustered":
         return "cluster", reasons.whole_clusters(view)
-    if view.fixed_effects and about.level == "rows" and design.typical_arm < TINY_ARM:
+    if view.fixed_effects and description.assignment == "rows" and design.typical_arm < TINY_ARM:
         return "cluster", reasons.SMALL_CLUSTERS
     if view.q <= SMALL_Q:
         return "cluster", reasons.small_q(view)
-    if design.assignment == "random" and view.q == 1:
+    if design.clustering == "random" and view.q == 1:
         return "robust", reasons.random_assignment(view)
     ignored = view.fitted.setting.plain and not view.fixed_effects
     if view.fitted.used_up > (_MOST_IGNORED if ignored else _MOST_USED):
         return "cluster", reasons.many_controls(view)
-    splitfree = view.model.splitfree if view.has_several_terms else None
+    splitfree = view.components.splitfree if view.has_several_terms else None
     if splitfree and view.information[splitfree.whole].sum() > _ALL_WHOLE:
         return "cluster", reasons.NO_EFFECTS_BY_CLUSTER
     method = "ccv_splitfree" if "ccv_splitfree" in view.methods else "ccv"
@@ -264,4 +264,4 @@ def _falls_short(view: View, method: str) -> bool:
         return False
     reach = view.reach(method) / careful.std_error(method)
     misses = 2 * stdtr(careful.variances.freedom[method], -reach)
-    return bool(misses > (1 - view.level) * (1 + _EXTRA_MISSES))
+    return bool(misses > (1 - view.confidence) * (1 + _EXTRA_MISSES))

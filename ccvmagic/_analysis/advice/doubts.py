@@ -31,13 +31,13 @@ class Doubt:
 
 
 def doubts(view: View) -> list[Doubt]:
-    if view.model.is_exact:
+    if view.components.is_exact:
         return []
     return [*_undefined(view), *_each_way(view), *_small_clusters(view), *_monte_carlo(view)]
 
 
 def _undefined(view: View) -> Iterator[Doubt]:
-    value, split = view.variances.value, view.model.split
+    value, split = view.variances.value, view.components.split
     if np.isnan(value["cluster"]):
         yield Doubt(reasons.ZERO_CLUSTER_VARIANCE, ["cluster"], "its variance is zero", True)
     if value["cluster"] < 0:
@@ -82,12 +82,12 @@ def _undefined(view: View) -> Iterator[Doubt]:
 
 
 def _each_way(view: View) -> Iterator[Doubt]:
-    about, ways, setting = view.analysis.about, view.ways, view.fitted.setting
+    description, ways, setting = view.analysis.description, view.ways, view.fitted.setting
     for way, own in zip(ways, (setting, setting.second), strict=False):
-        name = way.analysis.about.cluster
-        if about.is_crossed and way is view and view.q == 1:  # the answer does not use these
+        name = way.analysis.description.cluster
+        if description.is_crossed and way is view and view.q == 1:  # the answer does not use these
             continue
-        if own and rests_on_one_period(way.model, own).any() and not about.is_crossed:
+        if own and rests_on_one_period(way.components, own).any() and not description.is_crossed:
             yield Doubt(
                 f"This effect rests on one or two values of {name}, so clustering by {name} "
                 f"cannot allow for shocks that differ from one {name} to the next.",
@@ -95,8 +95,12 @@ def _each_way(view: View) -> Iterator[Doubt]:
             )
         else:
             yield from _few_clusters(way)
-    if about.second and about.is_crossed and ways[1].analysis.design.clusters < _FEW_CLUSTERS:
-        a, b = about.cluster_spelling, about.second.spelling
+    if (
+        description.second
+        and description.is_crossed
+        and ways[1].analysis.design.clusters < _FEW_CLUSTERS
+    ):
+        a, b = description.cluster_spelling, description.second.spelling
         yield Doubt(
             f"Each value of {b} is taken to be one group, in whichever {a} it occurs. If each {a} "
             f"drew its own groups and numbered them afterwards, write `assigned_to = {a}^{b}`.",
@@ -105,28 +109,28 @@ def _each_way(view: View) -> Iterator[Doubt]:
 
 
 def _few_clusters(view: View) -> Iterator[Doubt]:
-    design, about = view.analysis.design, view.analysis.about
+    design, description = view.analysis.design, view.analysis.description
     clusters = design.clusters - design.emptied
     if clusters < _FEW_CLUSTERS:
         yield Doubt(
-            f"With only {clusters} clusters ({about.cluster}), any standard error that allows "
-            "for clustering is imprecise.",
+            f"With only {clusters} clusters ({description.cluster}), any standard error that "
+            "allows for clustering is imprecise.",
             _CLUSTERED,
             "imprecise: few clusters",
         )
     elif design.effective_clusters < min(_FEW_CLUSTERS, clusters / 2):
         yield Doubt(
-            f"The {clusters:,} clusters ({about.cluster}) are so unequal that they count as about "
-            f"{design.effective_clusters:.0f}: one has {design.largest_share:.0%} of the "
-            f"{'weight' if about.weights else 'observations'}. Any standard error that allows for "
-            "clustering is then imprecise.",
+            f"The {clusters:,} clusters ({description.cluster}) are so unequal that they count as "
+            f"about {design.effective_clusters:.0f}: one has {design.largest_share:.0%} of the "
+            f"{'weight' if description.weights else 'observations'}. Any standard error that "
+            "allows for clustering is then imprecise.",
             _CLUSTERED,
             "imprecise: unequal clusters",
         )
     if design.fewest_with_arm < min(_FEW_WITH_ARM, clusters / 2):
         is_treated = not design.has_arms or (design.means != 0).sum() <= clusters / 2
         yield Doubt(
-            f"Only {counted(design.fewest_with_arm, 'cluster')} ({about.cluster}) had any "
+            f"Only {counted(design.fewest_with_arm, 'cluster')} ({description.cluster}) had any "
             f"{'treated' if is_treated else 'untreated'} observations, so the standard error may "
             "be too small. Check the p-value with `ccvmagic.placebo`.",
             METHODS,
@@ -137,10 +141,10 @@ def _small_clusters(view: View) -> Iterator[Doubt]:
     design, at_one = view.analysis.design, view.variances.at_one
     if not len(design.smaller_arms) or view.has_several_terms or "ccv" not in at_one:
         return
-    noun = "assigned group" if view.analysis.about.level == "units" else "observation"
+    noun = "assigned group" if view.analysis.description.assignment == "units" else "observation"
     small = np.mean(design.smaller_arms < _SMALL_ARM)
     inflated = at_one["ccv"] > 1.1**2 * at_one.get("ccv_splitfree", np.inf)
-    if view.model.split and view.q > 0 and small > 0.1 and inflated and design.has_arms:
+    if view.components.split and view.q > 0 and small > 0.1 and inflated and design.has_arms:
         yield Doubt(
             f"The paper's CCV is too large here: {small:.0%} of the clusters have under "
             f"{_SMALL_ARM} treated or under {_SMALL_ARM} untreated {noun}s. The standard error to "
@@ -170,7 +174,7 @@ def _monte_carlo(view: View) -> Iterator[Doubt]:
     if view.variance("tscb") > 0:
         error = (2 * (len(view.draws) - 1)) ** -0.5
         yield from _seed_matters(view, "tscb", error, _LARGE_BOOTSTRAP_ERROR, "reps")
-    split, variance = view.model.split, view.variance("ccv")
+    split, variance = view.components.split, view.variance("ccv")
     if split is None or not variance > 0 or options.split is not None or view.q == 0:
         return
     if len(split.by_split) == 1:

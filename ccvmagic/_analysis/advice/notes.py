@@ -27,7 +27,7 @@ def notes(view: View) -> tuple[str, ...]:
 
 def warnings(view: View) -> tuple[str, ...]:
     advice = advise(view)
-    found = (*view.analysis.about.warnings, *_weak_instruments(view), *_other_design(view))
+    found = (*view.analysis.description.warnings, *_weak_instruments(view), *_other_design(view))
     if not advice.is_trusted:
         return (*found, advice.reason)
     own = doubts(replace(advice.source(view), pending=True))
@@ -71,9 +71,9 @@ def _weak_instruments(view: View) -> Iterator[str]:
 
 def _other_design(view: View) -> Iterator[str]:
     """Where the data speak against the design that was stated."""
-    about, finding = view.analysis.about, view.analysis.findings.of(view.fixed_effects)
-    if finding and about.is_stated:
-        larger = f"to larger groups than {about.assigned_to}"
+    description, finding = view.analysis.description, view.analysis.findings.of(view.fixed_effects)
+    if finding and description.is_stated:
+        larger = f"to larger groups than {description.assigned_to}"
         yield (
             f"{finding.evidence} So treatment may have been assigned "
             f"{'across the clusters' if finding.kind == 'across' else larger}, and the standard "

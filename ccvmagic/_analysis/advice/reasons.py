@@ -30,17 +30,17 @@ NO_ROBUST_VARIANCE = "There are no more observations than parameters."
 
 def found_design(view: View, finding: Finding) -> str:
     """For a design that the data suggest."""
-    about, design = view.analysis.about, view.analysis.design
-    by = f"by {finding.column or about.cluster}" if finding.is_id else "to groups"
+    description, design = view.analysis.description, view.analysis.design
+    by = f"by {finding.column or description.cluster}" if finding.is_id else "to groups"
     if finding.is_proxy:
         by = f"to groups, for which {finding.column} may be {'the id or ' * finding.is_id}a proxy"
     meaning = f"So treatment appears to be assigned {by}"
     if finding.kind not in ("above", "across") and (finding.column or not finding.is_id):
-        meaning += f". Clustering by {about.cluster} allows for that"
-    is_whole = design.assignment == "clustered" or view.analysis.findings.level
+        meaning += f". Clustering by {description.cluster} allows for that"
+    is_whole = design.clustering == "clustered" or view.analysis.findings.nested
     if finding.kind in ("above", "across") and is_whole:
-        otherwise = f"If it was assigned by {about.cluster}, add "
-        otherwise += f"`assigned_to = {about.cluster_spelling}`."
+        otherwise = f"If it was assigned by {description.cluster}, add "
+        otherwise += f"`assigned_to = {description.cluster_spelling}`."
     else:
         otherwise = "If observations were assigned one by one, add `assigned_to = rows`."
     return f"{finding.evidence} {meaning}. To confirm, {stating(view, finding)}. {otherwise}"
@@ -48,20 +48,20 @@ def found_design(view: View, finding: Finding) -> str:
 
 def stating(view: View, finding: Finding) -> str:
     """What to do to state the design that was found."""
-    about, column = view.analysis.about, quoted_name(finding.column)
-    instead = " in place of `assigned_to`" * bool(about.assigned_to)
+    description, column = view.analysis.description, quoted_name(finding.column)
+    instead = " in place of `assigned_to`" * bool(description.assigned_to)
     if finding.kind == "above":
         return f"write `cluster = {column}`{instead}"
     if not finding.is_id:
-        otherwise = f", or write `assigned_to = {about.cluster_spelling}`"
+        otherwise = f", or write `assigned_to = {description.cluster_spelling}`"
         return "give the groups' id as `assigned_to`" + otherwise * (finding.kind != "across")
     if finding.unit:
-        return f"{'write' if about.assigned_to else 'add'} `assigned_to = {finding.unit}`"
-    return f"write `cluster = {about.cluster_spelling} + {column}`{instead}"
+        return f"{'write' if description.assigned_to else 'add'} `assigned_to = {finding.unit}`"
+    return f"write `cluster = {description.cluster_spelling} + {column}`{instead}"
 
 
 def crossed(view: View) -> str:
-    a, b = (each.analysis.about.cluster for each in view.ways)
+    a, b = (each.analysis.description.cluster for each in view.ways)
     return (
         f"Treatment was assigned by {b}, across the clusters of {a}. At q = 1 the CCV is the "
         f"standard error clustered by {b}. At a smaller q it also allows for the sampling of "
@@ -70,16 +70,16 @@ def crossed(view: View) -> str:
 
 
 def whole_clusters(view: View) -> str:
-    about = view.analysis.about
-    if about.level == "clusters":
+    description = view.analysis.description
+    if description.assignment == "clusters":
         return (
-            f"Treatment was assigned by {about.cluster}. Clustering by {about.cluster} is then "
-            "right, whatever share of the population's clusters you sampled."
+            f"Treatment was assigned by {description.cluster}. Clustering by {description.cluster} "
+            "is then right, whatever share of the population's clusters you sampled."
         )
-    subject = "The instrument" if about.kind == "instruments" else "Treatment"
+    subject = "The instrument" if description.kind == "instruments" else "Treatment"
     return (
-        f"{subject} is constant within each {about.cluster}, so it appears to be assigned by "
-        f"{about.cluster}. If larger groups were assigned together, cluster by those."
+        f"{subject} is constant within each {description.cluster}, so it appears to be assigned by "
+        f"{description.cluster}. If larger groups were assigned together, cluster by those."
     )
 
 
@@ -106,10 +106,10 @@ def random_assignment(view: View) -> str:
 
 def within_clusters(view: View, method: str) -> str:
     """For a CCV: why the standard error that ignores the clusters will not do."""
-    about, start, others, other = view.analysis.about, "", "robust errors", "robust"
-    if about.level == "units":
-        start = f"Treatment was assigned by {about.assigned_to}, within clusters. "
-        others, other = f"errors clustered by {about.assigned_to}", "unit"
+    description, start, others, other = view.analysis.description, "", "robust errors", "robust"
+    if description.assignment == "units":
+        start = f"Treatment was assigned by {description.assigned_to}, within clusters. "
+        others, other = f"errors clustered by {description.assigned_to}", "unit"
     if view.q < 1:
         cause = f"The sample has only some of the population's clusters (q = {view.q:.3g})"
     elif view.fitted.setting.plain:
@@ -129,7 +129,7 @@ def within_clusters(view: View, method: str) -> str:
 
 
 def _assumptions(view: View) -> str:
-    every, is_stated = "all the population's clusters (q = 1)", view.analysis.about.is_stated
+    every, is_stated = "all the population's clusters (q = 1)", view.analysis.description.is_stated
     assumed = ["observations were assigned one by one"] * (not is_stated)
     assumed += [f"the sample has {every}"] * (not view.q_given)
     text = f" The sample has {every}." * (view.q_given and view.q == 1)
@@ -146,12 +146,12 @@ def for_the_table(needy: View, reason: str) -> str:
 
 
 def one_cluster(view: View) -> str:
-    about, design = view.analysis.about, view.analysis.design
-    fact = f"The estimate compares a single {about.cluster} with all the others"
-    if design.fewest_with_arm == 1 and about.kind in ("binary", "dose"):
+    description, design = view.analysis.description, view.analysis.design
+    fact = f"The estimate compares a single {description.cluster} with all the others"
+    if design.fewest_with_arm == 1 and description.kind in ("binary", "dose"):
         side = "treated" if (design.means != 0).sum() == 1 else ""
         side = side or "untreated" * (design.has_arms and int((design.means != 1).sum()) == 1)
-        fact = f"Only one {about.cluster} is ever {side}" if side else fact
+        fact = f"Only one {description.cluster} is ever {side}" if side else fact
     return (
         f"{fact}, so no standard error is reliable. For a p-value, use randomization inference: "
         "`ccvmagic.placebo` takes the same arguments."
@@ -160,7 +160,7 @@ def one_cluster(view: View) -> str:
 
 def undefined(view: View, method: str) -> str:
     """For a design that calls for a standard error which the data cannot give."""
-    if view.model.is_exact:
+    if view.components.is_exact:
         return (
             "The regression fits every observation exactly, so no standard error is defined. Check "
             "that the outcome is not computed from the treatment or the controls."

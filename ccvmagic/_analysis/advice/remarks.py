@@ -12,8 +12,8 @@ from ..._errors import listed
 from ..._frames.description import Control
 from ..view import View
 from .applying import q_matters
+from .assignment import finding_of
 from .choosing import advise
-from .level import finding_of
 from .strength import strength
 
 # With so many clusters, no correction changes an interval.
@@ -22,7 +22,12 @@ _MANY = 100
 
 def remarks(view: View) -> tuple[str, ...]:
     """What happened to the user's data and options. These are always in view."""
-    return (*view.analysis.about.notes, *_regression(view), *_instruments(view), *_unused(view))
+    return (
+        *view.analysis.description.notes,
+        *_regression(view),
+        *_instruments(view),
+        *_unused(view),
+    )
 
 
 def background(view: View, *, of_table: bool = False) -> tuple[str, ...]:
@@ -32,8 +37,8 @@ def background(view: View, *, of_table: bool = False) -> tuple[str, ...]:
 
 
 def _regression(view: View) -> Iterator[str]:
-    about, design = view.analysis.about, view.analysis.design
-    if names := _dropped(about.controls, view.model.regression.dropped, whole=False):
+    description, design = view.analysis.description, view.analysis.design
+    if names := _dropped(description.controls, view.components.regression.dropped, whole=False):
         others = "the fixed effects or other controls" if view.fixed_effects else "other controls"
         yield f"Dropped as constant or collinear with {others}: {listed(names, 12)}."
     if design.singletons:
@@ -43,7 +48,7 @@ def _regression(view: View) -> Iterator[str]:
             "alone in one of its fixed effects. They add nothing to the estimate or to its degrees "
             "of freedom." + emptied * bool(design.emptied)
         )
-    if not about.sees_all and not about.is_stated:
+    if not description.sees_all and not description.is_stated:
         yield (
             "Your model kept only the columns that it uses, so we could not check the others for "
             "a unit of assignment. To check them too, give `data`."
@@ -51,18 +56,20 @@ def _regression(view: View) -> Iterator[str]:
 
 
 def _estimator(view: View) -> Iterator[str]:
-    about = view.analysis.about
-    if view.fixed_effects or not q_matters(view) or about.second:
+    description = view.analysis.description
+    if view.fixed_effects or not q_matters(view) or description.second:
         return
     if view.analysis.spans_clusters:
         yield (
-            f"The controls include fixed effects for {about.cluster}, so we recommend the same "
-            f"standard error as for `| {about.cluster}`."
+            f"The controls include fixed effects for {description.cluster}, so we recommend the "
+            f"same standard error as for `| {description.cluster}`."
         )
-    elif factors := list(dict.fromkeys(each.term for each in about.controls if each.after_bar)):
+    elif factors := list(
+        dict.fromkeys(each.term for each in description.controls if each.after_bar)
+    ):
         yield (
             f"CCV and TSCB treat the fixed effects for {', '.join(factors)} as controls. The "
-            f"paper's fixed-effects estimator is the one with `| {about.cluster}`."
+            f"paper's fixed-effects estimator is the one with `| {description.cluster}`."
         )
 
 
@@ -79,16 +86,17 @@ def _dropped(columns: Sequence[Control], positions: Sequence[int], *, whole: boo
 
 
 def _instruments(view: View) -> Iterator[str]:
-    about, regression = view.analysis.about, view.model.regression
-    if names := _dropped(about.instruments, regression.dropped_instruments, whole=True):
+    description, regression = view.analysis.description, view.components.regression
+    if names := _dropped(description.instruments, regression.dropped_instruments, whole=True):
         yield (
             "These instruments were dropped, since they are collinear with the controls, the fixed "
             f"effects or other instruments: {listed(names, 12)}."
         )
     if (found := strength(view)) and np.isinf(found.f):
         yield (
-            f"The instruments predict {about.effect} exactly, so this is the OLS estimate. Unless "
-            f"compliance was perfect, check that no instrument is computed from {about.effect}."
+            f"The instruments predict {description.title} exactly, so this is the OLS estimate. "
+            "Unless compliance was perfect, check that no instrument is computed from "
+            f"{description.title}."
         )
     elif found and found.falls_back:
         yield (
@@ -99,10 +107,10 @@ def _instruments(view: View) -> Iterator[str]:
 
 def _unused(view: View) -> Iterator[str]:
     """The options that were given, and change nothing."""
-    typed, whole = view.analysis.typed, view.analysis.about.level == "clusters"
+    typed, whole = view.analysis.typed, view.analysis.description.assignment == "clusters"
     reason = "whole clusters were assigned" if whole else "the clusters have fixed effects"
     given = [name for name in ("split", "splits") if name in typed]
-    if second := view.analysis.about.second:
+    if second := view.analysis.description.second:
         reason = (
             "there are two clusterings"
             if second.role == "two-way"
@@ -114,10 +122,12 @@ def _unused(view: View) -> Iterator[str]:
         yield f"`{given[0]}` has no effect here: since {reason}, CCV does not split the sample."
     elif len(given) == 2:
         yield "`splits` has no effect here, since `split` gives the only sample split."
-    if view.p != 1 and (whole or view.model.splitfree is None):
+    if view.p != 1 and (whole or view.components.splitfree is None):
         yield f"`p` has no effect here: since {reason}, no standard error depends on it."
-    if view.analysis.about.is_two_way and (view.q_given or view.analysis.about.assigned_to):
-        a, b = (each.analysis.about.cluster_spelling for each in view.ways)
+    if view.analysis.description.is_two_way and (
+        view.q_given or view.analysis.description.assigned_to
+    ):
+        a, b = (each.analysis.description.cluster_spelling for each in view.ways)
         yield (
             f"`{'q' if view.q_given else 'assigned_to'}` has no effect with two-way clustering. If "
             f"{a} was sampled and {b} was assigned, write `cluster = {a}` and `assigned_to = {b}`."
@@ -133,11 +143,13 @@ def _stand_in(view: View) -> Iterator[str]:
             yield "CR2 would take too long with these fixed effects, so we use Stata's correction."
     elif len(view.ways) > 1 and "cr2" in (view.ssc, advice.answer.ssc):
         for way in view.ways:
-            if not way.model.cr2 and (view.ssc == "cr2" or effective_clusters(way.model) < _MANY):
+            if not way.components.cr2 and (
+                view.ssc == "cr2" or effective_clusters(way.components) < _MANY
+            ):
                 yield (
-                    f"CR2 would take too long for clustering by {way.analysis.about.cluster}, so "
-                    "we use Stata's correction there. Its degrees of freedom are the effective "
-                    "number of clusters, less one."
+                    "CR2 would take too long for clustering by "
+                    f"{way.analysis.description.cluster}, so we use Stata's correction there. Its "
+                    "degrees of freedom are the effective number of clusters, less one."
                 )
 
 
@@ -150,8 +162,12 @@ def _assumed(view: View) -> Iterator[str]:
 
 
 def _no_variation(view: View) -> Iterator[str]:
-    about, design = view.analysis.about, view.analysis.design
-    if not 0 < design.one_arm < design.clusters or about.level == "clusters" or finding_of(view):
+    description, design = view.analysis.description, view.analysis.design
+    if (
+        not 0 < design.one_arm < design.clusters
+        or description.assignment == "clusters"
+        or finding_of(view)
+    ):
         return
     share = view.information[design.spread == 0].sum()
     fate = "They add nothing to the estimate" if share < 1e-12 else "They count in the estimate"
@@ -161,7 +177,7 @@ def _no_variation(view: View) -> Iterator[str]:
         fate = "The CCV counts them as clustered standard errors do"
     if view.analysis.has_bootstrap:
         fate += ", and TSCB resamples them whole, which is our extension"
-    what = "instrument" if about.kind == "instruments" else "treatment"
+    what = "instrument" if description.kind == "instruments" else "treatment"
     yield (
         f"In {design.one_arm:,} of the {design.clusters:,} clusters, with "
         f"{design.one_arm_share:.1%} of the observations, the {what} does not vary. {fate}."
@@ -169,17 +185,17 @@ def _no_variation(view: View) -> Iterator[str]:
 
 
 def _left_out(view: View) -> Iterator[str]:
-    about, finding = view.analysis.about, finding_of(view)
+    description, finding = view.analysis.description, finding_of(view)
     if finding:
         yield (
             "Robust, CCV and TSCB assume that observations were assigned one by one within each "
-            f"{about.cluster}. That does not appear to be so, and they may be far too small."
+            f"{description.cluster}. That does not appear to be so, and they may be far too small."
         )
-    if about.second:
-        which = "TSCB does" if about.is_crossed else "CCV and TSCB do"
+    if description.second:
+        which = "TSCB does" if description.is_crossed else "CCV and TSCB do"
         yield f"{which} not apply to groups that cut across each other."
     elif view.has_several_terms:
-        names = [about.assigned[each] for each in view.model.regression.assigned]
+        names = [description.assigned[each] for each in view.components.regression.assigned]
         yield (
             "The paper's CCV and TSCB are left out. They were derived for one treatment, and can "
             f"be too small when a regression has several treatment terms: here {listed(names)}."

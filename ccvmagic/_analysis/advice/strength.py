@@ -27,7 +27,7 @@ def strength(view: View) -> Strength | None:
     source = replace(advice.source(view), of_first_stage=True)
     if (stage := source.fitted.first_stage) is None:
         return None
-    if stage.model.is_exact:
+    if stage.components.is_exact:
         return Strength(np.inf)
     advised, robust = _summed_variance(source, advice.method), _summed_variance(source, "robust")
     falls_back = not advised > _LEAST_SHARE * robust * (stage.instruments > 1)
@@ -48,7 +48,7 @@ def _summed_variance(view: View, method: str) -> float:
         return view.variance(method)
     factors, (first, *second) = Correction.of(setting, view.ssc), map(_by_cluster, view.ways)
     others = {"robust": stage.robust * factors.robust, "cluster": first}
-    by_unit = stage.unit * factors.unit if setting.level == "units" else others["robust"]
+    by_unit = stage.unit * factors.unit if setting.assignment == "units" else others["robust"]
     if second:  # the robust variance stands in for that by pairs, which is seldom smaller
         by_unit = second[0]
         others["twoway_max"] = first = max(first, by_unit, first + by_unit - others["robust"])
@@ -58,6 +58,6 @@ def _summed_variance(view: View, method: str) -> float:
 def _by_cluster(view: View) -> float:
     stage = view.fitted.first_stage
     assert stage is not None
-    if view.ssc == "cr2" and stage.model.cr2:
-        return stage.model.cr2.others
+    if view.ssc == "cr2" and stage.components.cr2:
+        return stage.components.cr2.others
     return stage.cluster * Correction.of(view.fitted.setting, view.ssc).cluster

@@ -9,15 +9,17 @@ import pandas as pd
 
 from ..._core.arrays import Array, generator
 from .columns import Coded
-from .glimpse import Glimpse
 from .partition import Partition
+from .subsample import Subsample
 
 
-def duplicate_notes(glimpse: Glimpse, outcome: Container[str], used: Container[str]) -> list[str]:
-    ours = [each for each in glimpse.columns if each.name in used]
-    for columns, which, least in ((glimpse.columns, "", 0.05), (ours, " that is used", 0.15)):
-        if share := _excess(glimpse, columns, outcome, least):
-            amount = f"{share:.0%} of the" if glimpse.rate == 1 else "Many"
+def duplicate_notes(
+    subsample: Subsample, outcome: Container[str], used: Container[str]
+) -> list[str]:
+    ours = [each for each in subsample.columns if each.name in used]
+    for columns, which, least in ((subsample.columns, "", 0.05), (ours, " that is used", 0.15)):
+        if share := _excess(subsample, columns, outcome, least):
+            amount = f"{share:.0%} of the" if subsample.rate == 1 else "Many"
             return [
                 f"{amount} observations duplicate another in every column{which}, as after a "
                 "merge on a key that repeats. Copies can bias the estimate and shrink its standard "
@@ -27,10 +29,10 @@ def duplicate_notes(glimpse: Glimpse, outcome: Container[str], used: Container[s
 
 
 def _excess(
-    glimpse: Glimpse, columns: Sequence[Coded], outcome: Container[str], least: float
+    subsample: Subsample, columns: Sequence[Coded], outcome: Container[str], least: float
 ) -> float:
     """The share of rows that repeat, if that is well over the share with outcomes reshuffled."""
-    clusters = glimpse.clusters.codes
+    clusters = subsample.clusters.codes
     rows = len(clusters)
     if any(len(each.levels) == rows for each in columns):
         return 0.0
@@ -38,17 +40,17 @@ def _excess(
     rest = _hashed([clusters, *(each.codes for each in columns if each.name not in outcome)])
     same = Partition.of(_hashed([own, rest]))
     repeats = rows - same.size
-    if repeats < least * glimpse.rate * rows:
+    if repeats < least * subsample.rate * rows:
         return 0.0
     if same.size >= 30 and same.counts.min() > 1 and np.gcd.reduce(same.counts) > 1:
         # Unless a cluster's rows are all alike, as when its outcome was copied to each member.
-        return repeats / rows * (same.size > glimpse.clusters.size)
+        return repeats / rows * (same.size > subsample.clusters.size)
     in_order, shuffled = (
         np.lexsort((rest, clusters)),
         np.lexsort((generator(0).random(rows), clusters)),
     )
     by_chance = rows - Partition.of(_hashed([own[shuffled], rest[in_order]])).size
-    enough = max(least * glimpse.rate * rows, 5 * np.sqrt(min(by_chance, same.size)) + 3)
+    enough = max(least * subsample.rate * rows, 5 * np.sqrt(min(by_chance, same.size)) + 3)
     return repeats / rows * (repeats - by_chance > enough)
 
 

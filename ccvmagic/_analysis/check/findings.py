@@ -23,29 +23,29 @@ class Finding:
 
 @dataclass(frozen=True)
 class Findings:
-    level: Finding | None = None  # within the clusters, or above them
+    nested: Finding | None = None  # within the clusters, or above them
     across: Finding | None = None
     # The estimators, without and with the clusters' effects, for which `across` counts.
     estimators: frozenset[bool] = frozenset()
 
     def counting(self, finding: Finding | None, estimators: Collection[bool]) -> Findings:
         if finding is None or finding.kind != "across" or not estimators:
-            return Findings(self.level)
-        return Findings(self.level, finding, frozenset(estimators))
+            return Findings(self.nested)
+        return Findings(self.nested, finding, frozenset(estimators))
 
     def of(self, fixed_effects: bool) -> Finding | None:
-        return self.across if fixed_effects in self.estimators else self.level
+        return self.across if fixed_effects in self.estimators else self.nested
 
     @property
     def refit(self) -> tuple[str, frozenset[bool]] | None:
         """The column by which the regression is clustered again, if there is one."""
-        found = self.level if self.level and self.level.kind == "above" else self.across
+        found = self.nested if self.nested and self.nested.kind == "above" else self.across
         return (found.column, self.estimators) if found else None
 
     @classmethod
     def shared(cls, every: Sequence[Findings]) -> Findings:
         """For the samples of a table: the most cautious of theirs."""
-        found = cls(coarsest(each.level for each in every if each.level))
+        found = cls(coarsest(each.nested for each in every if each.nested))
         across = coarsest(each.across for each in every if each.across)
         if found.refit or across is None:
             return found

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from ..._frames.description import Description
-from .glimpse import Glimpse
 from .partition import Partition
+from .subsample import Subsample
 
 
-def recurring_notes(glimpse: Glimpse, about: Description) -> list[str]:
+def recurring_notes(subsample: Subsample, description: Description) -> list[str]:
     """For units whose ids recur across the clusters.
 
     Classes that are numbered within schools recur too. But a class has one treatment, or one in
@@ -17,12 +17,14 @@ def recurring_notes(glimpse: Glimpse, about: Description) -> list[str]:
     def fixes_treatment(groups: Partition) -> bool:
         return any(groups.lies_within(Partition.of(each)) for each in assigned)
 
-    units, assigned = glimpse.units, glimpse.assigned.values()
-    times = (each for each in glimpse.columns if each.is_time or each.is_factor and not each.is_own)
+    units, assigned = subsample.units, subsample.assigned.values()
+    times = (
+        each for each in subsample.columns if each.is_time or each.is_factor and not each.is_own
+    )
     if fixes_treatment(units) or any(fixes_treatment(units * each.groups) for each in times):
         return []
-    cluster, unit = about.cluster_spelling, about.spellings.get("assigned_to")
-    if not unit or "cluster" not in about.spellings:
+    cluster, unit = description.cluster_spelling, description.spellings.get("assigned_to")
+    if not unit or "cluster" not in description.spellings:
         return []
     return [
         f"The same values of {unit} occur in several clusters, and the treatment varies within "

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..._core.arrays import Array
 from .columns import Coded
-from .glimpse import Glimpse
 from .partition import Partition
 from .sharing import (
     LEAST_SHARE,
@@ -19,6 +18,7 @@ from .sharing import (
     in_groups,
     none_of,
 )
+from .subsample import Subsample
 
 # A grouping counts if this share of the rows, and so many at least, have company in their group.
 _FEWEST_SHARE, _FEWEST_ROWS = 0.05, 5
@@ -31,10 +31,12 @@ _SLIPS = 0.02
 class Treatment:
     """Its values are standardised ranks, so that a few very large ones cannot decide."""
 
-    def __init__(self, glimpse: Glimpse, name: str, raw: Array, columns: Sequence[Coded]) -> None:
-        self.name, self.clusters, self.rate = name, glimpse.clusters, glimpse.rate
-        self.is_product, self.rows = name in glimpse.products, len(raw)
-        self.is_summary = name in glimpse.summaries
+    def __init__(
+        self, subsample: Subsample, name: str, raw: Array, columns: Sequence[Coded]
+    ) -> None:
+        self.name, self.clusters, self.rate = name, subsample.clusters, subsample.rate
+        self.is_product, self.rows = name in subsample.products, len(raw)
+        self.is_summary = name in subsample.summaries
         _, codes, counts = np.unique(raw, return_inverse=True, return_counts=True)
         self.levels, ranks = Partition(codes), (counts.cumsum() - counts / 2)[codes]
         self.values = (ranks - ranks.mean()) / ranks.std()

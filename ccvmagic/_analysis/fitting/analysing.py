@@ -34,16 +34,16 @@ def analyse(
     `check` looks for the level of assignment; `both` also fits the estimator not asked for.
     `settled` has the findings of the whole table, which then stand for the sample's own.
     """
-    about, found = sample.about, Findings()
+    description, found = sample.description, Findings()
     if sample.source:
-        costs.check_costs(sample.problem, sample.source.variables.table.size, options, about)
+        costs.check_costs(sample.problem, sample.source.variables.table.size, options, description)
     with one_blas_thread():
         fitter = Fitter(sample, options)
         if check and sample.source:
             spread = np.sum([each.spread for each in fitter.designs], axis=0)
             found, warnings = check_design(sample, fitter.design.sizes, spread)
-            about = replace(about, warnings=(*about.warnings, *warnings))
-        fitter.fit_all(both=both and not (formula.trends or about.is_two_way))
+            description = replace(description, warnings=(*description.warnings, *warnings))
+        fitter.fit_all(both=both and not (formula.trends or description.is_two_way))
         found, others = with_second_way(fitter, settled or found, is_settled=bool(settled))
     # These may hold a value for each row.
     light = replace(options, subset=None, weights=None, assigned_to=None, split=typed.get("split"))
@@ -52,8 +52,8 @@ def analyse(
         fitted = {fixed: each[number] for fixed, each in fitter.fitted.items()}
         differences, baseline = fitter.differences(number), fitter.baselines[number]
         return Analysis(
-            formula=replace(formula, outcomes=(about.outcomes[number],)),
-            about=fitter.about,
+            formula=replace(formula, outcomes=(description.outcomes[number],)),
+            description=fitter.description,
             options=light,
             typed=typed,
             design=fitter.design,
@@ -65,8 +65,10 @@ def analyse(
         )
 
     cells = []
-    for number in range(len(about.outcomes)):
+    for number in range(len(description.outcomes)):
         second = {fixed: of_outcome(each, number) for fixed, each in others.items()}
-        whole = replace(of_outcome(fitter, number), about=about, findings=found, second=second)
-        cells += [whole.of_effect(each) for each in about.effects] or [whole]
+        whole = replace(
+            of_outcome(fitter, number), description=description, findings=found, second=second
+        )
+        cells += [whole.of_effect(each) for each in description.effects] or [whole]
     return cells

@@ -48,20 +48,22 @@ class Call:
         for own, some in parts:
             arguments = own.data, replace(formula, outcomes=some), self.cluster, options
             for sample in read_samples(*arguments, self.variables):
-                about = replace(
-                    sample.about,
-                    notes=(*own.notes, *sample.about.notes),
-                    is_table=sample.about.is_table or len(formula.outcomes) > 1,
+                description = replace(
+                    sample.description,
+                    notes=(*own.notes, *sample.description.notes),
+                    is_table=sample.description.is_table or len(formula.outcomes) > 1,
                     sees_all=self.sees_all,
                 )
-                typed = _typed(self.data, options, self.variables, self.spelled, about.spellings)
-                sample = replace(sample, about=about)
+                typed = _typed(
+                    self.data, options, self.variables, self.spelled, description.spellings
+                )
+                sample = replace(sample, description=description)
                 found = analyse(sample, formula, options, typed, settled=settled)
                 del sample
                 try:
-                    found[0].fit(about.fixed_effects)
+                    found[0].fit(description.fixed_effects)
                 except WordError as error:
-                    raise about_outcomes(error, about.outcomes, formula.outcomes) from None
+                    raise about_outcomes(error, description.outcomes, formula.outcomes) from None
                 cells += found
         return cells
 
@@ -70,7 +72,7 @@ def _check_same_comparisons(cells: Sequence[Analysis]) -> None:
     """A level that one outcome's rows lack must not change what a row of the table means."""
     seen: dict[str, tuple[str, str]] = {}
     for cell in cells:
-        for each in cell.about.coefficients:
+        for each in cell.description.coefficients:
             reference = (
                 each.period.reference_label if each.period else each.contrast and each.contrast[1]
             )

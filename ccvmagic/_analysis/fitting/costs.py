@@ -28,7 +28,7 @@ def bootstrap_cost(reps: int, units: int, columns: int) -> float:
 def cr2_cost(problem: Problem) -> float:
     """Infinite where CR2 cannot allow for the absorbed effects."""
     absorbed, weighted = problem.absorbed, problem.rows.weighted
-    if len(absorbed) > 1 and weighted or any(each.home is None for each in absorbed):
+    if len(absorbed) > 1 and weighted or any(each.cluster_of is None for each in absorbed):
         return math.inf
     width, nested = (
         len(problem.variables) - len(problem.outcomes) + 1 + problem.arms,
@@ -37,7 +37,7 @@ def cr2_cost(problem: Problem) -> float:
     return cr2_products(width, problem.clusters.size, nested, weighted=weighted)
 
 
-def check_costs(problem: Problem, rows: int, options: Options, about: Description) -> None:
+def check_costs(problem: Problem, rows: int, options: Options, description: Description) -> None:
     columns, cells = len(problem.variables), problem.cells.size
     if columns * cells > _MOST_MEANS:
         raise ClusterSEError(
@@ -50,7 +50,7 @@ def check_costs(problem: Problem, rows: int, options: Options, about: Descriptio
             f"{dense:,} columns on {rows:,} rows would take many minutes. Use fewer interactions, "
             "or put categorical variables after |, as in `| region^year`."
         )
-    if options.ssc == "cr2" and cr2_cost(problem) > MOST_CR2 and not about.second:
+    if options.ssc == "cr2" and cr2_cost(problem) > MOST_CR2 and not description.second:
         raise OptionError(
             f"CR2 is too costly with {problem.clusters.size:,} clusters and these controls and "
             'fixed effects. Use ssc = "stata".',

@@ -28,7 +28,7 @@ class Design:
     spread: Array  # its variance of the treatment
     units: int
     has_arms: bool
-    assignment: Literal["random", "partial", "clustered"]
+    clustering: Literal["random", "partial", "clustered"]
     fewest_with_arm: int  # the clusters that hold the rarer arm, or any dose but 0
     smaller_arms: Array  # the units in the smaller arm, in each cluster that has both
     largest_share: float
@@ -85,7 +85,7 @@ def describe_designs(
         spread=spread,
         units=problem.units.groups.size if problem.units else int(sizes.sum()),
         has_arms=problem.arms == 2,
-        assignment="clustered" if not spread.any() else "random" if random else "partial",
+        clustering="clustered" if not spread.any() else "random" if random else "partial",
         fewest_with_arm=fewest,
         smaller_arms=smaller,
         largest_share=float(shares.max()),
@@ -94,15 +94,17 @@ def describe_designs(
         emptied=int((~counts).sum()),
     )
     designs = [first]
-    for (nonzero, means, spread), about in zip(further, sample.about.coefficients[1:], strict=True):
-        has_arms, varies = about.contrast is not None, counts & (spread > 0)
+    for (nonzero, means, spread), description in zip(
+        further, sample.description.coefficients[1:], strict=True
+    ):
+        has_arms, varies = description.contrast is not None, counts & (spread > 0)
         sides = [nonzero, sizes - nonzero] if has_arms else [nonzero]
         share = np.minimum(means, 1 - means) if has_arms else 0.5
         own = replace(first, means=means, spread=spread, has_arms=has_arms)
         designs.append(
             replace(
                 own,
-                assignment="partial" if spread.any() else "clustered",
+                clustering="partial" if spread.any() else "clustered",
                 fewest_with_arm=min(int((each > 0)[counts].sum()) for each in sides),
                 smaller_arms=(share * count.sum(axis=0))[varies],
             )
@@ -114,7 +116,7 @@ def most_fragile(designs: Sequence[Design]) -> Design:
     """The design that a combination of their coefficients is judged by."""
     return min(
         designs,
-        key=lambda x: (x.fewest_with_arm > 1, x.assignment != "clustered", x.fewest_with_arm),
+        key=lambda x: (x.fewest_with_arm > 1, x.clustering != "clustered", x.fewest_with_arm),
     )
 
 

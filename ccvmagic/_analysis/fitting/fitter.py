@@ -13,13 +13,14 @@ from ..._core.cr2.adjusting import cr2
 from ..._core.fit.absorb import rank
 from ..._core.fit.conditioning import condition
 from ..._core.fit.counts import Counter, without_singletons
-from ..._core.fit.problem import Effect
-from ..._core.fit.regression import Regression, Space
+from ..._core.fit.problem import FixedEffect
+from ..._core.fit.regression import LeastSquares, Regression
+from ..._core.fit.scatter import Scatter
+from ..._core.variance.components import Components
 from ..._core.variance.corrections import Setting, effective_clusters
 from ..._core.variance.first_stage import first_stage, other_directions
-from ..._core.variance.model import Model
-from ..._core.variance.one_term import one_term_models
-from ..._core.variance.several_terms import several_term_models
+from ..._core.variance.one_term import one_term_components
+from ..._core.variance.several_terms import several_term_components
 from ..._errors import OptionError
 from ..._frames.sample import Sample
 from ..._progress import progress_bar
@@ -43,16 +44,18 @@ _FEW_SINGLETONS = 0.01
 
 class Fitter:
     def __init__(self, sample: Sample, options: Options) -> None:
-        self.sample, self.options, self.about = sample, options, sample.about
+        self.sample, self.options, self.description = sample, options, sample.description
         by_cluster = options.ssc == "cr2" or sample.problem.clusters.size <= 10 * _FEW_CLUSTERS
         by_cluster &= costs.cr2_cost(sample.problem) <= costs.MOST_CR2
         (self.ready, self.ols), moments = sample.problem.rows.together(
             partial(condition, sample.problem, by_cluster=by_cluster), partial(Moments, sample)
         )
-        self.scatter = self.ready.scatter
+        self.scatter: Scatter = self.ready.scatter
         self.problem, self.cells = problem, cells = self.scatter.problem, self.scatter.cells
         clusters = problem.clusters.size
-        others = [x for x in problem.effects if x.home is None or x.groups.size > clusters]
+        others = [
+            x for x in problem.fixed_effects if x.cluster_of is None or x.groups.size > clusters
+        ]
         left = without_singletons(problem, cells.rows, others)
         matter = left.rows < (1 - _FEW_SINGLETONS) * cells.rows.sum() or left.clusters < clusters
         self.left = left if matter and left.rows else None
@@ -60,7 +63,7 @@ class Fitter:
         self.design = self.designs[0]
         # The regression is as wide as it would be for one outcome.
         self.width = len(problem.variables) - len(problem.outcomes) + 1
-        self.cluster_effect = Effect.of_clusters(problem.clusters, self.design.sizes)
+        self.cluster_effect = FixedEffect.of_clusters(problem.clusters, self.design.sizes)
         self.no_bootstrap = self._why_no_bootstrap()
         # Without and with the clusters' effects, for each outcome.
         self.fitted: dict[bool, list[Fitted]] = {}
@@ -70,21 +73,21 @@ class Fitter:
 
     def fit_all(self, *, both: bool) -> None:
         """`both` also fits the estimator that the formula does not ask for."""
-        asked = self.about.fixed_effects
+        asked = self.description.fixed_effects
         if self.problem.absorbed:
-            self._fit(self.ready.space(fixed_effects=True) if asked else self.ols, asked)
+            self._fit(self.ready.least_squares(fixed_effects=True) if asked else self.ols, asked)
             self.spans_clusters = False in self.fitted and self._refit_with_cluster_effects()
             lost = max([each[0].used_up for each in self.fitted.values()], default=0)
             if max(lost, self.design.singletons / self.design.rows) > _MOST_ABSORBED:
                 reason = "the fixed effects use too many degrees of freedom for it"
                 self.no_bootstrap = self.no_bootstrap or reason
             return
-        within = self.ready.space(fixed_effects=True)
+        within = self.ready.least_squares(fixed_effects=True)
         spans = len(within.dropped) - len(self.ols.dropped) == self.design.clusters - 1
         self.problem.rows.together(
             *(
-                partial(self._fit, space, fixed)
-                for fixed, space in ((False, self.ols), (True, within))
+                partial(self._fit, least_squares, fixed)
+                for fixed, least_squares in ((False, self.ols), (True, within))
                 if both or fixed == asked or fixed and spans
             )
         )
@@ -92,14 +95,14 @@ class Fitter:
 
     def differences(self, outcome: int) -> Array | None:
         """Each cluster's difference in its two arms' means, where the cells hold it."""
-        if self.about.kind != "binary" or self.problem.regressor is not None:
+        if self.description.kind != "binary" or self.problem.regressor is not None:
             return None
         control, treated = self.cells.mean[outcome - len(self.problem.outcomes)]
         return np.where(self.cells.rows.all(axis=0), treated - control, np.nan)
 
     def _refit_with_cluster_effects(self) -> bool:
         """Whether the controls hold the clusters' effects. If so, absorbs those and fits again."""
-        regression, sample = self.fitted[False][0].model.regression, self.sample
+        regression, sample = self.fitted[False][0].components.regression, self.sample
         last = slice(regression.n_controls, None)  # W̃ and each Û
         totals = (regression.means[last] * regression.weight).sum(axis=1)
         between = (totals**2 / regression.weight.sum(axis=0)).sum(axis=1)
@@ -107,8 +110,10 @@ class Fitter:
         if (between > 1e-12 * np.diag(regression.within)[last] + rounding).any():
             return False
         problem = replace(sample.problem, absorbed=(*sample.problem.absorbed, self.cluster_effect))
-        about = replace(self.about, cluster_factor=self.about.cluster, fixed_effects=True)
-        other = Fitter(replace(sample, problem=problem, about=about), self.options)
+        description = replace(
+            self.description, cluster_factor=self.description.cluster, fixed_effects=True
+        )
+        other = Fitter(replace(sample, problem=problem, description=description), self.options)
         other.fit_all(both=False)
         within, parameters = other.fitted.get(True), self.fitted[False][0].setting.counts.parameters
         if within is None or within[0].setting.counts.parameters > parameters:
@@ -116,16 +121,21 @@ class Fitter:
         self.fitted[True] = within
         return True
 
-    def _fit(self, space: Space, fixed: bool) -> None:
-        if (regression := space.regression()) is None:
-            self.refusals[fixed] = why_no_estimate(self.sample, self.design, space, fixed=fixed)
+    def _fit(self, least_squares: LeastSquares, fixed: bool) -> None:
+        if (regression := least_squares.regression()) is None:
+            self.refusals[fixed] = why_no_estimate(
+                self.sample, self.design, least_squares, fixed=fixed
+            )
             return
         problem, cells, options = self.problem, self.cells, self.options
         setting, used = self._count(regression)
         # In the paper's own design the advice, and not the variance, allows for many controls.
         allowed = used > _LEAST_ALLOWED and (problem.absorbed or not problem.plain)
-        kept = max(1 - used, 0.01) if allowed else 1.0
-        whole_clusters, is_single = self.about.level == "clusters", len(regression.assigned) == 1
+        noise_left = max(1 - used, 0.01) if allowed else 1.0
+        whole_clusters, is_single = (
+            self.description.assignment == "clusters",
+            len(regression.assigned) == 1,
+        )
         if not (is_single or whole_clusters):
             self.no_bootstrap = SEVERAL_TERMS
         plan = Plan(
@@ -133,45 +143,47 @@ class Fitter:
             seed=options.seed,
             splitfree=not (fixed and problem.plain),
             whole_clusters=whole_clusters,
-            kept=kept,
+            noise_left=noise_left,
             shared_noise=None if problem.controls or problem.instruments else self._shared_noise,
             is_left=self.left.is_left if self.left else None,
             keep_rows=options.resample == "rows" and options.reps > 0 and not self.no_bootstrap,
         )
-        count, together = space.n_instruments, problem.rows.together
-        first = space.first_stage() if count else None
-        models, others = together(
-            partial(self._models, regression, plan),
+        count, together = least_squares.n_instruments, problem.rows.together
+        first = least_squares.first_stage() if count else None
+        of_outcomes, others = together(
+            partial(self._components, regression, plan),
             lambda: first and other_directions(problem, cells, first, count),
         )
         cost = costs.cr2_cost(problem)
         too_costly = cost > costs.MOST_CR2 / (1 if options.ssc == "cr2" else 5)
-        if not too_costly and self._wants_cr2(models[0], cost):
+        if not too_costly and self._wants_cr2(of_outcomes[0], cost):
             nested = (*problem.absorbed, self.cluster_effect)[0] if fixed else None
             found, of_first = together(
                 partial(cr2, regression, self.scatter, nested),
                 lambda: cr2(first, self.scatter, nested, count - 1) if first and count > 1 else [],
             )
             found[len(found) - len(of_first) :] = of_first
-            models = [replace(x, cr2=each) for x, each in zip(models, found, strict=True)]
-        stage = first_stage(first, models.pop(), count, others) if first else None
-        self.fitted[fixed] = [Fitted(model, setting, stage, too_costly, used) for model in models]
+            of_outcomes = [replace(x, cr2=each) for x, each in zip(of_outcomes, found, strict=True)]
+        stage = first_stage(first, of_outcomes.pop(), count, others) if first else None
+        self.fitted[fixed] = [
+            Fitted(components, setting, stage, too_costly, used) for components in of_outcomes
+        ]
 
-    def _models(self, regression: Regression, plan: Plan) -> list[Model]:
+    def _components(self, regression: Regression, plan: Plan) -> list[Components]:
         """For each outcome, and then for the first stage."""
         if len(regression.assigned) > 1:
-            return several_term_models(self.problem, self.cells, regression, plan)
+            return several_term_components(self.problem, self.cells, regression, plan)
         shown = self.options.progress and plan.splits > 0
         with progress_bar("CCV splits", plan.splits, shown=shown) as bar:
-            return one_term_models(self.problem, self.cells, regression, plan, bar.update)
+            return one_term_components(self.problem, self.cells, regression, plan, bar.update)
 
-    def _wants_cr2(self, model: Model, cost: float) -> bool:
+    def _wants_cr2(self, components: Components, cost: float) -> bool:
         design, squares = self.design, self.width**2
         cheap = (
             design.rows * squares <= _CHEAP_PRODUCTS and design.clusters * squares <= _CHEAP_STORAGE
         )
         cheap = squares == 1 or cheap and (not self.problem.rows.weighted or cost < 2e9)
-        few = effective_clusters(model) < _FEW_CLUSTERS
+        few = effective_clusters(components) < _FEW_CLUSTERS
         return self.options.ssc == "cr2" or cheap or few
 
     def _count(self, regression: Regression) -> tuple[Setting, float]:
@@ -179,34 +191,42 @@ class Fitter:
 
         Controls that vary within units cost them nothing; effects that group them do.
         """
-        problem, about, fixed = self.problem, self.about, regression.fixed_effects
+        problem, description, fixed = self.problem, self.description, regression.fixed_effects
         absorbed = problem.absorbed
-        own = [self.cluster_effect] * (fixed and (about.cluster_factor is not None or not absorbed))
+        own = [self.cluster_effect] * (
+            fixed and (description.cluster_factor is not None or not absorbed)
+        )
         counter = Counter(problem, self.cells.rows, own)
-        slopes = 1 + sum(not each.after_bar for each in about.kept(regression.dropped))
+        slopes = 1 + sum(
+            not each.after_bar for each in description.remaining_controls(regression.dropped)
+        )
         if not all(each.after_bar for each in absorbed):
             after_bar = dict.fromkeys(x.groups for x in (*absorbed, *own) if x.after_bar)
             slopes += self.ready.rank - rank(problem.rows, list(after_bar))
         stata = counter.as_stata(slopes)
         effects = self.design.clusters if fixed and not absorbed else self.ready.rank
         counts = counter.exactly(effects + regression.n_controls + 1, stata)
-        used = counter.strata() if about.level == "units" else counts.parameters - 2
+        used = counter.strata() if description.assignment == "units" else counts.parameters - 2
         used = max(used - fixed * (counts.clusters - 1), 0)
-        setting = Setting(about.level, problem.plain, counts, stata)
+        setting = Setting(description.assignment, problem.plain, counts, stata)
         return setting, used / max(counts.units - counts.clusters, 1)
 
     def _why_no_bootstrap(self) -> str:
-        about, design, options = self.about, self.design, self.options
-        if about.level == "clusters":
+        description, design, options = self.description, self.design, self.options
+        if description.assignment == "clusters":
             return "whole clusters were assigned, so there is nothing to resample within them"
-        if about.kind not in ("binary", "arms"):
+        if description.kind not in ("binary", "arms"):
             what = {"dose": "continuous", "interaction": "an interaction"}
             return (
                 "it needs treated and control groups, and this treatment is "
-                f"{what.get(about.kind, 'instrumented')}"
+                f"{what.get(description.kind, 'instrumented')}"
             )
         if not len(design.smaller_arms):
-            both = "never-treated groups" if about.level == "units" else "untreated observations"
+            both = (
+                "never-treated groups"
+                if description.assignment == "units"
+                else "untreated observations"
+            )
             return f"it needs treated and {both} within a cluster, and no cluster has both"
         cost = costs.bootstrap_cost(options.reps, design.clusters, self.width)
         if cost <= costs.MOST_BOOTSTRAP:

@@ -17,8 +17,8 @@ class Lines:
     centre: Array  # the mean of W̃
     spread: Array  # Σ ω (W̃ − centre)²
     intercept: Array
-    slope: Array  # 0 where the cluster cannot bear a line
-    bears: Array
+    slope: Array  # 0 where the cluster has no slope of its own
+    has_slopes: Array
 
 
 def fit_lines(cells: Sums, mean_square: float, *, plain: bool) -> Lines:
@@ -27,15 +27,15 @@ def fit_lines(cells: Sums, mean_square: float, *, plain: bool) -> Lines:
     centre = ratio(w, weight)
     spread = ww - centre * w
     usual = weight * mean_square
-    bears = spread > 1e-12 * ww
+    has_slopes = spread > 1e-12 * ww
     if plain:
-        # A lopsided cluster has little spread, and bears a line all the same: the paper gives it
+        # A lopsided cluster has little spread, and gets a line all the same: the paper gives it
         # one. So the rule applies only where controls have taken the spread away.
         own = ratio(cells.units.prod(axis=-2), weight)
-        usual, bears = np.minimum(usual, own), bears & (own > 0)
-    bears &= spread >= LEAST_SPREAD * usual
-    slope = ratio(wu - centre * u, spread, bears)
-    return Lines(weight, centre, spread, ratio(u - slope * w, weight), slope, bears)
+        usual, has_slopes = np.minimum(usual, own), has_slopes & (own > 0)
+    has_slopes &= spread >= LEAST_SPREAD * usual
+    slope = ratio(wu - centre * u, spread, has_slopes)
+    return Lines(weight, centre, spread, ratio(u - slope * w, weight), slope, has_slopes)
 
 
 def slopes_from_cells(cells: Sums, lines: Lines, total: float) -> Slopes:
@@ -46,7 +46,7 @@ def slopes_from_cells(cells: Sums, lines: Lines, total: float) -> Slopes:
     rows, centre, a, d = cells.units, lines.centre, lines.intercept, lines.slope
     lever = cells["w"] - centre * rows
     lever_squares = cells["ww"] - centre * (cells["w"] + lever)
-    freedom = rows - rows / lines.weight - ratio(lever_squares, lines.spread, lines.bears)
+    freedom = rows - rows / lines.weight - ratio(lever_squares, lines.spread, lines.has_slopes)
     own = freedom > 0.5
     error = {"u": 1, "weight": -a, "w": -d}
     tilted = {"wu": 1, "u": -centre, "weight": a * centre, "w": d * centre - a, "ww": -d}
@@ -63,7 +63,7 @@ def slopes_from_cells(cells: Sums, lines: Lines, total: float) -> Slopes:
         )
     )
     # With one row a cell throughout an arm, as in matched pairs, there is nothing to borrow.
-    bears = lines.bears & (arm_freedom > 0).all()
+    has_slopes = lines.has_slopes & (arm_freedom > 0).all()
     root, zero = total**0.5, np.zeros(len(d))
     return Slopes(
         scores=cells["wu"].sum(axis=0)[:, None] / root,
@@ -71,5 +71,5 @@ def slopes_from_cells(cells: Sums, lines: Lines, total: float) -> Slopes:
         noise=np.moveaxis(np.array([[level, both], [both, slope]]), 2, 0),
         to_scores=np.stack([centre, zero + 1], axis=1)[:, None] / root,
         to_slopes=np.stack([zero, ratio(root, lines.spread)], axis=1)[:, None],
-        bears=bears,
+        has_slopes=has_slopes,
     )

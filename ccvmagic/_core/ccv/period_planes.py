@@ -47,13 +47,17 @@ def slopes_over_time(problem: Problem, units: Units, columns: Columns, raw: Arra
             yield from (each * pull for each in (*net, fit))
 
     found = sums(problem.rows, [units.groups], terms)
-    home = Groups(units.cell % size, size)
-    share = found[0] / raw[home.codes, 0, 0]
+    cluster_of = Groups(units.cell % size, size)
+    share = found[0] / raw[cluster_of.codes, 0, 0]
     of_outcomes = np.split(found[1:], raw.shape[2] - width)
-    return [_slopes(planes, number, each, home, share) for number, each in enumerate(of_outcomes)]
+    return [
+        _slopes(planes, number, each, cluster_of, share) for number, each in enumerate(of_outcomes)
+    ]
 
 
-def _slopes(planes: Planes, outcome: int, of_units: Array, home: Groups, share: Array) -> Slopes:
+def _slopes(
+    planes: Planes, outcome: int, of_units: Array, cluster_of: Groups, share: Array
+) -> Slopes:
     """`of_units` has each unit's Σ ω Z e and Σ ω P̈ e, then its Σ ω P̈ fit and Σ ω fit².
 
     A unit's leverage is its `share` of the cluster's weight, plus its leverage on the slopes in the
@@ -64,11 +68,11 @@ def _slopes(planes: Planes, outcome: int, of_units: Array, home: Groups, share: 
     scores, (*pulls, squares) = map(list, np.split(of_units, [assigned + root.shape[1]]))
 
     def terms(block: Block) -> tuple[list[Value], list[Value]]:
-        pulled = block.mix(root, [block.read(each) for each in pulls], home)
+        pulled = block.mix(root, [block.read(each) for each in pulls], cluster_of)
         free = 1 - block.read(share) - ratio(sum(each**2 for each in pulled), block.read(squares))
         return [ratio(1, free), block.count(free < LEVERAGE_ONE)], [1.0, *map(block.read, scores)]
 
-    found = grams(ArrayRows(len(share)), home, terms, 2, 1 + len(scores))
+    found = grams(ArrayRows(len(share)), cluster_of, terms, 2, 1 + len(scores))
     inverse = (turned(root) @ root)[:, -assigned:]
     return replace(
         planes.slopes(outcome, found[:, 0, 1:, 1:], found[:, 1, 0, 0]),

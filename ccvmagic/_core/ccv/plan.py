@@ -19,7 +19,7 @@ class Plan:
     seed: int
     splitfree: bool
     whole_clusters: bool  # whether those were assigned, so that none needs a plane
-    kept: float  # the share of the noise that the controls leave in the residuals
+    noise_left: float  # the share of the noise that the controls leave in the residuals
     is_left: Column | None  # 0 for a singleton, which then counts in no cluster's size
     keep_rows: bool
     # With no controls, each cluster has the same plane with and without the clusters' effects. The
@@ -54,4 +54,4 @@ def plane_ccvs(
         slopes = slopes_by_row(problem, columns, planes, plan.shared_noise)
     assigned = [problem.assigned[each] for each in regression.assigned]
     usual = usual_spread(of_clusters, assigned, regression.influence)
-    return [splitfree_ccv(each, usual, kappa, plan.kept) for each in slopes], slopes
+    return [splitfree_ccv(each, usual, kappa, plan.noise_left) for each in slopes], slopes

@@ -17,7 +17,7 @@ from ..fit.problem import Problem
 from ..rows.interface import Block, Column, Groups, Matrix, Value, weighted
 from ..rows.matrices import grams
 
-# A cluster bears no plane when in some direction Z's spread inside it is under this share of the
+# A cluster gets no plane when in some direction Z's spread inside it is under this share of the
 # usual.
 LEAST_SPREAD = 0.05
 LEVERAGE_ONE = 1e-8
@@ -32,7 +32,7 @@ class Slopes:
     noise: Array  # (G, n, n): Σ s s' over the units, of their scores s corrected for leverage
     to_scores: Array  # (G, K, n): what a unit's s adds to the error of the cluster's scores
     to_slopes: Array  # and to that of its slopes
-    bears: Array
+    has_slopes: Array
 
 
 @dataclass(frozen=True)
@@ -75,15 +75,15 @@ class Planes:
         largest = (
             own[:, 0, 0] ** 2 if n_assigned == 1 else np.linalg.eigvalsh(own @ turned(own))[:, -1]
         )
-        self.bears = np.diagonal(own, axis1=1, axis2=2).all(axis=1)
-        self.bears &= LEAST_SPREAD * largest * raw[:, 0, 0] <= raw[:, 0, 0].sum()
+        self.has_slopes = np.diagonal(own, axis1=1, axis2=2).all(axis=1)
+        self.has_slopes &= LEAST_SPREAD * largest * raw[:, 0, 0] <= raw[:, 0, 0].sum()
 
     def slopes(self, outcome: int, noise: Array, alone: Array) -> Slopes:
         """`noise` is that of `levels`. `alone` counts each cluster's units with leverage 1."""
         slopes = self.coefficients[:, -self.scores.shape[1] :, outcome]
-        bears = self.bears & (alone == 0)
+        has_slopes = self.has_slopes & (alone == 0)
         return Slopes(
-            self.scores[..., outcome], slopes, noise, self.to_scores, self.to_slopes, bears
+            self.scores[..., outcome], slopes, noise, self.to_scores, self.to_slopes, has_slopes
         )
 
 
@@ -116,25 +116,29 @@ def slopes_by_row(
     return [planes.slopes(each, found[:, each], found[:, -1, 0, 0]) for each in range(outcomes)]
 
 
-def slopes_by_unit(products: Array, home: Array, planes: Planes) -> list[Slopes]:
+def slopes_by_unit(products: Array, cluster_of: Array, planes: Planes) -> list[Slopes]:
     """CR2 by unit: its scores are multiplied by (I − H)^(−1/2), for its leverage H.
 
-    `products` are those of each unit, and `home` is its cluster.
+    `products` are those of each unit, and `cluster_of` is its cluster.
     """
-    (clusters, width, _), root = planes.levels.shape, planes.root[home]
+    (clusters, width, _), root = planes.levels.shape, planes.root[cluster_of]
     leverage = root @ products[:, :, :width] @ turned(root)
-    scores = root @ products[:, :, width:] - leverage @ planes.levels[home]
+    scores = root @ products[:, :, width:] - leverage @ planes.levels[cluster_of]
     adjusted, alone = (_adjusted_on_a_line if width == 2 else _adjusted)(leverage, scores)
-    alone = np.bincount(home, alone, clusters)
+    alone = np.bincount(cluster_of, alone, clusters)
     return [
-        planes.slopes(outcome, by_cluster(each[:, :, None] * each[:, None], home, clusters), alone)
+        planes.slopes(
+            outcome, by_cluster(each[:, :, None] * each[:, None], cluster_of, clusters), alone
+        )
         for outcome, each in enumerate(np.moveaxis(adjusted, 2, 0))
     ]
 
 
-def by_cluster(values: Array, home: Array, clusters: int) -> Array:
+def by_cluster(values: Array, cluster_of: Array, clusters: int) -> Array:
     """Totals over the units, which are the first axis."""
-    totals = [np.bincount(home, each, clusters) for each in values.reshape(len(home), -1).T]
+    totals = [
+        np.bincount(cluster_of, each, clusters) for each in values.reshape(len(cluster_of), -1).T
+    ]
     return np.array(totals).T.reshape(clusters, *values.shape[1:])
 
 

@@ -52,12 +52,12 @@ def split_variances(by_coins: Sums, total: float, *, plain: bool) -> Array:
     together = estimation.map(lambda each: each.sum(axis=-1, keepdims=True))
     pooled = fit_lines(together, 0, plain=plain)
     own = fit_lines(estimation, mean_square, plain=plain)
-    effect_gap = np.where(own.bears, own.slope - pooled.slope, 0)
+    effect_gap = np.where(own.has_slopes, own.slope - pooled.slope, 0)
     # The paper's c: a unit's score about the pooled line, less what its cluster's effect predicts.
     c = {"wu": 1, "w": -pooled.intercept, "ww": -pooled.slope, "weight": -effect_gap * mean_square}
     squared_sums = np.square(sum(by * held_out[name] for name, by in c.items())).sum(axis=-1)
     squares = held_out.squares(**c).sum(axis=-1)
-    usable = pooled.bears[:, 0] & (share > 0)
+    usable = pooled.has_slopes[:, 0] & (share > 0)
     return (squared_sums - (1 - share) * squares)[usable] / (share[usable] * total) ** 2
 
 

@@ -45,21 +45,23 @@ class SplitFreeCCV:
         return np.asarray(self.fixed + (1 - p) * self.sampling + whole.T @ whole)
 
 
-def splitfree_ccv(found: Slopes, usual: Array, kappa: Array, kept: float) -> SplitFreeCCV:
-    """Of the coefficients on Z. `kept` is the share of the noise that the controls leave."""
-    bears = found.bears
+def splitfree_ccv(found: Slopes, usual: Array, kappa: Array, noise_left: float) -> SplitFreeCCV:
+    """Of the coefficients on Z. `noise_left` is the share of the noise that the controls leave."""
+    has_slopes = found.has_slopes
 
     def noise(effect: Array) -> Array:
-        return np.asarray((effect @ found.noise @ turned(effect))[bears].sum(axis=0) / kept)
+        return np.asarray(
+            (effect @ found.noise @ turned(effect))[has_slopes].sum(axis=0) / noise_left
+        )
 
-    gap = (found.scores - (usual @ found.slopes[..., None])[..., 0])[bears]
+    gap = (found.scores - (usual @ found.slopes[..., None])[..., 0])[has_slopes]
     size = np.sqrt(kappa)[:, None]
-    slopes, whole = (size * found.slopes)[bears], found.scores[~bears]
+    slopes, whole = (size * found.slopes)[has_slopes], found.scores[~has_slopes]
     within = noise(found.to_scores)
     between = gap.T @ gap - noise(found.to_scores - usual @ found.to_slopes)
     sampling = slopes.T @ slopes - noise(size[..., None] * found.to_slopes)
     base = within + whole.T @ whole
-    return SplitFreeCCV(within + _floor(between, base), _floor(sampling, base), ~bears)
+    return SplitFreeCCV(within + _floor(between, base), _floor(sampling, base), ~has_slopes)
 
 
 def moderators_of(assigned: Sequence[Assigned]) -> list[Column]:

@@ -137,9 +137,11 @@ class RowSums:
                     for each in passes[0]
                 ]
 
-        def about_zero(about: Totals, residual: Array) -> Totals:
+        def about_zero(centred: Totals, residual: Array) -> Totals:
             raw = {
-                (c, b): sum(comb(b, k) * residual ** (b - k) * about[c, 0, k] for k in range(b + 1))
+                (c, b): sum(
+                    comb(b, k) * residual ** (b - k) * centred[c, 0, k] for k in range(b + 1)
+                )
                 for c, _, b in moments
             }
             return {(c, a, b): treatment**a * raw[c, b] for c, a, b in powers}

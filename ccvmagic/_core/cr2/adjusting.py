@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..fit.problem import Effect
+from ..fit.problem import FixedEffect
 from ..fit.regression import Regression
 from ..fit.scatter import Scatter
 from .inverse_root import inverse_root, times, turned
@@ -79,16 +79,16 @@ class _Adjusted(NamedTuple):
     right: Array
 
 
-def cr2_products(width: int, clusters: int, nested: Effect | None, *, weighted: bool) -> float:
+def cr2_products(width: int, clusters: int, nested: FixedEffect | None, *, weighted: bool) -> float:
     """At most about this many multiplications, for so many variables."""
     if not weighted:
         return 4.0 * clusters * (width + 8) ** 3
-    levels = np.ones(clusters) if nested is None else np.bincount(nested.home)  # type: ignore[arg-type]
+    levels = np.ones(clusters) if nested is None else np.bincount(nested.cluster_of)  # type: ignore[arg-type]
     return 30.0 * float(((2.0 * (width + levels) + 8) ** 3).sum())
 
 
 def cr2(
-    regression: Regression, scatter: Scatter, nested: Effect | None, others: int = 0
+    regression: Regression, scatter: Scatter, nested: FixedEffect | None, others: int = 0
 ) -> list[CR2]:
     """For each outcome. `nested` is the factor within the clusters whose effects are absorbed.
 
@@ -211,13 +211,15 @@ class _LevelSums:
 class _Levels:
     """Those levels of the nested factor within which the weights differ."""
 
-    def __init__(self, regression: Regression, scatter: Scatter, nested: Effect | None) -> None:
+    def __init__(
+        self, regression: Regression, scatter: Scatter, nested: FixedEffect | None
+    ) -> None:
         problem, clusters = scatter.problem, scatter.problem.clusters.size
-        self._sums, home = None, np.empty(0, int)
+        self._sums, cluster_of = None, np.empty(0, int)
         if nested is not None:
-            assert nested.home is not None
+            assert nested.cluster_of is not None
             by_level = partial(
-                regression.totals, problem, scatter.cells, nested.groups, nested.home
+                regression.totals, problem, scatter.cells, nested.groups, nested.cluster_of
             )
             (rows, totals), (weight, _), (squares, tilts) = problem.rows.together(
                 *(partial(by_level, power) for power in range(3))
@@ -232,9 +234,9 @@ class _Levels:
                 tilts[:x] * scale / weight,
             )
             uneven = np.flatnonzero(self._sums.squares > 1e-13 * rows**1.5)
-            self._order = uneven[np.argsort(nested.home[uneven], kind="stable")]
-            home = nested.home[uneven]
-        self._counts = np.bincount(home, minlength=clusters)
+            self._order = uneven[np.argsort(nested.cluster_of[uneven], kind="stable")]
+            cluster_of = nested.cluster_of[uneven]
+        self._counts = np.bincount(cluster_of, minlength=clusters)
         self._starts = self._counts.cumsum() - self._counts
 
     def by_count(self, batch: _Batch) -> Iterator[tuple[_Batch, _LevelSums]]:

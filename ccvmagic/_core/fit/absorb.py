@@ -71,8 +71,8 @@ def absorb(problem: Problem) -> Absorbed:
     )
     coarse = totals[0].sum(axis=1, keepdims=True)
     for effect, total in zip(ordered, totals, strict=True):
-        if effect.home is not None:
-            coarse = np.array([np.bincount(effect.home, each) for each in total])
+        if effect.cluster_of is not None:
+            coarse = np.array([np.bincount(effect.cluster_of, each) for each in total])
     spread = np.maximum(explained - (coarse[1:] ** 2 / coarse[0]).sum(axis=1), 0)
 
     effects = [np.negative(effect, out=effect) for effect in effects]

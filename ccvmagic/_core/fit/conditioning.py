@@ -16,7 +16,7 @@ from ..rows.interface import Combination, Stored
 from .absorb import Absorbed, absorb
 from .net_dummies import dummy_of
 from .problem import Problem
-from .regression import COLLINEAR, EXACT, Space
+from .regression import COLLINEAR, EXACT, LeastSquares
 from .scatter import Scatter, cell_means
 
 _BLURRED = 1e-7
@@ -36,14 +36,14 @@ class Conditioned:
     rank: int  # of the absorbed effects, with the intercept
     origins: Array  # each control, as multiples of those that the problem came with
 
-    def space(self, *, fixed_effects: bool) -> Space:
+    def least_squares(self, *, fixed_effects: bool) -> LeastSquares:
         problem, cells = self.scatter.problem, self.scatter.cells
-        return Space(
+        return LeastSquares(
             problem, cells, self.pooled, self.floor, self.origins, fixed_effects=fixed_effects
         )
 
 
-def condition(problem: Problem, *, by_cluster: bool) -> tuple[Conditioned, Space]:
+def condition(problem: Problem, *, by_cluster: bool) -> tuple[Conditioned, LeastSquares]:
     """Also gives the space without cluster effects."""
     floor, rank = np.zeros(len(problem.variables)), 1
     if problem.absorbed:
@@ -59,14 +59,17 @@ def condition(problem: Problem, *, by_cluster: bool) -> tuple[Conditioned, Space
         squares = np.diag(pooled) + (levels**2 * cells.weight).sum(axis=(1, 2))
         dummies = np.array([dummy_of(each) is not None for each in problem.variables])
         ready = Conditioned(scatter, pooled, floor + _DUMMY * squares * dummies, rank, origins)
-        space = ready.space(fixed_effects=False)
-        if space.is_sharp:
+        least_squares = ready.least_squares(fixed_effects=False)
+        if least_squares.is_sharp:
             break
 
         controls, origins = list(problem.controls), origins.copy()
         for position in np.flatnonzero(~dummies[: len(controls)]).tolist():
-            net, whole = space.net_of_earlier(position), space.gram[position, position]
-            left = net @ space.gram @ net
+            net, whole = (
+                least_squares.net_of_earlier(position),
+                least_squares.gram[position, position],
+            )
+            left = net @ least_squares.gram @ net
             # Where storage has rounded the values, what little is left may be that rounding.
             real = position in problem.exact or left > COLLINEAR * whole
             if real and left < _BLURRED * whole and whole > floor[position]:
@@ -76,7 +79,7 @@ def condition(problem: Problem, *, by_cluster: bool) -> tuple[Conditioned, Space
         if tuple(controls) == problem.controls:
             break
         problem = replace(problem, controls=tuple(controls))
-    return ready, space
+    return ready, least_squares
 
 
 def _floor(absorbed: Absorbed) -> Array:

@@ -15,7 +15,7 @@ from ..arrays import Array
 from ..rows.in_memory import ArrayRows
 from ..rows.interface import Column, Combination, Groups, Product, crossing, sums
 from .absorb import linked, rank
-from .problem import Effect, Problem
+from .problem import FixedEffect, Problem
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Counts:
 class Remaining:
     """What is left once the singletons of some factors are gone, and those that this creates."""
 
-    levels: dict[Effect, Array]  # the rows in each
+    levels: dict[FixedEffect, Array]  # the rows in each
     cells: Array  # the same in each cell, (arms, G)
     of_units: Array | None  # which units have a row left, if groups of rows were assigned
     is_left: Column | None  # 1 or 0 for each row; None if there are no singletons
@@ -55,11 +55,11 @@ class Remaining:
     def units(self) -> int:
         return self.rows if self.of_units is None else int(self.of_units.sum())
 
-    def n_levels(self, effect: Effect) -> int:
+    def n_levels(self, effect: FixedEffect) -> int:
         return int(np.count_nonzero(self.levels[effect]))
 
 
-def without_singletons(problem: Problem, cells: Array, effects: Sequence[Effect]) -> Remaining:
+def without_singletons(problem: Problem, cells: Array, effects: Sequence[FixedEffect]) -> Remaining:
     """`cells` has the number of rows in each."""
     levels, is_left = {effect: effect.rows for effect in effects}, None
 
@@ -82,9 +82,9 @@ def without_singletons(problem: Problem, cells: Array, effects: Sequence[Effect]
 class Counter:
     """For one regression. `own` has the clusters' effects, if it holds them as a factor."""
 
-    def __init__(self, problem: Problem, cells: Array, own: Sequence[Effect]) -> None:
+    def __init__(self, problem: Problem, cells: Array, own: Sequence[FixedEffect]) -> None:
         self._problem, self._rows = problem, int(cells.sum())
-        effects = [*own, *problem.effects]
+        effects = [*own, *problem.fixed_effects]
         after_bar = [effect for effect in effects if effect.after_bar]
         self._left = self._stata_left = without_singletons(problem, cells, effects)
         if self._left.is_left and after_bar != effects:
@@ -103,7 +103,7 @@ class Counter:
         for effect in self._after_bar:
             extra = max(left.n_levels(effect) - 1, 0)
             parameters += extra
-            unnested += [(effect.name, extra)] * (effect.home is None)
+            unnested += [(effect.name, extra)] * (effect.cluster_of is None)
             of_units += extra * (effect not in self._within_units)
         of_clusters = slopes + 1 + sum(extra for _, extra in unnested)
         sizes = left.rows, left.clusters, left.units
@@ -129,7 +129,7 @@ class Counter:
         assert problem.units is not None
         units, has_own = problem.units, bool(self._within_units)
         for effect in left.levels:
-            if effect.home is None or effect in self._within_units:
+            if effect.cluster_of is None or effect in self._within_units:
                 continue
             if effect.groups.size == problem.clusters.size:
                 found.append(units.cell % problem.clusters.size)
@@ -141,8 +141,8 @@ class Counter:
         factors = [Groups(codes, len(levels)) for levels, codes in present]
         return rank(ArrayRows(left.units), factors) - 1
 
-    def _lies_within_units(self, effect: Effect) -> bool:
+    def _lies_within_units(self, effect: FixedEffect) -> bool:
         units = self._problem.units
-        if units is None or effect.home is None or effect.groups.size < units.groups.size:
+        if units is None or effect.cluster_of is None or effect.groups.size < units.groups.size:
             return False
-        return self._problem.rows.homes(effect.groups, units.groups)[1] is not None
+        return self._problem.rows.nesting(effect.groups, units.groups)[1] is not None

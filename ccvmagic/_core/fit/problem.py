@@ -11,23 +11,23 @@ from ..rows.interface import Column, Groups, Rows, sums
 
 
 @dataclass(frozen=True, eq=False)
-class Effect:
+class FixedEffect:
     """A factor of fixed effects."""
 
     groups: Groups
     rows: Array  # in each level
-    home: Array | None  # each level's cluster, if the factor is nested in the clusters
+    cluster_of: Array | None  # each level's cluster, if the factor is nested in the clusters
     after_bar: bool = True  # Stata counts a factor that is written before | as so many slopes
     name: str = ""
 
     @classmethod
-    def of(cls, rows: Rows, groups: Groups, clusters: Groups) -> Effect:
+    def of(cls, rows: Rows, groups: Groups, clusters: Groups) -> FixedEffect:
         if groups.size < clusters.size:
             return cls(groups, sums(rows, [groups], lambda block: [1.0])[0], None)
-        return cls(groups, *rows.homes(groups, clusters))
+        return cls(groups, *rows.nesting(groups, clusters))
 
     @classmethod
-    def of_clusters(cls, clusters: Groups, sizes: Array) -> Effect:
+    def of_clusters(cls, clusters: Groups, sizes: Array) -> FixedEffect:
         return cls(clusters, sizes, np.arange(clusters.size))
 
 
@@ -62,8 +62,8 @@ class Problem:
     regressor: Column | None = None  # None when it is the cell's arm
     controls: tuple[Column, ...] = ()
     instruments: tuple[Column, ...] = ()
-    effects: tuple[Effect, ...] = ()  # absorbed or as dummies, but for the clusters' own
-    absorbed: tuple[Effect, ...] = ()
+    fixed_effects: tuple[FixedEffect, ...] = ()  # absorbed or as dummies, but for the clusters' own
+    absorbed: tuple[FixedEffect, ...] = ()
     units: Units | None = None
     # The controls whose values carry no rounding from storage, by position.
     exact: frozenset[int] = frozenset()

@@ -103,21 +103,21 @@ class Regression:
         return np.asarray(self.means[which] - np.tensordot(self.loadings[which], cells.mean, 1))
 
     def totals(
-        self, problem: Problem, cells: Cells, groups: Groups, home: Array, power: int = 1
+        self, problem: Problem, cells: Cells, groups: Groups, cluster_of: Array, power: int = 1
     ) -> tuple[Array, Array]:
-        """Σ ωᶜ, and Σ ωᶜ × each column, in groups that lie in the clusters `home`."""
+        """Σ ωᶜ, and Σ ωᶜ × each column, in groups that lie in the clusters `cluster_of`."""
         arms = np.repeat(np.arange(problem.arms, dtype=float), problem.clusters.size)
         is_treated = [Combination((), [(problem.cells, arms)])] * (problem.arms - 1)
         variables: list[Column] = [*problem.variables, *is_treated]
         _, weight, totals = group_totals(problem.rows, variables, groups, power)
-        offsets = self.offsets(cells)[:, :, home]
+        offsets = self.offsets(cells)[:, :, cluster_of]
         found = self.loadings @ totals[: len(cells.mean)] + offsets[:, 0] * weight
         if is_treated:
             found += (offsets[:, 1] - offsets[:, 0]) * totals[-1]
         return weight, found
 
 
-class Space:
+class LeastSquares:
     """The variables [controls, instruments, regressor, outcomes], centred, and their products."""
 
     def __init__(

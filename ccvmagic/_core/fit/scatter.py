@@ -33,7 +33,7 @@ class Cells:
 def cell_means(problem: Problem) -> Cells:
     shape, variables = (problem.arms, problem.clusters.size), problem.variables
     largest = max(problem.absorbed, key=lambda each: each.groups.size, default=None)
-    if largest and largest.home is not None and problem.arms == 1:
+    if largest and largest.cluster_of is not None and problem.arms == 1:
         # Each variable is net of its means in groups that lie within the cells.
         count, weight = sums(problem.rows, [problem.cells], lambda block: [1.0, weighted(block)])
         total = np.zeros((len(variables), len(weight)))
@@ -214,8 +214,10 @@ class Scatter:
             result[:, :, left[:, None], right] = block
             result[:, :, right[:, None], left] = block.swapaxes(2, 3)
         if absorbed := self._absorbed:
-            home = problem.absorbed[0].home if by else None
-            clusters = np.zeros(absorbed.groups.size, int) if home is None else home - first
+            cluster_of = problem.absorbed[0].cluster_of if by else None
+            clusters = (
+                np.zeros(absorbed.groups.size, int) if cluster_of is None else cluster_of - first
+            )
             by_level = sums(rows, [absorbed.groups], each_power).reshape(
                 len(powers), len(plain), -1
             )

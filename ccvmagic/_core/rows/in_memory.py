@@ -226,12 +226,12 @@ class ArrayRows:
             found[some] = totals @ totals.swapaxes(1, 2)
         return count, found
 
-    def homes(self, groups: Groups, others: Groups) -> tuple[Array, Array | None]:
-        block, home = self._block(0, self.length), np.zeros(groups.size, others.codes.dtype)
+    def nesting(self, groups: Groups, others: Groups) -> tuple[Array, Array | None]:
+        block, outer = self._block(0, self.length), np.zeros(groups.size, others.codes.dtype)
         codes, theirs = block.codes(groups), block.raw(others.codes)
-        home[codes] = theirs
+        outer[codes] = theirs
         count = np.bincount(codes, minlength=groups.size).astype(float)
-        return count, home.astype(np.intp) if (home.take(codes) == theirs).all() else None
+        return count, outer.astype(np.intp) if (outer.take(codes) == theirs).all() else None
 
     def within(self, groups: Groups, start: int, stop: int) -> tuple[ArrayRows, Groups]:
         if stop - start == groups.size:

@@ -113,7 +113,7 @@ class Rows(Protocol):
         side's. The result is (right, left, left), and no pair leaves the backend.
         """
 
-    def homes(self, groups: Groups, others: Groups) -> tuple[Array, Array | None]:
+    def nesting(self, groups: Groups, others: Groups) -> tuple[Array, Array | None]:
         """Each group's number of rows and, if each lies within one of the others, its code."""
 
     def sorted_by(self, groups: Groups) -> Rows:

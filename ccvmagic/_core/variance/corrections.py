@@ -9,9 +9,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..fit.counts import Counts
-from .model import Model
+from .components import Components
 
-Level = Literal["rows", "units", "clusters"]
+Assignment = Literal["rows", "units", "clusters"]
 # Why there is a second clustering: the user asked for two, or said that its groups were assigned,
 # or the data suggest that they were.
 Role = Literal["two-way", "assigned", "found"]
@@ -25,7 +25,7 @@ DEGENERATE = 1e-14
 class Setting:
     """What the variances need to know besides the model's sums."""
 
-    level: Level  # what was assigned
+    assignment: Assignment  # what was assigned
     plain: bool  # one binary treatment, assigned to unweighted rows
     counts: Counts
     stata: Counts  # as other programs count, which do not look for redundant fixed effects
@@ -59,29 +59,30 @@ class Correction:
         return cls(*(factors if ssc == "cr2" else (1.0, 1.0)), 1.0, row_freedom, unit_freedom)
 
 
-def cluster_scores(model: Model, setting: Setting, ssc: str) -> Array:
+def cluster_scores(components: Components, setting: Setting, ssc: str) -> Array:
     """Their products are the cluster covariance. They are NaN where that is degenerate."""
-    blank = np.where(is_degenerate(model), np.nan, 1.0)
-    if ssc == "cr2" and model.cr2:
-        return model.cr2.scores * blank
-    return np.asarray(model.scores * (Correction.of(setting, ssc).cluster ** 0.5 * blank))
+    blank = np.where(is_degenerate(components), np.nan, 1.0)
+    if ssc == "cr2" and components.cr2:
+        return components.cr2.scores * blank
+    return np.asarray(components.scores * (Correction.of(setting, ssc).cluster ** 0.5 * blank))
 
 
-def is_degenerate(model: Model) -> Array:
+def is_degenerate(components: Components) -> Array:
     """For each effect."""
     return np.asarray(
-        np.einsum("ij,ij->j", model.scores, model.scores) <= DEGENERATE * np.diag(model.robust)
+        np.einsum("ij,ij->j", components.scores, components.scores)
+        <= DEGENERATE * np.diag(components.robust)
     )
 
 
-def cluster_freedom(model: Model) -> float:
+def cluster_freedom(components: Components) -> float:
     """CR2's; or without it, one less than the effective number of clusters."""
-    return model.cr2.freedom if model.cr2 else effective_clusters(model) - 1
+    return components.cr2.freedom if components.cr2 else effective_clusters(components) - 1
 
 
-def effective_clusters(model: Model) -> float:
+def effective_clusters(components: Components) -> float:
     """So many equal clusters would share the information as unevenly, for the worst effect."""
-    return 1 / float((model.information**2).sum(axis=0).max())
+    return 1 / float((components.information**2).sum(axis=0).max())
 
 
 def factor(numerator: float, denominator: float) -> float:

@@ -17,14 +17,16 @@ from ..fit.problem import Problem
 from ..fit.regression import RESIDUAL, Regression
 from ..fit.scatter import Cells, Scatter, cell_means
 from ..rows.interface import Groups, Product
-from .model import Model
+from .components import Components
 
 _MOST_VALUES = 1 << 23
 
 
 @dataclass(frozen=True)
 class FirstStage:
-    model: Model  # in the direction of the fit; the other directions have coefficients of zero
+    components: (
+        Components  # in the direction of the fit; the other directions have coefficients of zero
+    )
     instruments: int
     # The variances of those other coefficients, summed, with no small-sample factor.
     robust: float = 0.0
@@ -33,11 +35,11 @@ class FirstStage:
 
 
 def first_stage(
-    regression: Regression, model: Model, instruments: int, others: Sequence[float]
+    regression: Regression, components: Components, instruments: int, others: Sequence[float]
 ) -> FirstStage:
-    """`regression` has all the instruments, and `model` their fit alone."""
-    model = model.combined(np.array([[regression.treatment_squares**0.5]]))
-    return FirstStage(model, instruments, *(() if model.is_exact else others))
+    """`regression` has all the instruments, and `components` their fit alone."""
+    components = components.combined(np.array([[regression.treatment_squares**0.5]]))
+    return FirstStage(components, instruments, *(() if components.is_exact else others))
 
 
 def other_directions(
@@ -51,12 +53,12 @@ def other_directions(
     residual = regression.column(RESIDUAL, problem, cells)
     scored = replace(problem, rows=problem.rows.reweighted(residual))
 
-    def clustered(groups: Groups, home: Array) -> float:
+    def clustered(groups: Groups, cluster_of: Array) -> float:
         step, total = max(_MOST_VALUES // len(cells.mean), 1), 0.0
         for start in range(0, groups.size, step):
             rows, part = scored.rows.within(groups, start, min(start + step, groups.size))
             some = replace(scored, rows=rows)
-            scores = regression.totals(some, cells, part, home[start : start + step])[1]
+            scores = regression.totals(some, cells, part, cluster_of[start : start + step])[1]
             total += float((scores[others] ** 2).sum())
         return total
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import chdtrc, chdtri, fdtrc, fdtri, ndtr
 
 from ..arrays import Array, generator
+from .components import Components
 from .corrections import Setting
-from .model import Model
 from .variances import covariances, variances
 
 # A correlation matrix is singular when an eigenvalue is under this.
@@ -59,15 +59,22 @@ class Wald:
 
 
 def wald(
-    model: Model, setting: Setting, weights: Array, method: str, *, q: float, p: float, ssc: str
+    components: Components,
+    setting: Setting,
+    weights: Array,
+    method: str,
+    *,
+    q: float,
+    p: float,
+    ssc: str,
 ) -> Wald:
     """Of the restrictions on weights @ estimates."""
 
     def freedom(direction: Array) -> float:
-        one = model.combined(direction[None])
+        one = components.combined(direction[None])
         return variances(one, setting, q=q, p=p, ssc=ssc).freedom[method]
 
-    restricted, size = model.combined(weights), len(weights)
+    restricted, size = components.combined(weights), len(weights)
     every = covariances(restricted, setting, q=q, p=p, ssc=ssc)
     found, covariance = every.value, every.value[method]
     if np.isnan(white := _whitening(covariance)).any():
@@ -80,7 +87,7 @@ def wald(
         return Wald(covariance, eta - size + 1, (eta - size + 1) / eta, usable)
     if ssc != "cr2" or size == 1 or method in ("robust", "unit"):
         return Wald(covariance, freedom(weights[0]))
-    if restricted.cr2 and (method == "cluster" or setting.level == "clusters"):
+    if restricted.cr2 and (method == "cluster" or setting.assignment == "clusters"):
         eta = restricted.cr2.freedom
     else:
         # Ours: a CCV is noisy as far as it is the cluster variance, which differs by direction.

@@ -21,7 +21,7 @@ from ..fit.regression import Regression
 from ..fit.scatter import Cells
 from ..rows.in_memory import ArrayRows
 from ..rows.interface import NEGLIGIBLE
-from .model import Model, Paper
+from .components import Components, Paper
 
 # So many sets of coins share one reading of the rows.
 _COINS_AT_ONCE = 2
@@ -29,13 +29,13 @@ _SIZES: list[Key] = [("weight", "weight"), ("w", "w"), ("ww", "ww")]
 _FOURTH_POWER: Key = ("w",) * 4
 
 
-def one_term_models(
+def one_term_components(
     problem: Problem,
     cells: Cells,
     regression: Regression,
     plan: Plan,
     done: Callable[[int], object],
-) -> list[Model]:
+) -> list[Components]:
     """`done` is told of the sample splits that are finished."""
     by_row, total = RowSums(problem, cells, regression), regression.treatment_squares
     every = _Summed(problem, by_row, total, plan, done)
@@ -48,7 +48,7 @@ def one_term_models(
     ccvs, _ = problem.rows.together(
         lambda: plan.splitfree and sized.splitfree(regression, cells, problem), every.finish_splits
     )
-    models = []
+    of_outcomes = []
     for number, (clusters, lines) in enumerate(zip(every.clusters, every.lines, strict=True)):
         by_unit = clusters.squares(wu=1)
         robust = float((every.by_unit.row_scores[number] if every.by_unit else by_unit).sum())
@@ -68,8 +68,8 @@ def one_term_models(
         )
         per_unit = clusters["weight"].sum() / clusters.units.sum()
         squares = max(clusters.squares(u=1).sum(), robust * regression.weight.sum() / total)
-        models.append(
-            Model(
+        of_outcomes.append(
+            Components(
                 regression=regression,
                 estimates=regression.estimates[number],
                 robust=np.array([[robust / total**2]]),
@@ -77,14 +77,14 @@ def one_term_models(
                 scores=clusters["wu"][:, None] / total,
                 unit_shares=ratio(by_unit, by_unit.sum())[:, None],
                 information=clusters["ww"][:, None] / total,
-                slopes=np.where(lines.bears, lines.slope, np.nan)[:, None],
+                slopes=np.where(lines.has_slopes, lines.slope, np.nan)[:, None],
                 effective_units=np.array([sized.effective_units()]),
                 is_exact=bool(squares / per_unit <= regression.rounding[number]),
                 splitfree=ccvs[number].combined(regression.effects) if ccvs else None,
                 paper=paper,
             )
         )
-    return models
+    return of_outcomes
 
 
 class _Summed:
@@ -156,7 +156,7 @@ class _Summed:
             usual = (weight / weight.sum())[:, None, None]
             pairs = zip(self.by_cell, self.lines, strict=True)
             slopes = (slopes_from_cells(each, lines, self._total) for each, lines in pairs)
-            return [splitfree_ccv(each, usual, kappa, plan.kept) for each in slopes]
+            return [splitfree_ccv(each, usual, kappa, plan.noise_left) for each in slopes]
         u, wu = (np.array([each[name] for each in self.clusters]) for name in ("u", "wu"))
         of_clusters, of_units = self._products(weight, first["w"], first["ww"], u, wu), None
         if units := self.by_unit:

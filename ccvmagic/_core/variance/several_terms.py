@@ -17,7 +17,7 @@ from ..fit.regression import Regression
 from ..fit.scatter import Cells
 from ..rows.interface import Block, Matrix, Value, sums, weighted
 from ..rows.matrices import grams
-from .model import Model
+from .components import Components
 
 # Beyond a plane this wide, or this many values in the planes of all clusters or units, every
 # cluster enters whole.
@@ -25,9 +25,9 @@ MOST_WIDTH = 64
 _MOST_VALUES = 4e7
 
 
-def several_term_models(
+def several_term_components(
     problem: Problem, cells: Cells, regression: Regression, plan: Plan
-) -> list[Model]:
+) -> list[Components]:
     rows, values = problem.rows.holding(
         regression.basis_and_residuals(problem, cells), problem.clusters
     )
@@ -41,7 +41,7 @@ def several_term_models(
     ccvs, slopes = planes.ccvs(products, scores.kappa)
     effects = regression.effects
     return [
-        Model(
+        Components(
             regression=regression,
             estimates=regression.estimates[outcome],
             robust=scores.robust[outcome],
@@ -103,12 +103,12 @@ class _Scores:
         )
         noise = rest.pop(0) if rows.weighted else information
         if units:
-            home = units.cell % clusters.size
-            self.kappa, fourth = np.bincount(home, found[0] ** 2), noise**2
+            cluster_of = units.cell % clusters.size
+            self.kappa, fourth = np.bincount(cluster_of, found[0] ** 2), noise**2
             self.unit = np.array([each.T @ each for each in rest])
-            self.information = by_cluster(information, home, clusters.size)
-            self.of_clusters = [by_cluster(each, home, clusters.size) for each in rest]
-            self.unit_terms = [by_cluster(each**2, home, clusters.size) for each in rest]
+            self.information = by_cluster(information, cluster_of, clusters.size)
+            self.of_clusters = [by_cluster(each, cluster_of, clusters.size) for each in rest]
+            self.unit_terms = [by_cluster(each**2, cluster_of, clusters.size) for each in rest]
         elif not by_rows:
             self.kappa, self.information, fourth = found[0], information, noise**2
             self.of_clusters = [each.copy("F") for each in rest]
@@ -155,7 +155,7 @@ class _Planes:
             problem, regression, self._columns, of_clusters, of_units, kappa, self._plan
         )
         return ccvs, [
-            np.where(x.bears[:, None], x.slopes @ regression.effects.T, np.nan) for x in slopes
+            np.where(x.has_slopes[:, None], x.slopes @ regression.effects.T, np.nan) for x in slopes
         ]
 
 

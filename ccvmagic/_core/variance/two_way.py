@@ -17,6 +17,7 @@ from ..fit.problem import Problem
 from ..fit.regression import Regression
 from ..fit.scatter import Cells
 from ..rows.interface import Block, Groups, Value, weighted
+from .components import Components
 from .corrections import (
     DEGENERATE,
     Setting,
@@ -26,7 +27,6 @@ from .corrections import (
     is_degenerate,
     stata_factor,
 )
-from .model import Model
 
 # A period with this share of the information is one whole side of a comparison over time.
 _ONE_PERIOD = 0.49
@@ -68,50 +68,56 @@ class Estimator(NamedTuple):
 
 @dataclass(frozen=True)
 class _Way:
-    model: Model
+    components: Components
     setting: Setting
 
     def covariance(self, ssc: str) -> Array:
         """Where CR2 is too costly, Stata's factor stands in for it."""
-        ssc = "stata" if ssc == "cr2" and not self.model.cr2 else ssc
-        scores = cluster_scores(self.model, self.setting, ssc)
+        ssc = "stata" if ssc == "cr2" and not self.components.cr2 else ssc
+        scores = cluster_scores(self.components, self.setting, ssc)
         return scores.T @ scores
 
     def freedom(self, ssc: str) -> float:
         if ssc == "cr2":
-            return cluster_freedom(self.model)
+            return cluster_freedom(self.components)
         return self.setting.stata.clusters - 1.0 if ssc == "stata" else np.inf
 
 
-def rests_on_one_period(model: Model, setting: Setting) -> Array:
+def rests_on_one_period(components: Components, setting: Setting) -> Array:
     """For each effect. If so, clustering by period says nothing of its variance."""
-    is_alone = is_degenerate(model) | (model.information.max(axis=0) >= _ONE_PERIOD)
+    is_alone = is_degenerate(components) | (components.information.max(axis=0) >= _ONE_PERIOD)
     return np.asarray(setting.by_period & is_alone)
 
 
-def two_way(model: Model, setting: Setting, *, q: float, ssc: str) -> dict[str, Estimator]:
+def two_way(
+    components: Components, setting: Setting, *, q: float, ssc: str
+) -> dict[str, Estimator]:
     """By method. Which methods there are depends on the role of the second clustering."""
-    assert model.second is not None
+    assert components.second is not None
     assert setting.second is not None
-    ways = _Way(model, setting), _Way(model.second.model, setting.second)
+    ways = _Way(components, setting), _Way(components.second.components, setting.second)
     first, second = (Estimator([way.covariance(ssc)], way.freedom(ssc)) for way in ways)
-    idle = [rests_on_one_period(way.model, way.setting) for way in ways]
+    idle = [rests_on_one_period(way.components, way.setting) for way in ways]
     one_way = [
-        np.where(np.logical_or.outer(*[gone & is_degenerate(way.model)] * 2), 0, each.covariance)
+        np.where(
+            np.logical_or.outer(*[gone & is_degenerate(way.components)] * 2), 0, each.covariance
+        )
         for way, each, gone in zip(ways, (first, second), idle, strict=True)
     ]
     usual = _usual(ways, one_way, ssc)
     counted = [x for x, gone in zip((first, second), idle, strict=True) if not gone.any()]
     freedom = min(x.freedom for x in (counted if counted and ssc == "cr2" else (first, second)))
     # Of the one-way ones, that which is more often the larger gives the better shape.
-    one_way.sort(key=lambda each: -np.nansum(np.diag(each) / np.diag(model.robust).clip(1e-300)))
+    one_way.sort(
+        key=lambda each: -np.nansum(np.diag(each) / np.diag(components.robust).clip(1e-300))
+    )
     largest = Estimator([usual, *one_way], freedom)
     if setting.role == "found":
         return {"twoway_max": largest}
     if setting.role == "assigned":
         ccv = _mixed(second, largest, q)
         return {"cluster": first, "unit": second, "twoway_max": largest, "ccv": ccv}
-    is_zero = np.abs(np.diag(usual)) <= DEGENERATE * np.diag(model.robust)
+    is_zero = np.abs(np.diag(usual)) <= DEGENERATE * np.diag(components.robust)
     usual = np.where(np.logical_or.outer(is_zero, is_zero), np.nan, usual)
     both = Estimator([usual], freedom)
     return {"cluster": both, "first": first, "second": second, "twoway_max": largest}
@@ -119,16 +125,16 @@ def two_way(model: Model, setting: Setting, *, q: float, ssc: str) -> dict[str, 
 
 def _usual(ways: Sequence[_Way], one_way: Sequence[Array], ssc: str) -> Array:
     """V_a + V_b − V_ab. Under stata it has one factor, as in `reghdfe` and pyfixest."""
-    second, (a, b) = ways[0].model.second, (way.setting.stata for way in ways)
+    second, (a, b) = ways[0].components.second, (way.setting.stata for way in ways)
     assert second is not None
     if ssc == "cr2":
         for way, other in zip(ways, one_way[::-1], strict=True):
-            if second.pairs == len(way.model.scores):  # it is nested in the other
+            if second.pairs == len(way.components.scores):  # it is nested in the other
                 return other
         parameters = max(way.setting.counts.unnested_parameters for way in ways)
         by_pair = second.by_pair * factor(a.rows - 1, ways[0].setting.counts.rows - parameters)
         return one_way[0] + one_way[1] - by_pair
-    found = sum((way.model.scores.T @ way.model.scores for way in ways), -second.by_pair)
+    found = sum((way.components.scores.T @ way.components.scores for way in ways), -second.by_pair)
     if ssc == "none":
         return np.asarray(found)
     nested_in_b = sum(extra for name, extra in a.unnested if name not in dict(b.unnested))

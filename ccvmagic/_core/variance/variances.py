@@ -9,8 +9,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..fit.counts import Counts
+from .components import Components
 from .corrections import DEGENERATE, Correction, Setting, cluster_freedom, cluster_scores
-from .model import Model
 from .two_way import Estimator, two_way
 
 
@@ -46,69 +46,80 @@ class Variances:
     freedom: dict[str, float]
 
 
-def covariances(model: Model, setting: Setting, *, q: float, p: float, ssc: str) -> Covariances:
-    correction, paper = Correction.of(setting, ssc), model.paper
-    robust = model.robust * correction.robust
-    scores = cluster_scores(model, setting, ssc)
+def covariances(
+    components: Components, setting: Setting, *, q: float, p: float, ssc: str
+) -> Covariances:
+    correction, paper = Correction.of(setting, ssc), components.paper
+    robust = components.robust * correction.robust
+    scores = cluster_scores(components, setting, ssc)
     cluster = scores.T @ scores
     value = {"robust": robust, "cluster": cluster}
-    if setting.level == "units":
-        value["unit"] = model.unit * correction.unit
+    if setting.assignment == "units":
+        value["unit"] = components.unit * correction.unit
 
     # The paper's own CCVs take one assigned term.
     ends = {"ccv": End(np.full_like(cluster, np.nan), 1.0, np.nan)}
-    if model.splitfree is not None:
-        own = End(model.splitfree.covariance(p, scores), 1 - q, 1 - q + q * model.splitfree.whole)
+    if components.splitfree is not None:
+        own = End(
+            components.splitfree.covariance(p, scores),
+            1 - q,
+            1 - q + q * components.splitfree.whole,
+        )
     if paper and paper.split is not None:
         at_one = np.outer(paper.multiples, paper.multiples) * paper.split.variance(p)
         ends["ccv"] = End(at_one, 1 - q, own.by_cluster)
     elif paper:
         weight = 1 - q * paper.robust_weight
         ends["ccv"] = End(value.get("unit", robust), weight, weight)
-    if model.splitfree is not None:
+    if components.splitfree is not None:
         ends["ccv_splitfree"] = own
-    if setting.level == "clusters":
+    if setting.assignment == "clusters":
         ends = dict.fromkeys(ends, End(cluster, 1.0, 1.0))
     elif not paper:
         value["ccv"] = ends.pop("ccv").at_one
     value |= {method: end.mixed(cluster) for method, end in ends.items()}
-    both = two_way(model, setting, q=q, ssc=ssc) if model.second else {}
+    both = two_way(components, setting, q=q, ssc=ssc) if components.second else {}
     if both and setting.role != "found":
         value, ends = {"robust": robust, "ccv": np.full_like(cluster, np.nan)}, {}
     value |= {method: each.covariance for method, each in both.items()}
     if "ccv" in both:
         ends = {"ccv": End(value["unit"], 1 - q, 1 - q)}
 
-    is_zero = np.diag(model.unit) <= DEGENERATE * np.diag(model.robust)
-    undefined = np.where(model.is_exact | is_zero, np.nan, 1.0)
+    is_zero = np.diag(components.unit) <= DEGENERATE * np.diag(components.robust)
+    undefined = np.where(components.is_exact | is_zero, np.nan, 1.0)
     if np.isnan(undefined).any():
         blank = np.outer(undefined, undefined)
         value = {method: each * blank for method, each in value.items()}
-        value["robust"] = robust * (np.nan if model.is_exact else 1)
+        value["robust"] = robust * (np.nan if components.is_exact else 1)
         ends = {method: end._replace(at_one=end.at_one * blank) for method, end in ends.items()}
     return Covariances(value, ends, scores, both)
 
 
-def variances(model: Model, setting: Setting, *, q: float, p: float, ssc: str) -> Variances:
+def variances(
+    components: Components, setting: Setting, *, q: float, p: float, ssc: str
+) -> Variances:
     """Of a model with one effect."""
-    found, correction = covariances(model, setting, q=q, p=p, ssc=ssc), Correction.of(setting, ssc)
+    found, correction = (
+        covariances(components, setting, q=q, p=p, ssc=ssc),
+        Correction.of(setting, ssc),
+    )
     value = {method: each.item() for method, each in found.value.items()}
     row_freedom, unit_freedom = float(correction.row_freedom), float(correction.unit_freedom)
     freedom = dict.fromkeys([*value, "tscb"], np.inf)
     if ssc == "stata":
         freedom = dict.fromkeys(freedom, setting.stata.clusters - 1.0)
-    elif ssc == "cr2" and setting.level == "clusters":
-        freedom = dict.fromkeys(freedom, cluster_freedom(model))
+    elif ssc == "cr2" and setting.assignment == "clusters":
+        freedom = dict.fromkeys(freedom, cluster_freedom(components))
     elif ssc == "cr2":
-        noise_freedom = row_freedom if setting.plain else _noise_freedom(model, setting.counts)
+        noise_freedom = row_freedom if setting.plain else _noise_freedom(components, setting.counts)
         terms, by_unit = found.scores[:, 0] ** 2, value.get("unit", value["robust"])
         for method, end in found.ends.items():
             # The paper's OLS CCV is too noisy to say how much of it is the cluster variance.
-            total = value[method if model.split is None else "ccv_splitfree"]
+            total = value[method if components.split is None else "ccv_splitfree"]
             freedom[method] = freedom["tscb"] = _satterthwaite(
-                model, terms, end.by_cluster, total, by_unit, noise_freedom
+                components, terms, end.by_cluster, total, by_unit, noise_freedom
             )
-        freedom["cluster"] = cluster_freedom(model)
+        freedom["cluster"] = cluster_freedom(components)
     if ssc != "none":
         freedom |= {"robust": row_freedom, "unit": unit_freedom}
     freedom |= {method: each.freedom for method, each in found.two_way.items()}
@@ -120,14 +131,14 @@ def variances(model: Model, setting: Setting, *, q: float, p: float, ssc: str) -
     )
 
 
-def _noise_freedom(model: Model, counts: Counts) -> float:
+def _noise_freedom(components: Components, counts: Counts) -> float:
     """Of the variance among units, less the parameters of each cluster's plane."""
-    used = (1 + len(model.regression.assigned)) * counts.clusters / max(counts.units, 1)
-    return float(model.effective_units.item() * max(1 - used, 0.5))
+    used = (1 + len(components.regression.assigned)) * counts.clusters / max(counts.units, 1)
+    return float(components.effective_units.item() * max(1 - used, 0.5))
 
 
 def _satterthwaite(
-    model: Model,
+    components: Components,
     terms: Array,
     weights: Array | float,
     total: float,
@@ -145,13 +156,13 @@ def _satterthwaite(
     if not (cluster_part > 0 and total > 0 and noise_freedom > 0):
         return noise_freedom
     squared_size, unit_terms = (
-        model.information[:, 0] ** 2,
-        model.unit_shares[:, 0] * model.unit.item(),
+        components.information[:, 0] ** 2,
+        components.unit_shares[:, 0] * components.unit.item(),
     )
     excess = max(float(terms.sum()) - by_unit, 0)
     expected = weights * (unit_terms + excess * squared_size / squared_size.sum())
     # One is lost to the estimate, about which the clusters' scores are centred.
     effective = 1 / float(((expected / expected.sum()) ** 2).sum()) - 1
-    of_clusters = max(min(effective, cluster_freedom(model)), 1.0)
+    of_clusters = max(min(effective, cluster_freedom(components)), 1.0)
     share = cluster_part / total
     return 1 / (share**2 / of_clusters + (1 - share) ** 2 / noise_freedom)

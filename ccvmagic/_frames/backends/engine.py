@@ -28,7 +28,7 @@ from .table import BLANK, OPERATORS, Complete, Kind, NeedsMemory, Summary, Value
 _EXAMPLES = 1000
 # Up to this many labels are coded by comparisons, and more by a join.
 _FEW = 6
-_GLIMPSE_COINS = Coins(30, 0, 1 << 20)
+_SUBSAMPLE_COINS = Coins(30, 0, 1 << 20)
 
 
 class EngineTable:
@@ -231,16 +231,16 @@ class EngineTable:
         weight = None if weights is None else _floats(weights)
         return EngineRows(Scanner(self._source, self.size, weight, watched), halves)
 
-    def glimpse(
+    def subsample(
         self, clusters: Groups, rates: Array, least: float, columns: Terms
     ) -> tuple[Array, list[pd.Series | None]]:
         plain = (nw.Boolean, nw.String, nw.Categorical, nw.Enum, nw.Date, nw.Datetime)
         stored = [name for name, kind in self._schema.items() if kind.is_numeric() or kind in plain]
         query = Query(None)
         wanted = {f"g{i}": each for i, each in enumerate(columns(query))}
-        limit = query.look_up(clusters, np.maximum(rates, least) * 2**_GLIMPSE_COINS.bits)
+        limit = query.look_up(clusters, np.maximum(rates, least) * 2**_SUBSAMPLE_COINS.bits)
         with engine_errors():
-            frame = query.on(self._source.tossed([_GLIMPSE_COINS] * (least < 1)))
+            frame = query.on(self._source.tossed([_SUBSAMPLE_COINS] * (least < 1)))
             frame = frame.filter(nw.col("coins0") < limit) if least < 1 else frame
             decimals = [name for name in stored if self._schema[name].is_decimal()]
             frame = frame.with_columns(nw.col(*decimals).cast(nw.Float64)) if decimals else frame

@@ -112,7 +112,7 @@ class EngineRows:
         total[:, first, second] = total[:, second, first] = sums.reshape(right, -1)
         return count, total
 
-    def homes(self, groups: Groups, others: Groups) -> tuple[Array, Array | None]:
+    def nesting(self, groups: Groups, others: Groups) -> tuple[Array, Array | None]:
         def terms(block: Block) -> list[Value]:
             code = block.read(others.codes)
             return [1.0, code, code * code]

@@ -226,7 +226,7 @@ class MemoryTable:
         halves = None if split is None else (_filled(split) == 1).view(np.uint8)
         return ArrayRows(self.size, _filled(weights), halves)
 
-    def glimpse(
+    def subsample(
         self, clusters: Groups, rates: Array, least: float, columns: Terms
     ) -> tuple[Array, list[pd.Series | None]]:
         chosen = np.arange(self.size) if least >= 1 else self._sample(clusters, rates, least)

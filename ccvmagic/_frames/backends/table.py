@@ -156,7 +156,7 @@ class Table(Protocol):
     def rows(self, weights: Values | None, split: Values | None, watched: Terms) -> Rows:
         """`watched` are columns of about unit size, by which a source that changes is noticed."""
 
-    def glimpse(
+    def subsample(
         self, clusters: Groups, rates: Array, least: float, columns: Terms
     ) -> tuple[Array, list[pd.Series | None]]:
         """A sample at each cluster's rate, or at the least: those columns, and the frame's."""

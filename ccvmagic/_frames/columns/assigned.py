@@ -38,7 +38,7 @@ def with_assigned(
 
     @cache
     def is_constant_in(groups: Groups, variable: Variable) -> bool:
-        values = summary_column(variable, set(read[variable].kept), read)[1]
+        values = summary_column(variable, set(read[variable].column_levels), read)[1]
         return not squares_within(variables.rows, groups, [values]).any()
 
     def is_time(variable: Variable) -> bool:

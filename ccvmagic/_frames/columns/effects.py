@@ -125,7 +125,7 @@ class Asked:
         for variable, level in parts:
             found = self._read[variable]
             has_arms = self._treatment and variable == self._terms.treatment
-            is_pair = has_arms and len(found.kept) == 1 and not variable.categorical
+            is_pair = has_arms and len(found.column_levels) == 1 and not variable.categorical
             if is_pair or isinstance(found, Numbers) and not self._is_matrix(variable):
                 names.append(str(variable))
             else:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._core.fit.problem import Effect
+from ..._core.fit.problem import FixedEffect
 from ..._core.rows.interface import Column, Dummy, Product, Stored
 from ..._errors import ClusterSEError, WordError, listed
 from ..._spec.terms import MOST_COLUMNS, Variable
@@ -31,8 +31,8 @@ _FEW_LEVELS = 0.01
 
 @dataclass(frozen=True)
 class FixedEffects:
-    effects: Mapping[str, Effect]  # all but the clusters' own
-    absorbed: Mapping[str, Effect]
+    effects: Mapping[str, FixedEffect]  # all but the clusters' own
+    absorbed: Mapping[str, FixedEffect]
     dummies: Mapping[Control, Column]  # and the trends
 
 
@@ -63,7 +63,9 @@ def fixed_effects(variables: Variables, large: tuple[Variable, ...], units: int)
     many = {x.text: found for x, found in plain.items() if found.groups.size > _FEW_LEVELS * units}
     effects = {
         name: replace(
-            Effect.of(rows, each.groups, clusters), name=name, after_bar=name in variables.factors
+            FixedEffect.of(rows, each.groups, clusters),
+            name=name,
+            after_bar=name in variables.factors,
         )
         for name, each in (every | many).items()
     }
@@ -77,15 +79,19 @@ def fixed_effects(variables: Variables, large: tuple[Variable, ...], units: int)
             candidates, others, weighted=rows.weighted, in_memory=variables.table.in_memory
         )
         absorbed = {name: effects[name] for name in names}
-    if absorbed and terms.cluster_factor and all(each.home is None for each in absorbed.values()):
-        absorbed[terms.cluster_factor] = Effect.of(rows, clusters, clusters)
+    if (
+        absorbed
+        and terms.cluster_factor
+        and all(each.cluster_of is None for each in absorbed.values())
+    ):
+        absorbed[terms.cluster_factor] = FixedEffect.of(rows, clusters, clusters)
     dummies: dict[Control, Column] = {
         Control(
             f"{name}[{each.name(level)}]", name, True, after_bar=effects[name].after_bar
         ): Dummy(each.groups, level)
         for name, each in every.items()
         if name not in absorbed
-        for level in each.kept
+        for level in each.column_levels
     }
     return FixedEffects(effects, absorbed, dummies | trends)
 
@@ -123,11 +129,11 @@ def _fits_as_dummies(levels: list[int], others: int) -> bool:
 
 
 def _to_absorb(
-    effects: Mapping[str, Effect], others: int, *, weighted: bool, in_memory: bool
+    effects: Mapping[str, FixedEffect], others: int, *, weighted: bool, in_memory: bool
 ) -> list[str]:
     size = {name: effect.groups.size for name, effect in effects.items()}
     nested = sorted(
-        (name for name in effects if effects[name].home is not None), key=size.__getitem__
+        (name for name in effects if effects[name].cluster_of is not None), key=size.__getitem__
     )
     # With weights, CR2 can have one absorbed factor.
     absorbed = nested[-1:] if weighted or not in_memory else nested

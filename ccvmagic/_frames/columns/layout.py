@@ -20,7 +20,7 @@ Parts = tuple[tuple[Variable, int], ...]
 
 
 def width(terms: Sequence[Term], read: Read) -> int:
-    return sum(math.prod(len(read[each].kept) for each in term) for term in terms)
+    return sum(math.prod(len(read[each].column_levels) for each in term) for term in terms)
 
 
 def layout(terms: Sequence[Term], read: Read) -> list[Parts]:
@@ -32,7 +32,7 @@ def layout(terms: Sequence[Term], read: Read) -> list[Parts]:
         ((term[0], which),)
         for term in terms
         if interacted.isdisjoint(term)
-        for which in read[term[0]].kept
+        for which in read[term[0]].column_levels
     ]
     crossed = [term for term in terms if interacted.issuperset(term)]
     if any(isinstance(read[variable], Categories) for variable in interacted):
@@ -83,7 +83,11 @@ def _as_in_fixest(term: Term, read: Read) -> bool:
 
 def _all_but_reference(variable: Variable, read: Read) -> Sequence[int]:
     found = read[variable]
-    return found.order if isinstance(found, Categories) and not found.references else found.kept
+    return (
+        found.order
+        if isinstance(found, Categories) and not found.references
+        else found.column_levels
+    )
 
 
 def _check_width(columns: int) -> None:
@@ -105,7 +109,7 @@ def _full_rank(terms: Sequence[Term], read: Read) -> list[Parts]:
         if isinstance(found := read[variable], Categories):
             data[f"v{number}"] = pd.Categorical([0], found.order)
         else:
-            matrices[f"v{number}"] = dict.fromkeys(found.kept, np.ones(1))
+            matrices[f"v{number}"] = dict.fromkeys(found.column_levels, np.ones(1))
     text = " + ".join(":".join(f"v{variables.index(each)}" for each in term) for term in terms)
     return [
         tuple(

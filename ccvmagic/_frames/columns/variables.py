@@ -36,7 +36,7 @@ class Numbers:
         return cls([arm.codes], Summary(0, 1, True))
 
     @property
-    def kept(self) -> Sequence[int]:
+    def column_levels(self) -> Sequence[int]:
         return range(len(self.sources))
 
     def column(self, which: int, *, alone: bool) -> Column:
@@ -66,7 +66,7 @@ class Categories:
         return cls(groups, labels, order)
 
     @property
-    def kept(self) -> Sequence[int]:
+    def column_levels(self) -> Sequence[int]:
         # A factor with one level keeps its constant dummy, which is then dropped by name.
         return self.order[1:] or [0]
 

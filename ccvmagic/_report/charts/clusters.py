@@ -16,8 +16,8 @@ _MOST_BARS = 8
 
 def contribution_charts(view: View) -> list[Chart]:
     """Of the clustering that gives the recommended standard error; of two, the larger."""
-    way = max(advise(view).source(view).ways, key=lambda each: (each.model.scores**2).sum())
-    squares = np.nan_to_num(cluster_scores(way.model, way.fitted.setting, way.ssc)[:, 0] ** 2)
+    way = max(advise(view).source(view).ways, key=lambda each: (each.components.scores**2).sum())
+    squares = np.nan_to_num(cluster_scores(way.components, way.fitted.setting, way.ssc)[:, 0] ** 2)
     return [
         _largest(way, way.information, "the identifying variation"),
         _largest(way, ratio(squares, squares.sum()), "the variance of the estimate"),
@@ -25,7 +25,10 @@ def contribution_charts(view: View) -> list[Chart]:
 
 
 def _largest(view: View, shares: Array, what: str) -> Chart:
-    about, order = view.analysis.about, np.argsort(-shares.round(9), kind="stable")[:_MOST_BARS]
+    description, order = (
+        view.analysis.description,
+        np.argsort(-shares.round(9), kind="stable")[:_MOST_BARS],
+    )
     percents, even, limits = 100 * shares[order], 100 / len(shares), (0.4 - len(order), 0.6)
     marks: list[Mark] = [
         Line([0, each], [-place] * 2, COLOURS["cluster"], 9, opacity=0.75)
@@ -35,7 +38,7 @@ def _largest(view: View, shares: Array, what: str) -> Chart:
     which = f"These {len(order)} of the {len(shares):,} clusters have"
     caption = f"{which} {percents.sum():.0f}% of {what}."
     if len(order) == len(shares):
-        caption = f"Each {about.cluster}'s share of {what}."
+        caption = f"Each {description.cluster}'s share of {what}."
     return Chart(
         title=f"Share of {what}",
         caption=f"{caption} The dashed line is an equal share.",
@@ -49,14 +52,14 @@ def _largest(view: View, shares: Array, what: str) -> Chart:
 
 def _name(view: View, cluster: int) -> str:
     """A bare number would pass for a value on the axis."""
-    about = view.analysis.about
-    label = str(about.labels[cluster])
+    description = view.analysis.description
+    label = str(description.labels[cluster])
     is_number = label.replace(".", "").isdecimal()
-    return f"{shortened(about.cluster, 10)} " * is_number + shortened(label, 16)
+    return f"{shortened(description.cluster, 10)} " * is_number + shortened(label, 16)
 
 
 def effects_chart(view: View) -> Chart:
-    about, design = view.analysis.about, view.analysis.design
+    description, design = view.analysis.description, view.analysis.design
     x, y, what = design.means, view.cluster_effects, "treatment effect"
     if np.isnan(y).all():
         y, what = view.information, "share of the identifying variation"
@@ -74,7 +77,7 @@ def effects_chart(view: View) -> Chart:
         side = np.sign(pull[known == cluster][0]) * 0.085 * np.ptp(y_limits)
         marks.append(Label(x[cluster], y[cluster] + side, _name(view, cluster)))
     x_label = "Share treated" if design.has_arms else "Mean of the treatment"
-    x_label = "Mean of the instrument" if len(about.instruments) == 1 else x_label
+    x_label = "Mean of the instrument" if len(description.instruments) == 1 else x_label
     some = f" ({len(shown):,} of {design.clusters:,})" * (len(shown) < design.clusters)
     caption = f"Each cluster's {what}{some}. Larger dots are larger clusters."
     return Chart(f"Each cluster's {what}", caption, x_label, x_limits, y_limits, marks)

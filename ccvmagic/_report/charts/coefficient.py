@@ -125,4 +125,4 @@ def _bounds(view: View) -> tuple[float, float]:
         largest = max((error for error in errors if error > 0), default=abs(view.estimate) or 1.0)
         return largest, min(max(end.critical_value(method) for end, method in rows), 15)
 
-    return view.analysis.memo(("bounds", view.fixed_effects, view.ssc, view.level), compute)
+    return view.analysis.memo(("bounds", view.fixed_effects, view.ssc, view.confidence), compute)

@@ -109,7 +109,7 @@ def _limits(table: TableView, units: Array) -> tuple[float, float]:
 
     view = table.views[0]
     ends = view.analysis.memo(
-        ("limits", table.key, view.fixed_effects, view.ssc, view.level), compute
+        ("limits", table.key, view.fixed_effects, view.ssc, view.confidence), compute
     )
     values = np.hstack([ends, table.bands]) / units[:, None]
     return padded(np.append(values[np.isfinite(values)], 0), 0.05)

@@ -16,7 +16,7 @@ from PIL import Image
 
 from ..._analysis.table import TableView
 from ..._analysis.view import View
-from ..citing import description
+from ..citing import standard_error_sentences
 from ..table.words import of_outcome
 from ..text import printable, wrapped
 from .coefficient import all_charts
@@ -66,7 +66,7 @@ def table_figure(table: TableView) -> Figure:
             axes.set_ylabel("Effect", fontsize=_FONT, color=INK)
     for axes in grid[len(charts) :]:
         axes.remove()
-    errors = " ".join(description(table.trusted or table.cell, str)[:1])
+    errors = " ".join(standard_error_sentences(table.trusted or table.cell, str)[:1])
     caption = wrapped("", f"{charts[0].caption} {errors}", int(17 * width * columns), "")
     figure.supxlabel(
         "\n".join(map(printable, caption)),

@@ -57,7 +57,7 @@ class Comparison(Columns):
         analysis = view.analysis
         number = number_format([view], self._digits)
         answer, strength = advise(view).answer, first_stage_f(view)
-        level = f" ({percent(view)})" * (view.level != 0.95 and advise(view).is_trusted)
+        level = f" ({percent(view)})" * (view.confidence != 0.95 and advise(view).is_trusted)
         advised = {
             "Estimate": number(view.estimate),
             "Std. error to report": f"({number(answer.std_error)})",
@@ -74,9 +74,9 @@ class Comparison(Columns):
                 mark = "†" * (words.is_extension(view, method) and method != "ccv_splitfree")
                 mark += "‡" * (method not in applying(view))
                 numbers[label] = f"({number(view.std_error(method))}){mark}"
-        kept = analysis.about.kept(view.model.regression.dropped)
-        terms = dict.fromkeys([*analysis.about.absorbed, *(each.term for each in kept)])
-        if len(wanted := analysis.about.coefficients) > 1:  # the first of those is no control
+        kept = analysis.description.remaining_controls(view.components.regression.dropped)
+        terms = dict.fromkeys([*analysis.description.absorbed, *(each.term for each in kept)])
+        if len(wanted := analysis.description.coefficients) > 1:  # the first of those is no control
             others = [
                 x.term for x, by in zip(wanted, analysis.effect.weights, strict=True) if not by
             ]
@@ -91,15 +91,16 @@ class Comparison(Columns):
             "Subset": analysis.typed.get("subset", ""),
             "Observations": f"{analysis.design.rows:,}",
             "Clusters": ", ".join(
-                f"{each.analysis.design.clusters:,} ({self._label(each.analysis.about.cluster)})"
+                f"{each.analysis.design.clusters:,} "
+                f"({self._label(each.analysis.description.cluster)})"
                 for each in view.ways
             ),
-            "Unit of assignment": self._label(analysis.about.assigned_to or ""),
+            "Unit of assignment": self._label(analysis.description.assigned_to or ""),
             "First-stage F": "" if strength is None else f"{strength:,.1f}",
             "Share of clusters sampled (q)": q * q_matters(view),
             "Sampling rate within them (p)": f"{view.p:.4g}" * (view.p != 1 and p_matters(view)),
         }
-        own = self._labels.get(analysis.about.effect)
+        own = self._labels.get(analysis.description.title)
         top = {
             "Outcome": self._label(words.plain(analysis.formula.outcome)),
             "Treatment": words.contrast(view) if own is None else f"{own}{words.arms(view)}",
@@ -109,7 +110,7 @@ class Comparison(Columns):
 
     def _footer(self) -> list[str]:
         ours = any(words.is_extension(view, m) for view in self._views for m in view.methods)
-        levels = " unless marked" * any(view.level != 0.95 for view in self._views)
+        levels = " unless marked" * any(view.confidence != 0.95 for view in self._views)
         used = " or ".join(dict.fromkeys(CORRECTIONS[view.ssc] for view in self._views))
         lines = [
             f"Standard errors are in parentheses. Intervals are 95%{levels}. The row Method names "

@@ -17,7 +17,7 @@ from ..._analysis.table import TableView, outcome_of
 from ..._errors import ClusterSEError, counted, shown
 from ..._spec.scanner import scan
 from .. import words
-from ..citing import description
+from ..citing import standard_error_sentences
 from ..numbers import MISSING, Format, number_format, p_value, percent
 from .columns import Columns
 
@@ -87,7 +87,9 @@ class Manuscript(Columns):
         ways = [[x.analysis for x in advise(each).source(each).ways] for each in views]
         clusters = [["Clusters", *(f"{each[0].design.clusters:,}" for each in ways)]]
         if any(len(each) > 1 for each in ways):
-            counts = [{x.about.cluster: f"{x.design.clusters:,}" for x in each} for each in ways]
+            counts = [
+                {x.description.cluster: f"{x.design.clusters:,}" for x in each} for each in ways
+            ]
             clusters = [
                 [f"Clusters ({self._label(name)})", *(each.get(name, "") for each in counts)]
                 for name in dict.fromkeys(name for each in counts for name in each)
@@ -144,7 +146,7 @@ class Manuscript(Columns):
         }
         lines = [
             below[self._below],
-            *self._by_column([description(view, self._label) for view in views]),
+            *self._by_column([standard_error_sentences(view, self._label) for view in views]),
             *self._by_column([[f"The control mean is for {x}."] * bool(x) for x in groups]),
         ]
         if any(math.isnan(each.std_error) for column in self._columns for each in column.answers):

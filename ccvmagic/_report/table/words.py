@@ -57,7 +57,7 @@ def cell_name(table: TableView, view: View) -> str:
 def rows(table: TableView) -> list[list[str]]:
     """The header, and then a row for each cell."""
     formats = {name: numbers.number_format(own.views) for name, own in table.by_outcome.items()}
-    usual = "pyfixest" if table.cell.analysis.about.kind == "instruments" else "Stata"
+    usual = "pyfixest" if table.cell.analysis.description.kind == "instruments" else "Stata"
     usual = "Your model" if table.cell.reported else usual
     found = []
     for view, row, p_holm in zip(table.views, table.answers, table.p_holm, strict=True):

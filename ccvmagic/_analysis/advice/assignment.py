@@ -9,9 +9,9 @@ from ..view import View
 def finding_of(view: View) -> Finding | None:
     """What the check found, where the user has said nothing of the design."""
     analysis = view.analysis
-    finding = None if analysis.about.is_stated else analysis.findings.of(view.fixed_effects)
+    finding = None if analysis.description.is_stated else analysis.findings.of(view.fixed_effects)
     is_within = finding and finding.kind not in ("above", "across")
-    return None if is_within and analysis.design.assignment == "clustered" else finding
+    return None if is_within and analysis.design.clustering == "clustered" else finding
 
 
 def resting_on_one_cluster(view: View) -> View | None:
@@ -22,7 +22,7 @@ def resting_on_one_cluster(view: View) -> View | None:
     ways, setting = view.ways, view.fitted.setting
     is_time = setting.by_period, setting.second and setting.second.by_period
     counted = [way for way, dated in zip(ways, is_time, strict=False) if not dated]
-    if view.analysis.about.is_crossed:
+    if view.analysis.description.is_crossed:
         counted.append(ways[1])
     return next(filter(_rests_on_one, counted or ways), None)
 
@@ -32,9 +32,11 @@ def _rests_on_one(view: View) -> bool:
     if design.fewest_with_arm == 1:
         return True
     finding = finding_of(view)
-    whole = view.analysis.about.level == "clusters" or finding and finding.kind == "clusters"
+    whole = (
+        view.analysis.description.assignment == "clusters" or finding and finding.kind == "clusters"
+    )
     # A cluster that is compared with all the others has 1 less its own share of the information.
-    information, weight = view.information, view.model.regression.weight.sum(axis=0)
+    information, weight = view.information, view.components.regression.weight.sum(axis=0)
     largest = information.argmax()
     share = weight[largest] / weight.sum()
     return bool(whole and share <= 0.5 and information[largest] > 0.97 * (1 - share))
@@ -43,4 +45,4 @@ def _rests_on_one(view: View) -> bool:
 def cluster_names(view: View, method: str) -> str:
     """The column that a method's standard error is clustered by, or both joined by +."""
     ways = view.ways if method == "twoway_max" else [view]
-    return " + ".join(each.analysis.about.cluster for each in ways)
+    return " + ".join(each.analysis.description.cluster for each in ways)

@@ -21,7 +21,7 @@ _WIDE, _DEEP, _FEWEST_DEEP = 5_000, 9_000, 3
 
 
 @dataclass(frozen=True)
-class Glimpse:
+class Subsample:
     clusters: Partition
     units: Partition  # those that the user named, or else the clusters
     assigned: dict[str, Array]
@@ -31,7 +31,7 @@ class Glimpse:
     rate: float  # the chance that a given other row of a sampled row's cluster is here too
 
 
-def take_glimpse(source: Source, problem: Problem, sizes: Array, spread: Array) -> Glimpse:
+def take_subsample(source: Source, problem: Problem, sizes: Array, spread: Array) -> Subsample:
     """`spread` is each cluster's variance of the treatment."""
     table, every = source.variables.table, source.assigned | source.assigned_factors
     names, total = table.names.all, int(sizes.sum())
@@ -54,7 +54,7 @@ def take_glimpse(source: Source, problem: Problem, sizes: Array, spread: Array) 
 
     clusters = problem.clusters
     units = problem.units.groups if problem.units else clusters
-    (codes, of_units, *assigned), series = table.glimpse(clusters, rates, least, columns)
+    (codes, of_units, *assigned), series = table.subsample(clusters, rates, least, columns)
     partition, coded = Partition.of(codes), []
     for name, values in zip(names, series, strict=True):
         try:
@@ -65,7 +65,7 @@ def take_glimpse(source: Source, problem: Problem, sizes: Array, spread: Array) 
     products = [name for name, each in every.items() if isinstance(each, Product)]
     summaries = [name for name, each in every.items() if _is_summary(each)]
     by_name = dict(zip(every, assigned, strict=True))
-    return Glimpse(partition, Partition.of(of_units), by_name, products, summaries, coded, rate)
+    return Subsample(partition, Partition.of(of_units), by_name, products, summaries, coded, rate)
 
 
 def _is_summary(column: Column) -> bool:

@@ -30,17 +30,17 @@ class Paper:
 class SecondWay:
     """For a second clustering, which cuts across the first or lies above it."""
 
-    model: Model  # the same regression, clustered by it
+    components: Components  # the same regression, clustered by it
     by_pair: Array  # the covariance matrix by the pairs of clusters that occur
     pairs: int
 
     def combined(self, weights: Array) -> SecondWay:
         by_pair = weights @ self.by_pair @ weights.T
-        return SecondWay(self.model.combined(weights), by_pair, self.pairs)
+        return SecondWay(self.components.combined(weights), by_pair, self.pairs)
 
 
 @dataclass(frozen=True)
-class Model:
+class Components:
     """Arrays by cluster are (G, effects). One coefficient is the 1 × 1 case."""
 
     regression: Regression
@@ -50,7 +50,7 @@ class Model:
     scores: Array  # by cluster: their products are the cluster covariance
     unit_shares: Array  # each cluster's share of the variance by unit
     information: Array  # each cluster's share of Σ ω W̃²
-    slopes: Array  # each cluster's effect less the estimate; NaN where it bears no plane
+    slopes: Array  # each cluster's effect less the estimate; NaN where it has no plane
     effective_units: Array  # as many equal units would share the noise; in the paper's setting, all
     is_exact: bool  # whether the residuals are nothing but rounding error
     splitfree: SplitFreeCCV | None
@@ -62,7 +62,7 @@ class Model:
     def split(self) -> SplitCCV | None:
         return self.paper.split if self.paper else None
 
-    def combined(self, weights: Array) -> Model:
+    def combined(self, weights: Array) -> Components:
         """The model of the effects weights @ estimates.
 
         The clusters' shares serve only degrees of freedom and warnings. Those of a combination are
