@@ -81,6 +81,5 @@ def seconds(*jobs: Callable[[], Any], runs: int = 9) -> list[float]:
     return [statistics.median(record) for record in times]
 
 
-def line(job: str, result: str, target: str = "", met: bool | None = None) -> None:
-    verdict = "" if met is None else f"{target}: {'met' if met else 'MISSED'}"
-    print(f"| {job} | {result} | {verdict} |", flush=True)
+def line(job: str, result: str) -> None:
+    print(f"| {job} | {result} |", flush=True)

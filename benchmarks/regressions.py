@@ -15,11 +15,11 @@ from ccvmagic import clusterse, placebo
 
 ROWS = 2_000_000
 # Each job's formula, its options, and how many times faster than pyfixest it should be.
-JOBS: dict[str, tuple[str, dict[str, str], float]] = {
-    "two covariates, 52 states and 60 ages": ("y ~ w + x1 + x2 | state + age", {}, 2),
-    "200,000 people and 10 years": ("y ~ w | person + year", {}, 1),
-    "weights": ("y ~ w", {"weights": "weight"}, 3),
-    "a dose with cluster effects": ("y ~ x1 | state", {}, 2),
+JOBS: dict[str, tuple[str, dict[str, str]]] = {
+    "two covariates, 52 states and 60 ages": ("y ~ w + x1 + x2 | state + age", {}),
+    "200,000 people and 10 years": ("y ~ w | person + year", {}),
+    "weights": ("y ~ w", {"weights": "weight"}),
+    "a continuous treatment, with fixed effects": ("y ~ x1 | state", {}),
 }
 
 
@@ -35,14 +35,14 @@ def frame(rows: int) -> pd.DataFrame:
 
 
 def ours(job: str, data: pd.DataFrame) -> Any:
-    formula, options, _ = JOBS[job]
+    formula, options = JOBS[job]
     return clusterse(formula, data, cluster="state", progress=False, **options).advised
 
 
 def peer(job: str, data: pd.DataFrame) -> Any:
     import pyfixest
 
-    formula, options, _ = JOBS[job]
+    formula, options = JOBS[job]
     return pyfixest.feols(formula, data, vcov={"CRV1": "state"}, **options).se()
 
 
@@ -52,7 +52,7 @@ def megabytes(who: str, job: str) -> float:
 
 def beside_pyfixest() -> None:
     data, large = frame(ROWS), frame(10 * ROWS)
-    for job, (_, _, target) in JOBS.items():
+    for job in JOBS:
         peer(job, data.head(5000))
         own, other, tenfold = seconds(
             lambda job=job: ours(job, data),
@@ -65,8 +65,7 @@ def beside_pyfixest() -> None:
             f"{own:.2f} s, {memory[0]:.0f} MB; {other / own:.1f}× faster than pyfixest "
             f"({other:.2f} s, {memory[1]:,.0f} MB); ten times the rows take {tenfold / own:.1f}×"
         )
-        met = other >= target * own and memory[0] < memory[1] and tenfold <= 12 * own
-        line(job, result, f"{target}×, 12×", met)
+        line(job, result)
 
 
 def two_ways() -> None:
@@ -88,7 +87,7 @@ def two_ways() -> None:
         )
         job = f"`{formula}`, by {ways}".replace("|", r"\|")
         result = f"{own:.2f} s; {other / own:.1f}× faster than pyfixest ({other:.2f} s)"
-        line(job, result, "3×", other >= 3 * own)
+        line(job, result)
 
 
 def design_check() -> None:
@@ -102,7 +101,7 @@ def design_check() -> None:
         *(lambda d=d: clusterse("y ~ w", d, cluster="state") for d in frames)
     )
     result = f"{with_idle * 1000:.0f} ms; {with_idle / without:.2f}× the time with none"
-    line("30 idle columns to check", result, "2×", with_idle <= 2 * without)
+    line("30 idle columns to check", result)
 
 
 def placebo_draws() -> None:

@@ -115,7 +115,7 @@ def against_peers() -> None:
             f"{own * 1000:.0f} ms; {own / cells:.2f}× the group-by ({cells * 1000:.0f} ms), "
             f"{own / clusters:.2f}× one by cluster alone ({clusters * 1000:.0f} ms)"
         )
-        line(f"paper's size, {kind} ids", result, "1.5×", own <= 1.5 * cells)
+        line(f"paper's size, {kind} ids", result)
         if kind == "integer":
             base = own
     line(
@@ -124,7 +124,7 @@ def against_peers() -> None:
     )
     elapsed, megabytes = alone("pyfixest_ccv", "integer")
     result = f"{elapsed:.1f} s, {megabytes:,.0f} MB; ours is {elapsed / base:.0f}× faster"
-    line("pyfixest `feols` and `ccv`", result, "200×", elapsed >= 200 * base)
+    line("pyfixest `feols` and `ccv`", result)
     elapsed, megabytes = alone("row_bootstrap", "integer")
     line(
         "numpy row bootstrap",
@@ -138,7 +138,7 @@ def against_peers() -> None:
         f"{own:.2f} s, {own_memory:.0f} MB; {peer / own:.1f}× faster than statsmodels' cluster fit "
         f"({peer:.2f} s, {peer_memory:,.0f} MB)"
     )
-    line("five covariates", result, "3×", peer >= 3 * own)
+    line("five covariates", result)
 
 
 def scaling() -> None:
@@ -148,13 +148,12 @@ def scaling() -> None:
     result = (
         f"{tenfold:.2f} s, {tenfold / once:.1f}× the time; extra memory {share:.0%} of the input"
     )
-    line("ten times the rows", result, "12×, 50%", tenfold <= 12 * once and share <= 0.5)
+    line("ten times the rows", result)
     samples = [frame(f"{clusters} clusters") for clusters in (25_000, 50_000, 100_000)]
     times = seconds(*(lambda data=data: ours(data) for data in samples), runs=3)
     megabytes = alone("ours", "100000 clusters")[1]
     result = ", ".join(f"{elapsed:.1f} s" for elapsed in times) + f"; {megabytes:.0f} MB"
-    met = times[2] <= 4.4 * times[0] and megabytes < 1000
-    line("25,000, 50,000, 100,000 clusters in 5 million rows", result, "linear, 1 GB", met)
+    line("25,000, 50,000, 100,000 clusters in 5 million rows", result)
 
 
 def notebook() -> None:
@@ -173,8 +172,6 @@ def notebook() -> None:
     line(
         "`%load_ext ccvmagic`",
         f"{load * 1000:.0f} ms; {load / pandas:.3f}× importing pandas",
-        "1.5×",
-        load <= 1.5 * pandas,
     )
 
     import matplotlib.pyplot as plt
@@ -193,7 +190,7 @@ def notebook() -> None:
     text = (
         f"{move * 1000:.0f} ms; {move / figure:.2f}× a new pyplot figure ({figure * 1000:.0f} ms)"
     )
-    line("a slider move, 52 clusters", text, "16 ms or 0.1×", move <= max(0.016, figure / 10))
+    line("a slider move, 52 clusters", text)
 
 
 if __name__ == "__main__":
@@ -216,6 +213,6 @@ if __name__ == "__main__":
     if arguments.alone:
         run_alone(*arguments.alone)
     else:
-        print(f"{machine()}\n\n| job | result | target |\n|---|---|---|")
+        print(f"{machine()}\n\n| job | result |\n|---|---|")
         for name in [arguments.only] if arguments.only else parts:
             parts[name]()

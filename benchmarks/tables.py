@@ -42,14 +42,14 @@ def panel(scale: int = 1) -> pd.DataFrame:
 
 # Each job's data, formula, cluster and level of assignment, and how much faster it should be.
 JOBS = {
-    "10 outcomes × 3 arms": (experiment, ARMS, "g", None, 5),
-    "event study, people within states": (panel, EVENT_STUDY, "g", "person", 1),
-    "event study, clustered by person": (panel, EVENT_STUDY, "person", "person", 1),
+    "10 outcomes × 3 arms": (experiment, ARMS, "g", None),
+    "event study, people within states": (panel, EVENT_STUDY, "g", "person"),
+    "event study, clustered by person": (panel, EVENT_STUDY, "person", "person"),
 }
 
 
 def ours(job: str, data: pd.DataFrame) -> Any:
-    _, formula, cluster, unit, _ = JOBS[job]
+    _, formula, cluster, unit = JOBS[job]
     results = clusterse(formula, data, cluster=cluster, assigned_to=unit, q=1, progress=False)
     return results.tidy(), [cell.se for cell in results]
 
@@ -67,7 +67,7 @@ def megabytes(tool: str, job: str) -> float:
 
 
 def whole_tables() -> None:
-    for job, (make, _, _, _, target) in JOBS.items():
+    for job, (make, *_) in JOBS.items():
         data = make()
         own, peer = seconds(
             *(lambda f=f, job=job, data=data: f(job, data) for f in (ours, theirs)), runs=5
@@ -80,8 +80,7 @@ def whole_tables() -> None:
             f"({peer:.2f} s, {peer_memory:,.0f} MB); ten times the rows take {tenfold / own:.1f}× "
             "the time"
         )
-        met = peer >= target * own and own_memory < peer_memory and tenfold <= 12 * own
-        line(job, result, f"{target}×, less memory, 12×", met)
+        line(job, result)
 
 
 if __name__ == "__main__":

@@ -113,7 +113,7 @@ class Result(Base[View]):
     @property
     def advice(self) -> str:
         """Which standard error to report, and why."""
-        return advise(self._view).text()
+        return advise(self._view).text
 
     @property
     def recommended(self) -> str:

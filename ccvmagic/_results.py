@@ -104,7 +104,7 @@ class Results(Base[TableView]):
     @property
     def advice(self) -> str:
         """Which standard errors to report, and why."""
-        return table_advice(self._view.trusted or self._view.cell).text(of_table=True)
+        return table_advice(self._view.trusted or self._view.cell).text
 
     @property
     def recommended(self) -> str:

@@ -13,7 +13,6 @@ from .._errors import ClusterSEError, shown
 from .._report.numbers import share
 from .._report.page import CELL_MENU
 from .._report.table.words import cell_name
-from .._report.words import CORRECTION_LABELS
 from .._spec.checking import check_value
 
 
@@ -74,14 +73,16 @@ def cell_menu(table: TableView) -> widgets.Dropdown:
 
 def estimator_switch(cells: Sequence[View]) -> widgets.ToggleButtons:
     return widgets.ToggleButtons(
-        options=[("OLS", False), ("Fixed effects", True)],
+        options=[("No", False), ("Yes", True)],
+        description="Cluster fixed effects",
+        style={"description_width": "initial"},
         value=cells[0].fixed_effects,
         disabled=any(len(each.analysis.fitted) < 2 for each in cells),
     )
 
 
 def correction_menu(cells: Sequence[View]) -> widgets.Dropdown:
-    choices = [(label, ssc) for ssc, label in CORRECTION_LABELS.items()]
+    choices = [("only where needed", "none"), ("Stata's", "stata"), ("CR2", "cr2")]
     return widgets.Dropdown(
         options=choices if all(each.has_cr2 for each in cells) else choices[:-1],
         value=cells[0].ssc,

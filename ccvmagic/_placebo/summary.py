@@ -13,7 +13,6 @@ from .._analysis.view import View
 from .._errors import counted
 from .._report import html
 from .._report.charts.marks import COLOURS, FAINT, INK, Bars, Chart, Label, Line, Mark
-from .._report.numbers import MISSING
 from .._report.text import aligned, printable, wrapped
 
 if TYPE_CHECKING:
@@ -125,12 +124,8 @@ class Placebo:
         return f"{counted(self.draws, 'placebo')} for {description.title}, {how}"
 
     def _rows(self) -> list[list[str]]:
-        rates = self.rejections.items()
-        rows = [
-            [self._labels[name], MISSING if np.isnan(rate) else f"{rate:.1%}"]
-            for name, rate in rates
-        ]
-        return [["", "Rejections"], *rows]
+        rates = self.rejections.dropna().items()
+        return [["", "Rejections"], *([self._labels[name], f"{rate:.1%}"] for name, rate in rates)]
 
     def _verdict(self) -> str:
         size = 1 - self._real.confidence

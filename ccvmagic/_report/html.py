@@ -55,7 +55,7 @@ def top(answer: Answer, *, steady: bool = False) -> str:
     """With `steady`, it has room for the longest words that any q brings."""
     return (
         f'<p class="ccv-headline"><strong>{escape(answer.headline)}</strong></p>'
-        f'<p class="ccv-quiet">{escape(answer.sample)}</p>'
+        f'<p class="ccv-quiet">{prose(answer.sample)}</p>'
         f'<div class="{"ccv-steady" * steady}"><div class="ccv-answer">'
         f'<p class="ccv-report">{escape(answer.report)}</p>'
         f'<p class="ccv-why"><strong>Why:</strong> {prose(answer.why)}</p>'
@@ -81,7 +81,7 @@ def methods(view: View, *, every: bool = False) -> str:
             f"{escape(label)}</th>{''.join(f'<td>{escape(each)}</td>' for each in numbers)}"
             f'<td class="ccv-remark" title="{html.escape(doubt)}">{remark}</td></tr>'
         )
-    footnote = f"{rows.footnote(shown)} {words.settings(view) if every else ''}".strip()
+    footnote = rows.footnote(view, shown, every=every) or "\N{NO-BREAK SPACE}"  # nothing jumps
     return table([*header, ""], body, "ccv-numbers") + footer(footnote)
 
 
@@ -128,5 +128,5 @@ def bullets(texts: Sequence[str], kind: str) -> str:
 
 def prose(text: str) -> str:
     """What to type is set as code."""
-    code = r"`(\w+ = (?:[^`]|`[^`]*`(?=`|\^))*|\| [^`]*|[a-z_.]+)`"
+    code = r"`(\w+ = (?:[^`]|`[^`]*`(?=`|\^))*|\| [^`]*|[\w.]+)`"
     return re.sub(code, r"<code>\1</code>", escape(text))

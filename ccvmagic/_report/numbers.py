@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 
-from .._analysis.advice.applying import q_matters
+from .._analysis.advice.applying import applying, q_matters
 from .._analysis.advice.choosing import advise
+from .._analysis.methods import METHODS
 from .._analysis.view import View
 
 MISSING = "n/a"
@@ -25,12 +26,10 @@ def number_format(views: Iterable[View], digits: int | None = None, steps: int =
 
 def _yardsticks(view: View) -> list[float]:
     """Standard errors that q does not move, so that the digits stay as the slider goes."""
-    if advise(view).is_trusted and not q_matters(view):
-        return [advise(view).answer.std_error]
-    return [
-        view.std_error("unit" if "unit" in view.methods else "robust"),
-        view.std_error("cluster"),
-    ]
+    if (advice := advise(view)).is_trusted and not q_matters(view):
+        return [advice.answer.std_error]
+    steady = [each for each in applying(view) if not METHODS[each].follows_q]
+    return [view.std_error(each) for each in steady or ("robust", "cluster")]
 
 
 def interval(low: float, high: float, number: Format) -> str:

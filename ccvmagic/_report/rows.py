@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from .._analysis.advice.applying import applying
-from .._analysis.advice.choosing import advise
+from .._analysis.advice.choosing import advise, correction_of
 from .._analysis.advice.notes import other_doubts
 from .._analysis.view import View
 from . import numbers, words
@@ -68,5 +68,10 @@ def cautions(view: View, rows: list[Row]) -> list[tuple[str, str]]:
     return found
 
 
-def footnote(rows: list[Row]) -> str:
-    return f"† {words.EXTENSION}." * any(x.marked_label != x.label for x in rows)
+def footnote(view: View, rows: list[Row], *, every: bool) -> str:
+    ours = f"† {words.EXTENSION}. " * any(x.marked_label != x.label for x in rows)
+    if every:
+        return ours + words.settings(view)
+    advice = advise(view)
+    own = f"Only the row to report uses {correction_of(advice.method, advice.answer.ssc)}."
+    return (ours + own * (advice.answer.ssc != view.ssc)).strip()

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from .._analysis.advice.choosing import advise
 from .._analysis.view import View
-from . import rows, words
+from . import rows
 from .answer import Answer, answer_of
 
 _WIDTH = 88
@@ -31,11 +31,9 @@ def result_text(view: View, *, in_full: bool = False) -> str:
             meaning = caution or row.view.method(row.method).meaning
             table[place] = table[place].ljust(len(table[0])) + "  "
             table[place] += f"<- report: {meaning}" if row.is_advised else meaning
-    footnote = rows.footnote(shown) * bool(table)
+    footnote = rows.footnote(view, shown, every=in_full) * bool(table)
     if in_full:
-        return laid_out(
-            answer_of(view), [*table, *wrapped("", f"{footnote} {words.settings(view)}".strip())]
-        )
+        return laid_out(answer_of(view), [*table, *wrapped("", footnote)])
     others = "The other methods do not apply. " * (not table and advise(view).is_trusted)
     return laid_out(answer_of(view), table, f"{footnote} {others}".lstrip())
 

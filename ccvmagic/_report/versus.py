@@ -15,6 +15,8 @@ from . import numbers
 
 # Standard errors that differ by less than this are called the same.
 _SAME = 0.005
+# A small-sample factor over this is worth explaining.
+_VISIBLE = 1.02
 # Degrees of freedom are worth a sentence if they widen the interval by this much.
 _WIDER = 0.01
 
@@ -29,7 +31,7 @@ def versus(cells: Sequence[View]) -> str:
     """For one cell, or for a table, which has the usual standard errors in a column."""
     trusted = [each for each in cells if advise(each).is_trusted]
     view = (trusted or cells)[0]
-    description, number = view.analysis.description, numbers.number_format([view])
+    description, number = view.analysis.description, numbers.number_format(cells)
     ways = view.ways if description.is_two_way else [view]
     usual = view.reported or Reported(
         "", "cluster", tuple(x.analysis.description.cluster for x in ways)
@@ -46,14 +48,15 @@ def versus(cells: Sequence[View]) -> str:
         start = f"{gives} {number(theirs)}, {_kind(usual)}{_beside_the_row(view, number)}."
     if not trusted:
         return f"{start} That is not reliable either."
+    verb = "are" if len(cells) > 1 else "is"
     ratios = [advise(each).answer.std_error / (usual_error(each) or math.nan) for each in trusted]
     if all(abs(each - 1) < _SAME for each in ratios):
-        cause = "Ours are the same." if len(cells) > 1 else "Ours is the same."
-    elif len(cells) == 1 and number(usual_error(view)) == number(advise(view).answer.std_error):
-        cause = "Ours is almost the same."
+        cause = f"Ours {verb} the same."
+    elif all(number(usual_error(x)) == number(advise(x).answer.std_error) for x in trusted):
+        cause = f"Ours {verb} almost the same."
     else:
         cause = _cause(view, usual, all(each > 1 for each in ratios))
-    return f"{start} {cause}{_freedom(view, usual) * (len(cells) == 1)}"
+    return f"{start} {cause}{_freedom(trusted, usual)}"
 
 
 def _kind(usual: Reported) -> str:
@@ -66,10 +69,12 @@ def _kind(usual: Reported) -> str:
 
 def _beside_the_row(view: View, number: numbers.Format) -> str:
     """So that the table's clustered row does not seem to contradict Stata's number."""
-    own, stata = (number(x.std_error("cluster")) for x in (view, replace(view, ssc="stata")))
+    own, stata = (x.std_error("cluster") for x in (view, replace(view, ssc="stata")))
     is_shown = "cluster" in applying(view) and advise(view).method != "cluster"
-    differs = is_shown and own != stata and view.ssc == "none" and not view.reported
-    return f" ({own} before their small-sample factor)" * differs
+    differs = stata > _VISIBLE * own and number(own) != number(stata) and view.ssc == "none"
+    return f" ({number(own)} before their small-sample factor)" * (
+        is_shown and differs and not view.reported
+    )
 
 
 def _cause(view: View, usual: Reported, is_larger: bool) -> str:
@@ -108,14 +113,20 @@ def _cause(view: View, usual: Reported, is_larger: bool) -> str:
     return "Clustered errors are usually the larger ones, but not in every sample."
 
 
-def _freedom(view: View, usual: Reported) -> str:
-    advice, stata = advise(view), replace(view, ssc="stata")
+def _freedom(cells: Sequence[View], usual: Reported) -> str:
+    """If they are why an interval is wider than the usual one."""
     method = "cluster" if usual.clusters else "robust"
-    wider = advice.source(view).critical_value(advice.method) / stata.critical_value(method) - 1
-    if not wider >= _WIDER:
-        return ""
-    ours, theirs = map(numbers.freedom, (advice.answer.dof, stata.variances.freedom[method]))
-    return (
-        f" We have {ours} degree{'s' * (ours != '1')} of freedom rather than {theirs}, which "
-        f"widens the interval by {wider:.0%}."
-    )
+    for view in cells:
+        advice, stata = advise(view), replace(view, ssc="stata")
+        source, critical = advice.source(view), stata.critical_value(method)
+        wider = source.critical_value(advice.method) / critical - 1
+        if not (wider >= _WIDER and source.reach(advice.method) > critical * usual_error(view)):
+            continue
+        ours, theirs = map(numbers.freedom, (advice.answer.dof, stata.variances.freedom[method]))
+        if len(cells) > 1:
+            return f" Our degrees of freedom (df) are fewer than the usual {theirs}."
+        return (
+            f" We have {ours} degree{'s' * (ours != '1')} of freedom rather than {theirs}, which "
+            f"widens the interval by {wider:.0%}."
+        )
+    return ""

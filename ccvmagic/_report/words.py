@@ -14,7 +14,6 @@ from .._spec.scanner import column_name
 from .numbers import share
 
 EXTENSION = "Our extension of Abadie et al. (2023), not in their paper"
-CORRECTION_LABELS = {"none": "none", "stata": "Stata's", "cr2": "CR2"}
 
 
 def is_extension(view: View, method: str) -> bool:
@@ -61,10 +60,9 @@ def sample(view: View, at_most: bool = False) -> str:
     if description.assignment == "units":
         groups += [f"{design.units:,} groups ({description.assigned_to})"]
     data = view.analysis.typed.get("data")
-    return (
-        f"{estimator(view)}: {'up to ' * at_most}{design.rows:,} observations"
-        f"{f' from {data},' * bool(data)} in {' and '.join(groups)}."
-    )
+    source = f"{',' * bool(description.weights)} on `{data}`" * bool(data)
+    rows = f"{'up to ' * at_most}{design.rows:,} observations"
+    return f"{estimator(view)}{source}: {rows} in {' and '.join(groups)}."
 
 
 def plain(term: str) -> str:

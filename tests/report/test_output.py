@@ -125,7 +125,9 @@ def test_one_treated_cluster_leaves_every_row_marked_and_the_placebo_works():
     rows = [x for x in result.summary().split("\n") if re.match("Robust  |Cluster  |CCV†  ", x)]
     assert [each.endswith("not reliable") for each in rows] == [True] * 3
     assert result.methods_sentence == ""
-    assert 0 < placebo("y ~ w | g + year", ONE_TREATED, cluster="g", progress=False).p_value <= 1
+    for stated in ({}, {"assigned_to": "g"}):
+        check = placebo(result.formula, ONE_TREATED, cluster="g", time="year", **stated)
+        assert check.draws == result.n_clusters
 
 
 def test_no_error_is_called_too_small_beside_a_smaller_answer():
@@ -158,3 +160,15 @@ def test_the_methods_sentence_says_when_the_method_is_not_the_papers():
     assert all("q = 0.5" in each and "When Should You Adjust" in each for each in (ours, theirs))
     assert "without sample splitting" in ours
     assert ("not in that paper" in ours, "not in that paper" in theirs) == (True, False)
+
+
+def test_an_event_studys_evidence_does_not_say_that_time_varies_by_time():
+    rows = PANEL.assign(law=PANEL.g % 2)
+    advice = fit(rows, "y ~ i(year, law, ref=4) | g + year").advice
+    assert "`assigned_to = g`" in advice
+    assert "year varies by" not in advice
+
+
+def test_a_figure_has_three_charts_whatever_the_design():
+    for rows in (PANEL, ONE_TREATED, CLASSES):
+        assert len(fit(rows, "y ~ w | g").plot().axes) == 3

@@ -82,11 +82,11 @@ class Advice:
     def is_trusted(self) -> bool:
         return not np.isnan(self.answer.std_error)
 
-    def text(self, *, of_table: bool = False) -> str:
+    @property
+    def text(self) -> str:
         if not self.is_trusted:
             return f"There is no standard error to report. {self.reason}"
-        errors = "standard errors" if of_table else "the standard error"
-        return f"Report {errors} {self.how}. {self.reason}"
+        return f"Report standard errors {self.how}. {self.reason}"
 
     def source(self, view: View) -> View:
         source = view.second if self.is_coarser else view

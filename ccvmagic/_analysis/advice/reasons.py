@@ -154,7 +154,7 @@ def one_cluster(view: View) -> str:
         fact = f"Only one {description.cluster} is ever {side}" if side else fact
     return (
         f"{fact}, so no standard error is reliable. For a p-value, use randomization inference: "
-        "`ccvmagic.placebo` takes the same arguments."
+        "`ccvmagic.placebo` takes the same arguments, and for a panel also `time`."
     )
 
 

@@ -83,6 +83,12 @@ class Treatment:
         found = in_groups(values, time.groups.at(rows), Partition.whole(len(rows)))
         return found.chance < SINGLED_OUT
 
+    def over_time(self, owner: str, time: Coded, history: str) -> str:
+        """A sentence's end. In an event study, one factor of the treatment is time itself."""
+        if self.name.partition("[")[0] == time.name:
+            return f"each {owner} is observed in more than one {time.name}."
+        return f"{self.name} varies by {owner} and {time.name}{history}"
+
     def described(self, column: str, sharing: Sharing) -> str:
         """A clause on how far the column's groups share the treatment."""
         if sharing.is_whole:

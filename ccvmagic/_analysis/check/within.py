@@ -24,7 +24,7 @@ def panel_time(x: Treatment) -> tuple[Coded, str] | None:
 def in_a_panel(x: Treatment, time: Coded, history: str, cluster: str) -> Finding:
     # With no persistence, each period of a cluster may be a unit of its own.
     groups = 0 if x.persists(x.clusters, time, time.cells) else time.cells.size
-    evidence = f"This looks like a panel: {x.name} varies by {cluster} and {time.name}{history}"
+    evidence = f"This looks like a panel: {x.over_time(cluster, time, history)}"
     if time.is_own and not time.cells.pairs:
         evidence = (
             f"Each {cluster} has at most one observation for each value of {x.name}, as in a panel."
@@ -160,9 +160,8 @@ def _people(x: Treatment, cluster: str) -> Iterator[Finding]:
             if not person.is_nested and cells.pairs and x.is_fixed_by(person.groups * time.groups):
                 continue
             if not person.is_own and (history := _history(x, owners, time, cells)):
-                evidence = (
-                    f"This looks like a panel: within each {cluster}, {x.name} varies by "
-                    f"{person.name} and {time.name}{history}"
+                evidence = f"This looks like a panel: within each {cluster}, " + x.over_time(
+                    person.name, time, history
                 )
                 yield Finding(
                     "people", person.name, evidence, owners.size, time.name, is_id=person.may_be_id

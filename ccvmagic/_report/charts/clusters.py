@@ -18,10 +18,10 @@ def contribution_charts(view: View) -> list[Chart]:
     """Of the clustering that gives the recommended standard error; of two, the larger."""
     way = max(advise(view).source(view).ways, key=lambda each: (each.components.scores**2).sum())
     squares = np.nan_to_num(cluster_scores(way.components, way.fitted.setting, way.ssc)[:, 0] ** 2)
-    return [
-        _largest(way, way.information, "the identifying variation"),
-        _largest(way, ratio(squares, squares.sum()), "the variance of the estimate"),
-    ]
+    charts = [_largest(way, way.information, "the identifying variation")]
+    if advise(view).is_trusted:
+        charts.append(_largest(way, ratio(squares, squares.sum()), "the variance of the estimate"))
+    return charts
 
 
 def _largest(view: View, shares: Array, what: str) -> Chart:
@@ -53,7 +53,7 @@ def _largest(view: View, shares: Array, what: str) -> Chart:
 def _name(view: View, cluster: int) -> str:
     """A bare number would pass for a value on the axis."""
     description = view.analysis.description
-    label = str(description.labels[cluster])
+    label = str(description.labels[cluster]).removesuffix(".0")
     is_number = label.replace(".", "").isdecimal()
     return f"{shortened(description.cluster, 10)} " * is_number + shortened(label, 16)
 

@@ -37,7 +37,7 @@ def main_charts(view: View) -> list[Chart]:
 def all_charts(view: View) -> list[Chart]:
     if q_matters(view):
         return [*main_charts(view), effects_chart(view)]
-    return [intervals_chart(view), *main_charts(view)]
+    return [intervals_chart(view), *main_charts(view), effects_chart(view)][:3]
 
 
 def errors_chart(view: View) -> Chart:
@@ -66,7 +66,8 @@ def intervals_chart(view: View) -> Chart:
     reach = error * max(3, 1.05 * critical)
     limits, shown = (view.estimate - reach, view.estimate + reach), method_rows(view)
     if len(shown) < 2:
-        shown.insert(0, Row("cluster", replace(view, ssc="stata"), "Stata's clustered"))
+        usual = Row("cluster", replace(view, ssc="stata"), "Stata's clustered")
+        shown = [usual, *(replace(each, label="Recommended") for each in shown)]
     has_draws = "tscb" in applying(view)
     bottom, top = -len(shown) - 0.6, 4.2 if has_draws else -0.4
     marks: list[Mark] = [Line([view.estimate] * 2, [bottom, top], FAINT)]
