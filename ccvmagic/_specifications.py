@@ -7,7 +7,7 @@ from typing import Any
 from ._analysis.table import TableView
 from ._compare import table
 from ._report import html
-from ._report.table.words import table_answer
+from ._report.table.words import cell_name, table_answer
 from ._report.text import printable, wrapped
 from ._report.versus import versus
 
@@ -45,7 +45,8 @@ class Specifications(list[Any]):
         found: dict[str, list[str]] = {}
         for name, each in self._named():
             answer = table_answer(each)
-            usual = versus(each.views) * (len(each.views) == 1)
+            first = each.trusted or each.cell
+            usual = f"For {cell_name(each, first)}: " * (len(each.views) > 1) + versus([first])
             warnings = (f"Warning: {x}" for x in answer.warnings)
             for text in (f"Why: {answer.why}", usual, *warnings, *answer.remarks):
                 found.setdefault(text, []).append(name)

@@ -123,7 +123,9 @@ def within_clusters(view: View, method: str) -> str:
     )
     if ours < 0.99 * theirs:
         result = f"which the CCV allows for and {others} do not."
-        larger = " Here those are larger, since they count differences between clusters as noise."
+        larger = (
+            " Here those are larger, as they can be when clusters differ in level or in effect."
+        )
         result += larger * (ours < 0.9 * theirs)
     return f"{start}{cause}, {result}{_assumptions(view)}"
 

@@ -24,7 +24,9 @@ def table_text(table: TableView, *, in_full: bool = False) -> str:
     lines = aligned([[*map(printable, row)] for row in words.rows(table)])
     lines += ["", *(line for text in words.findings(table) for line in wrapped("", text))]
     footer = _HOLM * (len(table.views) > 1)
-    return laid_out(words.table_answer(table), lines, None if in_full else footer)
+    if in_full:
+        return laid_out(words.table_answer(table), [*lines, *wrapped("", footer)])
+    return laid_out(words.table_answer(table), lines, footer)
 
 
 def table_html(table: TableView) -> str:
