@@ -47,7 +47,7 @@ def joint_test(table: TableView, texts: Sequence[str] = (), method: str | None =
         if names := [each.analysis.effect.name for each in involved if not advise(each).is_trusted]:
             doubt = f"There is no test, since no standard error is reliable for {listed(names)}."
         advice = advise(source := table.trusted or source)
-        source, method = advice.source(source), advice.method
+        source, method = advice.source, advice.method
     clusters = source.fitted.setting.counts.clusters
     is_clustered = method == "cluster" or source.variances.cluster_weight.get(method) == 1
     is_clustered &= source.components.second is None

@@ -112,9 +112,7 @@ class TableView:
             misses = band_tail(covariance, self.cell.confidence, self.cell.analysis.options.seed)
         for place in known:
             advice = advise(view := self.views[place])
-            reach = (
-                advice.source(view).critical_value(advice.method, misses) * advice.answer.std_error
-            )
+            reach = advice.source.critical_value(advice.method, misses) * advice.answer.std_error
             bands[place] = view.estimate - reach, view.estimate + reach
         return bands
 
@@ -161,7 +159,7 @@ class TableView:
         if method is None:
             blank = np.where([advise(each).is_trusted for each in self.views], 1, np.nan)
             advice = advise(source := self.trusted or source)
-            source, method = advice.source(source), advice.method
+            source, method = advice.source, advice.method
         whole = source.analysis.joint.fitted[source.fixed_effects]
         found = covariances(
             whole.components.combined(self.weights),

@@ -140,6 +140,11 @@ class View:
         """With two clusterings, Stata's factor may stand in for it in either."""
         return self.components.cr2 is not None or self.analysis.description.second is not None
 
+    @cached_property
+    def as_stata(self) -> View:
+        """With the correction that Stata and pyfixest use by default."""
+        return replace(self, ssc="stata")
+
     @property
     def reported(self) -> Reported | None:
         """What the user's own model reports, if this is still its regression."""

@@ -25,7 +25,7 @@ def standard_error_sentences(
     advice = advise(view)
     if not advice.is_trusted:
         return []
-    description, source, ssc = view.analysis.description, advice.source(view), advice.answer.ssc
+    description, source, ssc = view.analysis.description, advice.source, advice.answer.ssc
     paper = f"{_AUTHORS} (2023{f', {_TITLE} 138(1)' * in_full})"
     a, *b = (
         label(x.description.cluster) + f" ({x.design.clusters:,} clusters)" * in_full

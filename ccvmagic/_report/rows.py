@@ -31,7 +31,7 @@ def method_rows(view: View, *, every: bool = False) -> list[Row]:
     rows = [Row(x, view, view.method(x).label, applies=x in shown) for x in view.methods]
     if advice.is_trusted:
         label = words.advised_label(view, unless=view.ssc)
-        answer = Row(advice.method, advice.source(view), label, is_advised=True)
+        answer = Row(advice.method, advice.source, label, is_advised=True)
         is_own_row = not advice.is_coarser and (advice.is_row_of(view) or not every)
         rows = [answer if is_own_row and x.method == advice.method else x for x in rows]
         rows += [answer] * all(x is not answer for x in rows)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 from .._analysis.advice.applying import applying
 from .._analysis.advice.assignment import finding_of
@@ -24,7 +23,7 @@ _WIDER = 0.01
 def usual_error(view: View) -> float:
     """That of the user's model, or else the clustered one of Stata and pyfixest."""
     own = view.reported_error
-    return replace(view, ssc="stata").std_error("cluster") if own is None else own
+    return view.as_stata.std_error("cluster") if own is None else own
 
 
 def versus(cells: Sequence[View]) -> str:
@@ -69,7 +68,7 @@ def _kind(usual: Reported) -> str:
 
 def _beside_the_row(view: View, number: numbers.Format) -> str:
     """So that the table's clustered row does not seem to contradict Stata's number."""
-    own, stata = (x.std_error("cluster") for x in (view, replace(view, ssc="stata")))
+    own, stata = (x.std_error("cluster") for x in (view, view.as_stata))
     is_shown = "cluster" in applying(view) and advise(view).method != "cluster"
     differs = stata > _VISIBLE * own and number(own) != number(stata) and view.ssc == "none"
     return f" ({number(own)} before their small-sample factor)" * (
@@ -80,7 +79,7 @@ def _beside_the_row(view: View, number: numbers.Format) -> str:
 def _cause(view: View, usual: Reported, is_larger: bool) -> str:
     """The design, q, or the small-sample correction."""
     advice = advise(view)
-    source, method, ssc = advice.source(view), advice.method, advice.answer.ssc
+    source, method, ssc = advice.source, advice.method, advice.answer.ssc
     ways = source.ways if method in ("twoway_max", "ccv") else [source]
     ours = [each.analysis.description.cluster for each in ways]
     correction = "Only the small-sample correction differs."
@@ -108,7 +107,7 @@ def _cause(view: View, usual: Reported, is_larger: bool) -> str:
         return correction
     if not is_larger:
         return "Clustering assumes that you sampled only a tiny share of the population's clusters."
-    if is_cr2 and replace(source, ssc="stata").std_error(method) <= usual_error(view):
+    if is_cr2 and source.as_stata.std_error(method) <= usual_error(view):
         return "Ours is larger only because of CR2, which allows for few or unequal clusters."
     return "Clustered errors are usually the larger ones, but not in every sample."
 
@@ -117,8 +116,8 @@ def _freedom(cells: Sequence[View], usual: Reported) -> str:
     """If they are why an interval is wider than the usual one."""
     method = "cluster" if usual.clusters else "robust"
     for view in cells:
-        advice, stata = advise(view), replace(view, ssc="stata")
-        source, critical = advice.source(view), stata.critical_value(method)
+        advice, stata = advise(view), view.as_stata
+        source, critical = advice.source, stata.critical_value(method)
         wider = source.critical_value(advice.method) / critical - 1
         if not (wider >= _WIDER and source.reach(advice.method) > critical * usual_error(view)):
             continue

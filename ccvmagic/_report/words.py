@@ -36,7 +36,9 @@ def advised_label(view: View, unless: str = "none") -> str:
         return "None"
     answer, label = advice.answer, view.method(advice.method).label
     label += f" by {answer.cluster}" * advice.is_coarser
-    label += ", FE" * (advice.fixed_effects and not view.fixed_effects and not advice.is_coarser)
+    label += ", FE" * (
+        advice.source.fixed_effects and not view.fixed_effects and not advice.is_coarser
+    )
     cr2 = ", HC1" if advice.method == "robust" else ", CR2"
     correction = {"cr2": cr2, "stata": ", Stata's factor"}.get(answer.ssc, "")
     return label + correction * (answer.ssc != unless)

@@ -21,7 +21,7 @@ def q_matters(view: View) -> bool:
 
 def p_matters(view: View) -> bool:
     """Under fixed effects the paper's CCV has no p."""
-    return "ccv_splitfree" in advise(view).source(view).methods and q_matters(view)
+    return "ccv_splitfree" in advise(view).source.methods and q_matters(view)
 
 
 def applying(view: View) -> list[str]:

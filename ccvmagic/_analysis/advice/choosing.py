@@ -70,8 +70,7 @@ class Advice:
     answer: Advised
     how: str  # the words after "standard error"; empty if there is none to report
     reason: str
-    # Where the answer is a row of `se`: it may have another correction, estimator or cluster.
-    fixed_effects: bool
+    source: View  # whose row the answer is: it may have another correction, estimator or cluster
     is_coarser: bool = False
 
     @property
@@ -88,13 +87,8 @@ class Advice:
             return f"There is no standard error to report. {self.reason}"
         return f"Report standard errors {self.how}. {self.reason}"
 
-    def source(self, view: View) -> View:
-        source = view.second if self.is_coarser else view
-        assert source is not None
-        return replace(source, fixed_effects=self.fixed_effects, ssc=self.answer.ssc)
-
     def is_row_of(self, view: View) -> bool:
-        same = (self.answer.ssc, self.fixed_effects) == (view.ssc, view.fixed_effects)
+        same = (self.source.ssc, self.source.fixed_effects) == (view.ssc, view.fixed_effects)
         return same and self.is_trusted and not self.is_coarser
 
 
@@ -206,7 +200,7 @@ def _advice(choice: _Choice) -> Advice:
         source.ssc != "none"
     )
     answer = _answer(source, method, source.inference(method))
-    return Advice(answer, how, choice.reason, source.fixed_effects, choice.is_coarser)
+    return Advice(answer, how, choice.reason, source, choice.is_coarser)
 
 
 def _answer(view: View, method: str, row: Inference) -> Advised:
@@ -216,7 +210,7 @@ def _answer(view: View, method: str, row: Inference) -> Advised:
 
 def _nothing(view: View, reason: str) -> Advice:
     answer = _answer(view, "cluster", Inference(*[np.nan] * 6))
-    return Advice(answer, "", reason, view.fixed_effects)
+    return Advice(answer, "", reason, replace(view))  # a copy, or the cache would keep its key
 
 
 def _choose(view: View) -> tuple[str, str]:

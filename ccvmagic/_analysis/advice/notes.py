@@ -30,7 +30,7 @@ def warnings(view: View) -> tuple[str, ...]:
     found = (*view.analysis.description.warnings, *_weak_instruments(view), *_other_design(view))
     if not advice.is_trusted:
         return (*found, advice.reason)
-    own = doubts(replace(advice.source(view), pending=True))
+    own = doubts(replace(advice.source, pending=True))
     return (*found, *(each.text for each in own if advice.method in each.methods))
 
 

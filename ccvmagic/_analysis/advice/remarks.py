@@ -137,7 +137,7 @@ def _unused(view: View) -> Iterator[str]:
 def _stand_in(view: View) -> Iterator[str]:
     """Where CR2 is too costly, and that could matter or CR2 was asked for."""
     advice = advise(view)
-    source = advice.source(view)
+    source = advice.source
     if advice.answer.ssc == "stata" and not source.has_cr2:
         if view.ssc != "stata" or source.fitted.cr2_too_costly:
             yield "CR2 would take too long with these fixed effects, so we use Stata's correction."

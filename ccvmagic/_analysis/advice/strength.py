@@ -24,7 +24,7 @@ class Strength:
 def strength(view: View) -> Strength | None:
     """None if there are no instruments."""
     advice = advise(view)
-    source = replace(advice.source(view), of_first_stage=True)
+    source = replace(advice.source, of_first_stage=True)
     if (stage := source.fitted.first_stage) is None:
         return None
     if stage.components.is_exact:

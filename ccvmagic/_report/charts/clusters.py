@@ -16,7 +16,7 @@ _MOST_BARS = 8
 
 def contribution_charts(view: View) -> list[Chart]:
     """Of the clustering that gives the recommended standard error; of two, the larger."""
-    way = max(advise(view).source(view).ways, key=lambda each: (each.components.scores**2).sum())
+    way = max(advise(view).source.ways, key=lambda each: (each.components.scores**2).sum())
     squares = np.nan_to_num(cluster_scores(way.components, way.fitted.setting, way.ssc)[:, 0] ** 2)
     charts = [_largest(way, way.information, "the identifying variation")]
     if advise(view).is_trusted:

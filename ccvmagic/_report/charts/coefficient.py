@@ -66,7 +66,7 @@ def intervals_chart(view: View) -> Chart:
     reach = error * max(3, 1.05 * critical)
     limits, shown = (view.estimate - reach, view.estimate + reach), method_rows(view)
     if len(shown) < 2:
-        usual = Row("cluster", replace(view, ssc="stata"), "Stata's clustered")
+        usual = Row("cluster", view.as_stata, "Stata's clustered")
         shown = [usual, *(replace(each, label="Recommended") for each in shown)]
     has_draws = "tscb" in applying(view)
     bottom, top = -len(shown) - 0.6, 4.2 if has_draws else -0.4

@@ -84,7 +84,7 @@ class Manuscript(Columns):
             ]
             for label, has_group in (("Control mean", True), ("Mean of the outcome", False))
         ]
-        ways = [[x.analysis for x in advise(each).source(each).ways] for each in views]
+        ways = [[x.analysis for x in advise(each).source.ways] for each in views]
         clusters = [["Clusters", *(f"{each[0].design.clusters:,}" for each in ways)]]
         if any(len(each) > 1 for each in ways):
             counts = [
