@@ -62,9 +62,9 @@ def sample(view: View, at_most: bool = False) -> str:
     if description.assignment == "units":
         groups += [f"{design.units:,} groups ({description.assigned_to})"]
     data = view.analysis.typed.get("data")
-    source = f"{',' * bool(description.weights)} on `{data}`" * bool(data)
+    source = f", from `{data}`" * bool(data)
     rows = f"{'up to ' * at_most}{design.rows:,} observations"
-    return f"{estimator(view)}{source}: {rows} in {' and '.join(groups)}."
+    return f"{estimator(view)}: {rows} in {' and '.join(groups)}{source}."
 
 
 def plain(term: str) -> str:

@@ -55,7 +55,7 @@ def test_singletons_change_nothing_and_are_counted(formula):
     one, other = fit(WORKERS, formula), fit(pd.concat([WORKERS, once]), formula)
     assert_same_answer(one, other)
     assert has_note(other, "3,000 of the 7,500 observations are singletons")
-    assert has_note(other, "all that 15 of the 45 clusters have")
+    assert has_note(other, "In 15 of the 45 clusters there are no others")
     assert not has_note(one, "singleton")
 
 

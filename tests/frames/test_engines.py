@@ -220,7 +220,7 @@ def test_only_sums_and_one_sample_come_back(on_lazy, monkeypatch):
 
 def test_the_magic_finds_the_frame(on_engine):
     result = run_spec("y ~ w, cluster = g", {"rows": on_engine(SAMPLE)}, {})
-    assert "on `rows`" in repr(result)
+    assert "from `rows`" in repr(result)
     panel = result.panel()
     panel.slider.value = 0.5
     assert panel.result.se["ccv_splitfree"] == pytest.approx(fit(SAMPLE, q=0.5).se["ccv_splitfree"])

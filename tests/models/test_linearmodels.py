@@ -48,7 +48,7 @@ def test_a_panel_from_a_formula(theirs, ours, data):
     found = clusterse(model, data)
     assert_as_typed(found, ours, FIRMS, cluster="fcode", weights="weight")
     assert found.model_std_error == pytest.approx(model.std_errors["grant"])
-    assert has_note(found, "own columns") == (data is None)
+    assert has_note(found, "could not check") == (data is None)
 
 
 @pytest.mark.parametrize(

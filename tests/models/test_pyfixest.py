@@ -209,29 +209,23 @@ CROSSED = make_crossed()
 @pytest.mark.parametrize(
     ("rows", "formula", "vcov", "options", "reason"),
     [
-        (
-            FARMS,
-            "takeup_survey ~ default",
-            BY_VILLAGE,
-            {},
-            "small-sample correction, which here is CR2",
-        ),
-        (FARMS, "takeup_survey ~ default", "hetero", {"cluster": "village"}, "of the design"),
+        (CROSSED, "y ~ I(g < 3)", {"CRV1": "g"}, {}, "only difference is CR2"),
+        (CROSSED, "y ~ I(g < 9)", "hetero", {"cluster": "g"}, "ignores .* in the same g"),
         (
             FARMS,
             "takeup_survey ~ default",
             {"CRV1": "address"},
             {"cluster": "village"},
-            "takes village as",
+            "cluster by village instead",
         ),
-        (FARMS, "takeup_survey ~ male", BY_VILLAGE, {"q": 0.5}, "of q: .* share q = 0.5"),
+        (FARMS, "takeup_survey ~ male", BY_VILLAGE, {"q": 0.5}, "only a tiny share"),
         (FARMS, "takeup_survey ~ intensive", "hetero", {"cluster": "village"}, "is the same"),
         (
             CROSSED,
             "y ~ w",
             {"CRV1": "g"},
             {},
-            "larger because of the design: treatment seems .* cohort",
+            "ignores .* with the same cohort",
         ),
     ],
 )
@@ -239,8 +233,8 @@ def test_the_output_starts_from_their_number(rows, formula, vcov, options, reaso
     found = clusterse(model := pf.feols(formula, rows, vcov=vcov), **options)
     assert found.model_std_error == pytest.approx(model.se().iloc[1])
     for text in (" ".join(repr(found).split()), found._repr_html_(), found.to_html()):
-        own = re.search(r"Your pyfixest model gives ([\d.]+)", text)
-        assert float(own[1]) == pytest.approx(found.model_std_error, rel=0.005)
+        own = re.search(r"Your pyfixest model gives (\d+\.(\d+))", text)
+        assert own[1] == f"{found.model_std_error:.{len(own[2])}f}"
         assert re.search(reason, text)
     assert "could not check" not in repr(found)
     assert found.at(fixed_effects=True).model_std_error is None

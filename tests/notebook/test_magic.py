@@ -102,7 +102,7 @@ def test_design_options_and_their_spec_line(shell, data, spec, options):
 def test_data_is_found_and_named(shell, data):
     shell.push({"same": data, "other": data[["y", "w"]], "_3": data.copy()})
     assert (
-        "on `df`"
+        "from `df`"
         in run(shell, "%%clusterse --static\ny ~ w\ncluster = g").outputs[0].data["text/plain"]
     )
     shell.push({"copy": data.copy()})
