@@ -237,7 +237,12 @@ def test_the_output_starts_from_their_number(rows, formula, vcov, options, reaso
         assert own[1] == f"{found.model_std_error:.{len(own[2])}f}"
         assert re.search(reason, text)
     assert "could not check" not in repr(found)
-    assert found.at(fixed_effects=True).model_std_error is None
+
+
+def test_another_estimator_is_no_longer_their_model():
+    found = clusterse(pf.feols(SIMPLE, FARMS, vcov=BY_VILLAGE)).at(fixed_effects=True)
+    assert found.model_std_error is None
+    assert "Your pyfixest model" not in repr(found)
 
 
 def test_nothing_of_the_users_is_changed():
