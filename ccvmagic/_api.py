@@ -118,7 +118,8 @@ def clusterse(
     ClusterSEError
         For any formula, option or data that cannot be used. It names the cause and the fix.
     """
-    given = {name: value for name, value in locals().items() if hasattr(Options, name)}
+    arguments = dict(locals())  # a copy, since a debugger adds to the original
+    given = {name: value for name, value in arguments.items() if hasattr(Options, name)}
     try:
         stated = {"p": ""} if p is not None or aliases.get("pk") is not None else {}
         if is_model(formula):

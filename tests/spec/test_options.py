@@ -1,9 +1,10 @@
 import inspect
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support.samples import assert_same, fit, has_note
+from support.samples import assert_same, fit, has_note, make_sample
 
 from ccvmagic import ClusterSEError, clusterse
 from ccvmagic._spec.options import OPTIONS
@@ -86,3 +87,20 @@ def test_the_function_and_the_reference_have_every_option_and_its_default():
     for name, option in OPTIONS.items():
         assert parameters[name].default in (option.default, None)
         assert f"`{name}`" in reference
+
+
+def test_the_call_works_under_a_debugger():
+    def trace(frame, event, argument):
+        """Like a debugger, it reads the frame's variables at each line."""
+        if frame.f_code is not clusterse.__code__:
+            return None
+        seen.update(frame.f_locals)
+        return trace
+
+    sample, seen, earlier = make_sample(), {}, sys.gettrace()
+    sys.settrace(trace)
+    try:
+        fit = clusterse("y ~ w", sample, cluster="g", q=0.5)
+    finally:
+        sys.settrace(earlier)
+    assert seen["q"] == fit.q == 0.5
