@@ -105,11 +105,9 @@ class Analysis:
 
     def of_effect(self, effect: Effect) -> Analysis:
         """The same regression's analysis of another combination of its coefficients."""
-        weights, fitted, description = (
-            np.array([effect.weights]),
-            self.joint.fitted,
-            self.description,
-        )
+        weights = np.array([effect.weights])
+        fitted = self.joint.fitted
+        description = self.description
         if effect.weights != (1,):
             fitted = {
                 key: replace(x, components=x.components.combined(weights))
@@ -169,11 +167,9 @@ class Analysis:
         return self.remember(fixed_effects, q, batches)
 
     def batches(self, fixed_effects: bool, q: float) -> Iterator[Array]:
-        components, reps, seed = (
-            self.fit(fixed_effects).components,
-            self.options.reps,
-            self.options.seed,
-        )
+        components = self.fit(fixed_effects).components
+        reps = self.options.reps
+        seed = self.options.seed
         paper = components.paper
         assert paper is not None
         regression = components.regression.of_outcome(paper.outcome)

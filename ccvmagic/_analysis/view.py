@@ -160,10 +160,8 @@ class View:
         return float(np.sqrt(variance)) if variance >= 0 else np.nan
 
     def method(self, key: str) -> Method:
-        description, second = (
-            self.analysis.description,
-            self.analysis.second.get(self.fixed_effects),
-        )
+        description = self.analysis.description
+        second = self.analysis.second.get(self.fixed_effects)
         other = (
             second.description.cluster
             if second and self.components.second

@@ -43,11 +43,9 @@ def what_moves(sample: Sample, histories: Histories) -> Moving:
 class _Finder:
     def __init__(self, sample: Sample, histories: Histories) -> None:
         assert sample.source is not None
-        self.description, self.histories, self.variables = (
-            sample.description,
-            histories,
-            sample.source.variables,
-        )
+        self.description = sample.description
+        self.histories = histories
+        self.variables = sample.source.variables
         self.terms = self.variables.terms
         self.values = {
             variable: [found.groups.codes] if isinstance(found, Categories) else found.sources

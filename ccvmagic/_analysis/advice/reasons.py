@@ -116,11 +116,9 @@ def within_clusters(view: View, method: str) -> str:
         cause = "The share treated differs across clusters"
     else:
         cause = "Effects may differ across clusters"
-    ours, theirs, result = (
-        view.variance(method),
-        view.variance(other),
-        f"so {others} can be too small.",
-    )
+    ours = view.variance(method)
+    theirs = view.variance(other)
+    result = f"so {others} can be too small."
     if ours < 0.99 * theirs:
         result = f"which the CCV allows for and {others} do not."
         larger = (

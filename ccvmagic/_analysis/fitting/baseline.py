@@ -24,10 +24,8 @@ class Baselines:
     """Its `terms` are summed along with others, so that it costs no pass of its own."""
 
     def __init__(self, sample: Sample) -> None:
-        self._problem, self._is_table = (
-            sample.problem,
-            len(sample.problem.outcomes) > 1 or sample.description.is_table,
-        )
+        self._problem = sample.problem
+        self._is_table = len(sample.problem.outcomes) > 1 or sample.description.is_table
         self._is_control, self._group = sample.source.control_group if sample.source else (None, "")
         self._in_cells = self._problem.regressor is None and sample.description.kind == "binary"
         self.needs_rows = self._is_table or not self._in_cells

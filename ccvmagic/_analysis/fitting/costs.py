@@ -30,10 +30,8 @@ def cr2_cost(problem: Problem) -> float:
     absorbed, weighted = problem.absorbed, problem.rows.weighted
     if len(absorbed) > 1 and weighted or any(each.cluster_of is None for each in absorbed):
         return math.inf
-    width, nested = (
-        len(problem.variables) - len(problem.outcomes) + 1 + problem.arms,
-        absorbed[0] if absorbed else None,
-    )
+    width = len(problem.variables) - len(problem.outcomes) + 1 + problem.arms
+    nested = absorbed[0] if absorbed else None
     return cr2_products(width, problem.clusters.size, nested, weighted=weighted)
 
 

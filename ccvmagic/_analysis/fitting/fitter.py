@@ -132,10 +132,8 @@ class Fitter:
         # In the paper's own design the advice, and not the variance, allows for many controls.
         allowed = used > _LEAST_ALLOWED and (problem.absorbed or not problem.plain)
         noise_left = max(1 - used, 0.01) if allowed else 1.0
-        whole_clusters, is_single = (
-            self.description.assignment == "clusters",
-            len(regression.assigned) == 1,
-        )
+        whole_clusters = self.description.assignment == "clusters"
+        is_single = len(regression.assigned) == 1
         if not (is_single or whole_clusters):
             self.no_bootstrap = SEVERAL_TERMS
         plan = Plan(

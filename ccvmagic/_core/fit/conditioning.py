@@ -44,7 +44,7 @@ class Conditioned:
 
 
 def condition(problem: Problem, *, by_cluster: bool) -> tuple[Conditioned, LeastSquares]:
-    """Also gives the space without cluster effects."""
+    """Also gives the least squares without the clusters' fixed effects."""
     floor, rank = np.zeros(len(problem.variables)), 1
     if problem.absorbed:
         absorbed = absorb(problem)
@@ -65,10 +65,8 @@ def condition(problem: Problem, *, by_cluster: bool) -> tuple[Conditioned, Least
 
         controls, origins = list(problem.controls), origins.copy()
         for position in np.flatnonzero(~dummies[: len(controls)]).tolist():
-            net, whole = (
-                least_squares.net_of_earlier(position),
-                least_squares.gram[position, position],
-            )
+            net = least_squares.net_of_earlier(position)
+            whole = least_squares.gram[position, position]
             left = net @ least_squares.gram @ net
             # Where storage has rounded the values, what little is left may be that rounding.
             real = position in problem.exact or left > COLLINEAR * whole

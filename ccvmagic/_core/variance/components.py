@@ -63,7 +63,7 @@ class Components:
         return self.paper.split if self.paper else None
 
     def combined(self, weights: Array) -> Components:
-        """The model of the effects weights @ estimates.
+        """The components of the effects weights @ estimates.
 
         The clusters' shares serve only degrees of freedom and warnings. Those of a combination are
         the mean of its parts', weighted by the variance that each part brings.

@@ -23,7 +23,7 @@ DEGENERATE = 1e-14
 
 @dataclass(frozen=True)
 class Setting:
-    """What the variances need to know besides the model's sums."""
+    """What the variances need to know besides the components."""
 
     assignment: Assignment  # what was assigned
     plain: bool  # one binary treatment, assigned to unweighted rows

@@ -24,9 +24,8 @@ _MOST_VALUES = 1 << 23
 
 @dataclass(frozen=True)
 class FirstStage:
-    components: (
-        Components  # in the direction of the fit; the other directions have coefficients of zero
-    )
+    # In the direction of the fit. The other directions have coefficients of zero.
+    components: Components
     instruments: int
     # The variances of those other coefficients, summed, with no small-sample factor.
     robust: float = 0.0

@@ -98,11 +98,9 @@ def covariances(
 def variances(
     components: Components, setting: Setting, *, q: float, p: float, ssc: str
 ) -> Variances:
-    """Of a model with one effect."""
-    found, correction = (
-        covariances(components, setting, q=q, p=p, ssc=ssc),
-        Correction.of(setting, ssc),
-    )
+    """For components with one effect."""
+    found = covariances(components, setting, q=q, p=p, ssc=ssc)
+    correction = Correction.of(setting, ssc)
     value = {method: each.item() for method, each in found.value.items()}
     row_freedom, unit_freedom = float(correction.row_freedom), float(correction.unit_freedom)
     freedom = dict.fromkeys([*value, "tscb"], np.inf)
@@ -155,10 +153,8 @@ def _satterthwaite(
     cluster_part = float((weights * terms).sum())
     if not (cluster_part > 0 and total > 0 and noise_freedom > 0):
         return noise_freedom
-    squared_size, unit_terms = (
-        components.information[:, 0] ** 2,
-        components.unit_shares[:, 0] * components.unit.item(),
-    )
+    squared_size = components.information[:, 0] ** 2
+    unit_terms = components.unit_shares[:, 0] * components.unit.item()
     excess = max(float(terms.sum()) - by_unit, 0)
     expected = weights * (unit_terms + excess * squared_size / squared_size.sum())
     # One is lost to the estimate, about which the clusters' scores are centred.

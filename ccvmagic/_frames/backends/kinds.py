@@ -17,8 +17,8 @@ _ENGINE_FRAMES = ("DataFrame", "LazyFrame", "Table", "DuckDBPyRelation")
 
 def engine_of(value: object) -> str | None:
     kinds = (kind for kind in type(value).__mro__ if kind.__name__ in _ENGINE_FRAMES)
-    nesting = (str(kind.__module__).split(".")[0].lstrip("_") for kind in kinds)
-    return next((cluster_of for cluster_of in nesting if cluster_of in _ENGINES), None)
+    packages = (str(kind.__module__).split(".")[0].lstrip("_") for kind in kinds)
+    return next((each for each in packages if each in _ENGINES), None)
 
 
 def is_frame(value: object) -> bool:

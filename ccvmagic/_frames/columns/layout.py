@@ -94,8 +94,8 @@ def _check_width(columns: int) -> None:
     if columns > MOST_COLUMNS + 1:
         raise ClusterSEError(
             f"The controls expand to {columns - 1:,} columns; the limit is {MOST_COLUMNS}. Use "
-            "fewer levels or interactions, or put categorical variables after |, as in `| "
-            "region^year`."
+            "fewer levels or interactions, or put categorical variables after |, as in "
+            "`| region^year`."
         )
 
 

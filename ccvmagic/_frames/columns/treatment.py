@@ -131,10 +131,8 @@ def _count(levels: Categories) -> int:
 
 def _first_arm(levels: Categories, references: tuple[Any, ...]) -> Any:
     """An infinite event time marks the never treated, who are no arm."""
-    labels, passed = (
-        levels.labels[levels.order].tolist(),
-        {*map(arm_key, references), -np.inf, np.inf},
-    )
+    labels = levels.labels[levels.order].tolist()
+    passed = {*map(arm_key, references), -np.inf, np.inf}
     return next((each for each in labels if arm_key(each) not in passed), labels[0])
 
 

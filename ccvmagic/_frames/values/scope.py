@@ -70,8 +70,8 @@ class Scope:
         """Whether a function that we know by name is here one of the user's own."""
         name = getattr(getattr(node.source, "func", None), "id", "")
         own = self.variables.get(name)
-        cluster_of = str(getattr(own, "__module__", "numpy")).split(".")[0]
-        return callable(own) and cluster_of not in ("numpy", "math", "pandas", "builtins")
+        package = str(getattr(own, "__module__", "numpy")).split(".")[0]
+        return callable(own) and package not in ("numpy", "math", "pandas", "builtins")
 
     def compiled(self, node: Node, text: str) -> Callable[..., Any]:
         """The node's source, as a function of its operands."""

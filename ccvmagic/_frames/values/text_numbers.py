@@ -34,10 +34,8 @@ def parse_numbers(values: Sequence[Any], name: str) -> tuple[Array, list[str]]:
     texts = [_as_text(value) for value in values]
     words = set(texts) - {"", "nan"}
     if words and words <= set(_ANSWERS):
-        note = (
-            f"Read {name} as 1 for {'yes' if words & {'yes', 'no'} else 'true'}, and as 0 "
-            "otherwise."
-        )
+        one = "yes" if words & {"yes", "no"} else "true"
+        note = f"Read {name} as 1 for {one}, and as 0 otherwise."
         return np.array([_ANSWERS.get(text, np.nan) for text in texts]), [note]
     for value, text in zip(values, texts, strict=True):
         if not (_is_numeral(text) or _SPECIAL.fullmatch(text)):

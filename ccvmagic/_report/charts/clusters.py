@@ -25,10 +25,8 @@ def contribution_charts(view: View) -> list[Chart]:
 
 
 def _largest(view: View, shares: Array, what: str) -> Chart:
-    description, order = (
-        view.analysis.description,
-        np.argsort(-shares.round(9), kind="stable")[:_MOST_BARS],
-    )
+    description = view.analysis.description
+    order = np.argsort(-shares.round(9), kind="stable")[:_MOST_BARS]
     percents, even, limits = 100 * shares[order], 100 / len(shares), (0.4 - len(order), 0.6)
     marks: list[Mark] = [
         Line([0, each], [-place] * 2, COLOURS["cluster"], 9, opacity=0.75)

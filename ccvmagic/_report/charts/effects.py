@@ -51,11 +51,9 @@ def _coefficients(table: TableView) -> Chart:
 def _event_study(table: TableView) -> Chart:
     periods = table.periods
     assert periods is not None
-    times, units, reference = (
-        np.array([x.time for x in periods]),
-        np.ones(len(periods)),
-        periods[0].reference,
-    )
+    times = np.array([x.time for x in periods])
+    units = np.ones(len(periods))
+    reference = periods[0].reference
     labels = dict(
         sorted(
             {reference: periods[0].reference_label, **{x.time: x.label for x in periods}}.items()
