@@ -115,7 +115,7 @@ class Base(Generic[Viewed]):
     # maketables has room for one standard error: it gets the advised one, and names it.
 
     def __maketables_stat__(self, key: str) -> Any:
-        view = getattr(self._view, "trusted", None) or self._view.cell
+        view = self._view.lead
         design, se_type = view.analysis.design, words.advised_label(view)
         stats = {"N": design.rows, "n_clusters": design.clusters, "se_type": se_type}
         return (stats | {"q": self.q, "p": self.p, "ssc": advise(view).answer.ssc}).get(key)

@@ -148,7 +148,7 @@ class Result(Base[View]):
         """The estimate, standard error, test and interval, a row for each method."""
         view = self._view
         rows = [{"estimate": view.estimate, **asdict(view.inference(m))} for m in view.methods]
-        return pd.DataFrame(rows, index=list(self._methods)).drop(columns="freedom")
+        return pd.DataFrame(rows, index=list(self._methods)).drop(columns="dof")
 
     def sensitivity(self, q: Iterable[float] | float | None = None) -> pd.DataFrame:
         """The standard errors at each q: 0, 0.1, ..., 1 unless given."""

@@ -104,17 +104,17 @@ class Results(Base[TableView]):
     @property
     def advice(self) -> str:
         """Which standard errors to report, and why."""
-        return table_advice(self._view.trusted or self._view.cell).text
+        return table_advice(self._view.lead).text
 
     @property
     def recommended(self) -> str:
         """The name of the table's method."""
-        return advise(self._view.trusted or self._view.cell).method
+        return advise(self._view.lead).method
 
     @property
     def methods_sentence(self) -> str:
         """The table's standard errors as a methods section would describe them."""
-        return citing.methods_sentence(self._view.trusted or self._view.cell)
+        return citing.methods_sentence(self._view.lead)
 
     @property
     def before(self) -> Results:

@@ -45,7 +45,7 @@ class Specifications(list[Any]):
         found: dict[str, list[str]] = {}
         for name, each in self._named():
             answer = table_answer(each)
-            first = each.trusted or each.cell
+            first = each.lead
             usual = f"For {cell_name(each, first)}: " * (len(each.views) > 1) + versus([first])
             warnings = (f"Warning: {x}" for x in answer.warnings)
             for text in (f"Why: {answer.why}", usual, *warnings, *answer.remarks):

@@ -46,7 +46,7 @@ def joint_test(table: TableView, texts: Sequence[str] = (), method: str | None =
         involved = [x for x in table.views if (weights @ np.abs(x.analysis.effect.weights)).any()]
         if names := [each.analysis.effect.name for each in involved if not advise(each).is_trusted]:
             doubt = f"There is no test, since no standard error is reliable for {listed(names)}."
-        advice = advise(source := table.trusted or source)
+        advice = advise(table.lead)
         source, method = advice.source, advice.method
     clusters = source.fitted.setting.counts.clusters
     is_clustered = method == "cluster" or source.variances.cluster_weight.get(method) == 1

@@ -88,9 +88,9 @@ class TableView:
         return [advise(each).answer for each in self.views]
 
     @cached_property
-    def trusted(self) -> View | None:
-        """A cell that has the table's method."""
-        return next((each for each in self.views if advise(each).is_trusted), None)
+    def lead(self) -> View:
+        """The cell that speaks for the table's method: the first that has a standard error."""
+        return next((each for each in self.views if advise(each).is_trusted), self.cell)
 
     @cached_property
     def p_holm(self) -> Array:
@@ -158,7 +158,7 @@ class TableView:
         source, blank = self.cell, np.ones(len(self.views))
         if method is None:
             blank = np.where([advise(each).is_trusted for each in self.views], 1, np.nan)
-            advice = advise(source := self.trusted or source)
+            advice = advise(self.lead)
             source, method = advice.source, advice.method
         whole = source.analysis.joint.fitted[source.fixed_effects]
         found = covariances(

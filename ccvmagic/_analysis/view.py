@@ -27,7 +27,7 @@ class Inference:
     p_value: float
     conf_low: float
     conf_high: float
-    freedom: float
+    dof: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +110,11 @@ class View:
     @property
     def cell(self) -> View:
         """The one coefficient that a panel shows in full."""
+        return self
+
+    @property
+    def lead(self) -> View:
+        """The cell that speaks for a table's method."""
         return self
 
     @property

@@ -13,7 +13,7 @@ import ipywidgets as widgets
 from IPython import get_ipython
 from IPython.display import display
 
-from .._analysis.advice.applying import p_matters
+from .._analysis.advice.applying import p_matters, q_matters
 from .._analysis.table import TableView
 from .._progress import quiet
 from .._report import html, page, words
@@ -194,13 +194,14 @@ class Panel(widgets.VBox):
         self._q.meaning.value = words.q_meaning(view)
         self._p.meaning.value = words.p_meaning(view)
         self._p.slider.disabled = self._p.box.disabled = not p_matters(view)
-        has_slider = page.has_slider(shown)
+        has_slider = q_matters(shown.lead)
         for row in self._sliders:
             row.layout.display = None if has_slider else "none"
-        parts["clusters"] = has_slider * view.analysis.memo(
-            ("clusters", view.fixed_effects), lambda: figures([effects_chart(view)])
-        )
-        for name, text in (parts | {"error": ""}).items():
+        if has_slider:
+            parts["clusters"] = view.analysis.memo(
+                ("clusters", view.fixed_effects), lambda: figures([effects_chart(view)])
+            )
+        for name, text in ({"clusters": "", "error": ""} | parts).items():
             self._parts[name].value = text
 
     def _complain(self, message: str) -> None:

@@ -24,7 +24,8 @@ from .._errors import ClusterSEError, shown
 from .._progress import progress_bar
 from . import html, numbers, words
 from .answer import answer_of
-from .charts.coefficient import all_charts, main_charts
+from .charts.clusters import effects_chart
+from .charts.coefficient import main_charts
 from .charts.figure import picture, png, table_png
 from .charts.marks import Chart
 from .charts.svg import figures
@@ -41,10 +42,6 @@ CELL_MENU = "Details for"
 
 Shown = View | TableView
 States = dict[float, dict[str, str]]
-
-
-def has_slider(shown: Shown) -> bool:
-    return q_matters(shown.trusted or shown.cell if isinstance(shown, TableView) else shown)
 
 
 def moving_parts(view: Shown) -> dict[str, str]:
@@ -69,7 +66,7 @@ def bundle(view: Shown, extra_class: str = "", *, is_file: bool = False) -> dict
         states, body, image = _table_page(view, is_file)
     else:
         states, body, image = _result_page(view, is_file)
-    grid = _packed(states if has_slider(view) else {}, view.cell.q)
+    grid = _packed(states if q_matters(view.lead) else {}, view.cell.q)
     page = html.card(body, extra_class, f" data-ccv-grid='{grid}'")
     return {
         "text/plain": plain_text(view),
@@ -100,7 +97,7 @@ def _result_page(view: View, is_file: bool) -> tuple[States, str, Callable[[], b
     states = _grid(view, moving_parts, view.analysis.bootstrap_cost / _BUDGETS[is_file])
     slot = _slots(view, states[view.q] | {"plots": figures(charts, image)})
     body = "".join(slot[name] for name in ("headline", "slider", "numbers", "plots", "warnings"))
-    clusters = figures(all_charts(view)[2:], image) if q_matters(view) else ""
+    clusters = figures([effects_chart(view)], image) if q_matters(view) else ""
     return states, body + html.more(slot["details"] + clusters), lambda: png([*pictures.values()])
 
 
@@ -130,7 +127,7 @@ def _slots(view: Shown, parts: dict[str, str]) -> dict[str, str]:
         f'<div class="ccv-controls ccv-q"><label>q <input type="range" min="0" max="1" '
         f'step="{1 / _STEPS}" value="{view.cell.q}" disabled></label>{slot["q"]}{slot["shares"]}'
         "</div>"
-    ) * has_slider(view)
+    ) * q_matters(view.lead)
     return slot
 
 
@@ -158,7 +155,9 @@ def _grid(
         return states
 
     key = "grid", key, cell.fixed_effects, cell.p, cell.p_given, cell.ssc, cell.confidence, every
-    return (cell.analysis.memo(key, compute) if has_slider(view) else {}) | {cell.q: state(view)}
+    return (cell.analysis.memo(key, compute) if q_matters(view.lead) else {}) | {
+        cell.q: state(view)
+    }
 
 
 def _packed(states: dict[float, dict[str, str]], own: float) -> str:

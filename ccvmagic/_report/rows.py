@@ -50,7 +50,7 @@ def cells(view: View, rows: list[Row]) -> list[list[str]]:
             number(own.std_error),
             numbers.interval(own.conf_low, own.conf_high, number),
             numbers.p_value(own.p_value),
-            *[numbers.freedom(own.freedom) * (not math.isnan(own.std_error))] * has_freedom,
+            *[numbers.freedom(own.dof) * (not math.isnan(own.std_error))] * has_freedom,
         ]
         is_awaited = row.method == "tscb" and view.pending and view.analysis.has_bootstrap
         found.append([row.marked_label, *(["…"] * len(texts) if is_awaited else texts)])

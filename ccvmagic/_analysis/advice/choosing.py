@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import groupby
 from weakref import WeakKeyDictionary
 
@@ -67,19 +68,24 @@ class Advised:
 
 @dataclass(frozen=True)
 class Advice:
-    answer: Advised
-    how: str  # the words after "standard error"; empty if there is none to report
-    reason: str
     source: View  # whose row the answer is: it may have another correction, estimator or cluster
-    is_coarser: bool = False
+    method: str
+    reason: str
+    is_coarser: bool = False  # whether it clusters by larger groups than the user's
+    is_trusted: bool = True
+
+    @cached_property
+    def answer(self) -> Advised:
+        source, method = self.source, self.method
+        row = source.inference(method) if self.is_trusted else Inference(*[np.nan] * 6)
+        cluster = cluster_names(source, method)
+        return Advised(method, source.ssc, source.estimate, **vars(row), cluster=cluster)
 
     @property
-    def method(self) -> str:
-        return self.answer.method
-
-    @property
-    def is_trusted(self) -> bool:
-        return not np.isnan(self.answer.std_error)
+    def how(self) -> str:
+        """The words after "standard errors"."""
+        correction = f", with {correction_of(self.method, self.source.ssc)}"
+        return self.source.method(self.method).how + correction * (self.source.ssc != "none")
 
     @property
     def text(self) -> str:
@@ -101,26 +107,18 @@ def advise(view: View) -> Advice:
     return advice
 
 
-@dataclass(frozen=True)
-class _Choice:
-    source: View  # the one whose row is to be reported
-    method: str
-    reason: str
-    is_coarser: bool
-
-
 def _advise(view: View) -> Advice:
-    if isinstance(choice := _choice(view), str):
-        return _nothing(view, choice)
-    source, method, reason = choice.source, choice.method, choice.reason
-    if view.family and (shared := _shared(view, view.family)):
+    if not (own := _for_the_cell(view)).is_trusted:
+        return own
+    source, method, reason = own.source, own.method, own.reason
+    if shared := _shared(view):
         source = replace(source, ssc=shared.source.ssc)
         if method != shared.method and (method != "cluster" or shared.method == "twoway_max"):
             method, reason = shared.method, shared.reason
     source = replace(source, ssc=_correction(source, method))
     if np.isnan(source.std_error(method)):
         return _nothing(view, reasons.undefined(source, method))
-    return _advice(_Choice(source, method, reason, choice.is_coarser))
+    return Advice(source, method, reason, own.is_coarser)
 
 
 def correction_of(method: str, ssc: str) -> str:
@@ -134,34 +132,35 @@ def correction_of(method: str, ssc: str) -> str:
 
 def table_advice(view: View) -> Advice:
     """For the whole table that the view is a cell of. Its numbers are those of just one cell."""
-    shared = view.family and _shared(view, view.family)
-    found = _advice(shared) if shared else None
-    return found if found and found.is_trusted else advise(view)
+    shared = _shared(view)
+    return shared if shared and not np.isnan(shared.answer.std_error) else advise(view)
 
 
-def _choice(view: View) -> _Choice | str:
-    """What the cell needs on its own; or the reason why nothing can be reported."""
+def _for_the_cell(view: View) -> Advice:
+    """What it needs on its own, before any small-sample correction."""
     analysis, finding = view.analysis, finding_of(view)
     if finding and finding.kind in ("above", "across") and view.second is None:
-        return reasons.found_design(view, finding)
+        return _nothing(view, reasons.found_design(view, finding))
     if finding and finding.kind == "above" and view.second:
-        choice = _Choice(view.second, "cluster", reasons.found_design(view, finding), True)
+        own = Advice(view.second, "cluster", reasons.found_design(view, finding), is_coarser=True)
     else:
         source = replace(view, fixed_effects=view.fixed_effects or analysis.spans_clusters)
-        choice = _Choice(source, *_choose(source), False)
-    alone = resting_on_one_cluster(choice.source)
-    return reasons.one_cluster(alone) if alone else choice
+        own = Advice(source, *_choose(source))
+    alone = resting_on_one_cluster(own.source)
+    return _nothing(view, reasons.one_cluster(alone)) if alone else own
 
 
-def _shared(view: View, family: Family) -> _Choice | None:
-    """The most cautious method and correction that any cell of a table needs."""
+def _shared(view: View) -> Advice | None:
+    """In a table, the most cautious method and correction that any cell needs."""
+    if (family := view.family) is None:
+        return None
     key = view.fixed_effects, view.q, view.q_given, view.p, view.ssc, view.confidence
     return remembered(family.choices, key, lambda: _most_cautious(view, family), _KEPT_CHOICES)
 
 
-def _most_cautious(view: View, family: Family) -> _Choice | None:
-    every = (_choice(replace(view.beside(cell), family=None)) for cell in family.cells)
-    if not (choices := [each for each in every if isinstance(each, _Choice)]):
+def _most_cautious(view: View, family: Family) -> Advice | None:
+    every = (_for_the_cell(replace(view.beside(cell), family=None)) for cell in family.cells)
+    if not (choices := [each for each in every if each.is_trusted]):
         return None
     chosen = max(choices, key=lambda each: _CAUTION.index(each.method))
     if any(chosen.method not in each.source.methods for each in choices):
@@ -194,23 +193,9 @@ def _a_joint_test_falls_short(cells: Sequence[View], method: str) -> bool:
     return False
 
 
-def _advice(choice: _Choice) -> Advice:
-    source, method = choice.source, choice.method
-    how = source.method(method).how + f", with {correction_of(method, source.ssc)}" * (
-        source.ssc != "none"
-    )
-    answer = _answer(source, method, source.inference(method))
-    return Advice(answer, how, choice.reason, source, choice.is_coarser)
-
-
-def _answer(view: View, method: str, row: Inference) -> Advised:
-    cluster = cluster_names(view, method)
-    return Advised(method, view.ssc, view.estimate, *vars(row).values(), cluster)  # type: ignore[call-arg]
-
-
 def _nothing(view: View, reason: str) -> Advice:
-    answer = _answer(view, "cluster", Inference(*[np.nan] * 6))
-    return Advice(answer, "", reason, replace(view))  # a copy, or the cache would keep its key
+    source = replace(view)  # a copy, or the cache would keep its key
+    return Advice(source, "cluster", reason, is_trusted=False)
 
 
 def _choose(view: View) -> tuple[str, str]:

@@ -35,9 +35,9 @@ def main_charts(view: View) -> list[Chart]:
 
 
 def all_charts(view: View) -> list[Chart]:
-    if q_matters(view):
-        return [*main_charts(view), effects_chart(view)]
-    return [intervals_chart(view), *main_charts(view), effects_chart(view)][:3]
+    """The three of a figure."""
+    charts = main_charts(view) if q_matters(view) else [intervals_chart(view), *main_charts(view)]
+    return charts if len(charts) == 3 else [*charts, effects_chart(view)]
 
 
 def errors_chart(view: View) -> Chart:

@@ -82,7 +82,7 @@ def _event_study(table: TableView) -> Chart:
 
 def _intervals(table: TableView, places: Array, units: Array) -> list[Line | Dots]:
     """With the effects along x."""
-    colour = COLOURS[advise(table.trusted or table.cell).method]
+    colour = COLOURS[advise(table.lead).method]
     marks: list[Line | Dots] = []
     for row, band, place, unit in zip(table.answers, table.bands, places, units, strict=True):
         if len(table.effects) > 1:

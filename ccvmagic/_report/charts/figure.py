@@ -66,7 +66,7 @@ def table_figure(table: TableView) -> Figure:
             axes.set_ylabel("Effect", fontsize=_FONT, color=INK)
     for axes in grid[len(charts) :]:
         axes.remove()
-    errors = " ".join(standard_error_sentences(table.trusted or table.cell, str)[:1])
+    errors = " ".join(standard_error_sentences(table.lead, str)[:1])
     caption = wrapped("", f"{charts[0].caption} {errors}", int(17 * width * columns), "")
     figure.supxlabel(
         "\n".join(map(printable, caption)),

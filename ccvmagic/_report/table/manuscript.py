@@ -136,7 +136,7 @@ class Manuscript(Columns):
         return f"{factor} trends in {self._label(trend[2])}" if trend else f"{factor} fixed effects"
 
     def _footer(self) -> list[str]:
-        views = [each.trusted or each.cell for each in self._columns]
+        views = [each.lead for each in self._columns]
         levels = " and ".join(dict.fromkeys(map(percent, views)))
         groups = (each.analysis.joint.baseline.group for each in views)
         below = {

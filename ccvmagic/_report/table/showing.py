@@ -44,7 +44,7 @@ def table_parts(table: TableView, cells: Iterable[int] | None = None) -> dict[st
         for x in charts
     )
     return {
-        "headline": html.top(answer, steady=q_matters(table.trusted or table.cell)),
+        "headline": html.top(answer, steady=q_matters(table.lead)),
         "numbers": (
             f'<div class="ccv-beside">{_numbers(table)}<div><div class="ccv-figures">{plots}</div>'
             f"{html.footer(charts[0].caption)}</div></div>{_findings(table)}"

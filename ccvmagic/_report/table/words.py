@@ -20,7 +20,7 @@ from ..versus import usual_error, versus
 
 
 def table_answer(table: TableView) -> Answer:
-    advice = table_advice(table.trusted or table.cell)
+    advice = table_advice(table.lead)
     sizes = {each.analysis.design.rows: each for each in table.views}
     return Answer(
         _headline(table),
@@ -32,7 +32,7 @@ def table_answer(table: TableView) -> Answer:
         tuple(each for each in notes.gathered(table, notes.warnings) if each != advice.reason),
         notes.gathered(table, remarks),
         notes.gathered(table, lambda view: background(view, of_table=True)),
-        methods_sentence(table.trusted or table.cell),
+        methods_sentence(table.lead),
         table_spec_line(table),
     )
 
