@@ -42,13 +42,19 @@ class Fitted:
 
 
 @dataclass(frozen=True, eq=False)
-class Reported:
+class Usual:
+    """The kind of standard error that the user would have without us."""
+
+    errors: str  # "iid", "robust", "cluster", or a library's own word for any other kind
+    clusters: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Reported(Usual):
     """The standard errors of the fitted model that the user gave."""
 
     library: str
-    errors: str  # "iid", "robust", "cluster", or the library's own word for any other kind
-    clusters: tuple[str, ...]
-    covariance: Array = field(default_factory=lambda: np.empty(0))  # of the wanted coefficients
+    covariance: Array  # of the wanted coefficients
 
 
 @dataclass(frozen=True, eq=False)

@@ -49,7 +49,7 @@ def checked(cells: Sequence[Analysis], handed: Handed, clusters: Sequence[str]) 
             )
         rows.append(candidates[best])
     covariance = np.array(rows) @ theirs.covariance @ np.array(rows).T
-    reported = Reported(handed.library, theirs.errors, tuple(clusters), covariance)
+    reported = Reported(theirs.errors, tuple(clusters), handed.library, covariance)
     joint = replace(cell.joint, reported=reported)
     notes = [
         f"The model dropped {counted(cell.design.rows - theirs.nobs, 'observation')} as "

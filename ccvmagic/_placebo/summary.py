@@ -12,7 +12,7 @@ from .._analysis.advice.choosing import advise
 from .._analysis.view import View
 from .._errors import counted
 from .._report import html
-from .._report.charts.marks import COLOURS, FAINT, INK, Bars, Chart, Label, Line, Mark
+from .._report.charts.marks import COLOURS, INK, Bars, Chart, Label, Line, Mark, bar_chart
 from .._report.text import aligned, printable, wrapped
 
 if TYPE_CHECKING:
@@ -150,17 +150,10 @@ class Placebo:
         return Chart(title, title, "Estimate", (-reach, reach), (0, top), marks)
 
     def _rates(self) -> Chart:
-        rates, size = 100 * self.rejections.dropna(), 100 * (1 - self._real.confidence)
-        limits = -len(rates) + 0.4, 0.6
-        marks: list[Mark] = [
-            Line([0, rate], [-place] * 2, getattr(self._methods.get(name), "colour", INK), 9)
-            for place, (name, rate) in enumerate(rates.items())
+        size = 100 * (1 - self._real.confidence)
+        bars = [
+            (self._labels[name], 100 * rate, getattr(self._methods.get(name), "colour", INK))
+            for name, rate in self.rejections.dropna().items()
         ]
-        marks.append(Line([size] * 2, limits, FAINT, 1.5, dashed=True))
-        rows = {
-            -float(place): printable(self._labels[name]) for place, name in enumerate(rates.index)
-        }
         title = f"True nulls rejected (dashed: {size:g}%)"
-        return Chart(
-            title, title, "% of placebos", (0, 1.1 * max([*rates, 2 * size])), limits, marks, rows
-        )
+        return bar_chart(title, title, "% of placebos", bars, size)

@@ -19,10 +19,11 @@ class Row:
     label: str
     is_advised: bool = False
     applies: bool = True
+    correction: str = ""  # after the label, if the other rows do not have it
 
     @property
-    def marked_label(self) -> str:
-        return self.label + "†" * words.is_extension(self.view, self.method)
+    def is_extension(self) -> bool:
+        return words.is_extension(self.view, self.method)
 
 
 def method_rows(view: View, *, every: bool = False) -> list[Row]:
@@ -30,8 +31,9 @@ def method_rows(view: View, *, every: bool = False) -> list[Row]:
     advice, shown = advise(view), applying(view)
     rows = [Row(x, view, view.method(x).label, applies=x in shown) for x in view.methods]
     if advice.is_trusted:
-        label = words.advised_label(view, unless=view.ssc)
-        answer = Row(advice.method, advice.source, label, is_advised=True)
+        label = words.advised_method(view)
+        correction = words.advised_correction(view) * (advice.source.ssc != view.ssc)
+        answer = Row(advice.method, advice.source, label, is_advised=True, correction=correction)
         is_own_row = not advice.is_coarser and (advice.is_row_of(view) or not every)
         rows = [answer if is_own_row and x.method == advice.method else x for x in rows]
         rows += [answer] * all(x is not answer for x in rows)
@@ -53,7 +55,8 @@ def cells(view: View, rows: list[Row]) -> list[list[str]]:
             *[numbers.freedom(own.dof) * (not math.isnan(own.std_error))] * has_freedom,
         ]
         is_awaited = row.method == "tscb" and view.pending and view.analysis.has_bootstrap
-        found.append([row.marked_label, *(["…"] * len(texts) if is_awaited else texts)])
+        label = row.label + row.correction + "†" * row.is_extension
+        found.append([label, *(["…"] * len(texts) if is_awaited else texts)])
     return found
 
 
@@ -69,7 +72,7 @@ def cautions(view: View, rows: list[Row]) -> list[tuple[str, str]]:
 
 
 def footnote(view: View, rows: list[Row], *, every: bool) -> str:
-    ours = f"† {words.EXTENSION}. " * any(x.marked_label != x.label for x in rows)
+    ours = f"† {words.EXTENSION}. " * any(each.is_extension for each in rows)
     if every:
         return ours + words.settings(view)
     advice = advise(view)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from .._analysis.advice.applying import applying
 from .._analysis.advice.assignment import finding_of
 from .._analysis.advice.choosing import advise
-from .._analysis.analysis import Reported
+from .._analysis.analysis import Usual
 from .._analysis.view import View
 from . import numbers
 
@@ -18,6 +18,7 @@ _SAME = 0.005
 _VISIBLE = 1.02
 # Degrees of freedom are worth a sentence if they widen the interval by this much.
 _WIDER = 0.01
+_TINY_SHARE = "Clustering assumes that you sampled only a tiny share of the population's clusters."
 
 
 def usual_error(view: View) -> float:
@@ -32,12 +33,10 @@ def versus(cells: Sequence[View]) -> str:
     view = (trusted or cells)[0]
     description, number = view.analysis.description, numbers.number_format(cells)
     ways = view.ways if description.is_two_way else [view]
-    usual = view.reported or Reported(
-        "", "cluster", tuple(x.analysis.description.cluster for x in ways)
-    )
+    usual = view.reported or Usual("cluster", tuple(x.analysis.description.cluster for x in ways))
     # Stata's commands for instruments differ among themselves.
     who = "pyfixest" if description.kind == "instruments" else "Stata and pyfixest"
-    who = f"your {usual.library} model" if usual.library else who
+    who = f"your {view.reported.library} model" if view.reported else who
     if len(cells) > 1:
         start = f"The last column has the standard errors of {who}, {_kind(usual)}."
     elif math.isnan(theirs := usual_error(view)):
@@ -58,7 +57,7 @@ def versus(cells: Sequence[View]) -> str:
     return f"{start} {cause}{_freedom(trusted, usual)}"
 
 
-def _kind(usual: Reported) -> str:
+def _kind(usual: Usual) -> str:
     if not usual.clusters:
         kinds = {"iid": "assuming homoskedasticity", "robust": "robust and not clustered"}
         return kinds.get(usual.errors, f"of type {usual.errors}")
@@ -76,43 +75,49 @@ def _beside_the_row(view: View, number: numbers.Format) -> str:
     )
 
 
-def _cause(view: View, usual: Reported, is_larger: bool) -> str:
+def _cause(view: View, usual: Usual, is_larger: bool) -> str:
     """The design, q, or the small-sample correction."""
+    if cause := _other_design(view, usual):
+        return cause
     advice = advise(view)
-    source, method, ssc = advice.source, advice.method, advice.answer.ssc
+    source, method = advice.source, advice.method
+    is_cr2 = source.ssc == "cr2" and method != "robust"
+    if method == "twoway_max":
+        if not math.isclose(source.variance(method), source.variance("cluster")):
+            return "Here a one-way standard error is larger, so we take it."
+    elif method != "cluster" and usual.clusters:
+        if not is_larger:
+            return _TINY_SHARE
+        if is_cr2 and source.as_stata.std_error(method) <= usual_error(view):
+            return "Ours is larger only because of CR2, which allows for few or unequal clusters."
+        return "Clustered errors are usually the larger ones, but not in every sample."
+    if is_cr2:
+        return "The only difference is CR2, which is more accurate with few or unequal clusters."
+    return "Only the small-sample correction differs."
+
+
+def _other_design(view: View, usual: Usual) -> str:
+    """Empty where both allow for the same clusters, or both for none."""
+    source, method = advise(view).source, advise(view).method
     ways = source.ways if method in ("twoway_max", "ccv") else [source]
     ours = [each.analysis.description.cluster for each in ways]
-    correction = "Only the small-sample correction differs."
-    if is_cr2 := ssc == "cr2" and method != "robust":
-        correction = (
-            "The only difference is CR2, which is more accurate with few or unequal clusters."
-        )
     if method == "robust" and not usual.clusters:
         if usual.errors == "iid":
             return "Ours allows for heteroskedasticity."
         is_robust = usual.errors == "robust" or usual.errors.startswith("HC")
-        return correction if is_robust else "Ours takes observations to be assigned one by one."
+        return "" if is_robust else "Ours takes observations to be assigned one by one."
     if not usual.clusters:
         return f"That ignores what observations in the same {' or '.join(ours)} have in common."
     if not set(usual.clusters) <= set(ours):
         return f"We cluster by {' and '.join(ours)} instead."
-    if others := [each for each in ours if each not in usual.clusters]:
-        if source.analysis.description.is_two_way or finding_of(view):
-            return f"That ignores what observations with the same {others[0]} have in common."
-        return f"That ignores the assignment by {others[0]}."
-    if method == "twoway_max":
-        is_usual = math.isclose(source.variance(method), source.variance("cluster"))
-        return correction if is_usual else "Here a one-way standard error is larger, so we take it."
-    if method == "cluster":
-        return correction
-    if not is_larger:
-        return "Clustering assumes that you sampled only a tiny share of the population's clusters."
-    if is_cr2 and source.as_stata.std_error(method) <= usual_error(view):
-        return "Ours is larger only because of CR2, which allows for few or unequal clusters."
-    return "Clustered errors are usually the larger ones, but not in every sample."
+    if not (others := [each for each in ours if each not in usual.clusters]):
+        return ""
+    if source.analysis.description.is_two_way or finding_of(view):
+        return f"That ignores what observations with the same {others[0]} have in common."
+    return f"That ignores the assignment by {others[0]}."
 
 
-def _freedom(cells: Sequence[View], usual: Reported) -> str:
+def _freedom(cells: Sequence[View], usual: Usual) -> str:
     """If they are why an interval is wider than the usual one."""
     method = "cluster" if usual.clusters else "robust"
     for view in cells:

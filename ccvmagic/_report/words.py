@@ -29,19 +29,24 @@ def is_extension(view: View, method: str) -> bool:
     return method == "ccv_splitfree" or bool(beyond) and method in ("ccv", "tscb")
 
 
-def advised_label(view: View, unless: str = "none") -> str:
-    """The recommended method, with its correction `unless` that goes without saying."""
+def advised_label(view: View) -> str:
+    """The recommended method, with its correction."""
+    return advised_method(view) + advised_correction(view) if advise(view).is_trusted else "None"
+
+
+def advised_method(view: View) -> str:
     advice = advise(view)
-    if not advice.is_trusted:
-        return "None"
-    answer, label = advice.answer, view.method(advice.method).label
-    label += f" by {answer.cluster}" * advice.is_coarser
-    label += ", FE" * (
-        advice.source.fixed_effects and not view.fixed_effects and not advice.is_coarser
-    )
+    label = view.method(advice.method).label
+    if advice.is_coarser:
+        return f"{label} by {advice.answer.cluster}"
+    return label + ", FE" * (advice.source.fixed_effects and not view.fixed_effects)
+
+
+def advised_correction(view: View) -> str:
+    """To follow the method's label."""
+    advice = advise(view)
     cr2 = ", HC1" if advice.method == "robust" else ", CR2"
-    correction = {"cr2": cr2, "stata": ", Stata's factor"}.get(answer.ssc, "")
-    return label + correction * (answer.ssc != unless)
+    return {"cr2": cr2, "stata": ", Stata's factor"}.get(advice.source.ssc, "")
 
 
 def estimator(view: View) -> str:

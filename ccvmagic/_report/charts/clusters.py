@@ -8,7 +8,7 @@ from ..._analysis.advice.choosing import advise
 from ..._analysis.view import View
 from ..._core.arrays import Array, ratio
 from ..._core.variance.corrections import cluster_scores
-from .marks import COLOURS, FAINT, INK, Chart, Dots, Label, Line, Mark, padded, shortened
+from .marks import COLOURS, FAINT, Chart, Dots, Label, Line, Mark, bar_chart, padded, shortened
 
 _MOST_POINTS = 300
 _MOST_BARS = 8
@@ -25,26 +25,17 @@ def contribution_charts(view: View) -> list[Chart]:
 
 
 def _largest(view: View, shares: Array, what: str) -> Chart:
-    description = view.analysis.description
     order = np.argsort(-shares.round(9), kind="stable")[:_MOST_BARS]
-    percents, even, limits = 100 * shares[order], 100 / len(shares), (0.4 - len(order), 0.6)
-    marks: list[Mark] = [
-        Line([0, each], [-place] * 2, COLOURS["cluster"], 9, opacity=0.75)
-        for place, each in enumerate(percents)
-    ]
-    marks.append(Line([even] * 2, limits, INK, dashed=True))
     which = f"These {len(order)} of the {len(shares):,} clusters have"
-    caption = f"{which} {percents.sum():.0f}% of {what}."
+    caption = f"{which} {shares[order].sum():.0%} of {what}."
     if len(order) == len(shares):
-        caption = f"Each {description.cluster}'s share of {what}."
-    return Chart(
-        title=f"Share of {what}",
-        caption=f"{caption} The dashed line is an equal share.",
-        x_label=f"Share of {what} (%)",
-        x_limits=(0, 1.05 * max(percents[0], even)),
-        y_limits=limits,
-        marks=marks,
-        rows={-place: _name(view, x) for place, x in enumerate(order)},
+        caption = f"Each {view.analysis.description.cluster}'s share of {what}."
+    return bar_chart(
+        f"Share of {what}",
+        f"{caption} The dashed line is an equal share.",
+        f"Share of {what} (%)",
+        [(_name(view, each), 100 * shares[each], COLOURS["cluster"]) for each in order],
+        100 / len(shares),
     )
 
 

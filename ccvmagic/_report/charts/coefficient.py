@@ -5,7 +5,6 @@ The axes depend on neither q nor p, so nothing jumps as a slider moves.
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +20,7 @@ from .clusters import contribution_charts, effects_chart
 from .marks import COLOURS, FAINT, INK, Bars, Chart, Dots, Label, Line, Mark, shortened
 
 _THIN, _BOLD = 1.2, 3.4
+_LONGEST_LABEL = 17
 # The curves are steepest near q = 1.
 _Q = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 1])
 # Above this bootstrap cost, TSCB is drawn at the present q alone and not as a curve.
@@ -52,7 +52,8 @@ def errors_chart(view: View) -> Chart:
             variance = np.interp(_Q, (0, 1), ends)
             x, y = _Q, np.sqrt(np.where(variance >= 0, variance, np.nan))
         flat = not METHODS[method].follows_q and not row.is_advised
-        marks.append(Line(x, y, COLOURS[method], width, flat, label=_label(row)))
+        label = shortened(row.label, _LONGEST_LABEL)
+        marks.append(Line(x, y, COLOURS[method], width, flat, label=label))
         if row.is_advised or method == "tscb":
             marks.append(Dots([view.q], [row.view.std_error(method)], COLOURS[method], 1.9 + width))
     caption = "Each standard error at every q." + " Report the bold one." * advise(view).is_trusted
@@ -77,7 +78,7 @@ def intervals_chart(view: View) -> Chart:
     for place, row in enumerate(shown, 1):
         found, width = row.view.inference(row.method), _BOLD if row.is_advised else _THIN
         ends = np.clip([found.conf_low, found.conf_high], *limits)
-        rows[-place] = _label(row)
+        rows[-place] = shortened(row.label, _LONGEST_LABEL)
         marks.append(Line(ends, [-place] * 2, COLOURS[row.method], 1.5 * width, label=rows[-place]))
     level = f"{percent(view)} interval"
     if not has_draws:
@@ -94,11 +95,6 @@ def intervals_chart(view: View) -> Chart:
     caption = f"The bootstrap's draws, and each method's {level}."
     rows[2] = "TSCB draws"
     return Chart(f"TSCB draws and {level}s", caption, "Effect", limits, (bottom, top), marks, rows)
-
-
-def _label(row: Row) -> str:
-    """It leaves out the correction, so that it is as long at every q."""
-    return shortened(re.sub(", (CR2|HC1|Stata's factor)$", "", row.label), 17)
 
 
 def _bootstrap_curve(view: View) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -73,3 +73,18 @@ def padded(values: Array, share: float) -> tuple[float, float]:
 
 def shortened(name: str, most: int) -> str:
     return printable(name if len(name) <= most else name[: most - 1] + "…")
+
+
+def bar_chart(
+    title: str, caption: str, x_label: str, bars: Sequence[tuple[str, float, str]], usual: float
+) -> Chart:
+    """Each bar has a name, a length and a colour. A dashed line marks the `usual` length."""
+    limits = 0.4 - len(bars), 0.6
+    marks: list[Mark] = [
+        Line([0, length], [-place] * 2, colour, 9, opacity=0.75)
+        for place, (_, length, colour) in enumerate(bars)
+    ]
+    marks.append(Line([usual] * 2, limits, INK, dashed=True))
+    right = 1.05 * max([usual, *(length for _, length, _ in bars)])
+    rows = {-float(place): printable(name) for place, (name, _, _) in enumerate(bars)}
+    return Chart(title, caption, x_label, (0, right), limits, marks, rows)

@@ -46,6 +46,14 @@ class Comparison(Columns):
     def _methods(self) -> list[tuple[View, str]]:
         return [(view, each) for each in METHODS for view in self._views if each in view.methods]
 
+    def _listed(self) -> list[tuple[View, str]]:
+        """Those that apply, or that at least have a number."""
+        return [
+            (view, method)
+            for view, method in self._methods()
+            if method in applying(view) or not math.isnan(view.std_error(method))
+        ]
+
     def _content(self) -> list[list[list[str]]]:
         columns = [self._column(view) for view in self._views]
         return [
@@ -65,9 +73,7 @@ class Comparison(Columns):
             "Method": words.advised_label(view),
         }
         numbers: dict[str, str] = {}
-        for owner, method in self._methods():
-            if method not in applying(owner) and math.isnan(owner.std_error(method)):
-                continue
+        for owner, method in self._listed():
             label = owner.method(method).label + "†" * (method == "ccv_splitfree")
             numbers.setdefault(label, "")
             if owner is view:
@@ -117,5 +123,5 @@ class Comparison(Columns):
             f"any correction in the standard error to report. The rows under it use {used}."
         ]
         lines += [f"† {words.EXTENSION}."] * ours
-        is_off = any("‡" in cell for row in self._content()[2] for cell in row[1:])
+        is_off = any(method not in applying(view) for view, method in self._listed())
         return lines + ["‡ Does not apply to this design."] * is_off
