@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, wraps
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
@@ -16,7 +17,7 @@ from .._core.variance.joint import Wald, wald
 from .._core.variance.variances import Variances, variances
 from .._errors import OptionError
 from .._spec.checking import check_options, check_value
-from .analysis import Analysis, Fitted, Reported
+from .analysis import Analysis, Fitted, Kept, Reported
 from .methods import METHODS, Method, method_of
 
 
@@ -274,3 +275,16 @@ class View:
 
             return float(brentq(excess, low, high, xtol=1e-4 if method == "tscb" else 1e-12))
         return None
+
+
+def once_per_view(compute: Callable[[View], Kept]) -> Callable[[View], Kept]:
+    """What it gives must not hold the view itself, which would then be kept for ever."""
+    known: WeakKeyDictionary[View, Kept] = WeakKeyDictionary()
+
+    @wraps(compute)
+    def cached(view: View) -> Kept:
+        if view not in known:
+            known[view] = compute(view)
+        return known[view]
+
+    return cached

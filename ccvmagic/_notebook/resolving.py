@@ -21,6 +21,7 @@ from .._frames.values.names import Names
 from .._frames.values.scope import Scope
 from .._models.calls import names_of
 from .._models.formulas import typed_formula
+from .._models.handed import Handed
 from .._models.libraries import handed_over, is_model
 from .._result import Result
 from .._results import Results
@@ -48,7 +49,7 @@ def run_spec(
     spelled = {name: piece.text for name, piece in pieces.items() if given[name] is not None}
     if isinstance(cell.formula, Piece):
         model = _model(cell.formula, variables)
-        handed = handed_over(model[0] if isinstance(model, (list, tuple)) else model)[0]
+        handed = _first_handed(model)
         spelled["model"] = cell.formula.text
         if defaults.get("ssc", "none") == "none":
             defaults = {**defaults, "ssc": "stata"}
@@ -249,11 +250,13 @@ def readable_names(frame: Any) -> Names | None:
 
 def model_names(model: Any) -> Names | None:
     try:
-        return names_of(
-            handed_over(model[0] if isinstance(model, (list, tuple)) else model)[0], None
-        )
+        return names_of(_first_handed(model), None)
     except ClusterSEError:
         return None
+
+
+def _first_handed(model: Any) -> Handed:
+    return handed_over(model[0] if isinstance(model, (list, tuple)) else model)[0]
 
 
 def _literal(text: str) -> Any:

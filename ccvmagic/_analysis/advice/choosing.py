@@ -9,14 +9,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import stdtr
 
 from ..._core.variance.joint import independent
 from ..analysis import remembered
-from ..view import Family, Inference, View
+from ..view import Family, Inference, View, once_per_view
 from . import reasons
 from .assignment import cluster_names, finding_of, resting_on_one_cluster
 
@@ -98,16 +97,8 @@ class Advice:
         return same and self.is_trusted and not self.is_coarser
 
 
-_known: WeakKeyDictionary[View, Advice] = WeakKeyDictionary()
-
-
+@once_per_view
 def advise(view: View) -> Advice:
-    if (advice := _known.get(view)) is None:
-        advice = _known[view] = _advise(view)
-    return advice
-
-
-def _advise(view: View) -> Advice:
     if not (own := _for_the_cell(view)).is_trusted:
         return own
     source, method, reason = own.source, own.method, own.reason

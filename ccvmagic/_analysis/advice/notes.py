@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..table import TableView
-from ..view import View
+from ..view import View, once_per_view
 from . import reasons
 from .applying import applying
 from .choosing import advise
@@ -25,6 +25,7 @@ def notes(view: View) -> tuple[str, ...]:
     return (*remarks(view), *background(view), *others, *warnings(view))
 
 
+@once_per_view
 def warnings(view: View) -> tuple[str, ...]:
     advice = advise(view)
     found = (*view.analysis.description.warnings, *_weak_instruments(view), *_other_design(view))
@@ -34,11 +35,12 @@ def warnings(view: View) -> tuple[str, ...]:
     return (*found, *(each.text for each in own if advice.method in each.methods))
 
 
-def other_doubts(view: View) -> list[Doubt]:
+@once_per_view
+def other_doubts(view: View) -> tuple[Doubt, ...]:
     """Those about the other methods that apply, and the reason for any that is missing."""
     shown, warned = set(applying(view)), warnings(view)
     found = (x for x in doubts(view) if x.is_missing or shown.intersection(x.methods))
-    return [each for each in found if each.text not in warned]
+    return tuple(each for each in found if each.text not in warned)
 
 
 def gathered(table: TableView, of_cell: Callable[[View], Iterable[str]]) -> tuple[str, ...]:
