@@ -127,6 +127,6 @@ def bullets(texts: Sequence[str], kind: str) -> str:
 
 
 def prose(text: str) -> str:
-    """What to type is set as code."""
-    code = r"`(\w+ = (?:[^`]|`[^`]*`(?=`|\^))*|\| [^`]*|[\w.]+)`"
-    return re.sub(code, r"<code>\1</code>", escape(text))
+    """What to type is set as code, and stays on one line with the full stop after it."""
+    code = r"`(\w+ = (?:[^`]|`[^`]*`(?=`|\^))*|\| [^`]*|[\w.]+)`([.,]?)"
+    return re.sub(code, r'<span class="ccv-typed"><code>\1</code>\2</span>', escape(text))

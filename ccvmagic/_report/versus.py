@@ -9,6 +9,7 @@ from .._analysis.advice.applying import applying
 from .._analysis.advice.assignment import finding_of
 from .._analysis.advice.choosing import advise
 from .._analysis.analysis import Usual
+from .._analysis.table import TableView
 from .._analysis.view import View
 from . import numbers
 
@@ -48,13 +49,21 @@ def versus(cells: Sequence[View]) -> str:
         return f"{start} That is not reliable either."
     verb = "are" if len(cells) > 1 else "is"
     ratios = [advise(each).answer.std_error / (usual_error(each) or math.nan) for each in trusted]
-    if all(abs(each - 1) < _SAME for each in ratios):
-        cause = f"Ours {verb} the same."
-    elif all(number(usual_error(x)) == number(advise(x).answer.std_error) for x in trusted):
-        cause = f"Ours {verb} almost the same."
+    is_close = all(abs(each - 1) < _SAME for each in ratios)
+    looks_same = all(map(_look_the_same, TableView(tuple(cells)).by_outcome.values()))
+    if is_close or looks_same:
+        cause = f"Ours {verb} {'' if is_close and looks_same else 'almost '}the same."
     else:
-        cause = _cause(view, usual, all(each > 1 for each in ratios))
+        cause = _cause(view, usual, ratios)
     return f"{start} {cause}{_freedom(trusted, usual)}"
+
+
+def _look_the_same(table: TableView) -> bool:
+    """As they are printed for one outcome."""
+    number = numbers.number_format(table.views)
+    pairs = zip(table.views, table.answers, strict=True)
+    known = ((usual_error(x), y.std_error) for x, y in pairs if advise(x).is_trusted)
+    return all(number(theirs) == number(ours) for theirs, ours in known)
 
 
 def _kind(usual: Usual) -> str:
@@ -75,8 +84,8 @@ def _beside_the_row(view: View, number: numbers.Format) -> str:
     )
 
 
-def _cause(view: View, usual: Usual, is_larger: bool) -> str:
-    """The design, q, or the small-sample correction."""
+def _cause(view: View, usual: Usual, ratios: Sequence[float]) -> str:
+    """The design, q, or the small-sample correction. The ratios are of ours to the usual."""
     if cause := _other_design(view, usual):
         return cause
     advice = advise(view)
@@ -86,8 +95,8 @@ def _cause(view: View, usual: Usual, is_larger: bool) -> str:
         if not math.isclose(source.variance(method), source.variance("cluster")):
             return "Here a one-way standard error is larger, so we take it."
     elif method != "cluster" and usual.clusters:
-        if not is_larger:
-            return _TINY_SHARE
+        if not all(each > 1 for each in ratios):
+            return _TINY_SHARE + " Even so, some of ours are larger." * (max(ratios) > 1 + _SAME)
         if is_cr2 and source.as_stata.std_error(method) <= usual_error(view):
             return "Ours is larger only because of CR2, which allows for few or unequal clusters."
         return "Clustered errors are usually the larger ones, but not in every sample."

@@ -1,6 +1,7 @@
 """The level of assignment: finding it, stating it, and what is advised then."""
 
 import dataclasses
+import re
 
 import numpy as np
 import pandas as pd
@@ -236,6 +237,14 @@ def test_refused_units(room, reason):
 def test_duplicated_rows(rows):
     assert has_note(fit(pd.concat([rows, rows])), "duplicate")
     assert not has_note(fit(rows), "duplicate")
+
+
+@pytest.mark.parametrize("has_ids", [False, True])
+def test_the_check_that_is_suggested_marks_the_duplicates(has_ids):
+    df = pd.concat([make_sample()] * 2)
+    df = df.assign(serial=np.arange(len(df))) if has_ids else df
+    (warning,) = (each for each in fit(df).warnings if "duplicate" in each)
+    assert eval(re.search(r"df\.duplicated\(.*\)", warning)[0], {"df": df}).sum() == len(df) / 2
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,7 @@ ZERO_CLUSTER_VARIANCE = (
     "comparison of clusters."
 )
 NO_ROBUST_VARIANCE = "There are no more observations than parameters."
+_LARGER_GROUPS = "If larger groups were assigned together, cluster by those."
 
 
 def found_design(view: View, finding: Finding) -> str:
@@ -41,6 +42,8 @@ def found_design(view: View, finding: Finding) -> str:
     if finding.kind in ("above", "across") and is_whole:
         otherwise = f"If it was assigned by {description.cluster}, add "
         otherwise += f"`assigned_to = {description.cluster_spelling}`."
+    elif finding.kind == "clusters" and finding.fixes:
+        otherwise = _LARGER_GROUPS
     else:
         otherwise = "If observations were assigned one by one, add `assigned_to = rows`."
     return f"{finding.evidence} {meaning}. To confirm, {stating(view, finding)}. {otherwise}"
@@ -79,7 +82,7 @@ def whole_clusters(view: View) -> str:
     subject = "The instrument" if description.kind == "instruments" else "Treatment"
     return (
         f"{subject} is constant within each {description.cluster}, so it appears to be assigned by "
-        f"{description.cluster}. If larger groups were assigned together, cluster by those."
+        f"{description.cluster}. {_LARGER_GROUPS}"
     )
 
 

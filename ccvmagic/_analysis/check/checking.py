@@ -43,6 +43,7 @@ def check_design(sample: Sample, sizes: Array, spread: Array) -> tuple[Findings,
         unit = _unit(found.nested.column, subsample, description, source.variables)
         found = replace(found, nested=replace(found.nested, unit=unit))
     used = outcome | columns_of([*terms.variables, *terms.factor_variables])
+    used |= set(source.variables.ways[0].named.columns)
     warnings = duplicate_notes(subsample, outcome, used)
     if units and units.ids is not None:
         warnings += recurring_notes(subsample, description)
@@ -70,7 +71,8 @@ def _levels(x: Treatment, cluster: str) -> Iterator[Finding]:
     if not x.varies_within:
         yield from above_clusters(x, None, cluster)
         if x.clusters.pairs:
-            yield Finding("clusters", "", f"{x.name} is constant within each {cluster}.")
+            evidence = f"{x.name} is constant within each {cluster}."
+            yield Finding("clusters", "", evidence, fixes=True)
     elif panel := panel_time(x):
         yield from above_clusters(x, panel[0], cluster)
         yield in_a_panel(x, *panel, cluster)

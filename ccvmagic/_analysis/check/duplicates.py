@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Sequence
+from collections.abc import Collection, Container, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from .subsample import Subsample
 
 
 def duplicate_notes(
-    subsample: Subsample, outcome: Container[str], used: Container[str]
+    subsample: Subsample, outcome: Container[str], used: Collection[str]
 ) -> list[str]:
     ours = [each for each in subsample.columns if each.name in used]
     for columns, which, least in ((subsample.columns, "", 0.05), (ours, " that is used", 0.15)):
@@ -23,7 +23,7 @@ def duplicate_notes(
             return [
                 f"{amount} observations duplicate another in every column{which}, as after a "
                 "merge on a key that repeats. Copies can bias the estimate and shrink its standard "
-                "error. Check with df.duplicated()."
+                f"error. In pandas, df.duplicated({sorted(used) if which else ''}) marks them."
             ]
     return []
 

@@ -86,7 +86,9 @@ def _ticks(low: float, high: float, most: int) -> dict[float, str]:
 
     if not high > low:
         return {}
-    ticks = np.asarray(MaxNLocator(most + 1, steps=[1, 2, 5, 10]).tick_values(low, high))
+    ticks = np.asarray(
+        MaxNLocator(most + 1, steps=[1, 2, 5, 10], min_n_ticks=3).tick_values(low, high)
+    )
     digits = min(max(math.ceil(math.log10(max(-low, high) / (ticks[1] - ticks[0]))) + 1, 6), 15)
     values = [each + 0.0 for each in ticks.tolist() if low <= each <= high]
     return {value: f"{value:.{digits}g}".replace("-", "−") for value in values}
