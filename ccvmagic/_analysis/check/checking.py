@@ -43,8 +43,7 @@ def check_design(sample: Sample, sizes: Array, spread: Array) -> tuple[Findings,
         unit = _unit(found.nested.column, subsample, description, source.variables)
         found = replace(found, nested=replace(found.nested, unit=unit))
     used = outcome | columns_of([*terms.variables, *terms.factor_variables])
-    used |= set(source.variables.ways[0].named.columns)
-    warnings = duplicate_notes(subsample, outcome, used)
+    warnings = duplicate_notes(subsample, outcome, used, source.variables.ways[0].named.columns)
     if units and units.ids is not None:
         warnings += recurring_notes(subsample, description)
     return found, warnings

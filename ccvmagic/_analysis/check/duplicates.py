@@ -14,16 +14,17 @@ from .subsample import Subsample
 
 
 def duplicate_notes(
-    subsample: Subsample, outcome: Container[str], used: Collection[str]
+    subsample: Subsample, outcome: Container[str], used: Collection[str], cluster: Collection[str]
 ) -> list[str]:
     ours = [each for each in subsample.columns if each.name in used]
     for columns, which, least in ((subsample.columns, "", 0.05), (ours, " that is used", 0.15)):
         if share := _excess(subsample, columns, outcome, least):
             amount = f"{share:.0%} of the" if subsample.rate == 1 else "Many"
+            names = sorted({*used, *cluster}) if which else ""
             return [
                 f"{amount} observations duplicate another in every column{which}, as after a "
                 "merge on a key that repeats. Copies can bias the estimate and shrink its standard "
-                f"error. In pandas, df.duplicated({sorted(used) if which else ''}) marks them."
+                f"error. In pandas, df.duplicated({names}) marks them."
             ]
     return []
 
