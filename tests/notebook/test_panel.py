@@ -180,9 +180,8 @@ def test_the_slider_shows_only_where_q_matters(panel_of):
     panel = panel_of(fit(make_sample(clusters=300, size=6)))
     assert is_shown(panel)
     assert "TSCB draws" in text_of(panel)
-    parts(panel, widgets.ToggleButtons)[
-        0
-    ].value = True  # such small clusters must then be clustered
+    (fixed_effects,) = parts(panel, widgets.ToggleButtons)
+    fixed_effects.value = True  # such small clusters must then be clustered
     assert not is_shown(panel)
     assert "TSCB draws" not in text_of(panel)
     assert "of the identifying variation" in text_of(panel)
