@@ -8,6 +8,7 @@ import pyfixest
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support.dense import least_squares
 from support.samples import assert_same, fit, has_note, make_classes, make_panel
 
 from ccvmagic import ClusterSEError
@@ -105,7 +106,7 @@ def test_the_one_formula(weighted, instrumented, fixed, assigned_to):
 @every_kind
 def test_cr2(weighted, instrumented, fixed):
     formula, options, weight, x, tilde, residual = case(weighted, instrumented, fixed)
-    rest = np.eye(len(x)) - x @ np.linalg.pinv(x.T * weight @ x) @ (x.T * weight)
+    rest = np.eye(len(x)) - x @ least_squares(x, weight)
     lever, scores, reach = weight * tilde / (weight @ tilde**2), [], []
     for own in CLASSES.groupby("g").indices.values():
         adjusted = lever[own] @ inverse_root(rest[own] @ rest[own].T)

@@ -11,6 +11,11 @@ def inverse_root(matrix):
     return vectors * np.where(values > 1e-9, np.abs(values) + 1e-300, np.inf) ** -0.5 @ vectors.T
 
 
+def least_squares(x, weight):
+    """What turns an outcome into coefficients. Dummies overlap, and rounding is not rank."""
+    return np.linalg.pinv(x.T * weight @ x, 1e-11) @ (x.T * weight)
+
+
 def columns(rows, term):
     """Every product of a term's factors. C(k) and the factors after | have all their dummies."""
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import eigh
 
-from tests.support.dense import inverse_root
+from support.dense import inverse_root
 
 
 def dummies(rows, *names):
