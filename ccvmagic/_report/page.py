@@ -155,9 +155,8 @@ def _grid(
         return states
 
     key = "grid", key, cell.fixed_effects, cell.p, cell.p_given, cell.ssc, cell.confidence, every
-    return (cell.analysis.memo(key, compute) if q_matters(view.lead) else {}) | {
-        cell.q: state(view)
-    }
+    grid = cell.analysis.memo(key, compute) if q_matters(view.lead) else {}
+    return grid | {cell.q: state(view)}
 
 
 def _packed(states: dict[float, dict[str, str]], own: float) -> str:

@@ -11,7 +11,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
 from ..._analysis.table import TableView
@@ -21,7 +20,7 @@ from ..table.words import of_outcome
 from ..text import printable, wrapped
 from .coefficient import all_charts
 from .effects import table_charts
-from .marks import COLOURS, FAINT, INK, Bars, Chart, Dots, Line
+from .marks import COLOURS, FAINT, INK, Bars, Chart, Dots, Line, tick_locator
 
 _FONT = 8.5
 
@@ -171,5 +170,5 @@ def dress(axes: Axes, title: str, label: str) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set_color(FAINT)
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
+        axis.set_major_locator(tick_locator(5))
         axis.get_offset_text().set(fontsize=_FONT - 1, color=INK)

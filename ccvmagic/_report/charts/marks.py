@@ -71,6 +71,13 @@ def padded(values: Array, share: float) -> tuple[float, float]:
     return float(values.min()) - margin, float(values.max()) + margin
 
 
+def tick_locator(most: int) -> Any:
+    """For at least three round numbers, with at `most` so many steps between them."""
+    from matplotlib.ticker import MaxNLocator
+
+    return MaxNLocator(most, steps=[1, 2, 5, 10], min_n_ticks=3)
+
+
 def shortened(name: str, most: int) -> str:
     return printable(name if len(name) <= most else name[: most - 1] + "…")
 

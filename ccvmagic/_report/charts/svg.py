@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..html import plot
-from .marks import FAINT, INK, Bars, Chart, Dots, Label, Line, Mark
+from .marks import FAINT, INK, Bars, Chart, Dots, Label, Line, Mark, tick_locator
 
 WIDTH = 380
 _LETTER = 5.6  # about how wide one is
@@ -82,13 +82,9 @@ def _text(x: float, y: float, text: str, anchor: str) -> str:
 
 
 def _ticks(low: float, high: float, most: int) -> dict[float, str]:
-    from matplotlib.ticker import MaxNLocator
-
     if not high > low:
         return {}
-    ticks = np.asarray(
-        MaxNLocator(most + 1, steps=[1, 2, 5, 10], min_n_ticks=3).tick_values(low, high)
-    )
+    ticks = np.asarray(tick_locator(most + 1).tick_values(low, high))
     digits = min(max(math.ceil(math.log10(max(-low, high) / (ticks[1] - ticks[0]))) + 1, 6), 15)
     values = [each + 0.0 for each in ticks.tolist() if low <= each <= high]
     return {value: f"{value:.{digits}g}".replace("-", "−") for value in values}
