@@ -21,7 +21,7 @@ from ._results import Results
 from ._spec.checking import check_options
 from ._spec.formula import parse_formula
 from ._spec.options import Options
-from ._specifications import Specifications
+from ._specifications import Specifications, sample_name
 
 
 def clusterse(
@@ -164,7 +164,7 @@ def answer_models(
         spelled = {"model": variable_name(models, variables) or "<your model>", **spelled}
         return answer(refit(every[0], data, cluster, options, variables, spelled)[0])
     spelled.pop("model", None)
-    found = Specifications()
+    results = Specifications()
     for number, outcomes in enumerate(every, 1):
         try:
             cells = refit(outcomes, data, cluster, options, variables, spelled)[0]
@@ -172,7 +172,6 @@ def answer_models(
             raise ClusterSEError(
                 f"In regression {number} of {len(every)}: {error}"
             ) from error.__cause__
-        found.append(answer(cells))
-        column, value = outcomes[0].sample or ("", None)
-        found.names.append(f"({number})" if value is None else f"{column} = {value}")
-    return found
+        results.append(answer(cells))
+    results.names = [sample_name(each) or f"({number})" for number, each in enumerate(results, 1)]
+    return results

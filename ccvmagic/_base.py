@@ -8,7 +8,6 @@ from typing import IO, TYPE_CHECKING, Any, Generic, NoReturn, TypeVar
 from ._analysis.advice.choosing import advise
 from ._analysis.table import TableView
 from ._analysis.view import View
-from ._errors import ClusterSEError, listed, shown, suggestion
 from ._report import words
 
 if TYPE_CHECKING:
@@ -90,33 +89,21 @@ class Base(Generic[Viewed]):
 
         It is written to `path`, which may be an open file, or returned as text if there is none.
         """
-        from ._report.page import document, save
+        from ._report.html import save
+        from ._report.page import document
 
         if path is None:
             return document(self._view)
         save(document(self._view), path)
         return None
 
-    @property
-    def _methods(self) -> dict[str, str]:
-        """Each method's key, by its name in `se`."""
-        view = self._view.cell
-        return {view.method(each).public: each for each in view.methods}
-
-    def _method(self, method: str) -> str:
-        methods = list(self._methods)
-        if not (isinstance(method, str) and method in methods):
-            hint = suggestion(str(method), methods)
-            raise ClusterSEError(
-                f"method must be one of {listed(methods)}; it is {shown(method)}.{hint}"
-            )
-        return self._methods[method]
-
     # maketables has room for one standard error: it gets the advised one, and names it.
 
     def __maketables_stat__(self, key: str) -> Any:
         view = self._view.lead
-        design, se_type = view.analysis.design, words.advised_label(view)
+        design, se_type = advise(view).source.analysis.design, words.advised_label(view)
+        if isinstance(self._view, TableView) and self._view.advice.is_mixed:
+            design, se_type = view.analysis.design, words.mixed_label(self._view.advice)
         stats = {"N": design.rows, "n_clusters": design.clusters, "se_type": se_type}
         return (stats | {"q": self.q, "p": self.p, "ssc": advise(view).answer.ssc}).get(key)
 
@@ -126,11 +113,16 @@ class Base(Generic[Viewed]):
 
     @property
     def __maketables_fixef_string__(self) -> str | None:
-        return "+".join(words.fixed_effects(self._view.cell)) or None
+        view: View = self._view.cell
+        factors = [x for x in view.analysis.description.dummies.values() if not x.slope]
+        factors += words.fixed_effects(view)
+        distinct = {each.key: each for each in factors}.values()
+        names = ("^".join(x.columns) + (f"[{x.slope}]" if x.slope else "") for x in distinct)
+        return "+".join(names) or None
 
     @property
     def __maketables_vcov_info__(self) -> dict[str, str]:
-        cluster = advise(self._view.cell).answer.cluster
+        cluster = advise(self._view.lead).answer.cluster
         return {"vcov_type": self.__maketables_stat__("se_type"), "clustervar": cluster}
 
     @property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ from ._report.table.comparison import Comparison
 from ._report.table.manuscript import Manuscript
 from ._result import Result
 from ._results import Results
+from ._specifications import Specifications, as_table, sample_name
 
 
 def compare(
@@ -22,8 +24,8 @@ def compare(
     """Several results side by side, as in the paper's Table 1.
 
     Give the results one by one, as a list, or as a dict from column names to results. The table
-    shows itself in a notebook, and has `to_latex()`, `to_markdown()` and `to_frame()`. `labels`
-    maps the names of columns to the words that a reader should see.
+    shows itself in a notebook, and has `to_latex()`, `to_markdown()`, `to_html()` and `to_frame()`.
+    `labels` maps the names of columns to the words that a reader should see.
     """
     views, names = _given("compare", results, names, lambda each: len(each.views))
     return Comparison([view for each in views for view in each.views], names, digits, labels)
@@ -37,13 +39,14 @@ def table(
     stars: bool | Sequence[float] = False,
     below: str = "se",
     rows: Mapping[str, Any] | None = None,
+    method: str | None = None,
 ) -> Manuscript:
     """The table of a manuscript: a column for each outcome and regression, a row for each effect.
 
     >>> table(ols, fixed, labels={"lwage": "Log wage"}, stars=True).to_latex()
 
     Give the results one by one, as a list, or as a dict from column names to results. The table
-    shows itself in a notebook, and has `to_latex()`, `to_markdown()` and `to_frame()`.
+    shows itself in a notebook, and has `to_latex()`, `to_markdown()`, `to_html()` and `to_frame()`.
 
     Parameters
     ----------
@@ -59,9 +62,14 @@ def table(
         What stands under each estimate: "se", "interval" or "p".
     rows
         More rows for the foot of the table, as in ``{"Controls": ["No", "Yes"]}``.
+    method
+        A row of `se`, such as "cluster", to show in place of the recommended standard error. It
+        has each result's own `ssc`.
     """
     views, names = _given("table", results, names, lambda each: len(each.by_outcome))
-    return Manuscript(views, names, digits, labels, stars, below, rows)
+    lists_controls = any(isinstance(each, Specifications) for each in results)
+    options = digits, labels, stars, below, rows, method
+    return Manuscript(views, names, *options, lists_controls=lists_controls)
 
 
 def _given(
@@ -70,17 +78,31 @@ def _given(
     names: Iterable[str] | None,
     columns: Callable[[TableView], int],
 ) -> tuple[list[TableView], Iterable[str] | None]:
-    """Each result as a table. A dict's key names all the `columns` that its result has."""
-    keys = None
+    """Each result as a table, and a name for each of the `columns` that the tables have."""
     if len(results) == 1 and isinstance(results[0], dict):
-        keys, results = list(results[0]), tuple(results[0].values())
-    elif len(results) == 1 and isinstance(results[0], (list, tuple)):
-        results = tuple(results[0])
-    if not results or not all(isinstance(result, (Result, Results)) for result in results):
+        named = [
+            (f"{key}: {name}" if name else key, each)
+            for key, value in results[0].items()
+            for name, each in _named(value, with_samples=isinstance(value, list))
+        ]
+    else:
+        named = _named(results, with_samples=True)
+    if not named or not all(isinstance(each, (Result, Results)) for _, each in named):
         raise ClusterSEError(
             f"{function} takes results of clusterse, as in {function}(ols, fixed)."
         )
-    views = [x._view if isinstance(x, Results) else TableView((x._view,)) for x in results]
-    if keys and not names:
-        names = [key for key, each in zip(keys, views, strict=True) for _ in range(columns(each))]
+    views = [as_table(each) for _, each in named]
+    if names is None or isinstance(names, (list, tuple)) and not names:
+        own = [x for (x, _), view in zip(named, views, strict=True) for _ in range(columns(view))]
+        names = [f"({place})" if name == "" else name for place, name in enumerate(own, 1)]
     return views, names
+
+
+def _named(given: Any, *, with_samples: bool) -> list[tuple[Any, Any]]:
+    """Each result in it, with its name. That is empty for one that has only a number."""
+    if isinstance(given, Specifications):
+        pairs = zip(given._headings(), given, strict=True)
+        return [("" if re.fullmatch(r"\(\d+\)", str(name)) else name, x) for name, x in pairs]
+    if isinstance(given, (list, tuple)):
+        return [pair for each in given for pair in _named(each, with_samples=with_samples)]
+    return [(sample_name(given) if with_samples else "", given)]

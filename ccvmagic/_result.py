@@ -12,8 +12,11 @@ import numpy as np
 import pandas as pd
 
 from ._analysis.advice import notes
+from ._analysis.advice.applying import q_matters
 from ._analysis.advice.choosing import Advised, advise
+from ._analysis.advice.se_rows import named_row, recommended_row, se_rows
 from ._analysis.advice.strength import first_stage_f
+from ._analysis.advice.verdicts import verdicts
 from ._analysis.spec_line import formula_of, spec_line
 from ._analysis.view import View
 from ._base import Base
@@ -67,16 +70,13 @@ class Result(Base[View]):
     @property
     def se(self) -> pd.Series:
         """The standard errors by method: NaN, with a note, where one is undefined."""
-        view = self._view
-        return pd.Series(map(view.std_error, view.methods), list(self._methods), name="std_error")
+        return pd.Series(_std_errors(self._view), name="std_error")
 
     @property
     def dof(self) -> pd.Series:
         """The degrees of freedom of each interval; infinity where it is normal."""
-        view = self._view
-        return pd.Series(
-            map(view.variances.freedom.get, view.methods), list(self._methods), name="dof"
-        )
+        rows = se_rows(self._view).items()
+        return pd.Series({name: x.view.variances.freedom[x.method] for name, x in rows}, name="dof")
 
     @property
     def draws(self) -> Array:
@@ -118,7 +118,7 @@ class Result(Base[View]):
     @property
     def recommended(self) -> str:
         """The name, in `se`, of the standard error to report."""
-        return advise(self._view).method
+        return recommended_row(self._view)
 
     @property
     def advised(self) -> Advised:
@@ -138,7 +138,7 @@ class Result(Base[View]):
     @property
     def methods_sentence(self) -> str:
         """The recommended standard error, as the methods section of a paper would describe it."""
-        return citing.methods_sentence(self._view)
+        return citing.methods_sentence(self._view, advise(self._view))
 
     def summary(self) -> str:
         """The full output as text: every method and every note. Show it, or print it."""
@@ -146,9 +146,12 @@ class Result(Base[View]):
 
     def tidy(self) -> pd.DataFrame:
         """The estimate, standard error, test and interval, a row for each method."""
-        view = self._view
-        rows = [{"estimate": view.estimate, **asdict(view.inference(m))} for m in view.methods]
-        return pd.DataFrame(rows, index=list(self._methods)).drop(columns="dof")
+        rows = se_rows(self._view)
+        numbers = [
+            {"estimate": self.estimate, **asdict(view.inference(method))}
+            for view, method in rows.values()
+        ]
+        return pd.DataFrame(numbers, index=list(rows)).drop(columns="dof")
 
     def sensitivity(self, q: Iterable[float] | float | None = None) -> pd.DataFrame:
         """The standard errors at each q: 0, 0.1, ..., 1 unless given."""
@@ -160,19 +163,29 @@ class Result(Base[View]):
             "Values of q", len(views), shown=self._view.analysis.options.progress
         ) as bar:
             for view in views:
-                rows.append([view.std_error(method) for method in view.methods])
+                rows.append(_std_errors(view))
                 bar.update(1)
         return pd.DataFrame(
             rows,
             index=pd.Index([view.q for view in views], name="q", dtype=float),
-            columns=list(self._methods),
+            columns=list(se_rows(self._view)),
+            dtype=float,
         )
 
     def breakeven_q(self, null: float = 0, method: str = "ccv") -> float | None:
-        """The q at which the method's interval just touches `null`; None if there is none."""
+        """The q at which the method's interval just touches `null`; None if there is none.
+
+        With `method="advised"` it is the recommended interval, and the q that the output gives.
+        """
         if not (isinstance(null, numbers.Real) and np.isfinite(float(null))):
             raise ClusterSEError(f"null must be a finite number; it is {shown(null)}.")
-        return self._view.breakeven(self._method(method), float(null))
+        if isinstance(method, str) and method == "advised":
+            found = (
+                verdicts(self._view, float(null), halvings=32) if q_matters(self._view) else None
+            )
+            return round(found.edges[-1], 10) if found and found.edges else None
+        row = named_row(self._view, method, "advised")
+        return row.view.breakeven(row.method, float(null))
 
     def plot(self) -> Figure:
         """Three charts: the standard errors against q, the intervals, and the clusters' effects.
@@ -203,3 +216,7 @@ class Result(Base[View]):
         effect = self._view.analysis.description.title + words.arms(self._view)
         name = pd.Index([effect], name="Coefficient")
         return pd.DataFrame(columns | {"ci95l": at_95.conf_low, "ci95u": at_95.conf_high}, name)
+
+
+def _std_errors(view: View) -> dict[str, float]:
+    return {name: row.view.std_error(row.method) for name, row in se_rows(view).items()}

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ._analysis.advice import notes
-from ._analysis.advice.choosing import advise, table_advice
+from ._analysis.advice.choosing import advise
 from ._analysis.advice.remarks import background, remarks
+from ._analysis.advice.se_rows import SeRow, named_row, recommended_row
 from ._analysis.hypotheses import JointTest, joint_test
-from ._analysis.keys import cells_at, weights_of
+from ._analysis.keys import cells_at, effect_at_level, weights_of
 from ._analysis.spec_line import table_spec_line
 from ._analysis.table import TableView, outcome_of
 from ._analysis.view import View
@@ -104,17 +105,21 @@ class Results(Base[TableView]):
     @property
     def advice(self) -> str:
         """Which standard errors to report, and why."""
-        return table_advice(self._view.lead).text
+        return self._view.advice.text
 
     @property
     def recommended(self) -> str:
         """The name of the table's method."""
-        return advise(self._view.lead).method
+        advice = self._view.advice
+        is_one_row = (
+            len({recommended_row(x) for x in self._view.views if advise(x).is_trusted}) == 1
+        )
+        return recommended_row(self._view.lead) if is_one_row else advice.method
 
     @property
     def methods_sentence(self) -> str:
         """The table's standard errors as a methods section would describe them."""
-        return citing.methods_sentence(self._view.lead)
+        return citing.methods_sentence(self._view.lead, self._view.advice)
 
     @property
     def before(self) -> Results:
@@ -153,7 +158,10 @@ class Results(Base[TableView]):
         """
         table = self._view.one_outcome("vcov")
         names = pd.Index(table.effects, name="effect")
-        return pd.DataFrame(table.covariance(self._closed_form(method)), names, names)
+        if method is None:
+            return pd.DataFrame(table.covariance(), names, names)
+        row = self._closed_form(method)
+        return pd.DataFrame(row.view.borrowed * table.covariance_of(*row), names, names)
 
     def test(self, *restrictions: str, method: str | None = None) -> JointTest:
         """The joint test that all the effects on one outcome are zero, or of the restrictions.
@@ -164,18 +172,16 @@ class Results(Base[TableView]):
         """
         table = self._view.one_outcome("A joint test")
         is_list = len(restrictions) == 1 and isinstance(restrictions[0], (list, tuple))
-        return joint_test(
-            table, restrictions[0] if is_list else restrictions, self._closed_form(method)
-        )
+        row = None if method is None else self._closed_form(method)
+        return joint_test(table, restrictions[0] if is_list else restrictions, row)
 
     def combine(self, weights: Sequence[float] | Mapping[str, float]) -> Any:
         """A weighted sum of the effects, as a `Result`; with several outcomes, one for each.
 
-        Give a weight for each effect in turn, or a mapping from effects to weights.
+        Give a weight for each effect in turn, or a mapping or Series whose keys are effects,
+        periods or arms.
         """
-        is_named = isinstance(weights, (Mapping, pd.Series))
-        is_named = is_named and all(isinstance(name, str) for name in dict(weights))  # type: ignore[arg-type]
-        multiples = dict(weights) if is_named else self._in_turn(weights)  # type: ignore[arg-type]
+        multiples = self._by_name(weights)
         if not all(
             isinstance(x, numbers.Real) and np.isfinite(float(x)) for x in multiples.values()
         ):
@@ -235,13 +241,36 @@ class Results(Base[TableView]):
             )
         return Results(side)
 
-    def _closed_form(self, method: str | None) -> str | None:
-        if method is not None and self._method(method) == "tscb":
+    def _closed_form(self, method: str) -> SeRow:
+        if (row := named_row(self._view.lead, method)).method == "tscb":
             raise ClusterSEError(
                 "TSCB is drawn for one coefficient at a time, so it has no covariance matrix. "
                 'Choose another method, or read a cell\'s se["tscb"].'
             )
-        return method and self._method(method)
+        return row
+
+    def _by_name(self, weights: Any) -> dict[str, Any]:
+        """A mapping or a Series goes by its keys, which are effects or their levels."""
+        if not isinstance(weights, (Mapping, pd.Series)):
+            return self._in_turn(weights)
+        keys = list(weights.keys())
+        names = [self._effect_of(key) for key in keys]
+        if isinstance(weights, pd.Series) and None in names and keys == list(range(len(keys))):
+            return self._in_turn(weights)
+        if None in names or len(set(names)) < len(names):
+            cause = "name one effect twice"
+            if None in names:
+                cause = f"have the key {shown(keys[names.index(None)])}, which names no one effect"
+            raise ClusterSEError(
+                f"The weights {cause}. The effects are {listed(self._view.effects, 12)}. To match "
+                "the weights with them in turn, give a list."
+            )
+        return {str(name): by for name, (_, by) in zip(names, weights.items(), strict=True)}
+
+    def _effect_of(self, key: Any) -> str | None:
+        if isinstance(key, str) and key in self:
+            return key
+        return effect_at_level(self._view, key) or (key if isinstance(key, str) else None)
 
     def _in_turn(self, weights: Any) -> dict[str, Any]:
         effects = self._view.effects

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any
+import os
+from collections.abc import Iterable
+from typing import IO, Any
+
+import pandas as pd
 
 from ._analysis.table import TableView
-from ._compare import table
 from ._report import html
+from ._report.table.manuscript import Manuscript
 from ._report.table.words import cell_name, table_answer
 from ._report.text import printable, wrapped
 from ._report.versus import versus
+from ._result import Result
+from ._results import Results
 
 
 class Specifications(list[Any]):
@@ -21,37 +27,95 @@ class Specifications(list[Any]):
     __module__ = "ccvmagic"
 
     def __init__(self) -> None:
-        self.names: list[str] = []
+        self._names: list[str] = []
+        self._named_results: list[Any] = []  # the list as it was when it had those names
+
+    @property
+    def names(self) -> list[str]:
+        """The heading of each result. It follows its result if the list is reordered."""
+        pairs = zip(self._named_results, self._names, strict=False)
+        if list(map(id, self)) != list(map(id, self._named_results)):
+            known = {id(result): name for result, name in pairs}
+            names = [known.get(id(each)) or sample_name(each) for each in self]
+            while names and not names[-1]:  # the user may yet name what was appended
+                names.pop()
+            self.names = [name or f"({place})" for place, name in enumerate(names, 1)]
+        return self._names
+
+    @names.setter
+    def names(self, names: Iterable[str]) -> None:
+        self._names, self._named_results = list(names), list(self)
+
+    def tidy(self) -> pd.DataFrame:
+        """A row for each specification, outcome and effect, with the recommended interval."""
+        frames = [Results(each).tidy().assign(specification=name) for name, each in self._named()]
+        rows = pd.concat(frames, ignore_index=True)
+        return rows[["specification", *rows.columns[:-1]]]
+
+    def to_latex(self) -> str:
+        """The table as it is shown. `ccvmagic.table` has options for it."""
+        return self._table().to_latex()
+
+    def to_markdown(self) -> str:
+        return self._table().to_markdown()
+
+    def to_html(self, path: str | os.PathLike[str] | IO[Any] | None = None) -> str | None:
+        return self._table().to_html(path)
+
+    def to_frame(self) -> pd.DataFrame:
+        return self._table().to_frame()
 
     def __repr__(self) -> str:
+        if not self:
+            return "[]"
         lines = [line for text in self._remarks() for line in wrapped("", text)]
         return "\n".join([repr(self._table()), "", *map(printable, lines)])
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self) -> str | None:
+        if not self:
+            return None
         return self._table()._repr_html_() + html.card(html.bullets(self._remarks(), "ccv-note"))
 
-    def _named(self) -> list[tuple[str, TableView]]:
-        """The list may have been changed since it was named."""
-        names = (
-            self.names if len(self.names) == len(self) else [f"({x + 1})" for x in range(len(self))]
-        )
-        views = (x._view if isinstance(x._view, TableView) else TableView((x._view,)) for x in self)
-        return list(zip(names, views, strict=True))
+    def _headings(self) -> list[str]:
+        """One for each result. The name of a split sample never heads another sample."""
+        samples, names = list(map(sample_name, self)), self.names[: len(self)]
+        names += [f"({place + 1})" for place in range(len(names), len(self))]
+        pairs = enumerate(zip(names, samples, strict=True), 1)
+        return [(own or f"({place})") if x in samples else x for place, (x, own) in pairs]
 
-    def _table(self) -> Any:
-        return table(self, names=[name for name, each in self._named() for _ in each.by_outcome])
+    def _named(self) -> list[tuple[str, TableView]]:
+        return list(zip(self._headings(), map(as_table, self), strict=True))
+
+    def _table(self) -> Manuscript:
+        named = self._named()
+        names = [name for name, each in named for _ in each.by_outcome]
+        return Manuscript([each for _, each in named], names, lists_controls=True)
 
     def _remarks(self) -> list[str]:
-        found: dict[str, list[str]] = {}
-        for name, each in self._named():
-            answer = table_answer(each)
-            first = each.lead
-            usual = f"For {cell_name(each, first)}: " * (len(each.views) > 1) + versus([first])
+        """Each once. One that does not hold for every specification says for which it does."""
+        places: dict[str, list[int]] = {}
+        headings = self._headings()
+        for place, table in enumerate(map(as_table, self)):
+            answer, usual = table_answer(table), versus([table.lead])
+            if len(table.views) > 1:
+                usual = f"For {cell_name(table, table.lead)}: {usual}"
             warnings = (f"Warning: {x}" for x in answer.warnings)
-            for text in (f"Why: {answer.why}", usual, *warnings, *answer.remarks):
-                found.setdefault(text, []).append(name)
+            for text in filter(None, (f"Why: {answer.why}", usual, *warnings, *answer.remarks)):
+                places.setdefault(text, []).append(place)
+        if len(set(headings)) < len(headings):
+            headings = [f"specification {place} ({x})" for place, x in enumerate(headings, 1)]
         return [
-            f"For {', '.join(names)}: " * (len(names) < len(self)) + text
-            for text, names in found.items()
-            if text
+            text if len(own) >= len(self) else f"For {', '.join(headings[x] for x in own)}: {text}"
+            for text, own in places.items()
         ]
+
+
+def as_table(result: Result | Results) -> TableView:
+    return result._view if isinstance(result, Results) else TableView((result._view,))
+
+
+def sample_name(result: object) -> str:
+    """As in "female = 1", if it comes from a model that was fitted on a split sample."""
+    if not isinstance(result, (Result, Results)):
+        return ""
+    return result._view.cell.analysis.description.sample_name

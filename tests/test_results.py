@@ -149,7 +149,10 @@ def test_a_table_has_the_most_cautious_correction_of_its_cells():
 
 def test_a_table_is_clustered_above_where_treatment_goes_by_region():
     rows = make_arms(clusters=120, classes=2)
-    rows = rows.assign(region=rows.g // 3, arm=rows.g // 3 % 3)
+    shock = np.random.default_rng(0).normal(0, 3, 40)[rows.g // 3]
+    rows = rows.assign(
+        region=rows.g // 3, arm=rows.g // 3 % 3, y=rows.y + shock, y2=rows.y2 + shock
+    )
     found, stated = (fit(rows, "y + y2 ~ C(arm)", cluster=name) for name in ("g", "region"))
     pd.testing.assert_frame_equal(found.tidy(), stated.tidy())
     assert found["y"].test() == stated["y"].test()
@@ -355,7 +358,7 @@ def test_the_reference_that_a_refusal_suggests_works():
             lambda: fit(PANEL.query("g < 4"), EVENT, assigned_to="g").test(),
             "4 clusters can test at most 3",
         ),
-        (lambda: ccvmagic.placebo("y + y2 ~ w", ROWS, cluster="g"), "one coefficient"),
+        (lambda: ccvmagic.placebo("y + y2 ~ w", ROWS, cluster="g"), "one effect on one outcome"),
     ],
 )
 def test_what_a_table_refuses(call, message):

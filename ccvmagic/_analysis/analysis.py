@@ -21,7 +21,6 @@ from .._spec.formula import Formula
 from .._spec.options import Options
 from .check.findings import Findings
 from .fitting.baseline import Baseline
-from .fitting.costs import bootstrap_cost
 from .fitting.design import Design, most_fragile
 from .fitting.refusals import Refusal
 
@@ -29,15 +28,13 @@ Kept = TypeVar("Kept")
 
 _KEPT_BOOTSTRAPS = _KEPT_MEMOS = 32
 
-SEVERAL_TERMS = "it is for one treatment, and this regression has several treatment terms"
-
 
 @dataclass(frozen=True)
 class Fitted:
     components: Components
     setting: Setting
     first_stage: FirstStage | None
-    cr2_too_costly: bool
+    cr2_too_costly: bool  # whether the exact one is, even if it is asked for
     used_up: float  # the share of the units' freedom that goes into controls and finer effects
 
 
@@ -55,6 +52,7 @@ class Reported(Usual):
 
     library: str
     covariance: Array  # of the wanted coefficients
+    freedom: float  # of its intervals; infinite if they are normal
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,16 +96,20 @@ class Analysis:
         return self.has_bootstrap and self.options.resample == "rows"
 
     @property
-    def bootstrap_cost(self) -> float:
-        units = self.design.rows if self.keeps_rows else self.design.clusters
-        columns = 1 + len(self.description.controls)
-        return self.has_bootstrap * bootstrap_cost(self.options.reps, units, columns)
-
-    @property
     def coefficient(self) -> Coefficient | None:
         """None for a combination."""
         place, known = self.effect.place, self.description.coefficients
         return known[place] if known and place is not None else None
+
+    @property
+    def lone_parts(self) -> list[str]:
+        """In a combination, the names of the coefficients that one cluster alone gives."""
+        if self.effect.place is not None:
+            return []
+        parts = zip(
+            self.description.coefficients, self.joint.designs, self.effect.weights, strict=True
+        )
+        return [each.name for each, design, by in parts if by and design.fewest_with_arm == 1]
 
     def of_effect(self, effect: Effect) -> Analysis:
         """The same regression's analysis of another combination of its coefficients."""
@@ -159,7 +161,9 @@ class Analysis:
         return replace(formula, factors=others)
 
     def known_draws(self, fixed_effects: bool, q: float) -> Array | None:
-        return self._draws.get((fixed_effects, q)) if self.has_bootstrap else np.empty(0)
+        if not self.has_bootstrap or self.fit(fixed_effects).components.paper is None:
+            return np.empty(0)
+        return self._draws.get((fixed_effects, q))
 
     def draws(self, fixed_effects: bool, q: float) -> Array:
         """The bootstrap's draws, NaN where one is undefined."""

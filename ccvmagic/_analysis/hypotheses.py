@@ -12,15 +12,22 @@ from .._core.variance.joint import independent
 from .._errors import ClusterSEError, counted, listed, shown
 from .._spec.effects import CONSTANT, restrictions
 from .advice.choosing import advise
+from .advice.se_rows import SeRow
 from .keys import term_weights, weights_of
 from .table import TableView
+from .view import View
+
+NO_TEST = "There is no test"
+# A period that fewer clusters give is a thin one.
+_FEW = 10
 
 
 @dataclass(frozen=True)
 class JointTest:
     """An F test. Where `df_den` is infinite, `df_num` times the statistic is χ².
 
-    If there is no test, the statistic and the p-value are NaN, and `note` says why.
+    If there is no test, the statistic and the p-value are NaN, and `note` says why. It also names
+    any periods of an event study that the test leaves out.
     """
 
     __module__ = "ccvmagic"
@@ -34,48 +41,119 @@ class JointTest:
     note: str = ""
 
 
-def joint_test(table: TableView, texts: Sequence[str] = (), method: str | None = None) -> JointTest:
-    """With no restrictions, that every effect is zero. With no method, the recommended one."""
+def joint_test(table: TableView, texts: Sequence[str] = (), row: SeRow | None = None) -> JointTest:
+    """With no restrictions, that every effect is zero. With no row of `se`, the recommended one."""
     if texts:
-        weights, values = _restrictions(table, texts)
-    else:
-        weights = table.weights[independent(table.weights)]
-        values = np.zeros(len(weights))
-    size, source, doubt = len(weights), table.cell, ""
-    if method is None:
-        involved = [x for x in table.views if (weights @ np.abs(x.analysis.effect.weights)).any()]
-        if names := [each.analysis.effect.name for each in involved if not advise(each).is_trusted]:
-            doubt = f"There is no test, since no standard error is reliable for {listed(names)}."
-        advice = advise(table.lead)
-        source, method = advice.source, advice.method
-    clusters = source.fitted.setting.counts.clusters
+        return _test(table, *_restrictions(table, texts), row)
+    if row is None:
+        return test_of_testable(table)[0]
+    return _all_zero(table, row)
+
+
+def test_of_testable(table: TableView) -> tuple[JointTest, TableView]:
+    """The recommended test that all effects are zero, and the effects that it covers.
+
+    The periods on one side of an event study thin out toward its end. Those that too few clusters
+    give are left out, so that they do not take the test away from the others.
+    """
+    if not _is_one_side(table):
+        return _all_zero(table, None), table
+    kept = table.only(each for each in table.views if advise(each).is_trusted)
+    while kept.views and np.isnan((test := _all_zero(kept, None)).p_value):
+        clusters = [each.analysis.design.fewest_with_arm for each in kept.views]
+        if min(clusters) == max(clusters):
+            break
+        kept = kept.only(x for x, n in zip(kept.views, clusters, strict=True) if n > min(clusters))
+    if not kept.views or np.isnan(test.p_value):
+        return _all_zero(table, None), table
+    if left_out := table.without(kept.views).effects:
+        thin = all(
+            x.analysis.design.fewest_with_arm < _FEW for x in table.without(kept.views).views
+        )
+        cause = "too few clusters have" if thin else "cannot be tested"
+        note = f"The test leaves out {listed(left_out, 8)}, which {cause}."
+        test = replace(test, note=note)
+    return test, kept
+
+
+def _is_one_side(table: TableView) -> bool:
+    return table.is_event_study and not (table.side(-1).views and table.side(1).views)
+
+
+def _all_zero(table: TableView, row: SeRow | None) -> JointTest:
+    weights = table.weights[independent(table.weights)]
+    return _test(table, weights, np.zeros(len(weights)), row)
+
+
+def _test(table: TableView, weights: Array, values: Array, row: SeRow | None) -> JointTest:
+    """Of the hypothesis weights @ coefficients = values."""
+    if row:
+        return _under(row.view, row.method, weights, values)
+    used = np.abs(weights).sum(axis=0)
+    involved = [each for each in table.views if used @ np.abs(each.analysis.effect.weights)]
+    advice = advise(involved[0] if len(involved) == 1 else table.lead)
+    borrowed = max(advise(each).source.borrowed for each in involved)
+    test = _under(replace(advice.source, borrowed=borrowed), advice.method, weights, values)
+    doubtful = [
+        each.analysis.effect.name
+        for each in involved
+        if not advise(each).is_trusted or each.analysis.lone_parts and len(weights) > 1
+    ]
+    if doubtful:
+        return _none(test, f"no standard error is reliable for {listed(doubtful)}.")
+    if advice.rival and not np.isnan(test.p_value):
+        # A guess about the design must not make the test more likely to reject.
+        other = _under(advice.rival, advice.method, weights, values)
+        return other if np.isnan(other.p_value) or other.p_value > test.p_value else test
+    return test
+
+
+def _under(source: View, method: str, weights: Array, values: Array) -> JointTest:
+    size, clusters = len(weights), source.fitted.setting.counts.clusters
     is_clustered = method == "cluster" or source.variances.cluster_weight.get(method) == 1
-    is_clustered &= source.components.second is None
-    if is_clustered and size >= clusters:
+    if is_clustered and source.components.second is None and size >= clusters:
         raise ClusterSEError(
             f"{counted(clusters, 'cluster')} can test at most "
             f"{counted(clusters - 1, 'restriction')} together, and this test has {size}. Test "
             "fewer effects, or their mean."
         )
-    test = source.wald(weights, method)
-    found = JointTest(np.nan, size, np.nan, np.nan, source.method(method).public, source.ssc)
-    if doubt or np.isnan(test.denominator):
-        singular = (
-            "There is no test, since the covariance matrix of these effects is singular or "
-            "undefined. Too few clusters contribute to them. Test fewer effects, or their mean."
-        )
-        return replace(found, note=doubt or singular)
-    if not test.is_defined:
-        return replace(
-            found,
-            note=f"There is no test. So few clusters contribute to these {size} effects that the "
-            "F statistic would have under one degree of freedom in its denominator. Test fewer "
-            "effects, or their mean.",
+    wald = source.wald(weights, method)
+    test = JointTest(np.nan, size, np.nan, np.nan, source.method(method).public, source.ssc)
+    if np.isnan(wald.denominator):
+        return _none(test, _why_no_covariance(source, method, wald.covariance))
+    if not wald.is_defined:
+        return _none(
+            test,
+            f"too few clusters contribute to these {size} effects. The F statistic would have "
+            "under one degree of freedom in its denominator. Test fewer effects, or their mean.",
         )
     estimates = source.analysis.joint.fitted[source.fixed_effects].components.estimates
-    statistic = test.statistic(weights @ estimates - values)
+    statistic = wald.statistic(weights @ estimates - values) / source.borrowed
     return replace(
-        found, statistic=statistic, df_den=test.denominator, p_value=test.p_value(statistic)
+        test, statistic=statistic, df_den=wald.denominator, p_value=wald.p_value(statistic)
+    )
+
+
+def _none(test: JointTest, cause: str) -> JointTest:
+    note = f"{NO_TEST}, since {cause}"
+    return replace(test, statistic=np.nan, df_den=np.nan, p_value=np.nan, note=note)
+
+
+def _why_no_covariance(source: View, method: str, covariance: Array) -> str:
+    if method == "ccv" and np.isnan(covariance).all() and not source.components.paper:
+        other = "twoway_max" if source.analysis.description.is_two_way else "ccv_splitfree"
+        if other in source.methods and not np.isnan(source.variance(other)):
+            kind = "two-way clustering" if other == "twoway_max" else "several treatment terms"
+            return f'the paper\'s CCV does not apply to {kind}. Use method="{other}".'
+    if not (np.diag(covariance) > 0).all():
+        return "the variance of some of these effects is zero, negative or undefined."
+    if np.linalg.eigvalsh(covariance)[0] < -1e-10 * np.trace(covariance):
+        return (
+            "the covariance matrix of these effects is not positive definite. Use another method."
+        )
+    return (
+        "the covariance matrix of these effects is singular: in every cluster, some of them "
+        "determine the others. Test fewer effects, or their mean."
     )
 
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._core.arrays import Array
 from .._core.variance.joint import independent
-from .._errors import ClusterSEError, listed, shown, suggestion
+from .._errors import ClusterSEError, counted, listed, shown, suggestion
 from .._frames.columns.treatment import arm_key, is_treated_label
 from .._frames.description import Coefficient
 from .._spec.effects import combination, factors_of
@@ -32,7 +33,7 @@ def cells_at(table: TableView, key: Any) -> list[View]:
             raise IndexError(f"The table has {len(table.views)} cells, so there is no cell {key}.")
         return [table.views[int(key)]]
     if isinstance(key, tuple) and len(key) == 2:
-        return cells_at(table.only(cells_at(table, key[0])), key[1])
+        return _at_pair(table, *key)
     if isinstance(key, str):
         return _named(table, key)
     if not isinstance(key, list) and np.ndim(key) != 1 or isinstance(key, tuple):
@@ -51,6 +52,42 @@ def cells_at(table: TableView, key: Any) -> list[View]:
         seen.add(cell)
     outcomes = list(dict.fromkeys(each.analysis.formula.outcome for each in views))
     return sorted(views, key=lambda each: outcomes.index(each.analysis.formula.outcome))
+
+
+def _at_pair(table: TableView, first: Any, second: Any) -> list[View]:
+    """Positions count the outcomes, and then each outcome's effects, as in a matrix."""
+    if _is_positional(first):
+        outcomes = list(table.by_outcome.values())
+        try:
+            places = np.atleast_1d(np.arange(len(outcomes))[first])
+        except IndexError:
+            raise IndexError(
+                f"The table has {counted(len(outcomes), 'outcome')}, so none is number {first}."
+            ) from None
+        rest = table.only(_some([x for place in places for x in outcomes[place].views], first))
+    else:
+        rest = table.only(cells_at(table, first))
+    names_an_effect = isinstance(first, str) and len(rest.by_outcome) > 1
+    if _is_positional(second) and not names_an_effect:
+        return [view for own in rest.by_outcome.values() for view in cells_at(own, second)]
+    return cells_at(rest, second)
+
+
+def _is_positional(key: Any) -> bool:
+    parts = key if isinstance(key, (list, np.ndarray)) else [key]
+    are_numbers = all(isinstance(x, numbers.Integral) and not isinstance(x, bool) for x in parts)
+    return isinstance(key, slice) or are_numbers and len(parts) > 0
+
+
+def effect_at_level(table: TableView, level: Any) -> str | None:
+    """The name of the one effect that is for that period or arm, if there is one."""
+    names = set()
+    for view in table.views:
+        if own := view.analysis.coefficient:
+            label = own.period.label if own.period else own.contrast and own.contrast[0]
+            if label is not None and arm_key(label) == arm_key(level):
+                names.add(view.analysis.effect.name)
+    return names.pop() if len(names) == 1 else None
 
 
 def weights_of(table: TableView, multiples: Mapping[str, float]) -> Array:
@@ -119,12 +156,32 @@ def _rows(table: TableView, text: str) -> list[tuple[str, Array]]:
     ]
     if unknown or not rows:
         name = unknown or text
+        if any(_is_reference(name, each) for each in coefficients):
+            raise NotInTable(
+                f"{shown(name)} is the reference that the other effects are compared with, so it "
+                "is 0 by construction. Write 0 in its place, or leave it out."
+            )
         hint = suggestion(name, table.effects)
         raise NotInTable(
             f"The table has no effect {shown(name)}.{hint} Its effects are "
             f"{listed(table.effects, 12)}."
         )
     return rows
+
+
+def _is_reference(name: str, coefficient: Coefficient) -> bool:
+    """Whether the name is the coefficient's own, with the reference level in place of its level."""
+    if period := coefficient.period:
+        own, references = period.label, [period.reference_label]
+    elif coefficient.contrast:
+        own, references = coefficient.contrast[0], coefficient.contrast[1].split(" or ")
+    else:
+        return False
+    factor = next((x for x, level in coefficient.levels.items() if level == own), None)
+    return factor is not None and any(
+        _is_meant(name, replace(coefficient, levels={**coefficient.levels, factor: each}))
+        for each in references
+    )
 
 
 def _is_meant(name: str, coefficient: Coefficient) -> bool:

@@ -41,7 +41,13 @@ def _line(view: View, formula: Formula, typed: dict[str, str]) -> str:
     cells = view.family.cells if view.family else [view.analysis]
     is_part = {each.formula.outcome for each in cells} != set(formula.outcomes)
     analysis = view.analysis
-    model = typed.pop("model", "")
+    model, omitted = typed.pop("model", ""), typed.pop("model_omits", "").split()
+    data, sample = typed.pop("model_data", ""), typed.pop("model_subset", "")
+    is_model = bool(model and view.reported and not is_part)
+    if data and not is_model:
+        typed["data"], omitted = data, []
+    if sample and not is_model:
+        typed["subset"] = f"{sample} and ({typed['subset']})" if "subset" in typed else sample
     options = {"data": typed.pop("data")} if "data" in typed else {}
     options["cluster"] = analysis.description.cluster_spelling
     if (second := analysis.description.second) and analysis.description.is_two_way:
@@ -61,8 +67,8 @@ def _line(view: View, formula: Formula, typed: dict[str, str]) -> str:
     options |= {
         name: text for name, text in typed.items() if name not in ("q", "population_clusters")
     }
-    head = model if model and view.reported and not is_part else formula
-    return f"%clusterse {head}, " + ", ".join(f"{k}={v}" for k, v in options.items())
+    parts = [f"{name}={text}" for name, text in options.items() if name not in omitted]
+    return "%clusterse " + ", ".join([model if is_model else str(formula), *parts])
 
 
 def _number(value: float) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Container, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,7 +16,7 @@ from .._errors import ClusterSEError, listed
 from .._frames.description import Effect, Period
 from .._spec.formula import Formula
 from .._spec.scanner import column_name
-from .advice.choosing import Advised, advise
+from .advice.choosing import Advice, Advised, advise, table_advice
 from .analysis import Analysis
 from .view import Family, View
 
@@ -46,6 +46,9 @@ class TableView:
     def moved(self, q: float, *, pending: bool) -> TableView:
         """Where the slider puts it."""
         return TableView(tuple(x.moved(q, pending=False) for x in self.views), self.chosen, pending)
+
+    def without(self, views: Container[View]) -> TableView:
+        return self.only(each for each in self.views if each not in views)
 
     def only(self, views: Iterable[View]) -> TableView:
         return TableView(tuple(views))
@@ -93,6 +96,13 @@ class TableView:
         return next((each for each in self.views if advise(each).is_trusted), self.cell)
 
     @cached_property
+    def advice(self) -> Advice:
+        """For the whole table. Its numbers are those of just one cell."""
+        clusterings = {each.cluster for each in self.answers if not np.isnan(each.std_error)}
+        advice = table_advice(self.lead)
+        return replace(advice, is_mixed=advice.rival is not None and len(clusterings) > 1)
+
+    @cached_property
     def p_holm(self) -> Array:
         return holm(np.array([each.p_value for each in self.answers]))
 
@@ -138,6 +148,14 @@ class TableView:
             view for view, period in pairs if sign * (period.time - period.reference) > 0
         )
 
+    def around_the_event(self, sign: int) -> TableView:
+        """That side, less any period whose event time puts it on the other side of the event."""
+        side = self.side(sign)
+        pairs = zip(side.views, side.periods or (), strict=True)
+        return self.only(
+            view for view, x in pairs if not x.is_relative or (x.time >= 0) == (sign > 0)
+        )
+
     def one_outcome(self, wanted: str) -> TableView:
         if len(names := list(self.by_outcome)) > 1:
             raise ClusterSEError(
@@ -153,22 +171,21 @@ class TableView:
         """Each cell's effect, as a combination of the regression's coefficients."""
         return np.array([each.analysis.effect.weights for each in self.views])
 
-    def covariance(self, method: str | None = None) -> Array:
-        """The recommended one, or a method's under the table's own correction."""
-        source, blank = self.cell, np.ones(len(self.views))
-        if method is None:
-            blank = np.where([advise(each).is_trusted for each in self.views], 1, np.nan)
-            advice = advise(self.lead)
-            source, method = advice.source, advice.method
+    def covariance(self) -> Array:
+        """The recommended one. Each effect has the variance of its own answer."""
+        advice = advise(self.lead)
+        shape = self.covariance_of(advice.source, advice.method)
+        errors = np.array([each.std_error for each in self.answers])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            scale = errors / np.sqrt(np.diag(shape))
+        return np.asarray(shape * np.outer(scale, scale))
+
+    def covariance_of(self, source: View, method: str) -> Array:
+        """A method's, at the setting of `source`."""
         whole = source.analysis.joint.fitted[source.fixed_effects]
-        found = covariances(
-            whole.components.combined(self.weights),
-            whole.setting,
-            q=source.q,
-            p=source.p,
-            ssc=source.ssc,
-        )
-        return np.asarray(found.value[method] * np.outer(blank, blank))
+        components = whole.components.combined(self.weights)
+        every = covariances(components, whole.setting, q=source.q, p=source.p, ssc=source.ssc)
+        return every.value[method]
 
     def combined(self, name: str, weights: Array) -> View:
         """The cell for a combination of the regression's coefficients."""
@@ -177,13 +194,19 @@ class TableView:
         return next(same, None) or self.cell.beside(self.cell.analysis.of_effect(effect))
 
     def mean(self) -> View:
-        first, *_, last = self.effects * 2
-        name = (
-            f"the mean of {first} to {last}"
-            if self.periods
-            else f"the mean of {', '.join(self.effects)}"
-        )
+        name = f"the mean of {', '.join(self.effects)}"
+        if self.periods and len(self.periods) > 1 and self._has_no_gaps():
+            in_order = sorted(zip((each.time for each in self.periods), self.effects, strict=True))
+            name = f"the mean of {in_order[0][1]} to {in_order[-1][1]}"
         return replace(self.combined(name, self.weights.mean(axis=0)), pending=False)
+
+    def _has_no_gaps(self) -> bool:
+        """Whether it has every period of its term that lies between its first and its last."""
+        times = {each.time for each in self.periods or ()}
+        own = self.cell.analysis.coefficient
+        assert own is not None
+        assert own.period is not None
+        return all(x in times for x in own.period.times if min(times) < x < max(times))
 
 
 def outcome_of(view: View) -> str:

@@ -18,7 +18,11 @@ from .._core.variance.variances import Variances, variances
 from .._errors import OptionError
 from .._spec.checking import check_options, check_value
 from .analysis import Analysis, Fitted, Kept, Reported
+from .fitting.costs import bootstrap_cost
 from .methods import METHODS, Method, method_of
+
+# Redundant fixed effects show in a standard error once leaving them out adds this much freedom.
+_REDUNDANT = 1.004
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,9 @@ class View:
     pending: bool = False
     of_first_stage: bool = False  # in place of the regression itself
     family: Family | None = None  # the table whose method and correction this cell shares
+    # Only the view that a recommendation comes from has these two.
+    borrowed: float = 1.0  # multiplies the variances under cr2, for a part that no residual shows
+    most_freedom: float = np.inf
 
     @classmethod
     def of(cls, analysis: Analysis) -> View:
@@ -86,13 +93,11 @@ class View:
             changes["fixed_effects"] = bool(check_value("fixed_effects", fixed_effects))
         changes |= {f"{name}_given": True for name in ("q", "p") if name in changes}
         view = replace(self, **changes, pending=False)
-        if not view.has_cr2 and view.ssc == "cr2":
-            message = (
-                'With this many observations and controls, give ssc = "cr2" in the call itself.'
+        if view.ssc == "cr2" and not view.offers_cr2:
+            raise OptionError(
+                'With this many observations and controls, give ssc = "cr2" in the call itself.',
+                "ssc",
             )
-            if view.fitted.cr2_too_costly:
-                message = 'CR2 is too costly with these fixed effects. Use ssc = "stata".'
-            raise OptionError(message, "ssc")
         return view
 
     def moved(self, q: float, *, pending: bool) -> View:
@@ -146,10 +151,32 @@ class View:
         """With two clusterings, Stata's factor may stand in for it in either."""
         return self.components.cr2 is not None or self.analysis.description.second is not None
 
+    @property
+    def offers_cr2(self) -> bool:
+        """Whether it has what a fresh call with that correction would give."""
+        is_final = self.fitted.cr2_too_costly or self.analysis.options.ssc == "cr2"
+        is_final |= self.analysis.description.second is not None
+        return self.has_cr2 and (is_final or not self.has_approximate_cr2)
+
+    @property
+    def has_approximate_cr2(self) -> bool:
+        return self.components.cr2 is not None and self.components.cr2.is_approximate
+
     @cached_property
     def as_stata(self) -> View:
         """With the correction that Stata and pyfixest use by default."""
         return replace(self, ssc="stata")
+
+    @property
+    def usual_programs(self) -> str:
+        """Those that give the numbers of `as_stata`."""
+        setting = self.fitted.setting
+        # Stata's commands for instruments differ among themselves. And unlike pyfixest, Stata does
+        # not count a redundant fixed effect as a parameter.
+        has_redundant_effects = setting.counts.freedom > _REDUNDANT * setting.stata.freedom
+        if self.analysis.description.kind == "instruments" or has_redundant_effects:
+            return "pyfixest"
+        return "Stata and pyfixest"
 
     @property
     def reported(self) -> Reported | None:
@@ -185,7 +212,13 @@ class View:
 
     @cached_property
     def variances(self) -> Variances:
-        return variances(self.components, self.fitted.setting, q=self.q, p=self.p, ssc=self.ssc)
+        own = variances(self.components, self.fitted.setting, q=self.q, p=self.p, ssc=self.ssc)
+        factor = self.borrowed if self.ssc == "cr2" else 1.0
+        return replace(
+            own,
+            value={method: factor * each for method, each in own.value.items()},
+            freedom={method: min(each, self.most_freedom) for method, each in own.freedom.items()},
+        )
 
     @property
     def cluster_effects(self) -> Array:
@@ -204,6 +237,18 @@ class View:
         """Whether they leave the paper's own CCV and TSCB undefined."""
         return self.components.paper is None and self.analysis.description.assignment != "clusters"
 
+    @property
+    def has_bootstrap(self) -> bool:
+        return self.analysis.has_bootstrap and not self.has_several_terms
+
+    @property
+    def bootstrap_cost(self) -> float:
+        if not self.has_bootstrap:
+            return 0.0
+        analysis = self.analysis
+        units = analysis.design.rows if analysis.keeps_rows else analysis.design.clusters
+        return bootstrap_cost(analysis.options.reps, units, 1 + len(analysis.description.controls))
+
     @cached_property
     def draws(self) -> Array:
         """The draws in which the estimate is defined."""
@@ -216,7 +261,7 @@ class View:
         """It may be negative, or NaN."""
         if method != "tscb":
             return self.variances.value[method]
-        if len(self.draws) < 2 or self.components.is_exact:
+        if len(self.draws) < 2 or self.components.fits_exactly.all():
             return np.nan
         variance = float(self.draws.var(ddof=1))
         # With one row in every cell nothing is left to resample, and all draws are the same.
@@ -235,8 +280,7 @@ class View:
 
     def critical_value(self, method: str, misses: float | None = None) -> float:
         """`misses` is how often the interval may miss, if the confidence level does not say."""
-        freedom, tail = self.variances.freedom[method], (misses or 1 - self.confidence) / 2
-        return -float(ndtri(tail) if np.isinf(freedom) else stdtrit(freedom, tail))
+        return critical_value(self.variances.freedom[method], misses or 1 - self.confidence)
 
     def reach(self, method: str) -> float:
         """Half the interval's width."""
@@ -263,7 +307,10 @@ class View:
             return None
         if method == "ccv" and self.has_several_terms:
             method = "ccv_splitfree"
-        linear = method != "tscb" and self.ssc != "cr2"
+        has_steady_freedom = (
+            self.ssc == "none" or self.ssc == "stata" and not self.components.second
+        )
+        linear = method != "tscb" and has_steady_freedom
         grid = [1.0, 0.0] if linear else np.linspace(1, 0, 21).tolist()
         values = [excess(q) for q in grid]
         for high, low, above, below in zip(grid, grid[1:], values, values[1:], strict=False):
@@ -275,6 +322,11 @@ class View:
 
             return float(brentq(excess, low, high, xtol=1e-4 if method == "tscb" else 1e-12))
         return None
+
+
+def critical_value(freedom: float, misses: float) -> float:
+    """Of a two-sided interval that misses so often."""
+    return -float(ndtri(misses / 2) if np.isinf(freedom) else stdtrit(freedom, misses / 2))
 
 
 def once_per_view(compute: Callable[[View], Kept]) -> Callable[[View], Kept]:

@@ -26,8 +26,20 @@ class Control:
     term: str
     # Whether it may be collinear with nothing amiss: a fixed effect, or the never treated.
     may_overlap: bool = False
-    as_reference: str = ""  # for a column of the effect's own term, that term without it
     after_bar: bool = False
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A fixed effect for each combination of some columns, or a slope for each."""
+
+    columns: tuple[str, ...]
+    slope: str = ""
+
+    @property
+    def key(self) -> tuple[frozenset[str], str]:
+        """The same for region^year and year^region."""
+        return frozenset(self.columns), self.slope
 
 
 @dataclass(frozen=True)
@@ -40,6 +52,8 @@ class Period:
     reference: float
     reference_label: str
     is_time: bool  # whether the factor looks like time
+    is_relative: bool  # whether it counts from an event, so that what is negative lies before it
+    times: tuple[float, ...]  # of all the term's columns
 
 
 @dataclass(frozen=True)
@@ -90,6 +104,8 @@ class Description:
     controls: tuple[Control, ...] = ()
     instruments: tuple[Control, ...] = ()
     absorbed: tuple[str, ...] = ()
+    # The terms before | that amount to fixed effects or to trends, as C(year) does.
+    dummies: Mapping[str, Factor] = field(default_factory=dict)
     interaction: str = ""  # the first term that has the effect's among its factors
     cluster_factor: str | None = None  # the term after | that names the cluster column
     fixed_effects: bool = False  # whether the formula has the clusters' effects, or finer ones
@@ -107,7 +123,10 @@ class Description:
     coefficients: tuple[Coefficient, ...] = ()  # a simulated sample has none
     effects: tuple[Effect, ...] = ()
     sees_all: bool = True  # whether the data has all the user's columns, and not just a model's
+    sample_name: str = ""  # as in "female = 1", for a model that was fitted on a split sample
     is_table: bool = False  # whether a table was asked for, even one of a single cell
+    # Whether the units' treatment changes over more periods than the CCV can have intercepts for.
+    lacks_periods: bool = False
     assigned: tuple[str, ...] = ()  # the names of the columns that the design hands out
 
     @property

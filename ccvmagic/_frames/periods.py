@@ -9,6 +9,7 @@ from .._core.rows.interface import Column, Groups
 from .._spec.terms import Variable
 from .columns.variables import Categories, Numbers, Variables
 from .units import squares_within
+from .values.times import holds_dates, is_named_as_time
 
 _MOST_PERIODS = 10_000_000  # in all clusters together
 _MOST_RANGE = 100
@@ -32,6 +33,18 @@ def periods_of(
 
     candidates = list(possible_periods(variables, as_factor))
     return min(candidates, key=left) if len(candidates) > 1 else next(iter(candidates), None)
+
+
+def has_too_many_periods(variables: Variables) -> bool:
+    """Whether a factor of time is too fine to give each cluster an intercept for each period."""
+    factors = {x.name: found for x, found in variables.read.items()} | dict(variables.factors)
+    return any(
+        isinstance(found, Categories)
+        and found.groups.size * variables.clusters.size > _MOST_PERIODS
+        and (is_named_as_time(name) or holds_dates(found.labels))
+        and FixedEffect.of(variables.rows, found.groups, variables.clusters).cluster_of is None
+        for name, found in factors.items()
+    )
 
 
 def possible_periods(

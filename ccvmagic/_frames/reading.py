@@ -17,7 +17,7 @@ from .backends.memory import MemoryTable
 from .backends.table import Table
 from .columns.assigned import with_assigned
 from .columns.event_studies import lost_control_group
-from .columns.fixed_effects import fixed_effects
+from .columns.fixed_effects import fixed_effects, written_as_dummies
 from .columns.instruments import endogeneity_warnings, instrument_notes
 from .columns.layout import column_name
 from .columns.meaning import check_meaning, dependents, meaning_notes
@@ -28,10 +28,10 @@ from .crossing import is_crossing
 from .description import Description, Second
 from .fields import Fields
 from .named import Named, clusterings, named_by
-from .periods import periods_of
+from .periods import has_too_many_periods, periods_of
 from .sample import Sample, Source, treatment_columns
 from .selecting import DifferentRows, Selector
-from .units import read_units, unit_halves
+from .units import read_units, squares_within, unit_halves
 from .values.converting import Converter
 from .values.scope import Scope
 
@@ -152,6 +152,7 @@ def _sample(
         contrast=regressors.wanted[regressors.effect].contrast,
         kind=regressors.kind,
         interaction=next((term_text(term) for term in dependents(terms) if len(term) > 1), ""),
+        dummies=written_as_dummies(terms, read),
         cluster_factor=terms.cluster_factor,
         assignment="units" if units else "clusters" if is_whole else "rows",
         assigned_to=named["assigned_to"].name if "assigned_to" in named else None,
@@ -166,6 +167,7 @@ def _sample(
         coefficients=tuple(regressors.wanted.values()),
         effects=regressors.effects,
         is_table=regressors.is_whole_term,
+        lacks_periods=units is not None and _lacks_periods(units, source),
         assigned=tuple(column_name(parts, read) for parts in regressors.assigned),
     )
     return source.sample(description, units)
@@ -210,6 +212,13 @@ def _with_design(units: Units, source: Source, fields: Fields, named: Mapping[st
     if periods := periods_of(variables, units.groups, assigned, fields.as_factor):
         units = replace(units, periods=table.paired(periods, variables.clusters))
     return units
+
+
+def _lacks_periods(units: Units, source: Source) -> bool:
+    variables, assigned = source.variables, [*source.assigned.values()]
+    if not has_too_many_periods(variables):
+        return False
+    return bool(squares_within(variables.rows, units.groups, assigned).any())
 
 
 def _lost_control_group(

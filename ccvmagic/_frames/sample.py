@@ -6,16 +6,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from .._core.fit.problem import Assigned, Problem, Units
+from .._core.fit.problem import COLLINEAR, Assigned, Problem, Units
 from .._core.rows.interface import Column, Dummy
 from .._errors import ClusterSEError
-from .._spec.terms import Variable
 from .columns.assigned import control_group
 from .columns.fixed_effects import MOST_ENGINE_COLUMNS, FixedEffects
 from .columns.instruments import summarised, summary_column
 from .columns.layout import Parts, column, column_name, product_of
 from .columns.regressors import Regressors
-from .columns.variables import Categories, Numbers, Variables
+from .columns.variables import Categories, Numbers, Read, Variables
 from .description import Description
 from .units import cells_of
 
@@ -58,7 +57,7 @@ class Source:
         return assigned_parts(self.variables, self.regressors)
 
     @cached_property
-    def control_group(self) -> tuple[Column | None, str]:
+    def control_group(self) -> tuple[Column | None, tuple[tuple[str, str], ...]]:
         return control_group(self.variables, self.regressors)
 
     @cached_property
@@ -90,11 +89,7 @@ class Source:
             fixed_effects=tuple(effects.effects.values()),
             absorbed=tuple(effects.absorbed.values()),
             units=units,
-            exact=frozenset(
-                position
-                for position, parts in enumerate(controls, len(effects.dummies))
-                if all(_is_exact(variable, read[variable]) for variable, _ in parts)
-            ),
+            rounding={place: _rounding(parts, read) for parts, place in places.items()},
             plain=regressors.kind == "binary" and units is None and not rows.weighted,
             assigned=self._assigned_columns(places),
             reported=tuple(places[parts] for parts in regressors.wanted if parts in places),
@@ -147,8 +142,19 @@ def treatment_columns(variables: Variables, regressors: Regressors) -> list[Colu
     return found
 
 
-def _is_exact(variable: Variable, read: Numbers | Categories) -> bool:
-    return isinstance(read, Categories) or read.summary.whole or variable.column is None
+def _rounding(parts: Parts, read: Read) -> float:
+    """The share of a column's variance that storage may have blurred.
+
+    Labels, whole numbers and what we compute are exact. A product takes most of its variance from
+    how far its factors lie from zero, and only their spread counts here.
+    """
+    numbers = {x: found.summary for x, _ in parts if isinstance(found := read[x], Numbers)}
+    if all(variable.column is None or summary.whole for variable, summary in numbers.items()):
+        return 0.0
+    if len(parts) == 1:
+        return COLLINEAR
+    spreads = ((x.high - x.low) / (max(-x.low, x.high) or 1) for x in numbers.values())
+    return COLLINEAR * min(1.0, *spreads) ** 2
 
 
 def _check_engine_width(problem: Problem) -> None:

@@ -23,15 +23,18 @@ from .._spec.options import COLUMNS, Options
 from .._spec.terms import expand
 from .formulas import formula_over, spelled, typed_formula
 from .handed import Handed
-from .names import levels_of
-from .rows import aligned, flattened, groups_alike, in_sample, matched
+from .names import levels_of, sources
+from .rows import Match, flattened, in_sample, matched
+from .values import Values
 
 
 @dataclass(frozen=True)
 class Prepared:
     call: Call
-    clusters: tuple[str, ...]  # the model's own
-    is_matched: bool  # whether the rows' values confirm that they are the model's
+    clusters: tuple[str, ...]  # the names of the model's own
+    weights: str | None  # and that of its weights
+    match: Match
+    added: tuple[str, ...]  # the columns that hold values, and that the user's data lacks
 
 
 def prepared(
@@ -39,26 +42,38 @@ def prepared(
 ) -> Iterator[Prepared]:
     """The ways to call it, of which the first to give the model's numbers is right."""
     variables = ChainMap(dict(handed.variables), dict(variables))
-    for frame, is_matched in _frames(handed, data, variables):
-        formula, frame, first = formula_over(handed, frame)
-        columns = _Columns(handed, frame)
-        own = tuple(columns.name(each, "cluster") for each in handed.clusters)
-        given = {name: getattr(options, name, cluster) for name in COLUMNS}
-        named = {name: columns.given(value, name) for name, value in given.items()}
-        if named["weights"] is None and handed.weights is not None:
-            named["weights"] = columns.name(handed.weights, "weights")
-        if (ways := named.pop("cluster")) is None and not (ways := list(own)):
+    column, value = handed.sample or ("", None)
+    for match in _matches(handed, data, variables):
+        written = formula_over(handed, match.frame)
+        ready_made = sources(written.taken, has_formula=bool(handed.formula))
+        formula = replace(written.formula, ready_made=ready_made)
+        values = Values(handed, match, written.frame)
+        named = {name: values.given(getattr(options, name, cluster), name) for name in COLUMNS}
+        own_clusters = tuple(values.of_model(each, "cluster") for each in handed.clusters)
+        own_weights = None if handed.weights is None else values.of_model(handed.weights, "weights")
+        if named["weights"] is None:
+            named["weights"] = own_weights
+        if (ways := named.pop("cluster")) is None and not (ways := list(own_clusters)):
             raise OptionError(
                 "The model's standard errors are not clustered, so it names no clusters. Name "
                 "their column, as in `cluster = state`.",
                 "cluster",
             )
-        frame = columns.frame(formula, variables)
-        is_whole = data is not None or handed.matrices is None or handed.source is not None
-        effect = _effect(options.effect, formula) or _default_effect(handed, formula, first)
-        call = Call(formula, frame, ways, replace(options, **named, effect=effect), variables)
-        notes = _dropped(handed, frame)
-        yield Prepared(replace(call, notes=notes, sees_all=is_whole), own, is_matched)
+        if np.ndim(options.subset) == 1 and isinstance(values.frame, pd.DataFrame):
+            named["subset"] = values.aligned(options.subset, "subset").to_numpy()
+        frame = _with_categories(values.frame, formula, variables)
+        effect = _effect(options.effect, formula) or _default_effect(handed, formula, written.first)
+        call = Call(
+            formula,
+            frame,
+            ways,
+            replace(options, **named, effect=effect),
+            variables,
+            notes=(*_dropped(handed, frame), *_replaced(written.replaced), *values.notes),
+            sees_all=data is not None or handed.matrices is None or handed.source is not None,
+            sample_name="" if value is None else f"{column} = {value}",
+        )
+        yield Prepared(call, own_clusters, own_weights, match, tuple(values.added))
 
 
 def names_of(handed: Handed, data: Any) -> Names:
@@ -67,22 +82,26 @@ def names_of(handed: Handed, data: Any) -> Names:
     return Names(dict.fromkeys(name for each in frames for name in column_names(each).all))
 
 
-def _frames(handed: Handed, data: Any, variables: Mapping[str, Any]) -> Iterator[tuple[Any, bool]]:
+def _matches(handed: Handed, data: Any, variables: Mapping[str, Any]) -> Iterator[Match]:
     if data is not None:
         column_names(data)
     if (own := handed.frame) is None:
-        yield from ((each, True) for each in _without_own(handed, data))
+        yield from _without_own(handed, data)
     elif (source := handed.source if data is None else _in_pandas(data)) is None:
-        yield flattened(own), True
+        yield Match(flattened(own))
     else:
-        used = list(own.columns)
-        if handed.matrices is None:
-            used = sorted(_used(typed_formula(handed), own, variables))
-        found, is_matched = matched(handed, in_sample(handed, source), used)
-        more = {
-            name: own[name].array for name in own if name not in found and _is_kept(handed, name)
-        }
-        yield found.assign(**more), is_matched
+        match = matched(handed, source, columns_used(handed, variables))
+        more = {x: own[x].array for x in own if x not in match.frame and _is_kept(handed, x)}
+        yield replace(match, frame=match.frame.assign(**more))
+
+
+def columns_used(handed: Handed, variables: Mapping[str, Any]) -> list[str]:
+    """Of the columns that the model kept, those that are in its regression."""
+    assert handed.frame is not None
+    if handed.matrices:
+        return list(handed.frame.columns)
+    terms = resolve(typed_formula(handed), None, (), Scope(column_names(handed.frame), variables))
+    return sorted(columns_of([*terms.outcomes, *terms.variables, *terms.factor_variables]))
 
 
 def _is_kept(handed: Handed, name: object) -> bool:
@@ -90,7 +109,7 @@ def _is_kept(handed: Handed, name: object) -> bool:
     return isinstance(name, str) and (handed.matrices is None or name.isidentifier())
 
 
-def _without_own(handed: Handed, data: Any) -> Iterator[Any]:
+def _without_own(handed: Handed, data: Any) -> Iterator[Match]:
     """The rows in the places that the model used; or else all, whatever their order."""
     if data is None:
         raise OptionError(
@@ -98,11 +117,14 @@ def _without_own(handed: Handed, data: Any) -> Iterator[Any]:
             "frame that it was fitted on as `data`.",
             "data",
         )
-    if not is_lazy(data) or handed.sample:
-        data = in_sample(handed, _in_pandas(data))
-        if handed.used is not None and len(handed.used) == len(data) and not handed.used.all():
-            yield data[handed.used]
-    yield data
+    if is_lazy(data) and not handed.sample:
+        yield Match(data)
+        return
+    data = _in_pandas(data)
+    places = np.flatnonzero(in_sample(handed, data))
+    if handed.used is not None and len(handed.used) == len(places) and not handed.used.all():
+        yield Match(data.iloc[places[handed.used]], True, data, places[handed.used])
+    yield Match(data if len(places) == len(data) else data.iloc[places], True, data, places)
 
 
 def _in_pandas(data: Any) -> pd.DataFrame:
@@ -113,11 +135,6 @@ def _in_pandas(data: Any) -> pd.DataFrame:
             "data",
         )
     return data if isinstance(data, pd.DataFrame) else nw.from_native(data).to_pandas()
-
-
-def _used(formula: Formula, frame: Any, variables: Mapping[str, Any]) -> frozenset[str]:
-    terms = resolve(formula, None, (), Scope(column_names(frame), variables))
-    return columns_of([*terms.outcomes, *terms.variables, *terms.factor_variables])
 
 
 def _dropped(handed: Handed, frame: Any) -> tuple[str, ...]:
@@ -134,6 +151,14 @@ def _dropped(handed: Handed, frame: Any) -> tuple[str, ...]:
         f"{counted(len(handed.used), 'observation')} for a missing value{singletons}, and they "
         "are left out here too.",
     )
+
+
+def _replaced(names: tuple[str, ...]) -> Iterator[str]:
+    for name in dict.fromkeys(names):
+        yield (
+            f"The model's {name} is a function of the column {name} of `data`, such as its log. "
+            f"Here {name} means the model's own values."
+        )
 
 
 def _effect(effect: Any, formula: Formula) -> Any:
@@ -168,62 +193,11 @@ def _default_effect(
     return first if len(first) > 1 else None
 
 
-class _Columns:
-    """Gives a name to values: that of a column which holds them, or else a new one."""
-
-    def __init__(self, handed: Handed, frame: Any) -> None:
-        self._handed, self._frame = handed, frame
-        self._added: dict[str, Any] = {}
-
-    def given(self, value: Any, option: str) -> Any:
-        if isinstance(value, pd.DataFrame):
-            value = [value.iloc[:, place] for place in range(value.shape[1])]
-        if isinstance(value, (list, tuple)) and len(value) < 5:
-            return [self.given(each, option) for each in value]
-        if np.ndim(value) != 1 or self._handed.frame is None:
-            return value
-        return self.name(aligned(self._handed, value, option), option)
-
-    def name(self, values: Any, option: str) -> str:
-        if isinstance(values, str):
-            return values
-        if len(values) != len(self._frame):
-            raise OptionError(
-                f"The model has {len(values):,} values for its {option} and {len(self._frame):,} "
-                "rows, so they cannot be matched. Drop the rows with missing values, and fit it "
-                "again.",
-                option,
-            )
-        frame = self._frame.loc[:, ~self._frame.columns.duplicated(keep=False)]
-        is_same = _are_proportional if option in ("weights", "split") else groups_alike
-        # A measurement that differs among all the clusters groups the rows alike, and is no id.
-        names = [x for x in frame if x != values.name and isinstance(x, str)]
-        if is_same is groups_alike:
-            names = [x for x in names if frame[x].dtype.kind != "f" or not (frame[x] % 1).any()]
-            regressors = self._handed.matrices.regressors if self._handed.matrices else ()
-            names.sort(key=lambda each: each in regressors)
-        names[:0] = [values.name] * (values.name in frame)
-        if found := next((each for each in names if is_same(frame[each], values)), None):
-            return found
-        name = values.name if isinstance(values.name, str) else option
-        while name in self._frame or name in self._added:
-            name += "_"
-        self._added[name] = values.array
-        return name
-
-    def frame(self, formula: Formula, variables: Mapping[str, Any]) -> Any:
-        """To a model, text is categories even where it reads as numbers."""
-        if not isinstance(self._frame, pd.DataFrame):
-            return self._frame
-        frame = self._frame.assign(**self._added)
-        terms = resolve(formula, None, (), Scope(column_names(frame), variables))
-        plain = (each.column for each in terms.variables if each.column in frame)
-        text = [x for x in plain if pd.api.types.infer_dtype(frame[x]) == "string"]
-        return frame.astype(dict.fromkeys(text, "category"))
-
-
-def _are_proportional(column: pd.Series, values: pd.Series) -> bool:
-    if not pd.api.types.is_numeric_dtype(column):
-        return False
-    one, other = (each.to_numpy(float, na_value=np.nan) for each in (column, values))
-    return bool(one.sum() > 0 and np.allclose(one * other.sum(), other * one.sum(), 1e-9, 0))
+def _with_categories(frame: Any, formula: Formula, variables: Mapping[str, Any]) -> Any:
+    """To a model, text is categories even where it reads as numbers."""
+    if not isinstance(frame, pd.DataFrame):
+        return frame
+    terms = resolve(formula, None, (), Scope(column_names(frame), variables))
+    plain = (each.column for each in terms.variables if each.column in frame)
+    text = [x for x in plain if pd.api.types.infer_dtype(frame[x]) == "string"]
+    return frame.astype(dict.fromkeys(text, "category"))

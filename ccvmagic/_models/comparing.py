@@ -8,18 +8,21 @@ from dataclasses import replace
 import numpy as np
 
 from .._analysis.analysis import Analysis, Reported
-from .._errors import ClusterSEError, counted, listed, shown
-from .formulas import lacks_intercept
+from .._errors import ClusterSEError, OptionError, counted, listed, shown
+from .._frames.backends.kinds import is_lazy
+from .calls import Prepared
+from .formulas import across_rows, lacks_intercept
 from .handed import Handed
 from .names import Coefficients
+from .rows import UNMATCHED
 
 # Iterative solvers stop short. A gap under this share of the robust standard error, or of the
 # coefficient, is theirs.
 _OF_ERROR, _OF_COEFFICIENT = 1e-4, 1e-7
 
 
-def checked(cells: Sequence[Analysis], handed: Handed, clusters: Sequence[str]) -> list[Analysis]:
-    """One outcome's cells, with the model's own standard errors. `clusters` are the model's."""
+def checked(cells: Sequence[Analysis], handed: Handed, way: Prepared) -> list[Analysis]:
+    """One outcome's cells, with the model's own standard errors."""
     cell, theirs = cells[0], handed.estimates
     description, fitted = cell.description, cell.joint.fitted[cell.description.fixed_effects]
     if theirs.nobs not in (cell.design.rows, fitted.setting.stata.rows):
@@ -27,7 +30,7 @@ def checked(cells: Sequence[Analysis], handed: Handed, clusters: Sequence[str]) 
             f"The model used {theirs.nobs:,} observations, but the same regression here has "
             f"{cell.design.rows:,}. "
             + (f"{description.left_out} " if description.left_out else "")
-            + _causes(handed)
+            + _causes(handed, way)
         )
     names = Coefficients(list(theirs.coefficients.index))
     errors, rows = np.sqrt(np.diag(fitted.components.robust)), []
@@ -45,11 +48,14 @@ def checked(cells: Sequence[Analysis], handed: Handed, clusters: Sequence[str]) 
             raise ClusterSEError(
                 f"The model's coefficient on {shown(own.name)} is {values[0]:.8g}, but the same "
                 f"regression here gives {ours:.8g}, on as many observations ({theirs.nobs:,}). "
-                f"{_causes(handed)}"
+                f"{_causes(handed, way)}"
             )
         rows.append(candidates[best])
     covariance = np.array(rows) @ theirs.covariance @ np.array(rows).T
-    reported = Reported(theirs.errors, tuple(clusters), handed.library, covariance)
+    if not way.match.is_confirmed:
+        raise OptionError(UNMATCHED.format(rows=theirs.nobs), "data")
+    _check_cluster_counts(handed, way)
+    reported = Reported(theirs.errors, way.clusters, handed.library, covariance, theirs.freedom)
     joint = replace(cell.joint, reported=reported)
     notes = [
         f"The model dropped {counted(cell.design.rows - theirs.nobs, 'observation')} as "
@@ -65,7 +71,34 @@ def checked(cells: Sequence[Analysis], handed: Handed, clusters: Sequence[str]) 
     ]
 
 
-def _causes(handed: Handed) -> str:
+def _check_cluster_counts(handed: Handed, way: Prepared) -> None:
+    """A model that kept no data still knows how many clusters it had."""
+    frame, counts = way.call.data, handed.estimates.cluster_counts
+    if handed.frame is not None or is_lazy(frame) or len(frame) != handed.estimates.nobs:
+        return
+    # For two ways, pyfixest may keep only the smaller count.
+    ours = [frame[name].nunique() for name in way.clusters if name in frame]
+    if counts and len(ours) == len(way.clusters) and min(ours) != min(counts[: len(ours)]):
+        raise OptionError(
+            f"The model had {min(counts):,} clusters of {listed(way.clusters)}, but `data` has "
+            f"{min(ours):,}. Give the frame as it was then, or fit the model again.",
+            "data",
+        )
+
+
+def _causes(handed: Handed, way: Prepared) -> str:
+    if way.call.options.weights != way.weights:
+        own = "no weights" if handed.weights is None else "other weights"
+        return (
+            f"The model was fitted with {own}, so `weights` makes it another regression. Leave "
+            "`weights` out, or fit the model again with these."
+        )
+    has_dropped = handed.used is not None and not handed.used.all()
+    if has_dropped and (terms := across_rows(way.call.formula)):
+        return (
+            f"The model computed {listed(terms)} before it dropped observations, and the result "
+            "depends on which it saw. Compute that as a column first, and fit the model again."
+        )
     if lacks_intercept(handed):
         return "The model has no intercept, and ccvmagic needs one. Fit it again with a constant."
     return (

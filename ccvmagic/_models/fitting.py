@@ -11,12 +11,12 @@ import pandas as pd
 
 from .._analysis.analysis import Analysis
 from .._analysis.fitting.call import Call
-from .._errors import ClusterSEError, OptionError
+from .._errors import ClusterSEError
 from .._spec.options import Options
 from .calls import Prepared, prepared
 from .comparing import checked
 from .handed import Handed
-from .rows import UNMATCHED
+from .spelling import spellings
 
 
 def specifications(every: Sequence[Handed]) -> list[list[Handed]]:
@@ -46,17 +46,40 @@ def refit(
 def _refit(
     outcomes: Sequence[Handed], ways: Sequence[Prepared], spelled: Mapping[str, str]
 ) -> tuple[list[Analysis], Call]:
-    names = tuple(each.call.formula.outcome for each in ways)
-    call = ways[0].call
-    call = replace(call, formula=replace(call.formula, outcomes=names), spelled=spelled)
-    if not all(_has_same_rows(call.data, each.call.data) for each in ways):
-        call = replace(call, apart={x: each.call for x, each in zip(names, ways, strict=True)})
-    cells, found = call.cells(), []
-    for name, handed, way in zip(names, outcomes, ways, strict=True):
-        found += checked([x for x in cells if x.formula.outcome == name], handed, way.clusters)
-        if not way.is_matched:
-            raise OptionError(UNMATCHED.format(rows=handed.estimates.nobs), "data")
-    return found, call
+    spelled = {**spelled, **spellings(outcomes, ways, spelled)}
+    whole = _joined([_without_subset(each.call) for each in ways], spelled)
+    cells, confirmed = whole.cells(), []
+    for name, handed, way in zip(whole.formula.outcomes, outcomes, ways, strict=True):
+        confirmed += checked([x for x in cells if x.formula.outcome == name], handed, way)
+    if ways[0].call.options.subset is None:
+        return confirmed, whole
+    part = _joined([each.call for each in ways], spelled)
+    cells = part.cells()
+    if [each.design.rows for each in cells] == [each.design.rows for each in confirmed]:
+        return confirmed, whole
+    return [_as_part_of_a_model(each) for each in cells], part
+
+
+def _joined(calls: Sequence[Call], spelled: Mapping[str, str]) -> Call:
+    """One call for the outcomes of all."""
+    first, names = calls[0], tuple(each.formula.outcome for each in calls)
+    call = replace(first, formula=replace(first.formula, outcomes=names), spelled=spelled)
+    if all(_has_same_rows(first.data, each.data) for each in calls):
+        return call
+    return replace(call, apart=dict(zip(names, calls, strict=True)))
+
+
+def _without_subset(call: Call) -> Call:
+    return replace(call, options=replace(call.options, subset=None))
+
+
+def _as_part_of_a_model(cell: Analysis) -> Analysis:
+    note = (
+        "The model's regression is fitted again on the observations that `subset` keeps, so the "
+        "estimate is not the model's own."
+    )
+    description = replace(cell.description, notes=(*cell.description.notes, note))
+    return replace(cell, description=description)
 
 
 def _has_same_rows(one: Any, other: Any) -> bool:

@@ -19,6 +19,7 @@ from .._spec.expression import FUNCTIONS
 from .._spec.formula import Formula, parse_formula
 from .._spec.scanner import quoted_name, scan
 from .._spec.terms import Term, Variable, expand, variable
+from .columns import is_transformed
 from .handed import Handed, Matrices
 
 # A function that looks at all the rows, as a spline does, may have seen rows that were dropped.
@@ -56,10 +57,23 @@ def lacks_intercept(handed: Handed) -> bool:
     return not (handed.matrices.factors or (np.ptp(own, axis=0) == 0).any())
 
 
+def across_rows(formula: Formula) -> list[str]:
+    """The variables whose value in one row depends on the other rows, as center(x) does."""
+    terms = expand([formula.treatment, *formula.controls, *formula.instruments])
+    variables = [*map(variable, formula.outcomes), *(each for term in terms for each in term)]
+    return list(dict.fromkeys(each.text for each in variables if not _is_row_by_row(each)))
+
+
+def _is_row_by_row(each: Variable) -> bool:
+    return each.column is not None or each.expression.calls <= _ROW_BY_ROW
+
+
 class Written(NamedTuple):
     formula: Formula
     frame: pd.DataFrame  # with any columns that the formula takes from the design matrix
     first: tuple[str, ...]  # the terms that stand for the first one as typed; none if it is gone
+    taken: tuple[str, ...] = ()  # the names of the model's columns that it uses as they are
+    replaced: tuple[str, ...] = ()  # those of them for which the data has other values
 
 
 def formula_over(handed: Handed, frame: pd.DataFrame) -> Written:
@@ -72,7 +86,8 @@ def formula_over(handed: Handed, frame: pd.DataFrame) -> Written:
     writer = _Writer(handed.frame, frame)
     formula = writer.formula(typed, handed.matrices)
     first = (formula.treatment,) if writer.first is None else writer.first
-    return Written(formula, frame.assign(**writer.added), first)
+    frame = frame.assign(**writer.added)
+    return Written(formula, frame, first, tuple(writer.taken), tuple(writer.replaced))
 
 
 def quotable(name: str) -> str:
@@ -89,6 +104,8 @@ class _Writer:
     def __init__(self, own: pd.DataFrame, frame: pd.DataFrame) -> None:
         self._own, self._frame = own, frame
         self.added: dict[str, object] = {}
+        self.taken: list[str] = []
+        self.replaced: list[str] = []
         self.first: tuple[str, ...] | None = None  # unless the first term stays as it was typed
 
     def formula(self, typed: Formula | None, matrices: Matrices) -> Formula:
@@ -119,7 +136,7 @@ class _Writer:
             outcome = typed.outcome if is_known else self._column(matrices.outcome)
         if not (regressors := (*first, *controls)):
             raise ClusterSEError("The model has no regressor besides its constant. Choose another.")
-        factors = tuple(map(self._column, matrices.factors))
+        factors = tuple(map(self._labels, matrices.factors))
         return Formula((outcome,), regressors[0], regressors[1:], factors, instruments, (), True)
 
     def _terms(self, texts: tuple[str, ...], columns: Sequence[str]) -> tuple[str, ...]:
@@ -155,8 +172,7 @@ class _Writer:
 
     def _is_at_hand(self, each: Variable) -> bool:
         names = {x.name for x in each.expression.tree.walk() if x.op in ("name", "column")}
-        is_plain = each.column is not None or each.expression.calls <= _ROW_BY_ROW
-        return is_plain and all(map(self._is_complete, names - {"np"}))
+        return _is_row_by_row(each) and all(map(self._is_complete, names - {"np"}))
 
     def _is_complete(self, name: str) -> bool:
         """A model may have made a value of a missing one, as in I(x > 0)."""
@@ -167,7 +183,18 @@ class _Writer:
         )
 
     def _column(self, name: str) -> str:
-        """The model's own values stand, unless the data has that column."""
+        """The model's own values stand. np.log(df.wage) keeps the name wage, and is not wage."""
+        own, values = quotable(name), self._own[name]
+        self.taken.append(own)
+        if own not in self._frame:
+            self.added[own] = values.array
+        elif is_transformed(values, self._frame[own]):
+            self.added[own] = values.array
+            self.replaced.append(own)
+        return quoted_name(own)
+
+    def _labels(self, name: str) -> str:
+        """Those of a fixed effect. The data's are better, since the model may hold only codes."""
         if (own := quotable(name)) not in self._frame:
             self.added[own] = self._own[name].array
         return quoted_name(own)

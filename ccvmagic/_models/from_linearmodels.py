@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import ClusterSEError
-from .handed import Estimates, Handed, Matrices, refusal, uneven, ways_of
+from .handed import Estimates, Handed, Matrices, are_single_rows, refusal, uneven, ways_of
 
 _REFUSED = {
     "RandomEffects": ("a model with random effects (RandomEffects)", "gls"),
@@ -48,7 +48,7 @@ def _panel(results: Any, model: Any) -> Handed:
     # Only the estimator of the covariance keeps the clusters.
     estimator = results._deferred_cov.__self__
     groups = getattr(estimator, "_clusters", None)
-    if groups is not None and len(np.unique(groups)) == np.size(groups):  # none were given
+    if groups is not None and are_single_rows(groups):
         groups = None
     absorbed = [str(name) for each in factors for name in each]
     return Handed(
@@ -76,6 +76,8 @@ def _cross_section(results: Any, model: Any) -> Handed:
         factors, regressors = absorbed.cat, _joined(regressors, absorbed.cont)
     kept = getattr(model, "notnull", None)
     groups = results.cov_config.get("clusters")
+    if groups is not None and are_single_rows(groups):
+        groups = None
     return Handed(
         library="linearmodels",
         estimates=_estimates(results, results.cov_type, groups),
@@ -93,7 +95,10 @@ def _cross_section(results: Any, model: Any) -> Handed:
 def _estimates(results: Any, errors: str, groups: Any) -> Estimates:
     errors = _ERRORS.get(errors.lower(), errors.replace("Robust", "robust"))
     errors = "robust" if errors == "cluster" and groups is None else errors
-    return Estimates(results.params.rename(str), np.asarray(results.cov), int(results.nobs), errors)
+    is_debiased = results.debiased if hasattr(results, "debiased") else results._debiased
+    freedom = float(results.df_resid) if is_debiased else np.inf
+    coefficients, covariance = results.params.rename(str), np.asarray(results.cov)
+    return Estimates(coefficients, covariance, int(results.nobs), errors, freedom)
 
 
 def _names(frame: pd.DataFrame) -> list[str]:

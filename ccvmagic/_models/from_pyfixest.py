@@ -43,7 +43,13 @@ def _one(model: Any) -> Handed:
     return Handed(
         library="pyfixest",
         estimates=Estimates(
-            model.coef(), model._vcov, rows, _ERRORS.get(detail, detail), model._collin_vars or ()
+            coefficients=model.coef(),
+            covariance=model._vcov,
+            nobs=rows,
+            errors=_ERRORS.get(detail, detail),
+            freedom=float(model._df_t),
+            collinear=model._collin_vars or (),
+            cluster_counts=list(model._G) if model._clustervar else (),
         ),
         formula=model._fml,
         frame=getattr(model, "_data", None),

@@ -21,7 +21,9 @@ class Estimates:
     covariance: Array
     nobs: int
     errors: str  # "iid", "robust", "cluster", or the library's own word for any other kind
+    freedom: float  # the degrees of freedom of its intervals; infinite for the normal distribution
     collinear: Sequence[str] = ()  # the columns that it dropped
+    cluster_counts: Sequence[int] = ()  # known only where the model may not keep the clusters
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,11 @@ def ways_of(groups: Any) -> list[pd.Series]:
         groups if isinstance(groups, (pd.Series, pd.DataFrame)) else np.asarray(groups)
     )
     return [table.iloc[:, place] for place in range(table.shape[1])]
+
+
+def are_single_rows(groups: Any) -> bool:
+    """linearmodels makes each row a cluster if it is given none."""
+    return all(each.is_unique for each in ways_of(groups))
 
 
 def uneven(weights: Any) -> pd.Series | None:

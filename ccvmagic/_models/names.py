@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -60,3 +60,19 @@ class Coefficients:
 
         found = np.array(list(map(is_same, self.names, self._levels)), float)
         return found * (found.cumsum() == 1)
+
+
+def sources(columns: Sequence[str], *, has_formula: bool) -> tuple[tuple[str, frozenset[str]], ...]:
+    """For each computed column of a design matrix, the names that its own name is made of.
+
+    Without a formula a name may be any text, and only a product is read as one.
+    """
+    made_from = {}
+    for column in columns:
+        if not has_formula and not re.search(r"\w[:*]\w", column.replace(" ", "")):
+            continue
+        nodes = (node for each in levels_of(column) for node in each.tree.walk())
+        names = frozenset(x.name for x in nodes if x.op in ("name", "column")) - {"np", "pd"}
+        if names - {column}:
+            made_from[column] = names
+    return tuple(made_from.items())

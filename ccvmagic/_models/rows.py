@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
@@ -17,6 +18,7 @@ from .._frames.values.converting import Converter
 from .._frames.values.evaluating import Evaluator
 from .._frames.values.scope import Scope
 from .._spec.terms import variable
+from .columns import is_same, is_transformed
 from .handed import Handed
 
 UNMATCHED = (
@@ -26,22 +28,34 @@ UNMATCHED = (
 )
 
 
-def in_sample(handed: Handed, data: pd.DataFrame) -> pd.DataFrame:
-    """For a model that was fitted on each value of a column in turn."""
+def in_sample(handed: Handed, data: pd.DataFrame) -> Array:
+    """Which rows it was given, if it was fitted on each value of a column in turn."""
     if handed.sample is None or (column := handed.sample[0]) not in data:
-        return data
+        return np.ones(len(data), bool)
     value = handed.sample[1]
-    return data[data[column].notna() if value is None else data[column].isin([value])]
+    return np.asarray(data[column].notna() if value is None else data[column].isin([value]))
 
 
-def matched(handed: Handed, data: pd.DataFrame, used: Sequence[str]) -> tuple[pd.DataFrame, bool]:
-    """The data's rows in the model's order, and whether their values confirm that.
+@dataclass(frozen=True)
+class Match:
+    """The model's rows, with all the columns that are known for them."""
+
+    frame: Any
+    is_confirmed: bool = True  # whether the rows' values show that they are the model's
+    data: pd.DataFrame | None = None  # the frame in which they were found
+    places: Array | None = None  # and where
+
+
+def matched(handed: Handed, data: pd.DataFrame, used: Sequence[str]) -> Match:
+    """The data's rows in the model's order.
 
     `used` has the names of those of the model's columns that are in its regression.
     """
     own = handed.frame
     assert own is not None
-    flat, guesses = flattened(data), list(_guesses(handed, data))
+    places = np.flatnonzero(in_sample(handed, data))
+    sample = data if len(places) == len(data) else data.iloc[places]
+    flat, guesses = flattened(sample), list(_guesses(handed, sample))
     in_data = _single(flat)
     shared = [name for name in _single(own) if name in in_data]
     used = [name for name in shared if name in used]
@@ -49,13 +63,13 @@ def matched(handed: Handed, data: pd.DataFrame, used: Sequence[str]) -> tuple[pd
     coded = own.select_dtypes("category").columns if handed.matrices else ()
     keys = ([name for name in each if name not in coded] for each in (shared, used))
     for rows in chain(guesses, (_by_values(own[each], flat) for each in keys if each)):
-        if rows is not None and _agree(handed, found := flat.iloc[rows], used):
-            return found, True
+        if rows is not None and _agree(handed, frame := flat.iloc[rows], used):
+            return Match(frame, True, data, places[rows])
     if not guesses:
         raise OptionError(
-            f"The data has {len(data):,} rows. {UNMATCHED.format(rows=len(own))}", "data"
+            f"The data has {len(sample):,} rows. {UNMATCHED.format(rows=len(own))}", "data"
         )
-    return flat.iloc[guesses[0]], False
+    return Match(flat.iloc[guesses[0]], False, data, places[guesses[0]])
 
 
 def flattened(data: pd.DataFrame) -> pd.DataFrame:
@@ -64,43 +78,21 @@ def flattened(data: pd.DataFrame) -> pd.DataFrame:
     return data.reset_index(levels) if levels else data
 
 
-def aligned(handed: Handed, values: Any, option: str) -> pd.Series:
-    """The user's own values, on the rows that the model used."""
-    rows = handed.estimates.nobs if handed.frame is None else len(handed.frame)
-    series = values if isinstance(values, pd.Series) else pd.Series(np.asarray(values))
-    if isinstance(values, pd.Series) and handed.has_labels and handed.frame is not None:
-        guesses = [_by_labels(handed.frame.index, series.index)]
-        guesses += [
-            x
-            for x in _by_position(handed, len(series))
-            if series.index[x].equals(handed.frame.index)
-        ]
-    else:
-        guesses = [*_by_position(handed, len(series))]
-    if (found := next((each for each in guesses if each is not None), None)) is None:
-        raise OptionError(
-            f"The {len(series):,} values given as {option} cannot be matched with the model's "
-            f"{rows:,} rows. Make them a column, and give its name and `data`.",
-            option,
-        )
-    return series.iloc[found]
-
-
 def _guesses(handed: Handed, data: pd.DataFrame) -> Iterator[Array]:
     assert handed.frame is not None
-    if handed.has_labels and (found := _by_labels(handed.frame.index, data.index)) is not None:
+    if handed.has_labels and (found := by_labels(handed.frame.index, data.index)) is not None:
         yield found
-    yield from _by_position(handed, len(data))
+    yield from by_position(handed, len(data))
 
 
-def _by_position(handed: Handed, length: int) -> Iterator[Array]:
+def by_position(handed: Handed, length: int) -> Iterator[Array]:
     if handed.used is not None and len(handed.used) == length:
         yield np.flatnonzero(handed.used)
-    elif length == (handed.estimates.nobs if handed.frame is None else len(handed.frame)):
+    elif handed.frame is not None and length == len(handed.frame):
         yield np.arange(length)
 
 
-def _by_labels(own: pd.Index, theirs: pd.Index) -> Array | None:
+def by_labels(own: pd.Index, theirs: pd.Index) -> Array | None:
     if not (own.is_unique and theirs.is_unique and own.nlevels == theirs.nlevels):
         return None
     return found if (found := theirs.get_indexer(own)).min() >= 0 else None
@@ -121,17 +113,23 @@ def _by_values(own: pd.DataFrame, data: pd.DataFrame) -> Array | None:
     return rows[found]
 
 
-def _agree(handed: Handed, found: pd.DataFrame, used: Sequence[str]) -> bool:
+def _agree(handed: Handed, rows: pd.DataFrame, used: Sequence[str]) -> bool:
     """In every column that both have, and in the outcome, which the data may hold in pieces."""
     own = handed.frame
     assert own is not None
+
+    def is_same_column(name: str) -> bool:
+        # With no formula, a column that the user computed may keep the name of its source.
+        is_computed = not handed.formula and is_transformed(own[name], rows[name])
+        return is_computed or is_same(own[name], rows[name])
+
     if handed.matrices is None or handed.matrices.outcome in used:
-        return bool(used) and all(_is_same(own[name], found[name]) for name in used)
+        return bool(used) and all(map(is_same_column, used))
     outcome = own[handed.matrices.outcome]
-    others = (found.iloc[:, place] for place in range(found.shape[1]))
-    is_there = _is_same(outcome, _computed(handed.matrices.outcome, found))
-    is_there = is_there or any(_is_same(outcome, each) for each in others)
-    return is_there and all(_is_same(own[name], found[name]) for name in used)
+    others = (rows.iloc[:, place] for place in range(rows.shape[1]))
+    is_there = is_same(outcome, _computed(handed.matrices.outcome, rows))
+    is_there = is_there or any(is_same(outcome, each) for each in others)
+    return is_there and all(map(is_same_column, used))
 
 
 def _computed(text: str, data: pd.DataFrame) -> pd.Series:
@@ -141,23 +139,6 @@ def _computed(text: str, data: pd.DataFrame) -> pd.Series:
         return pd.Series(table.source(values.values()))
     except ClusterSEError:
         return pd.Series(np.nan, range(len(data)))
-
-
-def _is_same(one: pd.Series, other: pd.Series) -> bool:
-    """A model may hold labels as codes, so those need only group the rows alike."""
-    if all(map(pd.api.types.is_numeric_dtype, (one, other))):
-        left, right = (each.to_numpy(float, na_value=np.nan) for each in (one, other))
-        return bool(np.allclose(left, right, rtol=1e-6, atol=0, equal_nan=True))
-    return groups_alike(one, other)
-
-
-def groups_alike(one: pd.Series, other: pd.Series) -> bool:
-    try:
-        return np.array_equal(one.iloc[:200].factorize()[0], other.iloc[:200].factorize()[0]) and (
-            np.array_equal(one.factorize()[0], other.factorize()[0])
-        )
-    except (TypeError, NotImplementedError):  # lists and the like
-        return False
 
 
 def _hashed(frame: pd.DataFrame) -> Array:

@@ -84,7 +84,7 @@ def estimator_switch(cells: Sequence[View]) -> widgets.ToggleButtons:
 def correction_menu(cells: Sequence[View]) -> widgets.Dropdown:
     choices = [("only where needed", "none"), ("Stata's", "stata"), ("CR2", "cr2")]
     return widgets.Dropdown(
-        options=choices if all(each.has_cr2 for each in cells) else choices[:-1],
+        options=choices if all(each.offers_cr2 for each in cells) else choices[:-1],
         value=cells[0].ssc,
         description="Small-sample correction",
         style={"description_width": "initial"},

@@ -145,7 +145,7 @@ class Panel(widgets.VBox):
     def _go_to(self, view: Shown) -> None:
         with self._drawing:
             self._view, cell = view, view.cell
-            slow = cell.analysis.bootstrap_cost > _LIVE_COST
+            slow = cell.bootstrap_cost > _LIVE_COST
             pending = slow and cell.analysis.known_draws(cell.fixed_effects, cell.q) is None
             self._draw(replace(view, pending=True) if pending else view)
             if self._timer is not None:

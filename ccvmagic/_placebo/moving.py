@@ -71,6 +71,13 @@ class _Finder:
                 break
             companions += more
         mixed = [x for x in made if not all(map(self._is_alike, x.made_from - columns))]
+        if ready_made := [each.text for each in mixed if each.is_ready_made]:
+            raise WordError(
+                f"The placebo cannot recompute {shown(ready_made[0])} for a new treatment, since "
+                "it has only the model's values of that term. Give `data`, or type the regression "
+                "as a formula.",
+                ready_made[0],
+            )
         if categorical := [
             each for each in mixed if isinstance(self.variables.read[each], Categories)
         ]:
@@ -83,7 +90,7 @@ class _Finder:
             assigned=self._of(leads.values()),
             whole=frozenset(moved + made) - set(mixed),
             recomputed=tuple(mixed),
-            columns=columns,
+            columns=frozenset(filter(self._is_at_hand, columns)),
             notes=tuple(self._notes(set(partners) - set(leads.values()), companions)),
         )
 
@@ -162,11 +169,15 @@ class _Finder:
             self._codes[name] = [table.series(name).factorize()[0]]
         return self._codes[name]
 
+    def _is_at_hand(self, name: str) -> bool:
+        """A fitted model may keep a term, and not the columns that it is made from."""
+        return name in self.variables.table.names.all
+
     def _can_swap(self, name: str) -> bool:
-        return self.histories.can_swap(self._column(name))
+        return not self._is_at_hand(name) or self.histories.can_swap(self._column(name))
 
     def _is_alike(self, name: str) -> bool:
-        return self.histories.are_alike(self._column(name))
+        return self._is_at_hand(name) and self.histories.are_alike(self._column(name))
 
     def _differs(self, name: str) -> bool:
         """Whether moving the column changes it. Ids never move: they say who the owners are."""

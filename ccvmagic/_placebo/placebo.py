@@ -30,6 +30,7 @@ from .._spec.formula import parse_formula
 from .._spec.options import Options
 from .dealing import Dealer
 from .histories import Histories
+from .periods import periods_for
 from .summary import Placebo
 
 _MOST_DRAWS = 100_000
@@ -65,6 +66,7 @@ def placebo(
         As in `clusterse`. If it is left out, the design that the data suggest is used.
     time
         The column of periods. Clusters or assigned groups then swap whole histories of treatment.
+        If it is left out in a panel, it is looked for in the data.
     draws
         The number of placebos. With one treated cluster, each cluster is treated once instead.
     reps
@@ -105,6 +107,8 @@ class _Run:
             sample = (
                 self._as_one_way(sample) if sample.description.second else self._as_found(sample)
             )
+        elif time is None and not options.by_row:
+            sample = self._with_periods(sample)
         assert sample.source is not None
         if not (table := sample.source.variables.table).in_memory:
             sample = self._in_memory(table.names.used)
@@ -156,10 +160,10 @@ class _Run:
     def _read(self) -> Sample:
         arguments = self.data, self.formula, self.cluster, self.options, self.variables, self.time
         sample = next(read_samples(*arguments))
-        if sample.description.is_table or sample.description.effects[0].place is None:
+        if len(self.formula.outcomes) > 1 or len(sample.description.effects) > 1:
             raise OptionError(
-                "A placebo checks one coefficient of one outcome. Keep one outcome in the formula, "
-                f"and name one term, as in `effect = {sample.description.coefficients[0].name}`.",
+                "A placebo checks one effect on one outcome. Keep one outcome in the formula, "
+                f"and name one effect, as in `effect = {sample.description.effects[0].name}`.",
                 "effect",
             )
         return sample
@@ -204,6 +208,17 @@ class _Run:
             if not finding.fixes:
                 return self._as_one_way(self._read())
         return self._handed_out_by(owner, finding)
+
+    def _with_periods(self, sample: Sample) -> Sample:
+        """Where the treatment of what was assigned changes, the data may show over what."""
+        if not (time := periods_for(sample)):
+            return sample
+        self.time = time
+        self.notes.append(
+            f"Whole histories over {time} are swapped. To choose the column of periods yourself, "
+            "give `time`."
+        )
+        return self._read()
 
     def _as_one_way(self, sample: Sample) -> Sample:
         """Of two clusterings, the one that seems to have been assigned, if either does."""

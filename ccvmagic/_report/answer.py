@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from .._analysis.advice import notes
 from .._analysis.advice.applying import applying, q_matters
 from .._analysis.advice.choosing import Advice, advise
 from .._analysis.advice.remarks import background, remarks
 from .._analysis.advice.strength import first_stage_f
+from .._analysis.advice.verdicts import verdicts
 from .._analysis.spec_line import spec_line
 from .._analysis.view import View
 from . import numbers, words
@@ -54,7 +55,7 @@ def answer_of(view: View) -> Answer:
         tuple(each for each in notes.warnings(view) if each != advice.reason),
         remarks(view),
         (*others, *background(view)),
-        methods_sentence(view),
+        methods_sentence(view, advice),
         spec_line(view),
     )
 
@@ -82,25 +83,14 @@ def _dependence(view: View) -> str:
 
 
 def _by_q(view: View) -> str:
-    def excludes(q: float) -> bool | None:
-        advice = advise(replace(view, q=q, q_given=True, pending=True))
-        includes = advice.answer.conf_low <= 0 <= advice.answer.conf_high
-        return not includes if advice.is_trusted else None
-
-    grid = [step / 20 for step in range(21)]
-    verdicts = [excludes(q) for q in grid]
-    if None in verdicts:
+    if (found := verdicts(view, 0.0, halvings=8)) is None:
         return "At some values of q, no standard error is reliable."
-    if len(set(verdicts)) == 1:
-        return f"The interval {'excludes' if verdicts[0] else 'includes'} zero at every q."
-    edges = [0.0]
-    for (low, before), (high, after) in itertools.pairwise(zip(grid, verdicts, strict=True)):
-        if before != after:
-            for _ in range(8):
-                middle = (low + high) / 2
-                low, high = (middle, high) if excludes(middle) == before else (low, middle)
-            edges.append(round((low + high) / 2, 3))
-    spans = list(itertools.pairwise([*edges, 1.0]))[0 if verdicts[0] else 1 :: 2]
+    if not found.edges:
+        return (
+            f"The interval {'excludes' if found.excludes_at_zero else 'includes'} zero at every q."
+        )
+    edges = [0.0, *(round(each, 3) for each in found.edges), 1.0]
+    spans = list(itertools.pairwise(edges))[0 if found.excludes_at_zero else 1 :: 2]
     where = [
         f"at q = {low:.2g}" if high - low < 0.005 else f"for q from {low:.2g} to {high:.2g}"
         for low, high in spans

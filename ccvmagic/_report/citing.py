@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from .._analysis.advice.applying import p_matters
-from .._analysis.advice.choosing import advise, correction_of
+from .._analysis.advice.choosing import Advice, correction_of
 from .._analysis.view import View
 from . import words
 from .numbers import share
@@ -14,30 +14,51 @@ _AUTHORS = "Abadie, Athey, Imbens and Wooldridge"
 _TITLE = '"When Should You Adjust Standard Errors for Clustering?", Quarterly Journal of Economics'
 
 
-def methods_sentence(view: View) -> str:
-    return " ".join(standard_error_sentences(view, str, in_full=True))
+def methods_sentence(view: View, advice: Advice) -> str:
+    return " ".join(standard_error_sentences(view, advice, str, in_full=True))
 
 
 def standard_error_sentences(
-    view: View, label: Callable[[str], str], *, in_full: bool = False
+    view: View, advice: Advice, label: Callable[[str], str], *, in_full: bool = False
 ) -> list[str]:
     """Unless it is `in_full`, it is for the foot of a table, which counts the clusters itself."""
-    advice = advise(view)
     if not advice.is_trusted:
         return []
+    sentences = _method_sentences(view, advice, label, in_full)
+    if advice.source.borrowed != 1:
+        sentences.append(
+            "They are scaled up for the part of the variance that the residuals cannot show, which "
+            "is an extension in the ccvmagic software."
+        )
+    return sentences
+
+
+def _method_sentences(
+    view: View, advice: Advice, label: Callable[[str], str], in_full: bool
+) -> list[str]:
     description, source, ssc = view.analysis.description, advice.source, advice.answer.ssc
     paper = f"{_AUTHORS} (2023{f', {_TITLE} 138(1)' * in_full})"
     a, *b = (
         label(x.description.cluster) + f" ({x.design.clusters:,} clusters)" * in_full
-        for x in (each.analysis for each in source.ways)
+        for x in (each.analysis for each in advice.ways)
     )
     correction = f", with {correction_of(advice.method, ssc)}" * (ssc != "none" or not in_full)
     correction += " of Bell and McCaffrey (2002)" * (in_full and "CR2" in correction)
+    if advice.is_mixed:
+        return [
+            f"Each standard error is the larger of those clustered by {a} and by {b[0]}"
+            f"{correction}."
+        ]
     if advice.method == "twoway_max":
         return [
             f"Each standard error is the largest of those clustered by {a}, by {b[0]}, and two-way "
             f"by both (MacKinnon, Nielsen and Webb, 2024){correction}."
         ]
+    if advice.method == "cluster" and description.is_two_way:
+        return [f"Standard errors are clustered two ways, by {a} and by {b[0]}{correction}."]
+    if advice.method in ("first", "second", "unit"):
+        groups = {"first": [a], "second": b, "unit": [label(description.assigned_to or "")]}
+        return [f"Standard errors are clustered by {groups[advice.method][0]}{correction}."]
     if advice.method == "cluster":
         why = f"We cluster at the level at which treatment was assigned, following {paper}."
         is_stated = description.assignment == "clusters" and in_full
@@ -51,12 +72,15 @@ def standard_error_sentences(
             f"This follows {paper}.",
             _assumptions(view, label),
         ]
-    ours = words.is_extension(source, advice.method) or ssc == "cr2"
+    ours = words.is_extension(source, advice.method) or ssc == "cr2" and advice.method != "tscb"
     variant = "The version that we use" + ", without sample splitting," * (
         advice.method == "ccv_splitfree"
     )
+    estimator = f"the causal cluster variance of {paper}{correction}"
+    if advice.method == "tscb":
+        estimator = f"the two-stage cluster bootstrap of {paper}"
     return [
-        f"Standard errors use the causal cluster variance of {paper}{correction}.",
+        f"Standard errors use {estimator}.",
         *[f"{variant} is an extension in the ccvmagic software, and is not in that paper."] * ours,
         f"Clusters are defined by {a}.",
         _assumptions(view, label),

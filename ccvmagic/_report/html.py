@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import html
+import io
+import os
 import re
 from collections.abc import Sequence
 from functools import cache
 from importlib.resources import files
+from pathlib import Path
+from typing import Any
 
 from .._analysis.methods import METHODS
 from .._analysis.view import View
+from .._errors import ClusterSEError, shown
 from . import rows, words
 from .answer import Answer, answer_of
 
@@ -130,3 +135,33 @@ def prose(text: str) -> str:
     """What to type is set as code, and stays on one line with the full stop after it."""
     code = r"`(\w+ = (?:[^`]|`[^`]*`(?=`|\^))*|\| [^`]*|[\w.]+)`([.,]?)"
     return re.sub(code, r'<span class="ccv-typed"><code>\1</code>\2</span>', escape(text))
+
+
+def document(title: str, body: str) -> str:
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{html.escape(title)}</title></head>\n"
+        f'<body class="ccv-page">{body}</body></html>\n'
+    )
+
+
+def save(page: str, target: Any) -> None:
+    """To a path, or to a file that is open for text or for bytes."""
+    if not isinstance(target, (str, os.PathLike)) and not hasattr(target, "write"):
+        raise ClusterSEError(f"to_html takes a path or an open file; it was given {shown(target)}.")
+    try:
+        if isinstance(target, (str, os.PathLike)):
+            Path(target).write_text(page, encoding="utf-8")
+        elif isinstance(target, (io.RawIOBase, io.BufferedIOBase)) or "b" in getattr(
+            target, "mode", ""
+        ):
+            target.write(page.encode())
+        else:
+            target.write(page.encode("ascii", "xmlcharrefreplace").decode())
+    except (OSError, ValueError) as error:
+        name, cause = getattr(target, "name", target), getattr(error, "strerror", None) or error
+        name = target if isinstance(target, os.PathLike) else name
+        raise ClusterSEError(
+            f"Cannot write {shown(str(name))}: {cause}. Give another path."
+        ) from None

@@ -15,9 +15,13 @@ Format = Callable[[float], str]
 
 
 def number_format(views: Iterable[View], digits: int | None = None, steps: int = 20) -> Format:
+    return format_for((error for view in views for error in _yardsticks(view)), digits, steps)
+
+
+def format_for(errors: Iterable[float], digits: int | None, steps: int) -> Format:
     """Unless `digits` is given, the smallest standard error spans `steps` of the last digit."""
     if digits is None:
-        smallest = min((x for view in views for x in _yardsticks(view) if x > 0), default=0.01)
+        smallest = min((each for each in errors if each > 0), default=0.01)
         digits = max(math.ceil(math.log10(steps / smallest) - 1e-9), 0)
         if not 1e-7 < smallest < 1e10:
             return lambda value: MISSING if math.isnan(value) else f"{value:.4e}"

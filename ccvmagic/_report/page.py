@@ -6,21 +6,17 @@ What the slider shows is rendered here, for a grid of q. The script only swaps i
 from __future__ import annotations
 
 import base64
-import io
 import json
-import os
 import re
 from collections.abc import Callable, Hashable
 from functools import partial
 from html import escape
-from pathlib import Path
 from typing import Any
 
 from .._analysis.advice.applying import q_matters
 from .._analysis.spec_line import formula_of
 from .._analysis.table import TableView, outcome_of
 from .._analysis.view import View
-from .._errors import ClusterSEError, shown
 from .._progress import progress_bar
 from . import html, numbers, words
 from .answer import answer_of
@@ -77,12 +73,7 @@ def bundle(view: Shown, extra_class: str = "", *, is_file: bool = False) -> dict
 
 def document(view: Shown) -> str:
     title = view.formula if isinstance(view, TableView) else formula_of(view)
-    return (
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(str(title))}</title></head>\n"
-        f'<body class="ccv-page">{bundle(view, is_file=True)["text/html"]}</body></html>\n'
-    )
+    return html.document(str(title), bundle(view, is_file=True)["text/html"])
 
 
 def _result_page(view: View, is_file: bool) -> tuple[States, str, Callable[[], bytes]]:
@@ -94,7 +85,7 @@ def _result_page(view: View, is_file: bool) -> tuple[States, str, Callable[[], b
         data = _encoded(png([pictures.get(chart.title) or picture(chart)]))
         return f'<img alt="{escape(chart.caption)}" src="data:image/png;base64,{data}">'
 
-    states = _grid(view, moving_parts, view.analysis.bootstrap_cost / _BUDGETS[is_file])
+    states = _grid(view, moving_parts, view.bootstrap_cost / _BUDGETS[is_file])
     slot = _slots(view, states[view.q] | {"plots": figures(charts, image)})
     body = "".join(slot[name] for name in ("headline", "slider", "numbers", "plots", "warnings"))
     clusters = figures([effects_chart(view)], image) if q_matters(view) else ""
@@ -104,7 +95,7 @@ def _result_page(view: View, is_file: bool) -> tuple[States, str, Callable[[], b
 def _table_page(table: TableView, is_file: bool) -> tuple[States, str, Callable[[], bytes]]:
     """Of a large table, only the chosen cell is saved in full."""
     cells = range(len(table.views)) if len(table.views) <= _MOST_CELLS[is_file] else (table.chosen,)
-    cost = sum(table.views[each].analysis.bootstrap_cost for each in cells) / _BUDGETS[is_file]
+    cost = sum(table.views[each].bootstrap_cost for each in cells) / _BUDGETS[is_file]
     states = _grid(table, partial(table_parts, cells=cells), cost, (table.key, table.chosen, cells))
     slot = _slots(table, states[table.cell.q])
     options = "".join(
@@ -175,24 +166,3 @@ def _packed(states: dict[float, dict[str, str]], own: float) -> str:
 
 def _encoded(data: bytes) -> str:
     return base64.b64encode(data).decode()
-
-
-def save(page: str, target: Any) -> None:
-    """To a path, or to a file that is open for text or for bytes."""
-    if not isinstance(target, (str, os.PathLike)) and not hasattr(target, "write"):
-        raise ClusterSEError(f"to_html takes a path or an open file; it was given {shown(target)}.")
-    try:
-        if isinstance(target, (str, os.PathLike)):
-            Path(target).write_text(page, encoding="utf-8")
-        elif isinstance(target, (io.RawIOBase, io.BufferedIOBase)) or "b" in getattr(
-            target, "mode", ""
-        ):
-            target.write(page.encode())
-        else:
-            target.write(page.encode("ascii", "xmlcharrefreplace").decode())
-    except (OSError, ValueError) as error:
-        name, cause = getattr(target, "name", target), getattr(error, "strerror", None) or error
-        name = target if isinstance(target, os.PathLike) else name
-        raise ClusterSEError(
-            f"Cannot write {shown(str(name))}: {cause}. Give another path."
-        ) from None

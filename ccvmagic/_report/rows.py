@@ -34,7 +34,7 @@ def method_rows(view: View, *, every: bool = False) -> list[Row]:
         label = words.advised_method(view)
         correction = words.advised_correction(view) * (advice.source.ssc != view.ssc)
         answer = Row(advice.method, advice.source, label, is_advised=True, correction=correction)
-        is_own_row = not advice.is_coarser and (advice.is_row_of(view) or not every)
+        is_own_row = not advice.rival and (advice.is_row_of(view) or not every)
         rows = [answer if is_own_row and x.method == advice.method else x for x in rows]
         rows += [answer] * all(x is not answer for x in rows)
     return [each for each in rows if each.applies or every]
@@ -54,7 +54,7 @@ def cells(view: View, rows: list[Row]) -> list[list[str]]:
             numbers.p_value(own.p_value),
             *[numbers.freedom(own.dof) * (not math.isnan(own.std_error))] * has_freedom,
         ]
-        is_awaited = row.method == "tscb" and view.pending and view.analysis.has_bootstrap
+        is_awaited = row.method == "tscb" and view.pending and view.has_bootstrap
         label = row.label + row.correction + "†" * row.is_extension
         found.append([label, *(["…"] * len(texts) if is_awaited else texts)])
     return found

@@ -10,7 +10,7 @@ from .._analysis.advice.assignment import finding_of
 from .._analysis.advice.choosing import advise
 from .._analysis.analysis import Usual
 from .._analysis.table import TableView
-from .._analysis.view import View
+from .._analysis.view import View, critical_value
 from . import numbers
 
 # Standard errors that differ by less than this are called the same.
@@ -35,9 +35,7 @@ def versus(cells: Sequence[View]) -> str:
     description, number = view.analysis.description, numbers.number_format(cells)
     ways = view.ways if description.is_two_way else [view]
     usual = view.reported or Usual("cluster", tuple(x.analysis.description.cluster for x in ways))
-    # Stata's commands for instruments differ among themselves.
-    who = "pyfixest" if description.kind == "instruments" else "Stata and pyfixest"
-    who = f"your {view.reported.library} model" if view.reported else who
+    who = f"your {view.reported.library} model" if view.reported else view.usual_programs
     if len(cells) > 1:
         start = f"The last column has the standard errors of {who}, {_kind(usual)}."
     elif math.isnan(theirs := usual_error(view)):
@@ -91,6 +89,8 @@ def _cause(view: View, usual: Usual, ratios: Sequence[float]) -> str:
     advice = advise(view)
     source, method = advice.source, advice.method
     is_cr2 = source.ssc == "cr2" and method != "robust"
+    if source.borrowed != 1:
+        return "That leaves out a part of the variance that the residuals cannot show."
     if method == "twoway_max":
         if not math.isclose(source.variance(method), source.variance("cluster")):
             return "Here a one-way standard error is larger, so we take it."
@@ -130,16 +130,21 @@ def _freedom(cells: Sequence[View], usual: Usual) -> str:
     """If they are why an interval is wider than the usual one."""
     method = "cluster" if usual.clusters else "robust"
     for view in cells:
-        advice, stata = advise(view), view.as_stata
-        source, critical = advice.source, stata.critical_value(method)
+        advice, reported = advise(view), view.reported
+        theirs = reported.freedom if reported else view.as_stata.variances.freedom[method]
+        source, critical = advice.source, critical_value(theirs, 1 - view.confidence)
         wider = source.critical_value(advice.method) / critical - 1
         if not (wider >= _WIDER and source.reach(advice.method) > critical * usual_error(view)):
             continue
-        ours, theirs = map(numbers.freedom, (advice.answer.dof, stata.variances.freedom[method]))
+        ours = numbers.freedom(advice.answer.dof)
+        if len(cells) > 1 and math.isinf(theirs):
+            return " Our intervals use the t distribution, and the model's use the normal."
         if len(cells) > 1:
-            return f" Our degrees of freedom (df) are fewer than the usual {theirs}."
+            usually = numbers.freedom(theirs)
+            return f" Some of our degrees of freedom (df) are fewer than the usual {usually}."
+        instead = "the normal distribution" if math.isinf(theirs) else numbers.freedom(theirs)
         return (
-            f" We have {ours} degree{'s' * (ours != '1')} of freedom rather than {theirs}, which "
+            f" We have {ours} degree{'s' * (ours != '1')} of freedom rather than {instead}, which "
             f"widens the interval by {wider:.0%}."
         )
     return ""

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 
 from .._analysis.advice.applying import p_matters
-from .._analysis.advice.choosing import CORRECTIONS, advise, correction_of
+from .._analysis.advice.choosing import CORRECTIONS, Advice, advise, correction_of
 from .._analysis.spec_line import formula_of
 from .._analysis.view import View
 from .._frames.columns.treatment import has_plain_labels
+from .._frames.description import Factor
 from .._spec.formula import factor_columns
 from .._spec.scanner import column_name
 from .numbers import share
@@ -34,10 +35,16 @@ def advised_label(view: View) -> str:
     return advised_method(view) + advised_correction(view) if advise(view).is_trusted else "None"
 
 
+def mixed_label(advice: Advice) -> str:
+    """For a table whose cells have the larger of two clusterings."""
+    a, b = (each.analysis.description.cluster for each in advice.ways)
+    return f"Larger of cluster by {a} and by {b}"
+
+
 def advised_method(view: View) -> str:
     advice = advise(view)
     label = view.method(advice.method).label
-    if advice.is_coarser:
+    if advice.rival:
         return f"{label} by {advice.answer.cluster}"
     return label + ", FE" * (advice.source.fixed_effects and not view.fixed_effects)
 
@@ -77,11 +84,12 @@ def plain(term: str) -> str:
     return column_name(term) or term
 
 
-def fixed_effects(view: View) -> list[str]:
+def fixed_effects(view: View) -> list[Factor]:
     """The factors after |, and their trends."""
     formula = formula_of(view)
-    names = {each: "^".join(factor_columns(each) or ()) for each in formula.factors}
-    return [*names.values(), *(f"{names[each]}[{plain(slope)}]" for each, slope in formula.trends)]
+    columns = {each: factor_columns(each) or () for each in formula.factors}
+    trends = (Factor(columns[each], plain(slope)) for each, slope in formula.trends)
+    return [*map(Factor, columns.values()), *trends]
 
 
 def contrast(view: View) -> str:
@@ -138,11 +146,13 @@ def settings(view: View) -> str:
             lines[0].replace("The rows", "The others"),
         ]
     if view.ssc != "stata":
-        lines += ["For the robust and clustered errors of Stata and pyfixest, add `ssc = stata`."]
+        lines += [
+            f"For the robust and clustered errors of {view.usual_programs}, add `ssc = stata`."
+        ]
     random = []
     if view.components.split and options.split is None:
         random += [f"CCV's {options.splits:,} sample splits"]
-    if view.analysis.has_bootstrap:
+    if view.has_bootstrap:
         random += [f"TSCB's {options.reps:,} draws"]
     return " ".join(
         lines + [f"The seed of {' and '.join(random)} is {options.seed}."] * bool(random)

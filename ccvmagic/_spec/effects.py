@@ -60,7 +60,14 @@ def combination(text: str) -> Sum:
 
 
 def restrictions(text: str) -> list[Sum]:
-    """What is zero if `a = b = 0.5` holds. With no =, the text itself is."""
+    """What is zero if `a = b = 0.5` holds. With no =, the text itself is.
+
+    A comma separates two such restrictions, as in statsmodels.
+    """
+    parts = [each.text for each in scan(text).split(",")]
+    # After ::, a comma may belong to a level.
+    if len(parts) > 1 and all(parts) and ("::" not in text or all("=" in x for x in parts)):
+        return [each for part in parts for each in restrictions(part)]
     sides = [_sum(side, text) for side in scan(text).split("==?")]
     pairs = pairwise(sides) if len(sides) > 1 else [(sides[0], {})]
     return [_added([(1, left), (-1, right)]) for left, right in pairs]

@@ -26,6 +26,8 @@ class Formula:
     # Whether it is a fitted model's. There a number is never an arm's code, and labels are compared
     # with the first.
     is_literal: bool = False
+    # The columns that a fitted model computed, each with the names that it was computed from.
+    ready_made: tuple[tuple[str, frozenset[str]], ...] = ()
 
     @property
     def outcome(self) -> str:
@@ -187,11 +189,16 @@ def _factor(term: Piece) -> tuple[str, list[str]]:
     """Also gives the variables in which it has a trend, as in state[year]."""
     slopes = []
     if brackets := re.search(r"\[\0*\]$", term.outline):
-        slopes = [each.text for each in scan(term.text[brackets.start() + 1 : -1]).split(",")]
+        slopes = [x.text for x in scan(term.text[brackets.start() + 1 : -1]).split("[,+]")]
         if not all(each and each[0] != "[" for each in slopes):
             raise term.error(
                 "Write state[year] for a fixed effect and a linear trend in each state. For the "
                 "trends alone, add C(state):year before |."
+            )
+        for slope in (x for x in slopes if re.search("[-*/:^]", scan(x).outline)):
+            raise term.error(
+                f"{shown(slope)} could be one variable or several terms. For one trend in that "
+                f"value, write I({slope}). For several trends, put commas between them."
             )
         term = term.cut(0, brackets.start())
     if factor_columns(term.text) is None:

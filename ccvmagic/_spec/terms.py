@@ -48,6 +48,8 @@ class Variable:
     coding: str = "treatment"
     by_i: bool = field(default=False, compare=False)  # whether it was written as i(x)
     made_from: frozenset[str] = field(default=frozenset(), compare=False)  # the frame's columns
+    # Whether a fitted model computed it. The frame may then lack what it is made from.
+    is_ready_made: bool = field(default=False, compare=False)
 
     @classmethod
     def of_column(cls, name: str, text: str = "", *, categorical: bool = False) -> Variable:

@@ -76,20 +76,28 @@ FOUND = {
 @pytest.mark.parametrize(("rows", "formula", "line"), FOUND.values(), ids=FOUND)
 def test_a_finding_changes_the_advice_and_no_number(rows, formula, line):
     result = fit(rows, formula)
-    assert result.recommended == "cluster"
+    assert result.advised.method == "cluster"
+    assert result.at(ssc=result.advised.ssc).se[result.recommended] == result.advised.std_error
     assert f"`{line}`" in result.advice
     assert has_note(result, "may be far too small")
     assert not any("assigned" in warning for warning in result.warnings)
     assert "does not apply" in result.summary()
-    assert_same(result, fit(rows, formula, assigned_to="rows"), rtol=0)
+    stated = fit(rows, formula, assigned_to="rows").tidy()
+    pd.testing.assert_frame_equal(result.tidy().loc[stated.index], stated, rtol=0)
 
 
-def test_above_the_cluster_the_answer_is_clustered_by_that_level():
-    answer = fit(STATES, "y ~ w | g + year").advised
-    assert vars(answer) == pytest.approx(
-        vars(fit(STATES, "y ~ w | g + year", cluster="state").advised)
-    )
-    assert answer.cluster == "state"
+@pytest.mark.parametrize(("state_sd", "clusters"), [(0, "g"), (3, "state")])
+def test_above_the_cluster_the_answer_is_the_longer_of_the_two(state_sd, clusters):
+    shocks = np.random.default_rng(0).normal(0, state_sd, (24, 10)).cumsum(axis=1)
+    rows = STATES.assign(y=STATES.y + shocks[STATES.state, STATES.year])
+    result = fit(rows, "y ~ w | g + year")
+    stated = {x: fit(rows, "y ~ w | g + year", cluster=x, assigned_to=x) for x in ("g", "state")}
+    assert result.advised.cluster == clusters
+    assert result.advised.std_error == pytest.approx(stated[clusters].advised.std_error)
+    assert all(result.advised.conf_high >= x.advised.conf_high - 1e-9 for x in stated.values())
+    for level, alone in stated.items():
+        said = re.search(rf"([\d.]+) by {level}\b", result.advice)[1]
+        assert float(said) == pytest.approx(alone.advised.std_error, rel=0.05)
 
 
 def test_a_year_of_adoption_is_no_level_above_the_cluster():
@@ -136,20 +144,6 @@ def test_advised_has_the_advised_convention(ssc):
     assert careful.tidy().loc["cluster"].to_dict().items() <= vars(answer).items()
     with pytest.raises(dataclasses.FrozenInstanceError):
         answer.std_error = 0
-
-
-def test_cr2_is_applied_however_large_the_data(monkeypatch):
-    monkeypatch.setattr("ccvmagic._analysis.fitting.fitter._CHEAP_PRODUCTS", 0)
-    assert fit(PANEL, "y ~ w + x | g + year").advised.ssc == "cr2"
-
-
-def test_where_cr2_is_too_costly_the_stata_correction_is_advised():
-    rows = make_sample(size=300).assign(many=lambda rows: rows.index % 500)
-    result = fit(rows, "y ~ w | many")
-    assert result.advised.ssc == "stata"
-    assert has_note(result, "CR2 would take too long")
-    with pytest.raises(ClusterSEError, match='Use ssc = "stata"'):
-        fit(rows, "y ~ w | many", ssc="cr2")
 
 
 def test_q_is_blamed_for_a_larger_clustered_error_only_when_it_is_larger():

@@ -109,8 +109,3 @@ def test_effects_by_room_and_year_use_up_units_and_redundant_ones_do_not(factors
     estimates, errors = np.array([(each.estimate, each.std_error) for each in results]).T
     # The spread of 150 estimates is known to 6%. A wrong count moves the ratio by 29% or more.
     assert errors.mean() / estimates.std() == pytest.approx(1, abs=0.17)
-
-
-def test_a_costly_cr2_is_refused_before_fitting(monkeypatch):
-    monkeypatch.delattr("ccvmagic._analysis.fitting.fitter.condition")
-    assert 'Use ssc = "stata"' in refusal(WORKERS, "y ~ x | firm", ssc="cr2")

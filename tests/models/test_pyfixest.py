@@ -186,8 +186,7 @@ def test_a_frame_that_has_changed(lean):
         (lambda: pf.feols(f"{SIMPLE} - 1", FARMS), {}, "no intercept"),
         (lambda: pf.feols(SIMPLE, FARMS, drop_intercept=True), {}, "no intercept"),
         (lambda: pf.feols("takeup_survey ~ 1 | village", FARMS), {}, "no coefficient"),
-        (lambda: pf.feols(SIMPLE, FARMS), {"weights": "weight"}, "same regression here gives"),
-        (lambda: pf.feols(SIMPLE, FARMS), {"subset": "age > 40"}, "used 1,406 .*`subset` keeps"),
+        (lambda: pf.feols(SIMPLE, FARMS), {"weights": "weight"}, "fitted with no weights"),
         (lambda: pf.feols(SIMPLE, FARMS), {"cluster": "agpop"}, r"missing value \(agpop"),
     ],
 )

@@ -94,7 +94,6 @@ def test_gaps_are_dropped_and_counted_or_refused():
 @pytest.mark.parametrize(
     ("options", "reason"),
     [
-        ({"assigned_to": "g"}, "give `time`"),
         ({"formula": "y ~ w + C(w * x > 0)", "assigned_to": "rows"}, "as an interaction"),
         ({"draws": 1}, "draws must be"),
         ({"tiem": "year"}, "no option 'tiem'"),
@@ -103,6 +102,14 @@ def test_gaps_are_dropped_and_counted_or_refused():
 def test_refusals(options, reason):
     with pytest.raises(ClusterSEError, match=reason):
         run(PANEL, **options)
+
+
+def test_the_periods_are_found_where_only_the_unit_is_given():
+    check = run(PANEL, BY_STATE["formula"], assigned_to="g", draws=20)
+    assert check.estimates.equals(run(PANEL, **BY_STATE, draws=20).estimates)
+    assert "Whole histories over year are swapped" in check.notes[0]
+    with pytest.raises(ClusterSEError, match="give `time`"):
+        run(PANEL[["y", "w", "g"]], "y ~ w", assigned_to="g")
 
 
 def test_an_engine_gives_the_same():

@@ -27,7 +27,7 @@ def p_matters(view: View) -> bool:
 def applying(view: View) -> list[str]:
     """The rows of `se` that a reader may weigh against the recommended one, and that one itself."""
     description, advice = view.analysis.description, advise(view)
-    if not advice.is_trusted or advice.is_coarser:
+    if not advice.is_trusted or advice.rival:
         return []
     if description.second:
         gone = ("robust", "tscb", "cluster" if description.is_crossed else "ccv")
@@ -37,6 +37,6 @@ def applying(view: View) -> list[str]:
     lacks = {
         "robust": description.assignment != "rows",
         "ccv": view.has_several_terms,
-        "tscb": not view.analysis.has_bootstrap,
+        "tscb": not view.has_bootstrap,
     }
     return [each for each in view.methods if not lacks.get(each)]

@@ -15,16 +15,21 @@ def finding_of(view: View) -> Finding | None:
 
 
 def resting_on_one_cluster(view: View) -> View | None:
-    """The clustering in which one cluster is a whole side of the comparison, if there is one.
+    """The clustering in which one cluster is a whole side of the comparison, if there is one."""
+    return next(filter(_rests_on_one, deciding_ways(view)), None)
 
-    Beside another clustering, one period may be such a side.
+
+def deciding_ways(view: View) -> list[View]:
+    """The clusterings that the answer cannot do without.
+
+    Beside another clustering, one period may be a whole side of the comparison.
     """
     ways, setting = view.ways, view.fitted.setting
     is_time = setting.by_period, setting.second and setting.second.by_period
     counted = [way for way, dated in zip(ways, is_time, strict=False) if not dated]
     if view.analysis.description.is_crossed:
         counted.append(ways[1])
-    return next(filter(_rests_on_one, counted or ways), None)
+    return counted or ways
 
 
 def _rests_on_one(view: View) -> bool:

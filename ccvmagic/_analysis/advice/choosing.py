@@ -11,13 +11,15 @@ from functools import cached_property
 from itertools import groupby
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import stdtr, stdtridf
 
+from ..._core.variance.corrections import MUCH_WIDER
 from ..._core.variance.joint import independent
 from ..analysis import remembered
 from ..view import Family, Inference, View, once_per_view
 from . import reasons
 from .assignment import cluster_names, finding_of, resting_on_one_cluster
+from .borrowing import borrowed
 
 # At or below this q, the cluster variance is nearly all of any CCV.
 SMALL_Q = 0.05
@@ -72,6 +74,9 @@ class Advice:
     reason: str
     is_coarser: bool = False  # whether it clusters by larger groups than the user's
     is_trusted: bool = True
+    # Where the data suggest larger groups than the user's clusters: the clustering that lost.
+    rival: View | None = None
+    is_mixed: bool = False  # for a table: whether that one won in some of its cells
 
     @cached_property
     def answer(self) -> Advised:
@@ -81,10 +86,20 @@ class Advice:
         return Advised(method, source.ssc, source.estimate, **vars(row), cluster=cluster)
 
     @property
+    def ways(self) -> list[View]:
+        """The clusterings that the standard errors use."""
+        return [self.source, self.rival] if self.is_mixed and self.rival else self.source.ways
+
+    @property
     def how(self) -> str:
         """The words after "standard errors"."""
-        correction = f", with {correction_of(self.method, self.source.ssc)}"
-        return self.source.method(self.method).how + correction * (self.source.ssc != "none")
+        how = self.source.method(self.method).how
+        if self.is_mixed:
+            a, b = (each.analysis.description.cluster for each in self.ways)
+            how = f"taken as the larger of those clustered by {a} and by {b}"
+        if self.source.ssc == "none":
+            return how
+        return f"{how}, with {correction_of(self.method, self.source.ssc)}"
 
     @property
     def text(self) -> str:
@@ -94,7 +109,7 @@ class Advice:
 
     def is_row_of(self, view: View) -> bool:
         same = (self.source.ssc, self.source.fixed_effects) == (view.ssc, view.fixed_effects)
-        return same and self.is_trusted and not self.is_coarser
+        return same and self.is_trusted and not self.is_coarser and self.source.borrowed == 1
 
 
 @once_per_view
@@ -106,10 +121,31 @@ def advise(view: View) -> Advice:
         source = replace(source, ssc=shared.source.ssc)
         if method != shared.method and (method != "cluster" or shared.method == "twoway_max"):
             method, reason = shared.method, shared.reason
-    source = replace(source, ssc=_correction(source, method))
+    source = _corrected(source, method)
+    if np.isnan(source.borrowed):
+        return _nothing(view, reasons.hidden_variance(source))
     if np.isnan(source.std_error(method)):
         return _nothing(view, reasons.undefined(source, method))
-    return Advice(source, method, reason, own.is_coarser)
+    if own.is_coarser:
+        return _no_shorter(view, source, reason)
+    return Advice(source, method, reason)
+
+
+def _no_shorter(view: View, coarser: View, reason: str) -> Advice:
+    """Larger groups are only a guess, which must not shorten what the user's own clusters give.
+
+    The answer has the larger of the two standard errors, and the longer of the two intervals.
+    """
+    ssc = coarser.ssc if view.family else view.ssc
+    own = _corrected(replace(view, ssc=ssc if view.has_cr2 else "none", family=None), "cluster")
+    is_coarser = not own.std_error("cluster") > coarser.std_error("cluster")
+    larger, smaller = (coarser, own) if is_coarser else (own, coarser)
+    if smaller.reach("cluster") > larger.reach("cluster"):
+        critical = smaller.reach("cluster") / larger.std_error("cluster")
+        freedom = stdtridf((1 + view.confidence) / 2, critical)
+        larger = replace(larger, most_freedom=float(freedom))
+    reason = f"{reason} {reasons.both_clusterings(larger, smaller)}"
+    return Advice(larger, "cluster", reason, is_coarser, rival=smaller)
 
 
 def correction_of(method: str, ssc: str) -> str:
@@ -123,8 +159,10 @@ def correction_of(method: str, ssc: str) -> str:
 
 def table_advice(view: View) -> Advice:
     """For the whole table that the view is a cell of. Its numbers are those of just one cell."""
-    shared = _shared(view)
-    return shared if shared and not np.isnan(shared.answer.std_error) else advise(view)
+    shared, own = _shared(view), advise(view)
+    if shared and own.rival:
+        return replace(own, reason=f"{shared.reason} {reasons.LARGER_OF_TWO}")
+    return shared if shared and own.is_trusted else own
 
 
 def _for_the_cell(view: View) -> Advice:
@@ -137,8 +175,11 @@ def _for_the_cell(view: View) -> Advice:
     else:
         source = replace(view, fixed_effects=view.fixed_effects or analysis.spans_clusters)
         own = Advice(source, *_choose(source))
-    alone = resting_on_one_cluster(own.source)
-    return _nothing(view, reasons.one_cluster(alone)) if alone else own
+    if alone := resting_on_one_cluster(own.source):
+        return _nothing(view, reasons.one_cluster(alone))
+    if np.isnan(borrowed(own.source, own.method)):
+        return _nothing(view, reasons.hidden_variance(own.source))
+    return own
 
 
 def _shared(view: View) -> Advice | None:
@@ -160,9 +201,10 @@ def _most_cautious(view: View, family: Family) -> Advice | None:
         chosen = replace(chosen, reason=reasons.for_the_table(chosen.source, chosen.reason))
     sources, method = [each.source for each in choices], chosen.method
     has_cr2 = all(each.has_cr2 for each in sources)
-    needed = (_correction(each, method) for each in sources)
-    ssc = next((each for each in needed if each != view.ssc), view.ssc)
-    if ssc != "cr2" and has_cr2 and _a_joint_test_falls_short(sources, method):
+    needed = (_corrected(each, method).ssc for each in sources)
+    ssc = max(needed, key=list(CORRECTIONS).index)
+    is_exact = has_cr2 and not any(each.has_approximate_cr2 for each in sources)
+    if ssc != "cr2" and is_exact and _a_joint_test_falls_short(sources, method):
         ssc = "cr2"
     return replace(
         chosen, source=replace(chosen.source, ssc="stata" if ssc == "cr2" and not has_cr2 else ssc)
@@ -203,6 +245,8 @@ def _choose(view: View) -> tuple[str, str]:
         return "cluster", reasons.whole_clusters(view)
     if view.fixed_effects and description.assignment == "rows" and design.typical_arm < TINY_ARM:
         return "cluster", reasons.SMALL_CLUSTERS
+    if description.lacks_periods:
+        return "cluster", reasons.TOO_MANY_PERIODS
     if view.q <= SMALL_Q:
         return "cluster", reasons.small_q(view)
     if design.clustering == "random" and view.q == 1:
@@ -217,14 +261,23 @@ def _choose(view: View) -> tuple[str, str]:
     return method, reasons.within_clusters(view, method)
 
 
+def _corrected(view: View, method: str) -> View:
+    """The view with the small-sample correction to report the method with."""
+    view = replace(view, borrowed=borrowed(view, method))
+    ssc = _correction(view, method)
+    is_borrowing = ssc == "cr2" or np.isnan(view.borrowed)
+    return replace(view, ssc=ssc, borrowed=view.borrowed if is_borrowing else 1.0)
+
+
 def _correction(view: View, method: str) -> str:
-    """The small-sample correction to report the method with."""
-    if view.ssc == "cr2":
+    if view.ssc == "cr2" or view.analysis.lone_parts:
         return "cr2"
-    short = any(_falls_short(replace(view, ssc=each), method) for each in {"none", view.ssc})
-    if not view.has_cr2 and (short or view.fitted.cr2_too_costly):
-        return "stata"
-    return "cr2" if short else view.ssc
+    if view.has_approximate_cr2 and not view.analysis.description.second:
+        careful = replace(view, ssc="cr2").reach(method)
+        return "cr2" if careful > MUCH_WIDER * view.as_stata.reach(method) else "stata"
+    if not any(_falls_short(replace(view, ssc=each), method) for each in {"none", view.ssc}):
+        return view.ssc
+    return "cr2" if view.has_cr2 else "stata"
 
 
 def _falls_short(view: View, method: str) -> bool:

@@ -31,7 +31,7 @@ class Doubt:
 
 
 def doubts(view: View) -> list[Doubt]:
-    if view.components.is_exact:
+    if view.components.fits_exactly.all():
         return []
     return [*_undefined(view), *_each_way(view), *_small_clusters(view), *_monte_carlo(view)]
 
@@ -39,7 +39,7 @@ def doubts(view: View) -> list[Doubt]:
 def _undefined(view: View) -> Iterator[Doubt]:
     value, split = view.variances.value, view.components.split
     if np.isnan(value["cluster"]):
-        yield Doubt(reasons.ZERO_CLUSTER_VARIANCE, ["cluster"], "its variance is zero", True)
+        yield Doubt(reasons.zero_cluster_variance(view), ["cluster"], "its variance is zero", True)
     if value["cluster"] < 0:
         yield Doubt(
             "The usual two-way standard error is missing, because its variance is negative. That "
@@ -66,7 +66,7 @@ def _undefined(view: View) -> Iterator[Doubt]:
             "unreliable: negative variance",
             is_missing=value["ccv"] < 0,
         )
-    if view.pending or not view.analysis.has_bootstrap:
+    if view.pending or not view.has_bootstrap:
         return
     if lost := view.analysis.options.reps - len(view.draws):
         text = f"TSCB leaves out {counted(lost, 'draw')} in which the treatment did not vary."
@@ -129,10 +129,12 @@ def _few_clusters(view: View) -> Iterator[Doubt]:
         )
     if design.fewest_with_arm < min(_FEW_WITH_ARM, clusters / 2):
         is_treated = not design.has_arms or (design.means != 0).sum() <= clusters / 2
+        is_sum = np.count_nonzero(view.analysis.effect.weights) > 1
         yield Doubt(
-            f"Only {counted(design.fewest_with_arm, 'cluster')} ({description.cluster}) had any "
+            f"{'For one of the effects in this sum, only' if is_sum else 'Only'} "
+            f"{counted(design.fewest_with_arm, 'cluster')} ({description.cluster}) had any "
             f"{'treated' if is_treated else 'untreated'} observations, so the standard error may "
-            "be too small. Check the p-value with `ccvmagic.placebo`.",
+            f"be too small. To check the p-value, {reasons.use_placebo(view)}.",
             METHODS,
         )
 
@@ -152,7 +154,7 @@ def _small_clusters(view: View) -> Iterator[Doubt]:
             ["ccv"],
             "too large: small clusters",
         )
-    if design.typical_arm < _SMALL_BOOTSTRAP_ARM and view.analysis.has_bootstrap:
+    if design.typical_arm < _SMALL_BOOTSTRAP_ARM and view.has_bootstrap:
         size = round(design.typical_arm)
         yield Doubt(
             f"TSCB may be too large or too small: a typical cluster has only {size} treated, or "
@@ -181,7 +183,8 @@ def _monte_carlo(view: View) -> Iterator[Doubt]:
         text = "The paper's CCV rests on one random split, so it depends on the seed."
         yield Doubt(f"{text} Raise `splits`.", ["ccv"], "depends on the seed")
     else:
-        error = view.q * split.monte_carlo_error / (2 * variance)
+        squared_multiple = sum(each**2 for each in view.analysis.effect.weights)
+        error = view.q * squared_multiple * split.monte_carlo_error / (2 * variance)
         yield from _seed_matters(view, "ccv", error, _LARGE_SPLIT_ERROR, "splits")
 
 
@@ -191,7 +194,7 @@ def _seed_matters(
     reach = view.reach(method)
     decides = abs(abs(view.estimate) - reach) < 2 * error * reach
     if decides or error > large:
-        stake = ", enough to decide whether its interval includes zero" * decides
+        stake = ", enough to decide whether its interval includes zero" if decides else ""
         yield Doubt(
             f"Another seed would move {view.method(method).label} by about {error:.0%}{stake}. "
             f"Raise `{option}` above {getattr(view.analysis.options, option):,}.",

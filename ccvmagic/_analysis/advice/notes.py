@@ -32,6 +32,8 @@ def warnings(view: View) -> tuple[str, ...]:
     if not advice.is_trusted:
         return (*found, advice.reason)
     own = doubts(replace(advice.source, pending=True))
+    if advice.source.borrowed != 1 or advice.source.analysis.lone_parts:
+        found += (reasons.borrowing(advice.source),)
     return (*found, *(each.text for each in own if advice.method in each.methods))
 
 
@@ -74,6 +76,11 @@ def _weak_instruments(view: View) -> Iterator[str]:
 def _other_design(view: View) -> Iterator[str]:
     """Where the data speak against the design that was stated."""
     description, finding = view.analysis.description, view.analysis.findings.of(view.fixed_effects)
+    if (untried := view.analysis.findings.untried) and not description.is_stated:
+        yield (
+            f"{untried.evidence} We could not also cluster by {untried.column}, so the standard "
+            "error may be too small."
+        )
     if finding and description.is_stated:
         larger = f"to larger groups than {description.assigned_to}"
         yield (

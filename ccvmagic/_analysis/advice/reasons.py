@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from ..._core.variance.corrections import effective_clusters
+from ..._errors import listed
 from ..._spec.scanner import quoted_name
 from ..check.findings import Finding
 from ..view import View
@@ -20,26 +24,31 @@ NO_EFFECTS_BY_CLUSTER = (
     "The CCV needs an estimate of each effect within each cluster, and these clusters cannot give "
     "one. Clustering is the safe choice."
 )
-NO_SHARED_METHOD = "A table has one method, and only clustering serves all of these outcomes."
-ZERO_CLUSTER_VARIANCE = (
-    "The clustered variance is exactly zero, as happens when the estimate rests on a single "
-    "comparison of clusters."
+TOO_MANY_PERIODS = (
+    "The CCV must allow for each cluster's own shock in each period, and there are too many of "
+    "those to compute. Clustering is the safe choice."
 )
+NO_SHARED_METHOD = "A table has one method, and only clustering serves all of these outcomes."
+LARGER_OF_TWO = "Until you say, each effect has the larger of the two standard errors."
 NO_ROBUST_VARIANCE = "There are no more observations than parameters."
+# With more effective clusters than this, an estimate is no single comparison of clusters.
+_MANY_SIDES = 4
 _LARGER_GROUPS = "If larger groups were assigned together, cluster by those."
 
 
 def found_design(view: View, finding: Finding) -> str:
     """For a design that the data suggest."""
     description, design = view.analysis.description, view.analysis.design
+    if finding.kind == "above":
+        return _larger_groups(view, finding)
     by = f"by {finding.column or description.cluster}" if finding.is_id else "to groups"
     if finding.is_proxy:
         by = f"to groups, for which {finding.column} may be {'the id or ' * finding.is_id}a proxy"
     meaning = f"So treatment appears to be assigned {by}"
-    if finding.kind not in ("above", "across") and (finding.column or not finding.is_id):
+    if finding.kind != "across" and (finding.column or not finding.is_id):
         meaning += f". Clustering by {description.cluster} allows for that"
     is_whole = design.clustering == "clustered" or view.analysis.findings.nested
-    if finding.kind in ("above", "across") and is_whole:
+    if finding.kind == "across" and is_whole:
         otherwise = f"If it was assigned by {description.cluster}, add "
         otherwise += f"`assigned_to = {description.cluster_spelling}`."
     elif finding.kind == "clusters" and finding.fixes:
@@ -47,6 +56,31 @@ def found_design(view: View, finding: Finding) -> str:
     else:
         otherwise = "If observations were assigned one by one, add `assigned_to = rows`."
     return f"{finding.evidence} {meaning}. To confirm, {stating(view, finding)}. {otherwise}"
+
+
+def _larger_groups(view: View, finding: Finding) -> str:
+    """The data cannot tell a region that was assigned as one from the name of a treatment arm."""
+    description, column = view.analysis.description, finding.column
+    return (
+        f"{finding.evidence} So treatment may have been assigned by {column}. If it was, "
+        f"{stating(view, finding)}. If it was assigned by {description.cluster}, and {column} only "
+        f"names the treatment, add `assigned_to = {description.cluster_spelling}`."
+    )
+
+
+def both_clusterings(larger: View, smaller: View) -> str:
+    errors = [each.std_error("cluster") for each in (larger, smaller)]
+    if not errors[1] > 0:
+        return ""
+    digits = max(math.ceil(math.log10(20 / errors[0]) - 1e-9), 0)
+    a, b = (each.analysis.description.cluster for each in (larger, smaller))
+    text = (
+        f"The standard error is {errors[0]:.{digits}f} by {a} and {errors[1]:.{digits}f} by {b}. "
+        "Until you say, we report the larger."
+    )
+    if math.isfinite(larger.most_freedom):
+        text += f" We lower its degrees of freedom so that the interval is as long as that by {b}."
+    return text
 
 
 def stating(view: View, finding: Finding) -> str:
@@ -155,9 +189,58 @@ def one_cluster(view: View) -> str:
         side = "treated" if (design.means != 0).sum() == 1 else ""
         side = side or "untreated" * (design.has_arms and int((design.means != 1).sum()) == 1)
         fact = f"Only one {description.cluster} is ever {side}" if side else fact
+    return f"{fact}, so no standard error is reliable. For a p-value, {use_placebo(view)}."
+
+
+def use_placebo(view: View) -> str:
+    """How to get randomization inference for this call."""
+    if view.analysis.description.is_table:
+        return "give `ccvmagic.placebo` one outcome, and name one effect as `effect`"
+    return "use randomization inference: `ccvmagic.placebo` takes the same arguments"
+
+
+def hidden_variance(view: View) -> str:
+    """For an effect whose variance is mostly in what one cluster determines alone."""
+    description = view.analysis.description
+    if parts := view.analysis.lone_parts:
+        return (
+            f"Much of this estimate rests on a single {description.cluster}, through "
+            f"{listed(parts)}. So no standard error is reliable. Leave that part out."
+        )
+    if description.weights:
+        return (
+            "A few observations decide this estimate, and the regression fits them almost "
+            "exactly. So no standard error is reliable. Check whether the weights "
+            f"({description.weights}) have extreme values, and trim them if so."
+        )
     return (
-        f"{fact}, so no standard error is reliable. For a p-value, use randomization inference: "
-        "`ccvmagic.placebo` takes the same arguments, and for a panel also `time`."
+        f"Much of this estimate rests on a single {description.cluster}, "
+        f"so no standard error is reliable. For a p-value, {use_placebo(view)}."
+    )
+
+
+def borrowing(view: View) -> str:
+    """For a standard error that covers a part which no residual shows."""
+    cluster, rise = view.analysis.description.cluster, math.sqrt(view.borrowed) - 1
+    cause = "The residuals show only a part of this estimate's variance."
+    if parts := view.analysis.lone_parts:
+        cause = (
+            f"Of these effects, {listed(parts)} {'rests' if len(parts) == 1 else 'each rest'} on "
+            f"a single {cluster}."
+        )
+    raised = f" That raises the standard error by {rise:.0%}." if rise >= 0.005 else ""
+    return f"{cause} We take the missing variance from the other clusters.{raised}"
+
+
+def zero_cluster_variance(view: View) -> str:
+    if effective_clusters(view.components) > _MANY_SIDES:
+        return (
+            "The clustered variance is exactly zero, since every cluster gives the same estimate. "
+            "That happens when the outcome does not vary in the periods that are compared."
+        )
+    return (
+        "The clustered variance is exactly zero, as happens when the estimate rests on a single "
+        "comparison of clusters."
     )
 
 
@@ -168,7 +251,12 @@ def undefined(view: View, method: str) -> str:
             "The regression fits every observation exactly, so no standard error is defined. Check "
             "that the outcome is not computed from the treatment or the controls."
         )
-    cause = NO_ROBUST_VARIANCE if np.isnan(view.variance("robust")) else ZERO_CLUSTER_VARIANCE
+    if view.components.fits_exactly.all():
+        return (
+            "The regression fits exactly the observations that this effect compares, so no "
+            "standard error is defined. That happens when the outcome does not vary among them."
+        )
+    cause = NO_ROBUST_VARIANCE if np.isnan(view.variance("robust")) else zero_cluster_variance(view)
     return (
         f"This design calls for a standard error {view.method(method).how}, and these data cannot "
         f"give one. {cause}"

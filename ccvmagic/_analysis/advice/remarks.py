@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..._core.variance.corrections import effective_clusters
+from ..._core.variance.two_way import way_has_cr2
 from ..._errors import listed
 from ..._frames.description import Control
 from ..view import View
@@ -135,22 +136,41 @@ def _unused(view: View) -> Iterator[str]:
 
 
 def _stand_in(view: View) -> Iterator[str]:
-    """Where CR2 is too costly, and that could matter or CR2 was asked for."""
+    """Where the exact CR2 is missing, and that could matter or CR2 was asked for."""
     advice = advise(view)
     source = advice.source
-    if advice.answer.ssc == "stata" and not source.has_cr2:
-        if view.ssc != "stata" or source.fitted.cr2_too_costly:
-            yield "CR2 would take too long with these fixed effects, so we use Stata's correction."
-    elif len(view.ways) > 1 and "cr2" in (view.ssc, advice.answer.ssc):
-        for way in view.ways:
-            if not way.components.cr2 and (
-                view.ssc == "cr2" or effective_clusters(way.components) < _MANY
-            ):
-                yield (
-                    "CR2 would take too long for clustering by "
-                    f"{way.analysis.description.cluster}, so we use Stata's correction there. Its "
-                    "degrees of freedom are the effective number of clusters, less one."
-                )
+    if len(view.ways) > 1:
+        if "cr2" in (view.ssc, advice.answer.ssc):
+            yield from (text for way in view.ways for text in _in_one_of_two_ways(way))
+        if advice.answer.ssc != "stata" or source.analysis.description.second:
+            return
+    if source.has_approximate_cr2 and source.ssc == "cr2":
+        yield f"{_why_not_exact(source)}, so we approximate it from each cluster's leverage."
+    elif source.has_approximate_cr2:
+        yield (
+            f"{_why_not_exact(source)}, so we use Stata's correction. An approximation of CR2 "
+            "gives much the same interval."
+        )
+    elif advice.answer.ssc == "stata" and not source.has_cr2 and view.ssc != "stata":
+        yield "CR2 would change almost nothing with so many clusters, so we use Stata's correction."
+
+
+def _in_one_of_two_ways(way: View) -> Iterator[str]:
+    start = f"CR2 would take too long for clustering by {way.analysis.description.cluster}, so we"
+    if not way_has_cr2(way.components, way.fitted.setting):
+        if way.ssc == "cr2" or effective_clusters(way.components) < _MANY:
+            yield (
+                f"{start} use Stata's correction there. Its degrees of freedom are the effective "
+                "number of clusters, less one."
+            )
+    elif way.has_approximate_cr2:
+        yield f"{start} approximate it there from each cluster's leverage."
+
+
+def _why_not_exact(view: View) -> str:
+    if view.fitted.cr2_too_costly or not view.analysis.description.weights:
+        return "CR2 would take too long with these controls and fixed effects"
+    return "CR2 would take too long, or lose its precision, with these weights and fixed effects"
 
 
 def _assumed(view: View) -> Iterator[str]:
@@ -175,7 +195,7 @@ def _no_variation(view: View) -> Iterator[str]:
         fate = "The paper's CCV gives them the average effect"
     if view.has_several_terms:
         fate = "The CCV counts them as clustered standard errors do"
-    if view.analysis.has_bootstrap:
+    if view.has_bootstrap:
         fate += ", and TSCB resamples them whole, which is our extension"
     what = "instrument" if description.kind == "instruments" else "treatment"
     yield (

@@ -24,7 +24,7 @@ class Strength:
 def strength(view: View) -> Strength | None:
     """None if there are no instruments."""
     advice = advise(view)
-    source = replace(advice.source, of_first_stage=True)
+    source = replace(advice.source, of_first_stage=True, borrowed=1.0)
     if (stage := source.fitted.first_stage) is None:
         return None
     if stage.components.is_exact:
@@ -58,6 +58,6 @@ def _summed_variance(view: View, method: str) -> float:
 def _by_cluster(view: View) -> float:
     stage = view.fitted.first_stage
     assert stage is not None
-    if view.ssc == "cr2" and stage.components.cr2:
-        return stage.components.cr2.others
+    if view.ssc == "cr2" and (cr2 := stage.components.cr2):
+        return cr2.others if cr2.inflation is None else stage.cluster * cr2.inflation
     return stage.cluster * Correction.of(view.fitted.setting, view.ssc).cluster

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..._core.arrays import Array
+from .adoption import says_when
 from .columns import Coded
 from .findings import Finding
 from .partition import Partition
@@ -25,7 +26,9 @@ from .treatment import Treatment
 _FEWEST_ABOVE, _FEWEST_ACROSS = 6, 15
 
 
-def above_clusters(x: Treatment, time: Coded | None, cluster: str) -> Iterator[Finding]:
+def above_clusters(
+    x: Treatment, time: Coded | None, cluster: str, treatments: Sequence[Treatment]
+) -> Iterator[Finding]:
     """For a treatment that is constant in each cluster, or in each of its periods."""
     clusters = x.clusters
     for column in x.columns:
@@ -34,7 +37,7 @@ def above_clusters(x: Treatment, time: Coded | None, cluster: str) -> Iterator[F
             continue
         if column.cells.size == clusters.size and not _is_relabelling(x, column):
             found = _across(x, column, time)
-            if found.is_whole and found.is_sign():
+            if found.is_whole and found.is_sign() and not says_when(column, treatments):
                 when = f" in each {time.name}" if time else ""
                 evidence = (
                     f"One {column.name} can contain several clusters of {cluster}, and all of them "
@@ -43,7 +46,9 @@ def above_clusters(x: Treatment, time: Coded | None, cluster: str) -> Iterator[F
                 yield Finding("above", column.name, evidence, size, time.name if time else "", True)
 
 
-def across_clusters(x: Treatment, cluster: str, absorbed: Sequence[Partition]) -> Finding | None:
+def across_clusters(
+    x: Treatment, cluster: str, absorbed: Sequence[Partition], treatments: Sequence[Treatment]
+) -> Finding | None:
     """`absorbed` has the factors whose fixed effects are in the regression."""
     times, found = [each for each in x.columns if each.is_time], []
     for column in (each for each in x.columns if _may_cross(x, each)):
@@ -54,7 +59,9 @@ def across_clusters(x: Treatment, cluster: str, absorbed: Sequence[Partition]) -
         if not shared.is_whole and not column.is_time:
             time = next((each for each in times if _has_one_history(x, column, each)), None)
         holds_clusters = column.cells.size == x.clusters.size
-        if (time or shared.is_sign()) and not (holds_clusters and _is_relabelling(x, column)):
+        if not (time or shared.is_sign()) or holds_clusters and _is_relabelling(x, column):
+            continue
+        if not says_when(column, treatments):
             found.append((column, shared, time))
     if not found:
         return None

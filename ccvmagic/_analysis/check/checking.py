@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._frames.columns.terms import columns_of
+from ..._frames.columns.terms import columns_in_use, columns_of
 from ..._frames.columns.variables import Variables
 from ..._frames.crossing import clustering_by
 from ..._frames.description import Description
@@ -22,6 +22,9 @@ from .recurring import recurring_notes
 from .subsample import Subsample, take_subsample
 from .treatment import Treatment
 from .within import in_a_panel, panel_time, within_clusters
+
+# Samples whose counts differ by less than this share have the same design.
+_ALIKE = 0.2
 
 
 def check_design(sample: Sample, sizes: Array, spread: Array) -> tuple[Findings, list[str]]:
@@ -42,11 +45,36 @@ def check_design(sample: Sample, sizes: Array, spread: Array) -> tuple[Findings,
     if found.nested and found.nested.kind != "above":
         unit = _unit(found.nested.column, subsample, description, source.variables)
         found = replace(found, nested=replace(found.nested, unit=unit))
-    used = outcome | columns_of([*terms.variables, *terms.factor_variables])
+    used = outcome | columns_in_use([*terms.variables, *terms.factor_variables])
     warnings = duplicate_notes(subsample, outcome, used, source.variables.ways[0].named.columns)
     if units and units.ids is not None:
         warnings += recurring_notes(subsample, description)
     return found, warnings
+
+
+class Checks:
+    """For a table of many outcomes, whose samples have much the same rows.
+
+    Each check reads all the frame's columns, so one for each sample would take time in proportion
+    to the square of their number.
+    """
+
+    def __init__(self) -> None:
+        self._known: list[tuple[Array, tuple[Findings, list[str]]]] = []
+
+    def check(self, sample: Sample, sizes: Array, spread: Array) -> tuple[Findings, list[str]]:
+        """As `check_design`. An earlier sample stands for this one if its clusters are alike."""
+        for earlier, outcome in self._known:
+            if np.allclose(_shape(sizes, spread), earlier, rtol=_ALIKE, atol=0):
+                return outcome
+        outcome = check_design(sample, sizes, spread)
+        self._known.append((_shape(sizes, spread), outcome))
+        return outcome
+
+
+def _shape(sizes: Array, spread: Array) -> Array:
+    """The numbers of rows, of clusters, and of those in which the treatment varies."""
+    return np.array([sizes.sum(), len(sizes), np.count_nonzero(spread) + 0.5])
 
 
 def _find(subsample: Subsample, description: Description, outcome: Container[str]) -> Findings:
@@ -59,21 +87,23 @@ def _find(subsample: Subsample, description: Description, outcome: Container[str
     absorbed += [subsample.clusters] * description.fixed_effects
     assigned = ((name, values) for name, values in subsample.assigned.items() if np.ptp(values))
     treatments = [Treatment(subsample, *each, columns) for each in assigned]
-    level = coarsest(each for x in treatments for each in _levels(x, description.cluster))
+    level = coarsest(
+        each for x in treatments for each in _levels(x, description.cluster, treatments)
+    )
     if level and level.kind == "above":
         return Findings(level)
-    across = (across_clusters(x, description.cluster, absorbed) for x in treatments)
+    across = (across_clusters(x, description.cluster, absorbed, treatments) for x in treatments)
     return Findings(level, coarsest(filter(None, across)))
 
 
-def _levels(x: Treatment, cluster: str) -> Iterator[Finding]:
+def _levels(x: Treatment, cluster: str, treatments: Sequence[Treatment]) -> Iterator[Finding]:
     if not x.varies_within:
-        yield from above_clusters(x, None, cluster)
+        yield from above_clusters(x, None, cluster, treatments)
         if x.clusters.pairs:
             evidence = f"{x.name} is constant within each {cluster}."
             yield Finding("clusters", "", evidence, fixes=True)
     elif panel := panel_time(x):
-        yield from above_clusters(x, panel[0], cluster)
+        yield from above_clusters(x, panel[0], cluster, treatments)
         yield in_a_panel(x, *panel, cluster)
     elif not x.is_product:  # its own factors make groups of it, and each of them is checked
         yield from within_clusters(x, cluster)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Array
-from ..._frames.columns.terms import columns_of
+from ..._frames.columns.terms import columns_in_use, columns_of
 from ..._frames.columns.variables import Categories, Variables
 from ..._frames.values.text_numbers import PLAIN_NUMBER
 from ..._frames.values.times import holds_dates, is_named_as_time, words_of
@@ -41,7 +41,7 @@ class Coded:
         terms, read = variables.terms, variables.read
         factors = (each for each, found in read.items() if isinstance(found, Categories))
         self.is_factor = name in columns_of([*factors, *terms.factor_variables])
-        self.is_used = self.is_factor or name in columns_of(read)
+        self.is_used = self.is_factor or name in columns_in_use(read)
         alone = [term[0] for term in terms.instruments or terms.effects if len(term) == 1]
         # Whether it is the treatment itself. That is no column of periods, even if it is called t.
         self.is_own = any(

@@ -27,6 +27,7 @@ class Findings:
     across: Finding | None = None
     # The estimators, without and with the clusters' effects, for which `across` counts.
     estimators: frozenset[bool] = frozenset()
+    untried: Finding | None = None  # groups across the clusters, by which we could not cluster
 
     def counting(self, finding: Finding | None, estimators: Collection[bool]) -> Findings:
         if finding is None or finding.kind != "across" or not estimators:
@@ -45,7 +46,10 @@ class Findings:
     @classmethod
     def shared(cls, every: Sequence[Findings]) -> Findings:
         """For the samples of a table: the most cautious of theirs."""
-        found = cls(coarsest(each.nested for each in every if each.nested))
+        found = cls(
+            coarsest(each.nested for each in every if each.nested),
+            untried=coarsest(each.untried for each in every if each.untried),
+        )
         across = coarsest(each.across for each in every if each.across)
         if found.refit or across is None:
             return found

@@ -12,7 +12,7 @@ from ..._frames.sample import Sample
 from ..._spec.formula import Formula
 from ..._spec.options import Options
 from ..analysis import Analysis, Joint
-from ..check.checking import check_design
+from ..check.checking import Checks, check_design
 from ..check.findings import Findings
 from . import costs
 from .fitter import Fitter
@@ -28,20 +28,23 @@ def analyse(
     check: bool = True,
     both: bool = True,
     settled: Findings | None = None,
+    checks: Checks | None = None,
 ) -> list[Analysis]:
     """One for each outcome and effect.
 
     `check` looks for the level of assignment; `both` also fits the estimator not asked for.
     `settled` has the findings of the whole table, which then stand for the sample's own.
+    `checks` has those of the table's earlier samples, if they may be used again.
     """
     description, found = sample.description, Findings()
     if sample.source:
-        costs.check_costs(sample.problem, sample.source.variables.table.size, options, description)
+        costs.check_costs(sample.problem, sample.source.variables.table.size, options)
     with one_blas_thread():
         fitter = Fitter(sample, options)
         if check and sample.source:
             spread = np.sum([each.spread for each in fitter.designs], axis=0)
-            found, warnings = check_design(sample, fitter.design.sizes, spread)
+            run = checks.check if checks else check_design
+            found, warnings = run(sample, fitter.design.sizes, spread)
             description = replace(description, warnings=(*description.warnings, *warnings))
         fitter.fit_all(both=both and not (formula.trends or description.is_two_way))
         found, others = with_second_way(fitter, settled or found, is_settled=bool(settled))

@@ -16,7 +16,8 @@ from ..._frames.sample import Sample
 @dataclass(frozen=True)
 class Baseline:
     mean: float
-    group: str  # the condition that marks the control group; empty if the mean is that of all rows
+    # Each variable with its level in the control group. Empty if the mean is that of all rows.
+    group: tuple[tuple[str, str], ...]
     spread: float = np.nan  # the standard deviation in all rows; known only in a table
 
 
@@ -26,7 +27,7 @@ class Baselines:
     def __init__(self, sample: Sample) -> None:
         self._problem = sample.problem
         self._is_table = len(sample.problem.outcomes) > 1 or sample.description.is_table
-        self._is_control, self._group = sample.source.control_group if sample.source else (None, "")
+        self._is_control, self._group = sample.source.control_group if sample.source else (None, ())
         self._in_cells = self._problem.regressor is None and sample.description.kind == "binary"
         self.needs_rows = self._is_table or not self._in_cells
 

@@ -14,8 +14,12 @@ from ..._spec.formula import Formula
 from ..._spec.options import COLUMNS, Options
 from ..._spec.scanner import scan
 from ..analysis import Analysis
+from ..check.checking import Checks
 from ..check.findings import Findings
 from .analysing import analyse
+
+# In a table with up to so many outcomes, the design of every sample is checked on its own.
+_CHECKED_APART = 24
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class Call:
     spelled: Mapping[str, str] = field(default_factory=dict)  # options, as a spec wrote them
     notes: Sequence[str] = ()
     sees_all: bool = True  # whether the data has all the user's columns, and not just a model's
+    sample_name: str = ""  # as in `Description`
     apart: Mapping[str, Call] = field(default_factory=dict)  # if each outcome has its own data
 
     def cells(self) -> list[Analysis]:
@@ -45,20 +50,22 @@ class Call:
     def _analysed(self, outcomes: tuple[str, ...], settled: Findings | None) -> list[Analysis]:
         formula, options, cells = self.formula, self.options, []
         parts = [(self.apart[x], (x,)) for x in outcomes] if self.apart else [(self, outcomes)]
+        checks = Checks() if len(outcomes) > _CHECKED_APART else None
         for own, some in parts:
-            arguments = own.data, replace(formula, outcomes=some), self.cluster, options
+            arguments = own.data, replace(formula, outcomes=some), self.cluster, own.options
             for sample in read_samples(*arguments, self.variables):
                 description = replace(
                     sample.description,
                     notes=(*own.notes, *sample.description.notes),
                     is_table=sample.description.is_table or len(formula.outcomes) > 1,
                     sees_all=self.sees_all,
+                    sample_name=self.sample_name,
                 )
                 typed = _typed(
                     self.data, options, self.variables, self.spelled, description.spellings
                 )
                 sample = replace(sample, description=description)
-                found = analyse(sample, formula, options, typed, settled=settled)
+                found = analyse(sample, formula, options, typed, settled=settled, checks=checks)
                 del sample
                 try:
                     found[0].fit(description.fixed_effects)
@@ -96,7 +103,7 @@ def _typed(
     columns: Mapping[str, str],
 ) -> dict[str, str]:
     """`columns` has the spelling of each option that was read as columns."""
-    typed = {"model": spelled["model"]} if "model" in spelled else {}
+    typed = {name: text for name, text in spelled.items() if name.startswith("model")}
     if name := spelled.get("data") or variable_name(data, variables):
         typed["data"] = name
     for option, value in vars(options).items():

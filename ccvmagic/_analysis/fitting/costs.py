@@ -7,12 +7,11 @@ import math
 from ..._core.cr2.adjusting import cr2_products
 from ..._core.fit.problem import Problem
 from ..._errors import ClusterSEError, OptionError
-from ..._frames.description import Description
 from ..._spec.options import Options
 
 # In multiplications, or values handled. The machine of docs/performance.md takes some minutes.
 MOST_BOOTSTRAP = 1e10
-MOST_CR2 = 1e12
+_MOST_CR2 = 1e12
 _MOST_SPLITTING = 1e11
 _MOST_PRODUCTS = 5e12
 # In numbers held at once, each of which has a few copies.
@@ -35,7 +34,12 @@ def cr2_cost(problem: Problem) -> float:
     return cr2_products(width, problem.clusters.size, nested, weighted=weighted)
 
 
-def check_costs(problem: Problem, rows: int, options: Options, description: Description) -> None:
+def is_cr2_too_costly(problem: Problem, *, is_asked: bool) -> bool:
+    """Whether the exact one is. A user who asks for it is taken to wait longer."""
+    return cr2_cost(problem) > _MOST_CR2 / (1 if is_asked else 5)
+
+
+def check_costs(problem: Problem, rows: int, options: Options) -> None:
     columns, cells = len(problem.variables), problem.cells.size
     if columns * cells > _MOST_MEANS:
         raise ClusterSEError(
@@ -47,12 +51,6 @@ def check_costs(problem: Problem, rows: int, options: Options, description: Desc
         raise ClusterSEError(
             f"{dense:,} columns on {rows:,} rows would take many minutes. Use fewer interactions, "
             "or put categorical variables after |, as in `| region^year`."
-        )
-    if options.ssc == "cr2" and cr2_cost(problem) > MOST_CR2 and not description.second:
-        raise OptionError(
-            f"CR2 is too costly with {problem.clusters.size:,} clusters and these controls and "
-            'fixed effects. Use ssc = "stata".',
-            "ssc",
         )
     if options.splits * (rows + 200 * cells) > _MOST_SPLITTING and options.splits > Options.splits:
         raise OptionError(

@@ -113,11 +113,12 @@ def describe_designs(
 
 
 def most_fragile(designs: Sequence[Design]) -> Design:
-    """The design that a combination of their coefficients is judged by."""
-    return min(
-        designs,
-        key=lambda x: (x.fewest_with_arm > 1, x.clustering != "clustered", x.fewest_with_arm),
-    )
+    """The design that a combination of their coefficients is judged by.
+
+    The variance of a part that one cluster alone gives is borrowed from the other parts.
+    """
+    shared = [each for each in designs if each.fewest_with_arm > 1]
+    return min(shared or designs, key=lambda x: (x.clustering != "clustered", x.fewest_with_arm))
 
 
 class Moments:

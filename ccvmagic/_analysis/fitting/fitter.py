@@ -9,7 +9,6 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.ccv.plan import Plan
-from ..._core.cr2.adjusting import cr2
 from ..._core.fit.absorb import rank
 from ..._core.fit.conditioning import condition
 from ..._core.fit.counts import Counter, without_singletons
@@ -17,7 +16,7 @@ from ..._core.fit.problem import FixedEffect
 from ..._core.fit.regression import LeastSquares, Regression
 from ..._core.fit.scatter import Scatter
 from ..._core.variance.components import Components
-from ..._core.variance.corrections import Setting, effective_clusters
+from ..._core.variance.corrections import Setting
 from ..._core.variance.first_stage import first_stage, other_directions
 from ..._core.variance.one_term import one_term_components
 from ..._core.variance.several_terms import several_term_components
@@ -25,15 +24,12 @@ from ..._errors import OptionError
 from ..._frames.sample import Sample
 from ..._progress import progress_bar
 from ..._spec.options import Options
-from ..analysis import SEVERAL_TERMS, Fitted
+from ..analysis import Fitted
 from . import costs
 from .design import Moments, describe_designs
 from .refusals import Refusal, why_no_estimate
+from .small_sample import FEW_CLUSTERS, small_sample_adjustments
 
-# Unasked, CR2 is computed where it is this cheap, or where so few clusters carry the estimate that
-# the advice may call for it.
-_CHEAP_PRODUCTS, _CHEAP_STORAGE = 3e8, 1e7
-_FEW_CLUSTERS = 300
 # With effects for each 4 rows, TSCB covered 0.91.
 _MOST_ABSORBED = 0.05
 # Controls that use up less of the units than this change a standard error by under 1%.
@@ -45,8 +41,8 @@ _FEW_SINGLETONS = 0.01
 class Fitter:
     def __init__(self, sample: Sample, options: Options) -> None:
         self.sample, self.options, self.description = sample, options, sample.description
-        by_cluster = options.ssc == "cr2" or sample.problem.clusters.size <= 10 * _FEW_CLUSTERS
-        by_cluster &= costs.cr2_cost(sample.problem) <= costs.MOST_CR2
+        by_cluster = options.ssc == "cr2" or sample.problem.clusters.size <= 10 * FEW_CLUSTERS
+        by_cluster &= not costs.is_cr2_too_costly(sample.problem, is_asked=True)
         (self.ready, self.ols), moments = sample.problem.rows.together(
             partial(condition, sample.problem, by_cluster=by_cluster), partial(Moments, sample)
         )
@@ -134,8 +130,6 @@ class Fitter:
         noise_left = max(1 - used, 0.01) if allowed else 1.0
         whole_clusters = self.description.assignment == "clusters"
         is_single = len(regression.assigned) == 1
-        if not (is_single or whole_clusters):
-            self.no_bootstrap = SEVERAL_TERMS
         plan = Plan(
             splits=options.splits if is_single and not (fixed or whole_clusters) else 0,
             seed=options.seed,
@@ -144,7 +138,10 @@ class Fitter:
             noise_left=noise_left,
             shared_noise=None if problem.controls or problem.instruments else self._shared_noise,
             is_left=self.left.is_left if self.left else None,
-            keep_rows=options.resample == "rows" and options.reps > 0 and not self.no_bootstrap,
+            keep_rows=options.resample == "rows"
+            and options.reps > 0
+            and is_single
+            and not self.no_bootstrap,
         )
         count, together = least_squares.n_instruments, problem.rows.together
         first = least_squares.first_stage() if count else None
@@ -152,16 +149,18 @@ class Fitter:
             partial(self._components, regression, plan),
             lambda: first and other_directions(problem, cells, first, count),
         )
-        cost = costs.cr2_cost(problem)
-        too_costly = cost > costs.MOST_CR2 / (1 if options.ssc == "cr2" else 5)
-        if not too_costly and self._wants_cr2(of_outcomes[0], cost):
-            nested = (*problem.absorbed, self.cluster_effect)[0] if fixed else None
-            found, of_first = together(
-                partial(cr2, regression, self.scatter, nested),
-                lambda: cr2(first, self.scatter, nested, count - 1) if first and count > 1 else [],
-            )
-            found[len(found) - len(of_first) :] = of_first
-            of_outcomes = [replace(x, cr2=each) for x, each in zip(of_outcomes, found, strict=True)]
+        adjustments = small_sample_adjustments(
+            self.scatter,
+            self.design,
+            regression,
+            of_outcomes,
+            (*problem.absorbed, self.cluster_effect)[0] if fixed else None,
+            (first, count) if first else None,
+            is_asked=options.ssc == "cr2",
+        )
+        if adjustments:
+            of_outcomes = [replace(x, cr2=y) for x, y in zip(of_outcomes, adjustments, strict=True)]
+        too_costly = costs.is_cr2_too_costly(problem, is_asked=True)
         stage = first_stage(first, of_outcomes.pop(), count, others) if first else None
         self.fitted[fixed] = [
             Fitted(components, setting, stage, too_costly, used) for components in of_outcomes
@@ -174,15 +173,6 @@ class Fitter:
         shown = self.options.progress and plan.splits > 0
         with progress_bar("CCV splits", plan.splits, shown=shown) as bar:
             return one_term_components(self.problem, self.cells, regression, plan, bar.update)
-
-    def _wants_cr2(self, components: Components, cost: float) -> bool:
-        design, squares = self.design, self.width**2
-        cheap = (
-            design.rows * squares <= _CHEAP_PRODUCTS and design.clusters * squares <= _CHEAP_STORAGE
-        )
-        cheap = squares == 1 or cheap and (not self.problem.rows.weighted or cost < 2e9)
-        few = effective_clusters(components) < _FEW_CLUSTERS
-        return self.options.ssc == "cr2" or cheap or few
 
     def _count(self, regression: Regression) -> tuple[Setting, float]:
         """The counts, and the share of the units' freedom that controls and finer effects take.

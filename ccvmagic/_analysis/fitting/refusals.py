@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
+from ..._core.fit.conditioning import condition
 from ..._core.fit.regression import LeastSquares
 from ..._errors import listed, shown
 from ..._frames.description import Control, Description
 from ..._frames.sample import Sample
 from ..._frames.units import squares_within
 from .design import Design
+from .level_refusals import absorbing, among_levels
 
 # A message, and the word of the spec that it points at.
 Refusal = tuple[str, str]
@@ -33,11 +37,20 @@ def _cause(sample: Sample, design: Design, least_squares: LeastSquares, fixed: b
                 f"exactly and leave nothing to estimate. Remove {name} from the formula.",
                 name,
             )
+    # What follows may read the rows again, which an estimator that nobody asked for is not worth.
+    is_asked = fixed == description.fixed_effects and sample.source is not None
+    if is_asked and _is_fitted_without_weights(sample, fixed):
+        return (
+            f"The weights ({description.weights}) are too unequal. The effect rests on "
+            "observations whose weights are lost in the rounding of the largest ones. Check the "
+            "weights for extreme values, and trim them.",
+            "weights",
+        )
     positions = least_squares.explaining(least_squares.regressor)
+    if is_asked and (message := among_levels(sample, least_squares, fixed)):
+        return message, treatment if positions is not None else "effect"
     if positions is None and least_squares.unidentified:
-        return _further_effect(
-            description, description.controls[least_squares.unidentified[0]]
-        ), "effect"
+        return _further_effect(description.controls[least_squares.unidentified[0]]), "effect"
     if positions is None and description.instruments:
         return _no_first_stage(description, least_squares), treatment
     if (
@@ -51,17 +64,11 @@ def _cause(sample: Sample, design: Design, least_squares: LeastSquares, fixed: b
             treatment,
         )
     if fixed and design.clustering == "clustered" and not description.instruments:
-        factor = description.cluster_factor or (*description.absorbed, description.cluster)[0]
-        return (
-            f"{shown(treatment)} is constant within each {description.cluster}, so the fixed "
-            f"effects absorb it. Remove `| {factor}`, and report the clustered standard error.",
-            factor,
-        )
+        return _constant_in_clusters(sample, is_asked)
     subject = (
         f"the {'instrumented term' if description.instruments else 'treatment'} {shown(treatment)}"
     )
-    # This reads the rows again, which an estimator that nobody asked for is not worth.
-    if fixed == description.fixed_effects and (factor := _constant_within(sample, fixed)):
+    if is_asked and sample.source and (factor := absorbing(sample, sample.source.regressor, fixed)):
         return (
             f"The fixed effects of {factor} absorb {subject}. It is constant within each {factor}, "
             f"so it is collinear with them and has no coefficient. Remove {factor} from the "
@@ -71,13 +78,34 @@ def _cause(sample: Sample, design: Design, least_squares: LeastSquares, fixed: b
     return _collinear(description, subject, positions or [], fixed), treatment
 
 
-def _further_effect(description: Description, control: Control) -> str:
-    is_one_of_many = sum(each.term == control.term for each in description.coefficients) > 1
-    fix = f" Or make it a reference level, as in `{control.as_reference}`."
+def _constant_in_clusters(sample: Sample, is_asked: bool) -> Refusal:
+    description, name = sample.description, sample.description.title
+    factor = description.cluster_factor or (*description.absorbed, description.cluster)[0]
+    fix = f"Remove `| {factor}`, and report the clustered standard error."
+    further = [each for each, _ in sample.source.further_effects] if sample.source else []
+    problem = sample.problem
+    if is_asked and further and squares_within(problem.rows, problem.clusters, further).any():
+        name = description.coefficients[0].name
+        fix = "List the effects that you want in `effect`, and leave this one out."
+    cause = f"{shown(name)} is constant within each {description.cluster}"
+    return f"{cause}, so the fixed effects absorb it. {fix}", factor
+
+
+def _is_fitted_without_weights(sample: Sample, fixed: bool) -> bool:
+    """Positive weights change no rank, except by rounding."""
+    problem = sample.problem
+    if not problem.rows.weighted:
+        return False
+    rows = problem.rows.reweighted(lambda block: 1 / block.weight)
+    ready, _ = condition(replace(problem, rows=rows), by_cluster=False)
+    return ready.least_squares(fixed_effects=fixed).regression() is not None
+
+
+def _further_effect(control: Control) -> str:
     return (
         f"The other terms or the fixed effects absorb {shown(control.name)}. It is constant or "
         "collinear with them, so it has no coefficient. List the effects that you want in "
-        f"`effect`, and leave this one out.{fix * bool(control.as_reference and is_one_of_many)}"
+        "`effect`, and leave this one out."
     )
 
 
@@ -91,30 +119,9 @@ def _no_first_stage(description: Description, least_squares: LeastSquares) -> st
     )
 
 
-def _constant_within(sample: Sample, fixed: bool) -> str:
-    """The coarsest factor within whose levels the regressor does not vary."""
-    if sample.source is None:
-        return ""
-    problem, regressor = sample.problem, sample.source.regressor
-    factors = {name: each.groups for name, each in sample.source.fixed_effects.effects.items()}
-    if fixed and sample.description.cluster_factor:
-        factors[sample.description.cluster_factor] = problem.clusters
-    for name, groups in sorted(factors.items(), key=lambda item: item[1].size):
-        if not squares_within(problem.rows, groups, [regressor]).any():
-            return name
-    return ""
-
-
 def _collinear(description: Description, subject: str, positions: list[int], fixed: bool) -> str:
     controls = [description.controls[position] for position in positions]
     has_effects = fixed or description.absorbed or any(each.after_bar for each in controls)
-    if own := [each for each in controls if each.as_reference and not each.may_overlap]:
-        fix = f" Leave one more level out as a reference, as in `{own[0].as_reference}`."
-        return (
-            f"The other columns of {own[0].term}{' and the fixed effects' * bool(has_effects)} "
-            f"absorb {subject}: it is collinear with them, so it has no coefficient. That happens "
-            f"in an event study with no never-treated group.{fix * (not description.lost_controls)}"
-        )
     if terms := list(dict.fromkeys(each.term for each in controls if not each.after_bar)):
         return (
             f"The controls{' and fixed effects' * bool(has_effects)} absorb {subject}. It is "

@@ -46,8 +46,10 @@ def with_second_way(
     try:
         way = clustering_by(variables, finding.column)
         others = _fitted_by(fitter, way)
-    except ClusterSEError:  # the advice then names the column, and gives no number
-        return found.counting(finding if finding.fixes else None, fitter.fitted), {}
+    except ClusterSEError:  # the advice names the column, and gives no number or a warning
+        if finding.fixes:
+            return found.counting(finding, fitter.fitted), {}
+        return Findings(found.nested, untried=finding), {}
     if is_above:
         return replace(found, across=None), others
     crossed = _crossed(fitter, others, "found")
@@ -72,9 +74,7 @@ def _fitted_by(fitter: Fitter, way: Clustering) -> dict[bool, Fitter]:
             continue
         sample = clustered_by(fitter.sample, way, fixed_effects_too=fixed)
         options = replace(fitter.options, reps=0, splits=1, split=None)
-        costs.check_costs(
-            sample.problem, fitter.design.rows, replace(options, ssc="none"), sample.description
-        )
+        costs.check_costs(sample.problem, fitter.design.rows, options)
         found[fixed] = other = Fitter(sample, options)
         other.fit_all(both=False)
         if refusal := other.refusals.get(sample.description.fixed_effects):

@@ -32,7 +32,8 @@ def slopes_over_time(problem: Problem, units: Units, columns: Columns, raw: Arra
     totals = sums(problem.rows, [periods], levels)
     means = ratio(totals, totals[0])
     by_period, mean_by_period = (each.reshape(len(each), -1, size).T for each in (totals, means))
-    planes = Planes(raw - turned(by_period[:, :, :width]) @ mean_by_period, columns.n_assigned, raw)
+    net = raw - turned(by_period[:, :, :width]) @ mean_by_period
+    planes = Planes(net, columns.n_assigned, raw[:, 0, 0].sum(), raw)
 
     def terms(block: Block) -> Iterator[Value]:
         regressors, residuals = columns(block)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+
+import numpy as np
 
 from ..arrays import Array
 from ..fit.problem import Problem
@@ -10,7 +13,7 @@ from ..fit.regression import Regression
 from ..rows.interface import NEGLIGIBLE, Column, Rows
 from .period_planes import slopes_over_time
 from .planes import Columns, Planes, Slopes, slopes_by_row, slopes_by_unit
-from .splitfree import SplitFreeCCV, splitfree_ccv, usual_spread
+from .splitfree import SplitFreeCCV, splitfree_ccv, splitfree_terms, usual_spread
 
 
 @dataclass(frozen=True)
@@ -40,18 +43,40 @@ def plane_ccvs(
     of_units: Array | None,
     kappa: Array,
     plan: Plan,
-) -> tuple[list[SplitFreeCCV], list[Slopes]]:
-    """For each outcome, given Σ ω P [P, Û]' by cluster, and by unit where units keep their arm."""
-    units, size = problem.units, problem.clusters.size
-    if units and units.periods:
-        slopes = slopes_over_time(problem, units, columns, of_clusters)
-    elif units and of_units is not None:
-        slopes = slopes_by_unit(
-            of_units, units.cell % size, Planes(of_clusters, columns.n_assigned)
-        )
-    else:
-        planes = Planes(of_clusters, columns.n_assigned)
-        slopes = slopes_by_row(problem, columns, planes, plan.shared_noise)
+) -> tuple[list[SplitFreeCCV], list[Array]]:
+    """For each outcome, its CCV and its clusters' slopes, which are NaN where there is no plane.
+
+    It takes Σ ω P [P, Û]' by cluster, and by unit where units keep their arm.
+    """
     assigned = [problem.assigned[each] for each in regression.assigned]
-    usual = usual_spread(of_clusters, assigned, regression.influence)
-    return [splitfree_ccv(each, usual, kappa, plan.noise_left) for each in slopes], slopes
+    total, terms, slopes = of_clusters.sum(axis=0), [], []
+    for some, of_outcomes in _slopes(problem, columns, of_clusters, of_units, plan):
+        usual = usual_spread(of_clusters[some], total, assigned, regression.influence)
+        terms.append([splitfree_terms(x, usual, kappa[some], plan.noise_left) for x in of_outcomes])
+        slopes.append([np.where(x.has_slopes[:, None], x.slopes, np.nan) for x in of_outcomes])
+    ccvs = [splitfree_ccv(*each) for each in zip(*terms, strict=True)]
+    return ccvs, [np.concatenate(each) for each in zip(*slopes, strict=True)]
+
+
+def _slopes(
+    problem: Problem, columns: Columns, of_clusters: Array, of_units: Array | None, plan: Plan
+) -> Iterator[tuple[slice, list[Slopes]]]:
+    """Some of the clusters at a time, since each needs a dozen matrices as wide as its plane."""
+    units, size, weight = problem.units, problem.clusters.size, of_clusters[:, 0, 0].sum()
+    if units and units.periods:
+        yield slice(None), slopes_over_time(problem, units, columns, of_clusters)
+        return
+    step = size
+    if columns.n_assigned > 1:
+        step = max(problem.rows.affordable_values // of_clusters[0].size, 1)
+    for start in range(0, size, step):
+        some = slice(start, min(start + step, size))
+        planes = Planes(of_clusters[some], columns.n_assigned, weight)
+        if units and of_units is not None:
+            cluster_of = units.cell % size - start
+            inside = (cluster_of >= 0) & (cluster_of < step) if step < size else slice(None)
+            yield some, slopes_by_unit(of_units[inside], cluster_of[inside], planes)
+        else:
+            rows, clusters = problem.rows.within(problem.clusters, some.start, some.stop)
+            shared = plan.shared_noise if step >= size else None
+            yield some, slopes_by_row(rows, clusters, columns, planes, shared)

@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Array, ratio
 from ..cr2.inverse_root import inverse_root, turned
 from ..fit.problem import Problem
-from ..rows.interface import Block, Column, Groups, Matrix, Value, weighted
+from ..rows.interface import Block, Column, Groups, Matrix, Rows, Value, weighted
 from ..rows.matrices import grams
 
 # A cluster gets no plane when in some direction Z's spread inside it is under this share of the
@@ -58,8 +58,13 @@ class Columns:
 
 
 class Planes:
-    def __init__(self, products: Array, n_assigned: int, raw: Array | None = None) -> None:
-        """`products` are by cluster. If they are net of something, `raw` has them as they were."""
+    def __init__(
+        self, products: Array, n_assigned: int, weight: float, raw: Array | None = None
+    ) -> None:
+        """`products` are by cluster. If they are net of something, `raw` has them as they were.
+
+        `weight` is that of the whole sample.
+        """
         raw = products if raw is None else raw
         width = products.shape[1]
         self.gram, basis = products[:, :, :width], slice(width - n_assigned, width)
@@ -76,7 +81,7 @@ class Planes:
             own[:, 0, 0] ** 2 if n_assigned == 1 else np.linalg.eigvalsh(own @ turned(own))[:, -1]
         )
         self.has_slopes = np.diagonal(own, axis1=1, axis2=2).all(axis=1)
-        self.has_slopes &= LEAST_SPREAD * largest * raw[:, 0, 0] <= raw[:, 0, 0].sum()
+        self.has_slopes &= LEAST_SPREAD * largest * raw[:, 0, 0] <= weight
 
     def slopes(self, outcome: int, noise: Array, alone: Array) -> Slopes:
         """`noise` is that of `levels`. `alone` counts each cluster's units with leverage 1."""
@@ -88,10 +93,10 @@ class Planes:
 
 
 def slopes_by_row(
-    problem: Problem, columns: Columns, planes: Planes, shared: list[Array] | None
+    rows: Rows, clusters: Groups, columns: Columns, planes: Planes, shared: list[Array] | None
 ) -> list[Slopes]:
     """CR2 with rows as units: each squared score is divided by 1 less the row's leverage."""
-    clusters, (_, width, outcomes) = problem.clusters, planes.levels.shape
+    _, width, outcomes = planes.levels.shape
 
     # The first orthonormal column is one number in each cluster, so it is applied afterwards.
     scale = np.ones(planes.root.shape[:2])
@@ -110,7 +115,7 @@ def slopes_by_row(
         return [*squares, alone], values
 
     if not (known := [] if shared is None else shared):
-        found = grams(problem.rows, clusters, terms, outcomes + 1, width)
+        found = grams(rows, clusters, terms, outcomes + 1, width)
         known.append(found * (scale[:, :, None] * scale[:, None])[:, None])
     found = known[-1]
     return [planes.slopes(each, found[:, each], found[:, -1, 0, 0]) for each in range(outcomes)]

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,7 +46,17 @@ class SplitFreeCCV:
         return np.asarray(self.fixed + (1 - p) * self.sampling + whole.T @ whole)
 
 
-def splitfree_ccv(found: Slopes, usual: Array, kappa: Array, noise_left: float) -> SplitFreeCCV:
+class Terms(NamedTuple):
+    """The sums of the formula above over some of the clusters."""
+
+    within: Array
+    between: Array
+    sampling: Array
+    of_whole: Array  # the products of the scores of those that enter whole
+    whole: Array  # which do
+
+
+def splitfree_terms(found: Slopes, usual: Array, kappa: Array, noise_left: float) -> Terms:
     """Of the coefficients on Z. `noise_left` is the share of the noise that the controls leave."""
     has_slopes = found.has_slopes
 
@@ -57,11 +68,22 @@ def splitfree_ccv(found: Slopes, usual: Array, kappa: Array, noise_left: float) 
     gap = (found.scores - (usual @ found.slopes[..., None])[..., 0])[has_slopes]
     size = np.sqrt(kappa)[:, None]
     slopes, whole = (size * found.slopes)[has_slopes], found.scores[~has_slopes]
-    within = noise(found.to_scores)
-    between = gap.T @ gap - noise(found.to_scores - usual @ found.to_slopes)
-    sampling = slopes.T @ slopes - noise(size[..., None] * found.to_slopes)
-    base = within + whole.T @ whole
-    return SplitFreeCCV(within + _floor(between, base), _floor(sampling, base), ~has_slopes)
+    return Terms(
+        within=noise(found.to_scores),
+        between=gap.T @ gap - noise(found.to_scores - usual @ found.to_slopes),
+        sampling=slopes.T @ slopes - noise(size[..., None] * found.to_slopes),
+        of_whole=whole.T @ whole,
+        whole=~has_slopes,
+    )
+
+
+def splitfree_ccv(*batches: Terms) -> SplitFreeCCV:
+    """From the terms of all the clusters, in their order."""
+    within = np.sum([each.within for each in batches], axis=0)
+    base = within + np.sum([each.of_whole for each in batches], axis=0)
+    between = _floor(np.sum([each.between for each in batches], axis=0), base)
+    sampling = _floor(np.sum([each.sampling for each in batches], axis=0), base)
+    return SplitFreeCCV(within + between, sampling, np.concatenate([x.whole for x in batches]))
 
 
 def moderators_of(assigned: Sequence[Assigned]) -> list[Column]:
@@ -70,20 +92,22 @@ def moderators_of(assigned: Sequence[Assigned]) -> list[Column]:
     return list(dict.fromkeys(each for each in every if each is not None))
 
 
-def usual_spread(gram: Array, assigned: Sequence[Assigned], influence: Array) -> Array:
+def usual_spread(
+    gram: Array, total: Array, assigned: Sequence[Assigned], influence: Array
+) -> Array:
     """In each cluster, the Σ ω Z Z' that its size and its moderators predict.
 
-    `gram` starts with each cluster's Σ ω F F'.
+    `gram` starts with each cluster's Σ ω F F', and `total` with that of the whole sample.
     """
     traits = [None, *moderators_of(assigned)]
     if len(traits) == 1:
-        return np.asarray(gram[:, :1, :1] / gram[:, 0, 0].sum() * np.eye(len(assigned)))
+        return np.asarray(gram[:, :1, :1] / total[0, 0] * np.eye(len(assigned)))
     shares = np.zeros((len(gram), len(assigned), len(assigned)))
     for treatment in {each.treatment for each in assigned}:
         terms = np.flatnonzero([each.treatment == treatment for each in assigned])
         own = np.array([traits.index(assigned[each].moderator) for each in terms.tolist()])
         products = gram[:, own[:, None], own]
-        shares[:, terms[:, None], terms] = products @ np.linalg.inv(products.sum(axis=0))
+        shares[:, terms[:, None], terms] = products @ np.linalg.inv(total[own[:, None], own])
     return np.asarray(influence.T @ shares @ np.linalg.inv(influence.T))
 
 

@@ -19,27 +19,19 @@ from ..arrays import Array
 from ..fit.problem import FixedEffect
 from ..fit.regression import Regression
 from ..fit.scatter import Scatter
+from .adjusted import CR2, Expectations
 from .inverse_root import inverse_root, times, turned
 from .working_model import WorkingModel
 
 _BATCH_VALUES = 1 << 18
+# Terms this large cancel in a block whose eigenvalues are about 1, and leave too few digits.
+_MOST_CANCELLED = 1e8
+# CR2 has between none and all of the variance. Beyond that by this much, rounding has spoiled it.
+_SLACK = 0.01
 
 
-@dataclass(frozen=True)
-class CR2:
-    scores: Array  # (G, effects), adjusted: their products are the variance
-    working: WorkingModel | float  # for one effect, its degrees of freedom are all that is kept
-    others: float = 0.0  # the summed variances of the last controls' coefficients, if asked for
-
-    @property
-    def freedom(self) -> float:
-        """Of the Wishart matrix that has the variance's first two moments."""
-        return self.working.freedom() if isinstance(self.working, WorkingModel) else self.working
-
-    def combined(self, weights: Array) -> CR2:
-        working = self.working
-        working = working.combined(weights) if isinstance(working, WorkingModel) else working
-        return CR2(self.scores @ weights.T, working, self.others)
+class WeightsTooUnequal(ArithmeticError):
+    """Rounding would decide the adjustment."""
 
 
 @dataclass(frozen=True)
@@ -70,13 +62,14 @@ class _Batch:
 
 
 class _Adjusted(NamedTuple):
-    """The last three are as in `WorkingModel`."""
+    """`own`, `left` and `right` are as in `WorkingModel`."""
 
     clusters: Array
     scores: Array  # (clusters, directions, outcomes)
     own: Array
     left: Array
     right: Array
+    unadjusted: Array  # (1, effects, effects): what `own` would sum to with no adjustment
 
 
 def cr2_products(width: int, clusters: int, nested: FixedEffect | None, *, weighted: bool) -> float:
@@ -106,13 +99,20 @@ def cr2(
             for batch in batches
             for some, of_levels in levels.by_count(batch)
         ]
+        last = slice(-regression.effects.shape[1], None)
+        target = regression.effects @ overall[last, last] @ regression.effects.T
     else:
+        target = regression.effects @ regression.effects.T
         parts = [_unweighted(batch, directions, effects) for batch in batches]
-    clusters, scores, own, left, right = map(np.concatenate, zip(*parts, strict=True))
+    clusters, scores, own, left, right, unadjusted = map(np.concatenate, zip(*parts, strict=True))
     model = WorkingModel(own, left, right if is_weighted else None)
     working = model.freedom() if effects == 1 else model
+    expectations = Expectations(target, own.sum(axis=0), unadjusted.sum(axis=0))
+    shares = expectations.share_in_cr2
+    if is_weighted and not ((shares > -_SLACK) & (shares < 1 + _SLACK)).all():
+        raise WeightsTooUnequal
     return [
-        CR2(each[:, others:], working, float((each[:, :others] ** 2).sum()))
+        CR2(each[:, others:], working, expectations, float((each[:, :others] ** 2).sum()))
         for each in np.moveaxis(scores[np.argsort(clusters)], 2, 0)
     ]
 
@@ -120,11 +120,13 @@ def cr2(
 def _unweighted(batch: _Batch, directions: Array, effects: int) -> _Adjusted:
     """Effects nested in the clusters change nothing once they have been absorbed."""
     (leverage,), (scores,) = batch.among, batch.scores
-    adjusted = inverse_root(leverage, None, batch.start(directions))
+    start = batch.start(directions)
+    adjusted = inverse_root(leverage, None, start)
     shared = times(leverage, adjusted[..., -effects:])
     own = turned(adjusted[..., -effects:] - shared) @ shared
     left = times(batch.basis, shared)
-    return _Adjusted(batch.clusters, turned(adjusted) @ scores, own, left, np.empty(0))
+    unadjusted = _unadjusted(leverage, None, start[..., -effects:])
+    return _Adjusted(batch.clusters, turned(adjusted) @ scores, own, left, np.empty(0), unadjusted)
 
 
 def _weighted(
@@ -153,6 +155,9 @@ def _weighted(
     for matrix in (gram, kernel):
         matrix[:, h, : 2 * size] = turned(matrix[:, : 2 * size, h])
 
+    norms = np.sqrt(np.abs(np.diagonal(plain, axis1=1, axis2=2)))[..., None]
+    if not (turned(norms) @ np.abs(kernel[:, y, y]) @ norms).max() < _MOST_CANCELLED:
+        raise WeightsTooUnequal
     start = np.pad(batch.start(directions), ((0, 0), (size, count), (0, 0)))
     adjusted = inverse_root(gram, kernel, start, count)
     scores = np.hstack([*batch.scores[:2], turned(levels.residuals)])
@@ -161,7 +166,15 @@ def _weighted(
     left = times(batch.basis, reach[:, y])
     right = turned(np.tensordot(left, overall / 2, (1, 0)))
     right -= times(batch.basis, reach[:, omega_y] - tilts @ reach[:, h])
-    return _Adjusted(batch.clusters, turned(adjusted) @ scores, own, left, right)
+    unadjusted = _unadjusted(gram, kernel, start[..., -effects:])
+    return _Adjusted(batch.clusters, turned(adjusted) @ scores, own, left, right, unadjusted)
+
+
+def _unadjusted(gram: Array, kernel: Array | None, start: Array) -> Array:
+    """The covariance of the clusters' raw scores under the working model, summed over them."""
+    reach = times(gram, np.broadcast_to(start, (len(gram), *start.shape[1:])))
+    spread = start - reach if kernel is None else start + times(kernel, reach)
+    return np.tensordot(spread, reach, ((0, 1), (0, 1)))[None]
 
 
 def _twice_weighted(batches: Iterator[_Batch]) -> Array:

@@ -79,6 +79,10 @@ def _half(gram: Array, orthogonal: int) -> Array:
     norms = np.sqrt(np.diagonal(gram, axis1=1, axis2=2)[:, None, size:])
     half[:, :, size:] = gram[:, :, size:] / norms
     across = half[:, :size, size:]
-    values, vectors = np.linalg.eigh(gram[:, :size, :size] - across @ turned(across))
-    half[:, :size, :size] = vectors * np.sqrt(np.maximum(values, 0))[:, None]
+    # Unequal weights give the columns very different sizes. The small ones must keep their digits.
+    scale = np.sqrt(np.abs(np.diagonal(gram, axis1=1, axis2=2)[:, :size, None]))
+    scale = np.maximum(scale, 1e-8 * scale.max(axis=1, keepdims=True) + 1e-100)
+    rest = (gram[:, :size, :size] - across @ turned(across)) / scale / turned(scale)
+    values, vectors = np.linalg.eigh(rest)
+    half[:, :size, :size] = scale * vectors * np.sqrt(np.maximum(values, 0))[:, None]
     return half

@@ -44,6 +44,7 @@ class Absorbed:
     explained: Array  # the squares that they explain of each variable
     # The same about the variable's mean; or about its clusters' means, if the effects hold those.
     spread: Array
+    error: float  # the share of the explained squares that may still be in a variable
 
 
 def absorb(problem: Problem) -> Absorbed:
@@ -92,7 +93,7 @@ def absorb(problem: Problem) -> Absorbed:
         regressor=net[regressor],
         outcomes=net[regressor + 1 :],
     )
-    return Absorbed(within, system.rank, explained, spread)
+    return Absorbed(within, system.rank, explained, spread, system.error)
 
 
 def rank(rows: Rows, factors: Sequence[Groups]) -> int:
@@ -121,6 +122,13 @@ class _System:
             groups.size - max(linked(each).size for each in crossings)
             for groups, crossings in zip(others, self._crossings, strict=True)
         )
+
+    @property
+    def error(self) -> float:
+        """The squared relative error of a solution: by means, directly, or by iterating."""
+        if len(self._factors) == 1:
+            return 1e-27
+        return 1e-15 if self.is_iterative else 1e-22
 
     def solve(self, totals: Sequence[Array], sizes: Array) -> list[Array]:
         """For each factor, (variables, levels). `sizes` are the variables' norms."""

@@ -16,79 +16,91 @@ from ..rows.interface import Combination, Stored
 from .absorb import Absorbed, absorb
 from .net_dummies import dummy_of
 from .problem import Problem
-from .regression import COLLINEAR, EXACT, LeastSquares
-from .scatter import Scatter, cell_means
+from .regression import EXACT, LeastSquares, Precision
+from .scatter import Cells, Scatter, cell_means
 
 _BLURRED = 1e-7
-_ROUNDS = 4
-# What rounding can leave of a variable, as a share of its squares: after sharpening, after
-# absorbing effects, and of a dummy, whose products are not taken about its means.
-_SHARPENED, _ABSORBED, _DUMMY = 1e-27, 1e-15, 1e-11
+_ROUNDS = 6
+# What rounding can leave of a variable, as a share of its squares: in computing its values, and of
+# a dummy, whose products are not taken about its means.
+_COMPUTED, _DUMMY = 1e-29, 1e-11
 # What the solver for several factors can leave of an outcome that they fit exactly.
 _UNSOLVED = 1e-17
+# A control is sharp once what is left of it is this many times the error in that.
+_MARGIN = 1e4
 
 
 @dataclass(frozen=True)
 class Conditioned:
     scatter: Scatter
     pooled: Array
-    floor: Array
+    precision: Precision
     rank: int  # of the absorbed effects, with the intercept
     origins: Array  # each control, as multiples of those that the problem came with
 
     def least_squares(self, *, fixed_effects: bool) -> LeastSquares:
         problem, cells = self.scatter.problem, self.scatter.cells
         return LeastSquares(
-            problem, cells, self.pooled, self.floor, self.origins, fixed_effects=fixed_effects
+            problem, cells, self.pooled, self.precision, self.origins, fixed_effects=fixed_effects
         )
 
 
 def condition(problem: Problem, *, by_cluster: bool) -> tuple[Conditioned, LeastSquares]:
-    """Also gives the least squares without the clusters' fixed effects."""
-    floor, rank = np.zeros(len(problem.variables)), 1
-    if problem.absorbed:
-        absorbed = absorb(problem)
-        problem, floor, rank = absorbed.problem, _floor(absorbed), absorbed.rank
-    origins = np.eye(len(problem.controls))
+    """The problem made ready, and its least squares without the clusters' fixed effects."""
+    count, absorbed = len(problem.controls), absorb(problem) if problem.absorbed else None
+    offsets = np.array([x.offset if isinstance(x, Stored) else 0 for x in problem.variables])
+    problem, origins, original = absorbed.problem if absorbed else problem, np.eye(count), None
+    dummies = np.array([dummy_of(each) is not None for each in problem.variables])
     for _ in range(_ROUNDS):
         cells = cell_means(problem)
         scatter = Scatter(problem, cells)
         pooled = scatter.pooled(keep=by_cluster)
-        offsets = [each.offset if isinstance(each, Stored) else 0 for each in problem.variables]
-        levels = cells.mean + np.reshape(offsets, (-1, 1, 1))
-        squares = np.diag(pooled) + (levels**2 * cells.weight).sum(axis=(1, 2))
-        dummies = np.array([dummy_of(each) is not None for each in problem.variables])
-        ready = Conditioned(scatter, pooled, floor + _DUMMY * squares * dummies, rank, origins)
+        if original is None:
+            original = _precision(problem, cells, np.diag(pooled), offsets, dummies, absorbed)
+            floor = original.floor.copy()
+        noise = np.append(np.abs(origins) @ original.noise[:count], original.noise[count:])
+        precision = replace(original, floor=floor.copy(), noise=noise)
+        ready = Conditioned(scatter, pooled, precision, absorbed.rank if absorbed else 1, origins)
         least_squares = ready.least_squares(fixed_effects=False)
         if least_squares.is_sharp:
             break
-
         controls, origins = list(problem.controls), origins.copy()
-        for position in np.flatnonzero(~dummies[: len(controls)]).tolist():
+        means = (cells.mean[:count] * cells.weight).sum(axis=(1, 2)) / cells.weight.sum()
+        for position in np.flatnonzero(~dummies[:count]).tolist():
             net = least_squares.net_of_earlier(position)
-            whole = least_squares.gram[position, position]
-            left = net @ least_squares.gram @ net
-            # Where storage has rounded the values, what little is left may be that rounding.
-            real = position in problem.exact or left > COLLINEAR * whole
-            if real and left < _BLURRED * whole and whole > floor[position]:
-                controls[position] = Combination.of(net[: len(controls)], problem.controls)
-                origins[position] = net[: len(controls)] @ ready.origins
-                floor[position] += _SHARPENED * squares[position]
+            whole, left = least_squares.gram[position, position], net @ least_squares.gram @ net
+            error = least_squares.summing_error(net)
+            least = max(floor[position], problem.rounding_of(position) * whole)
+            may_be_real = min(whole, left + error) > max(least, least_squares.noise_in(net))
+            if may_be_real and left < max(_BLURRED * whole, _MARGIN * error):
+                # A large mean would bring its own rounding into the next sums.
+                centre = problem.cells, np.full(problem.cells.size, -net[:count] @ means)
+                controls[position] = Combination.of(net[:count], problem.controls, centre)
+                origins[position], floor[position] = net[:count] @ ready.origins, least
         if tuple(controls) == problem.controls:
             break
         problem = replace(problem, controls=tuple(controls))
     return ready, least_squares
 
 
-def _floor(absorbed: Absorbed) -> Array:
-    """What is left of a variable is judged against what it had before, as it is beside dummies."""
-    problem = absorbed.problem
-    share = np.full(len(problem.variables), COLLINEAR)
-    share[list(problem.exact)] = 0
-    floor = _ABSORBED * absorbed.explained + share * absorbed.spread
-    outcomes = slice(-len(problem.outcomes), None)
-    floor[outcomes] = (EXACT if len(problem.absorbed) == 1 else _UNSOLVED) * absorbed.spread[
-        outcomes
-    ]
-    dummies = [dummy_of(each) is not None for each in problem.variables]
-    return floor + np.where(dummies, _DUMMY, _SHARPENED) * absorbed.explained
+def _precision(
+    problem: Problem,
+    cells: Cells,
+    within: Array,
+    offsets: Array,
+    dummies: Array,
+    absorbed: Absorbed | None,
+) -> Precision:
+    """Of the variables as they came. `within` has their squares about their cells' means."""
+    squares = within + ((cells.mean + offsets[:, None, None]) ** 2 * cells.weight).sum(axis=(1, 2))
+    floor, noise = np.zeros(len(squares)), np.zeros(len(squares))
+    if absorbed:
+        # What is left of a variable is judged against what it had before, as beside dummies.
+        outcomes = slice(-len(problem.outcomes), None)
+        shares = np.array([problem.rounding_of(each) for each in range(len(squares))])
+        shares[outcomes] = EXACT if len(problem.absorbed) == 1 else _UNSOLVED
+        floor, squares = shares * absorbed.spread, squares + absorbed.explained
+        noise = absorbed.error * absorbed.explained
+        noise[outcomes] = 100 * _COMPUTED * absorbed.explained[outcomes]
+    floor = floor + _DUMMY * squares * dummies
+    return Precision(floor, np.sqrt(noise + _COMPUTED * squares), np.sqrt(squares) * dummies)

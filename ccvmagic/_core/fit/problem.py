@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..arrays import Array
 from ..rows.interface import Column, Groups, Rows, sums
+
+# A column is collinear when earlier columns leave less than this share of its variance.
+COLLINEAR = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,13 +69,17 @@ class Problem:
     fixed_effects: tuple[FixedEffect, ...] = ()  # absorbed or as dummies, but for the clusters' own
     absorbed: tuple[FixedEffect, ...] = ()
     units: Units | None = None
-    # The controls whose values carry no rounding from storage, by position.
-    exact: frozenset[int] = frozenset()
+    # By position, the share of a control's variance that may be rounding from storage, where that
+    # is under `COLLINEAR`.
+    rounding: Mapping[int, float] = field(default_factory=dict)
     # Whether one binary treatment was assigned to unweighted rows, as in the paper.
     plain: bool = True
     assigned: tuple[Assigned, ...] = (Assigned(None),)
     # The assigned controls whose coefficients are wanted after the regressor's, by position.
     reported: tuple[int, ...] = ()
+
+    def rounding_of(self, position: int) -> float:
+        return self.rounding.get(position, COLLINEAR)
 
     @property
     def arms(self) -> int:

@@ -11,11 +11,11 @@ import numpy as np
 from ..arrays import Array, ratio
 from ..rows.interface import Column, Combination, Groups
 from ..rows.matrices import Mixture
-from .problem import Problem
+from .problem import COLLINEAR, Problem
 from .scatter import Cells, group_totals
 
-# A column is collinear when earlier columns leave less than this share of its variance.
-COLLINEAR = 1e-10
+# The error in a sum of products, as a share of the product of the two columns' norms.
+_SUMMING = 1e-14
 # A fit is exact when it leaves less than this share of the outcome's variance.
 EXACT = 1e-22
 
@@ -117,6 +117,15 @@ class Regression:
         return weight, found
 
 
+@dataclass(frozen=True)
+class Precision:
+    """How well each variable is known. That decides which of them are collinear."""
+
+    floor: Array  # with no more than these squares left, it is absorbed
+    noise: Array  # the norm of the rounding error in its values
+    uncentred: Array  # its norm, if its products are not taken about its means; otherwise 0
+
+
 class LeastSquares:
     """The variables [controls, instruments, regressor, outcomes], centred, and their products."""
 
@@ -125,15 +134,12 @@ class LeastSquares:
         problem: Problem,
         cells: Cells,
         scatter: Array,
-        floor: Array,
+        precision: Precision,
         origins: Array,
         *,
         fixed_effects: bool,
     ) -> None:
-        """A variable with no more than its `floor` of squares left is taken to be absorbed.
-
-        `origins` has each control as multiples of those whose coefficients the user means.
-        """
+        """`origins` has each control as multiples of those whose coefficients the user means."""
         self._fixed_effects, self._weight, self._origins = fixed_effects, cells.weight, origins
         self._controls, self._instruments = len(problem.controls), len(problem.instruments)
         self._assigned = [each.position for each in problem.assigned]
@@ -141,11 +147,13 @@ class LeastSquares:
         self.regressor = self._controls + self._instruments
         self._outcomes = outcomes = [self.regressor + 1 + x for x in range(len(problem.outcomes))]
         raw, self._deviation = cells.mean, np.eye(len(cells.mean))
+        known = np.array([precision.floor, precision.noise, precision.uncentred])
         if problem.regressor is None:  # it is the arm, which does not deviate within a cell
             arm = np.broadcast_to([[0.0], [1.0]], cells.weight.shape)
             raw = np.insert(raw, self.regressor, arm, axis=0)
             self._deviation = np.insert(self._deviation, self.regressor, 0, axis=0)
-            floor = np.insert(floor, self.regressor, 0)
+            known = np.insert(known, self.regressor, 0, axis=1)
+        floor, self._noise, uncentred = known
         self._within = self._deviation @ scatter @ self._deviation.T
         overall = centred(raw, cells.weight, within_clusters=False)
         means = centred(raw, cells.weight, within_clusters=True) if fixed_effects else overall
@@ -154,6 +162,8 @@ class LeastSquares:
         self._total = (overall**2 * cells.weight).sum(axis=(1, 2)) + np.diag(self._within)
         self._floor = np.maximum(COLLINEAR * np.diag(self.gram), floor + 1e-20 * self._total)
         self._floor[outcomes] = floor[outcomes] + EXACT * self._total[outcomes]
+        self._floor += self._noise**2
+        self._norms = np.maximum(np.sqrt(np.abs(np.diag(self.gram))), uncentred)
         self.is_sharp = False  # whether the controls are known to be far from collinear
         self._basis, self.dropped = self._orthonormal(
             np.empty((0, len(self.gram))), range(self._controls)
@@ -165,7 +175,8 @@ class LeastSquares:
         if self._instruments:
             instruments = self._excluded[0]
             treatment = (instruments @ self.gram @ regressor) @ instruments
-        if treatment @ self.gram @ treatment <= self._floor[self.regressor] or self.unidentified:
+        is_moved = treatment @ self.gram @ treatment > self._floor[self.regressor]
+        if not (is_moved and self._is_left(self.regressor, regressor)) or self.unidentified:
             return None
         left = [(position, regressor) for position in self._outcomes]
         left += [(self.regressor, treatment)] * bool(self._instruments)
@@ -188,13 +199,29 @@ class LeastSquares:
         """The reported controls that are collinear with others, and so have no coefficient."""
         if not (self._reported and self.dropped):
             return []
+        tied = {each for position in self.dropped for each in (position, *self._ties[position])}
+        return [each for each in self._reported if each in tied]
+
+    def tied_to(self, position: int) -> list[int]:
+        """The other controls that are collinear with one, in whatever order they come."""
+        sets = ([dropped, *earlier] for dropped, earlier in self._ties.items())
+        return sorted({each for own in sets if position in own for each in own} - {position})
+
+    @cached_property
+    def _sizes(self) -> Array:
+        """The squares of the controls as the user wrote them."""
         controls, back = slice(self._controls), np.linalg.inv(self._origins)
-        sizes = (back @ self.gram[controls, controls] * back).sum(axis=1)
-        tied = set(self.dropped)
+        return np.asarray((back @ self.gram[controls, controls] * back).sum(axis=1))
+
+    @cached_property
+    def _ties(self) -> dict[int, list[int]]:
+        """For each dropped control, the earlier ones that determine it."""
+        controls, sizes = slice(self._controls), self._sizes
+        ties: dict[int, list[int]] = {each: [] for each in self.dropped}
         for position in (each for each in self.dropped if sizes[each] > self._floor[each]):
             parts = (self.net_of_earlier(position)[controls] @ self._origins) ** 2 * sizes
-            tied |= set(np.flatnonzero(parts > 1e-8 * sizes[position]).tolist())
-        return [each for each in self._reported if each in tied]
+            ties[position] = np.flatnonzero(parts > 1e-8 * sizes[position]).tolist()
+        return ties
 
     @property
     def n_instruments(self) -> int:
@@ -203,9 +230,9 @@ class LeastSquares:
     def explaining(self, position: int) -> list[int] | None:
         """The controls that a variable is collinear with; None if something is left of it."""
         column = self.residual(position, self._basis)
-        if column @ self.gram @ column > self._floor[position]:
+        if self._is_left(position, column):
             return None
-        parts = (column**2 * np.diag(self.gram))[: self._controls]
+        parts = (column[: self._controls] @ self._origins) ** 2 * self._sizes
         is_gone = self.gram[position, position] <= self._floor[position]
         return (
             [] if is_gone else np.flatnonzero(parts > 1e-8 * self.gram[position, position]).tolist()
@@ -217,6 +244,19 @@ class LeastSquares:
         for _ in range(2):  # the second round restores the orthogonality that rounding loses
             column = column - (basis @ (self.gram @ column)) @ basis
         return column
+
+    def summing_error(self, column: Array) -> float:
+        """How far off the squares of a combination of the variables may be, as `gram` has them."""
+        return _SUMMING * float(np.abs(column) @ self._norms) ** 2
+
+    def noise_in(self, column: Array) -> float:
+        """The squares that rounding in the variables' values can give to such a combination."""
+        return float(np.abs(column) @ self._noise) ** 2
+
+    def _is_left(self, position: int, residual: Array) -> bool:
+        """Whether a variable's residual is more than the errors of all that went into it."""
+        error = self.summing_error(residual) + self.noise_in(residual)
+        return bool(residual @ self.gram @ residual > max(self._floor[position], error))
 
     def net_of_earlier(self, position: int) -> Array:
         """A control less its fit on the controls before it."""
@@ -303,8 +343,8 @@ class LeastSquares:
         dropped = []
         for position in positions:
             column = self.residual(position, basis)
-            squares = column @ self.gram @ column
-            if squares > self._floor[position]:
+            if self._is_left(position, column):
+                squares = column @ self.gram @ column
                 basis = np.concatenate([basis, column[None] / np.sqrt(squares)])
             else:
                 dropped.append(position)

@@ -226,6 +226,21 @@ class ArrayRows:
             found[some] = totals @ totals.swapaxes(1, 2)
         return count, found
 
+    def squares_by_pair(self, one: Groups, other: Groups, terms: Terms) -> Array:
+        pairs, _ = _pairs_that_occur(one, other)
+        owner = np.zeros(pairs.size, np.intp)
+        owner[pairs.codes] = one.codes
+        count, step = len(list(terms(self._block(0, 1)))), max(_MOST_PAIR_SUMS // pairs.size, 1)
+
+        def some(start: int, block: Any) -> list[Value]:
+            return list(terms(block))[start : start + step]
+
+        rows, squares = self.apart(), []
+        for start in range(0, count, step):
+            (totals,) = rows.sums([pairs], partial(some, start))
+            squares += [np.bincount(owner, each**2, one.size) for each in totals]
+        return np.array(squares)
+
     def nesting(self, groups: Groups, others: Groups) -> tuple[Array, Array | None]:
         block, outer = self._block(0, self.length), np.zeros(groups.size, others.codes.dtype)
         codes, theirs = block.codes(groups), block.raw(others.codes)

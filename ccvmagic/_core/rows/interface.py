@@ -113,6 +113,9 @@ class Rows(Protocol):
         side's. The result is (right, left, left), and no pair leaves the backend.
         """
 
+    def squares_by_pair(self, one: Groups, other: Groups, terms: Terms) -> Array:
+        """In each of the first groups, Σ s² over its pairs, for s a pair's total of each term."""
+
     def nesting(self, groups: Groups, others: Groups) -> tuple[Array, Array | None]:
         """Each group's number of rows and, if each lies within one of the others, its code."""
 

@@ -10,8 +10,11 @@ from ..arrays import Array, ratio
 from ..bootstrap.draws import CellMoments, KeptRows
 from ..ccv.split import SplitCCV
 from ..ccv.splitfree import SplitFreeCCV
-from ..cr2.adjusting import CR2
+from ..cr2.adjusted import CR2
 from ..fit.regression import Regression
+
+# A robust variance that is this far below the classical one is rounding error.
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,7 @@ class Components:
     slopes: Array  # each cluster's effect less the estimate; NaN where it has no plane
     effective_units: Array  # as many equal units would share the noise; in the paper's setting, all
     is_exact: bool  # whether the residuals are nothing but rounding error
+    classical: Array  # the covariance matrix if all errors had the same variance
     splitfree: SplitFreeCCV | None
     paper: Paper | None = None
     cr2: CR2 | None = None
@@ -61,6 +65,12 @@ class Components:
     @property
     def split(self) -> SplitCCV | None:
         return self.paper.split if self.paper else None
+
+    @property
+    def fits_exactly(self) -> Array:
+        """For each effect, whether the rows that it compares have nothing but rounding error."""
+        is_rounding = np.diag(self.robust) <= _ROUNDING * np.diag(self.classical)
+        return np.asarray(self.is_exact | is_rounding)
 
     def combined(self, weights: Array) -> Components:
         """The components of the effects weights @ estimates.
@@ -78,6 +88,7 @@ class Components:
             estimates=weights @ self.estimates,
             robust=weights @ self.robust @ weights.T,
             unit=weights @ self.unit @ weights.T,
+            classical=weights @ self.classical @ weights.T,
             scores=self.scores[:, used] @ some.T,
             unit_shares=self.unit_shares[:, used] @ brought,
             information=self.information[:, used] @ brought,

@@ -19,6 +19,8 @@ Role = Literal["two-way", "assigned", "found"]
 # A cluster variance this far below the robust one is zero by construction, not by luck: the
 # estimate rests on a single comparison, and no second one shows how far comparisons vary.
 DEGENERATE = 1e-14
+# An approximate CR2 takes the place of Stata's correction where it widens an interval so much.
+MUCH_WIDER = 1.05
 
 
 @dataclass(frozen=True)

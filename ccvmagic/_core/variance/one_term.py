@@ -14,7 +14,7 @@ from ..ccv.lines import Lines, fit_lines, slopes_from_cells
 from ..ccv.plan import Plan, plane_ccvs
 from ..ccv.planes import Columns
 from ..ccv.split import SplitCCV, passes, sampling_term, split_variances
-from ..ccv.splitfree import SplitFreeCCV, splitfree_ccv
+from ..ccv.splitfree import SplitFreeCCV, splitfree_ccv, splitfree_terms
 from ..ccv.sums import EVERY_PRODUCT, SCORE_PRODUCTS, Key, RowSums, Sums, UnitSums
 from ..fit.problem import Problem
 from ..fit.regression import Regression
@@ -80,6 +80,7 @@ def one_term_components(
                 slopes=np.where(lines.has_slopes, lines.slope, np.nan)[:, None],
                 effective_units=np.array([sized.effective_units()]),
                 is_exact=bool(squares / per_unit <= regression.rounding[number]),
+                classical=np.array([[squares / per_unit / cells.rows.sum() / total]]),
                 splitfree=ccvs[number].combined(regression.effects) if ccvs else None,
                 paper=paper,
             )
@@ -156,7 +157,9 @@ class _Summed:
             usual = (weight / weight.sum())[:, None, None]
             pairs = zip(self.by_cell, self.lines, strict=True)
             slopes = (slopes_from_cells(each, lines, self._total) for each, lines in pairs)
-            return [splitfree_ccv(each, usual, kappa, plan.noise_left) for each in slopes]
+            return [
+                splitfree_ccv(splitfree_terms(x, usual, kappa, plan.noise_left)) for x in slopes
+            ]
         u, wu = (np.array([each[name] for each in self.clusters]) for name in ("u", "wu"))
         of_clusters, of_units = self._products(weight, first["w"], first["ww"], u, wu), None
         if units := self.by_unit:

@@ -34,7 +34,7 @@ def several_term_components(
     problem = replace(problem, rows=plan.without_singletons(rows))
     if problem.units and not problem.units.is_panel:
         problem = replace(problem, units=replace(problem.units, periods=None))
-    planes = _Planes(problem, regression, values, plan)
+    planes = _Planes(problem, cells, regression, values, plan)
     scores, products = rows.together(
         partial(_Scores, problem, regression, values, plan), planes.products
     )
@@ -52,6 +52,7 @@ def several_term_components(
             slopes=slopes[outcome],
             effective_units=scores.effective_units,
             is_exact=bool(scores.squares[outcome] <= regression.rounding[outcome]),
+            classical=effects @ effects.T * (scores.squares[outcome] / cells.rows.sum()),
             splitfree=ccv.combined(effects),
         )
         for outcome, ccv in enumerate(ccvs)
@@ -123,9 +124,10 @@ class _Scores:
 
 class _Planes:
     def __init__(
-        self, problem: Problem, regression: Regression, values: Matrix, plan: Plan
+        self, problem: Problem, cells: Cells, regression: Regression, values: Matrix, plan: Plan
     ) -> None:
         self._problem, self._regression, self._plan = problem, regression, plan
+        self._most_rows = cells.rows.sum(axis=0).max()
         assigned, units = [problem.assigned[each] for each in regression.assigned], problem.units
         self._columns = Columns(moderators_of(assigned), values, len(assigned))
         self._steady = units if units and not units.periods else None
@@ -134,6 +136,8 @@ class _Planes:
         """By cluster, or by unit where units keep their arm. None if every cluster enters whole."""
         width = 1 + len(self._columns.moderators) + self._columns.n_assigned
         groups = self._steady.groups if self._steady else self._problem.clusters
+        if self._most_rows <= 1 + self._columns.n_assigned:  # a plane would leave no residual
+            return None
         if self._plan.whole_clusters or width > MOST_WIDTH or groups.size * width**2 > _MOST_VALUES:
             return None
         return self._columns.products(self._problem, groups)
@@ -154,9 +158,7 @@ class _Planes:
         ccvs, slopes = plane_ccvs(
             problem, regression, self._columns, of_clusters, of_units, kappa, self._plan
         )
-        return ccvs, [
-            np.where(x.has_slopes[:, None], x.slopes @ regression.effects.T, np.nan) for x in slopes
-        ]
+        return ccvs, [each @ regression.effects.T for each in slopes]
 
 
 def _shares(values: Array) -> Array:

@@ -20,9 +20,12 @@ from ..rows.interface import Block, Groups, Value, weighted
 from .components import Components
 from .corrections import (
     DEGENERATE,
+    MUCH_WIDER,
+    Correction,
     Setting,
     cluster_freedom,
     cluster_scores,
+    effective_clusters,
     factor,
     is_degenerate,
     stata_factor,
@@ -72,15 +75,25 @@ class _Way:
     setting: Setting
 
     def covariance(self, ssc: str) -> Array:
-        """Where CR2 is too costly, Stata's factor stands in for it."""
-        ssc = "stata" if ssc == "cr2" and not self.components.cr2 else ssc
+        if ssc == "cr2" and not way_has_cr2(self.components, self.setting):
+            ssc = "stata"
         scores = cluster_scores(self.components, self.setting, ssc)
         return scores.T @ scores
 
     def freedom(self, ssc: str) -> float:
-        if ssc == "cr2":
+        if ssc != "cr2":
+            return self.setting.stata.clusters - 1.0 if ssc == "stata" else np.inf
+        if way_has_cr2(self.components, self.setting):
             return cluster_freedom(self.components)
-        return self.setting.stata.clusters - 1.0 if ssc == "stata" else np.inf
+        return effective_clusters(self.components) - 1
+
+
+def way_has_cr2(components: Components, setting: Setting) -> bool:
+    """Stata's factor stands in for an approximate CR2, unless that is much larger."""
+    if (cr2 := components.cr2) is None:
+        return False
+    stata = Correction.of(setting, "stata").cluster
+    return cr2.inflation is None or cr2.inflation > MUCH_WIDER**2 * stata
 
 
 def rests_on_one_period(components: Components, setting: Setting) -> Array:

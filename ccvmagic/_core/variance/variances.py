@@ -86,11 +86,12 @@ def covariances(
         ends = {"ccv": End(value["unit"], 1 - q, 1 - q)}
 
     is_zero = np.diag(components.unit) <= DEGENERATE * np.diag(components.robust)
-    undefined = np.where(components.is_exact | is_zero, np.nan, 1.0)
+    exact = np.where(components.fits_exactly, np.nan, 1.0)
+    undefined = np.where(is_zero, np.nan, exact)
     if np.isnan(undefined).any():
         blank = np.outer(undefined, undefined)
         value = {method: each * blank for method, each in value.items()}
-        value["robust"] = robust * (np.nan if components.is_exact else 1)
+        value["robust"] = robust * np.outer(exact, exact)
         ends = {method: end._replace(at_one=end.at_one * blank) for method, end in ends.items()}
     return Covariances(value, ends, scores, both)
 

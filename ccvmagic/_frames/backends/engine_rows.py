@@ -112,6 +112,11 @@ class EngineRows:
         total[:, first, second] = total[:, second, first] = sums.reshape(right, -1)
         return count, total
 
+    def squares_by_pair(self, one: Groups, other: Groups, terms: Terms) -> Array:
+        return self.scanner.squares_of_sums(
+            Request([one, other], terms, (), self.chosen, self.factors)
+        )
+
     def nesting(self, groups: Groups, others: Groups) -> tuple[Array, Array | None]:
         def terms(block: Block) -> list[Value]:
             code = block.read(others.codes)

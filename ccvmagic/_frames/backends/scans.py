@@ -168,6 +168,20 @@ class Scanner:
         self._check_same_rows(_numbers(found, "rows"), {}, _numbers(found, "mark").item())
         return int(found["groups"].item()), np.hstack([_numbers(found, x) for x in products])
 
+    def squares_of_sums(self, request: Request) -> Array:
+        """In each group of the first grouping, the total of the squares of each term's sums."""
+        with engine_errors():
+            frame, (terms,) = self._grouped([request])
+            squares = {f"p{n}": nw.col(f"s{n}") * nw.col(f"s{n}") for n in range(len(terms))}
+            totals = (nw.col(name).sum() for name in ("rows", "mark", *squares))
+            found = fetch(frame.select("k0", "rows", "mark", **squares).group_by("k0").agg(*totals))
+        codes = _numbers(found, "k0", -1).astype(np.intp)
+        mark = float(_numbers(found, "mark").sum())
+        self._check_same_rows(_numbers(found, "rows"), {request.by[0]: codes}, mark)
+        return np.array(
+            [np.bincount(codes, _numbers(found, x), request.by[0].size) for x in squares]
+        )
+
     def _scan(self, requests: Sequence[Request]) -> list[Answer]:
         with engine_errors():
             frame, terms = self._grouped(requests)

@@ -75,8 +75,10 @@ def with_assigned(
     return replace(regressors, kind=kind, assigned=assigned), units
 
 
-def control_group(variables: Variables, regressors: Regressors) -> tuple[Column | None, str]:
-    """1 for the rows with no treatment, and that condition in words. A dose has no such group."""
+def control_group(
+    variables: Variables, regressors: Regressors
+) -> tuple[Column | None, tuple[tuple[str, str], ...]]:
+    """1 for the rows with no treatment, and each variable's level there. A dose has none."""
     terms, read = variables.terms, variables.read
     alone = [term[0] for term in terms.instruments or terms.effects if len(term) == 1]
     arms = [x[0][0] for x in regressors.assigned if len(x) == 1 and regressors.kind == "arms"]
@@ -89,12 +91,12 @@ def control_group(variables: Variables, regressors: Regressors) -> tuple[Column 
     for variable in dict.fromkeys([*alone, *arms] if alone else factors[:1]):
         if isinstance(found := read[variable], Categories) and not terms.instruments:
             untreated.append(Dummy(found.groups, found.order[0]))
-            conditions.append(f"{variable.name} = {found.name(found.order[0])}")
+            conditions.append((variable.name, found.name(found.order[0])))
         elif isinstance(found, Numbers) and found.summary.binary:
             own = regressors.wanted.get(((variable, 0),))
             untreated.append(partial(_is_zero, found.column(0, alone=False)))
-            conditions.append(f"{variable.name} = {own.contrast[1] if own and own.contrast else 0}")
-    return (product_of(untreated), " and ".join(conditions)) if untreated else (None, "")
+            conditions.append((variable.name, own.contrast[1] if own and own.contrast else "0"))
+    return product_of(untreated) if untreated else None, tuple(conditions)
 
 
 def _is_when(variable: Variable) -> bool:
@@ -117,6 +119,9 @@ def _moves(variable: Variable, treatments: Iterable[Variable], variables: Variab
         is_dose = isinstance(found, Numbers) and not found.summary.binary
         is_column = each.column is not None or is_dose and len(each.made_from) == 1
         if variable == each or is_column and each.made_from <= variable.made_from:
+            return True
+        # Any factor of a ready-made product may be the one that was assigned.
+        if each.is_ready_made and each.made_from & variable.made_from:
             return True
     return False
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -55,7 +55,13 @@ class Asked:
             if request.is_combination:
                 yield request.text, multiples
             else:
-                yield from ((self.wanted[parts].name, {parts: 1.0}) for parts in multiples)
+                yield from ((self.wanted[x].name, {x: 1.0}) for x in self._in_time(multiples))
+
+    def _in_time(self, columns: Iterable[Parts]) -> list[Parts]:
+        """Periods that are stored as text sort as text does, with 10 before 2."""
+        periods = {parts: self.wanted[parts].period for parts in columns}
+        times = {parts: each.time for parts, each in periods.items() if each and each.is_time}
+        return sorted(times, key=times.__getitem__) if len(times) == len(periods) else [*periods]
 
     def _columns(self, mention: Mention) -> list[Parts]:
         read, treatment, own = self._read, self._treatment, self._of_term[mention.term]

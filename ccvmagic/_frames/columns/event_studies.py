@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Container, Iterable, Sequence
 from copy import copy
 from datetime import date
@@ -11,18 +12,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._core.arrays import Array
 from ..._errors import counted
 from ..._spec.terms import Term, Variable
 from ..backends.table import Table
 from ..description import Period
 from ..values.labels import label_key, label_text
-from ..values.times import is_named_as_time
+from ..values.times import is_named_as_time, words_of
 from .layout import Parts
 from .terms import Mention, Terms
 from .variables import Categories, Read, Variables
 
 # With fewer levels, a factor is more likely to hold arms than periods.
 _FEWEST_PERIODS = 4
+_EVENT_TIME = re.compile(r"(?:^|_)(?:rel|event|ttt|since|until|lead|lag|horizon|tau|[ekh]$)")
+_AMOUNT = re.compile(r"price|dose|amount|wage|income|fee(?:_|$)|subsid|discount|bonus|incentive")
+_ISO_DATE = re.compile(r"\d{4}(?:-\d\d(?:-\d\d(?:[ T][\d:.]+)?)?|-?[Qq][1-4]|[Mm]\d\d?)")
 
 
 def is_indicator(variable: Variable, terms: Terms) -> bool:
@@ -48,16 +53,19 @@ def is_indicator(variable: Variable, terms: Terms) -> bool:
     )
 
 
-def as_reference(parts: Parts, own: Sequence[Parts], read: Read) -> str:
-    """The effect's term, written so that this column is left out too. `own` has all its columns."""
+def as_reference(gone: Sequence[Parts], own: Sequence[Parts], read: Read) -> str:
+    """A term, written so that those columns are left out too. `own` has all its columns."""
+    parts = gone[0]
     factors = [(each, level) for each, level in parts if isinstance(read[each], Categories)]
     if len(factors) != 1 or len(parts) > 2:
         return ""
-    (variable, level), found = factors[0], read[factors[0][0]]
+    variable, found = factors[0][0], read[factors[0][0]]
     assert isinstance(found, Categories)
     used = {dict(each).get(variable) for each in own}
     left_out = _references(found, used)
-    labels = [_literal(label) for label in (*left_out, found.labels[level])]
+    labels = [
+        _literal(label) for label in (*left_out, *(found.labels[dict(x)[variable]] for x in gone))
+    ]
     names = [variable.source, *(str(each) for each, _ in parts if each != variable)]
     references = labels[0] if len(labels) == 1 else f"[{', '.join(labels)}]"
     return f"i({', '.join(names)}, ref={references})"
@@ -80,15 +88,31 @@ def period_of(parts: Parts, own: Sequence[Parts], read: Read) -> Period | None:
     middle = -1 if is_relative else np.median(times)
     reference = min(references, key=lambda each: abs(each - middle))
     label = found.labels[dict(parts)[variable]]
-    is_dated = not isinstance(label_key(label), float) or 1500 < times.min() < 2500
     return Period(
         variable=variable.source.strip("`"),
         time=_time(label),
         label=found.name(dict(parts)[variable]),
         reference=reference,
         reference_label=label_text(references[reference]).removesuffix(" 00:00:00"),
-        is_time=is_relative or is_dated or any(map(is_named_as_time, variable.made_from)),
+        is_time=_time_as_date(label) is not None or _are_periods(variable, times, reference),
+        is_relative=is_relative,
+        times=tuple(times.tolist()),
     )
+
+
+def _are_periods(variable: Variable, values: Array, reference: float) -> bool:
+    """Whether numbers look like years or event times, and not like the amounts of several arms."""
+    names = [words_of(each) for each in variable.made_from]
+    if any(map(is_named_as_time, names)):
+        return True
+    if any(map(_AMOUNT.search, names)):
+        return False
+    every = np.unique(np.append(values, reference))
+    step = np.median(np.diff(every))
+    if every[0] < 0:
+        is_named = any(map(_EVENT_TIME.search, names))
+        return bool(is_named or reference < 0 and step <= 1 or step == 1 and len(every) > 5)
+    return bool(every[0] > 1500 and np.median(every) < 2200 and step <= 10)
 
 
 def _references(found: Categories, used: Container[int | None]) -> Sequence[Any]:
@@ -98,10 +122,20 @@ def _references(found: Categories, used: Container[int | None]) -> Sequence[Any]
 
 def _time(label: Any) -> float:
     """A number, or a date in days. NaN for anything else."""
-    label = label.to_timestamp() if isinstance(label, pd.Period) else label
-    if isinstance(label, (date, np.datetime64)):
-        return float(pd.Timestamp(label).timestamp() / 86400)
+    if (day := _time_as_date(label)) is not None:
+        return float(day.timestamp() / 86400)
     return key if isinstance(key := label_key(label), float) else np.nan
+
+
+def _time_as_date(label: Any) -> pd.Timestamp | None:
+    """Text counts if the year comes first, as in 2003-03-01, 2003-03, 2003Q1 or Stata's 2003m3."""
+    if isinstance(label, str) and _ISO_DATE.fullmatch(text := label.strip()):
+        try:
+            label = pd.Period(re.sub("[Mm]", "-", text))
+        except ValueError:
+            return None
+    label = label.to_timestamp() if isinstance(label, pd.Period) else label
+    return pd.Timestamp(label) if isinstance(label, (date, np.datetime64)) else None
 
 
 def lost_control_group(

@@ -15,9 +15,9 @@ from ..._core.fit.problem import FixedEffect
 from ..._core.rows.interface import Column, Dummy, Product, Stored
 from ..._errors import ClusterSEError, WordError, listed
 from ..._spec.terms import MOST_COLUMNS, Variable
-from ..description import Control
+from ..description import Control, Factor
 from .layout import width
-from .terms import Terms
+from .terms import Terms, term_text
 from .variables import Categories, Numbers, Read, Variables
 
 MOST_LEVELS = 200
@@ -45,6 +45,18 @@ def plain_factors(terms: Terms, read: Read) -> dict[Variable, Categories]:
         if term not in terms.effects and interacted.isdisjoint(term)
         if isinstance(found := read[term[0]], Categories)
     }
+
+
+def written_as_dummies(terms: Terms, read: Read) -> dict[str, Factor]:
+    """The terms before | that could as well stand after it."""
+    factors = {}
+    for term in terms.regressors:
+        categorical = [each for each in term if isinstance(read[each], Categories)]
+        slopes = [each.name for each in term if each not in categorical]
+        columns = tuple(each.column for each in categorical if each.column)
+        if term not in terms.effects and 0 < len(columns) == len(categorical) and len(slopes) < 2:
+            factors[term_text(term)] = Factor(columns, *slopes)
+    return factors
 
 
 def large_factors(terms: Terms, read: Read) -> dict[Variable, Categories]:

@@ -16,7 +16,7 @@ def dependents(terms: Terms) -> list[Term]:
     def holds(term: Term) -> bool:
         if rest or first.column is None:
             return set(terms.effect) < set(term)
-        return first.column in columns_of(term)
+        return first.made_from <= columns_of(term)
 
     return [term for term in terms.regressors if term != terms.effect and holds(term)]
 
@@ -52,8 +52,11 @@ def meaning_notes(terms: Terms, read: Read) -> list[str]:
     name, points = term_text(terms.effect), []
     for term in others:
         if not set(terms.effect) < set(term):
+            other = term_text(term)
+            if term[0].is_ready_made and ":" in other:
+                other = f"The interaction {other}"
             return [
-                f"{term_text(term)} changes with {name}, so the coefficient on {name} is only one "
+                f"{other} changes with {name}, so the coefficient on {name} is only one "
                 "part of its effect. It is not the average effect."
             ]
         for variable in (each for each in term if each not in terms.effect):

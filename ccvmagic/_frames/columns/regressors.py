@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from ..._spec.terms import Variable
 from ..description import Coefficient, Control, Effect, Kind
 from .effects import Asked, is_infinite
-from .event_studies import as_reference
 from .fixed_effects import large_factors
 from .instruments import check_one_column, instrument_columns
 from .layout import Parts, column_name, layout, term_of
@@ -54,9 +53,8 @@ def regressors_of(terms: Terms, read: Read, treatment: Treatment | None) -> Regr
         # Among judges' dummies, the courts' fixed effects leave no room for one in each court.
         is_dummy = len(parts) == 1 and isinstance(read[parts[0][0]], Categories)
         nested = is_dummy and parts in instruments and bool(terms.factors or terms.cluster_factor)
-        respelled = (as_reference(parts, own, read) for own in of_term.values() if parts in own)
         name, term = column_name(parts, read), term_text(term_of(parts))
-        return Control(name, term, is_infinite(parts, read) or nested, next(respelled, ""))
+        return Control(name, term, is_infinite(parts, read) or nested)
 
     return Regressors(
         kind=_kind(terms, effect, of_term[terms.effect], treatment),

@@ -99,13 +99,25 @@ def columns_of(variables: Iterable[Variable]) -> frozenset[str]:
     return frozenset(name for each in variables for name in each.made_from)
 
 
+def columns_in_use(variables: Iterable[Variable]) -> frozenset[str]:
+    """Those that they are made from, and those that hold them ready made."""
+    return frozenset(name for each in variables for name in (*each.made_from, each.column) if name)
+
+
 def resolve(
     formula: Formula, effect: str | tuple[str, ...] | None, cluster: Iterable[str], scope: Scope
 ) -> Terms:
     """`cluster` has the columns whose combinations are the clusters."""
 
+    ready_made = dict(formula.ready_made)
+
+    def tied(each: Variable) -> Variable:
+        if each.column not in ready_made:
+            return each
+        return replace(each, made_from=ready_made[each.name], is_ready_made=True)
+
     def matched(texts: tuple[str, ...]) -> tuple[Term, ...]:
-        terms = (tuple(_matched(each, scope) for each in term) for term in expand(texts))
+        terms = (tuple(tied(_matched(each, scope)) for each in term) for term in expand(texts))
         return tuple(dict.fromkeys(terms))
 
     outcomes = tuple(_matched(variable(text), scope) for text in formula.outcomes)

@@ -16,6 +16,7 @@ from ..backends.table import Summary, Table, Values
 from ..values.converting import Converter
 from ..values.doubts import check_numbers
 from ..values.labels import infinite_label, label_key
+from ..values.text_numbers import mostly_numbers
 from .event_studies import is_indicator
 from .instruments import several_columns
 from .terms import Terms
@@ -54,6 +55,8 @@ def read_treatment(
         return Treatment(dose)
 
     groups, labels = converter.factor(values, summary, quietly=True)
+    if len(labels) > _MOST_ARMS and not named and mostly_numbers(labels.tolist()):
+        converter.numbers(values)  # it names the value that is no number, if there is one
     if len(labels) > 5 * _MOST_ARMS:
         raise _too_many(variable.name, len(labels))
     levels = Categories.of(groups, labels, values.categories)

@@ -67,7 +67,7 @@ def intervals_chart(view: View) -> Chart:
     reach = error * max(3, 1.05 * critical)
     limits, shown = (view.estimate - reach, view.estimate + reach), method_rows(view)
     if len(shown) < 2:
-        usual = Row("cluster", view.as_stata, "Stata's clustered")
+        usual = Row("cluster", view.as_stata, f"{view.usual_programs.split()[0]}'s clustered")
         shown = [usual, *(replace(each, label="Recommended") for each in shown)]
     has_draws = "tscb" in applying(view)
     bottom, top = -len(shown) - 0.6, 4.2 if has_draws else -0.4
@@ -101,7 +101,7 @@ def _bootstrap_curve(view: View) -> tuple[Array, Array]:
     def compute() -> Array:
         return np.array([replace(view, q=q, pending=False).std_error("tscb") for q in _Q.tolist()])
 
-    if not 0 < view.analysis.bootstrap_cost <= _CURVE_COST or view.analysis.keeps_rows:
+    if not 0 < view.bootstrap_cost <= _CURVE_COST or view.analysis.keeps_rows:
         return np.empty(0), np.empty(0)
     return _Q, view.analysis.memo(("curve", view.fixed_effects), compute)
 

@@ -11,7 +11,7 @@ from ..._analysis.table import TableView, outcome_of
 from ..._core.arrays import Array
 from ..numbers import percent
 from ..text import printable
-from .marks import COLOURS, FAINT, INK, Chart, Dots, Line, Mark, padded, shortened
+from .marks import COLOURS, FAINT, INK, Chart, Dots, Line, Mark, padded, told_apart
 
 # Outcomes whose spreads differ by more than this share an axis only in standard deviations.
 _MOST_RATIO = 4
@@ -33,17 +33,17 @@ def _coefficients(table: TableView) -> Chart:
     standard = bool(spreads.max() > _MOST_RATIO * spreads.min() > 0)
     units = spreads if standard else np.ones(len(names))
     places, limits = -np.arange(len(names), dtype=float), (0.4 - len(names), 0.6)
-    marks: list[Mark] = [Line([0, 0], limits, INK, dashed=True), *_intervals(table, places, units)]
+    x_limits = _limits(table, units)
+    marks: list[Mark] = [Line([0, 0], limits, INK, dashed=True)]
+    marks += _intervals(table, places, units, x_limits)
     return Chart(
         title=printable(f"Effect of {table.effects[0]}" if several else outcome_of(table.cell)),
         caption=_caption(table, has_band=len(table.effects) > 1),
         x_label="Effect, in standard deviations of the outcome" if standard else "Effect",
-        x_limits=_limits(table, units),
+        x_limits=x_limits,
         y_limits=limits,
         marks=marks,
-        rows={
-            place: shortened(name, _LONGEST_NAME) for place, name in zip(places, names, strict=True)
-        },
+        rows=dict(zip(places, told_apart(names, _LONGEST_NAME), strict=True)),
         height=max(44 + 16 * len(names), 100),
     )
 
@@ -62,15 +62,16 @@ def _event_study(table: TableView) -> Chart:
     every, limits = np.array(list(labels)), _limits(table, units)
     x_limits = padded(every, 0.5 / len(every))
     marks: list[Mark] = [Line(x_limits, [0, 0], INK, dashed=True)]
-    if (later := every[every > reference]).size:
-        marks.append(Line([(reference + later[0]) / 2] * 2, limits, FAINT))
-    marks += [replace(each, x=each.y, y=each.x) for each in _intervals(table, times, units)]
+    is_after = every >= 0 if periods[0].is_relative and reference < 0 else every > reference
+    if is_after.any():
+        marks.append(Line([(every[~is_after][-1] + every[is_after][0]) / 2] * 2, limits, FAINT))
+    marks += [replace(each, x=each.y, y=each.x) for each in _intervals(table, times, units, limits)]
     marks.append(Dots([reference], [0], COLOURS["robust"], 2.6))
     step = -(-len(labels) * (2 + max(map(len, labels.values()))) // 56)
     shown = list(labels)[list(labels).index(reference) % step :: step]
     return Chart(
         title=printable(outcome_of(table.cell)),
-        caption=f"{_caption(table, has_band=True)} The grey dot is the reference period.",
+        caption=f"{_caption(table, has_band=True)} The solid grey dot is the reference period.",
         x_label=printable(periods[0].variable),
         x_limits=x_limits,
         y_limits=limits,
@@ -80,24 +81,40 @@ def _event_study(table: TableView) -> Chart:
     )
 
 
-def _intervals(table: TableView, places: Array, units: Array) -> list[Line | Dots]:
-    """With the effects along x."""
+def _intervals(
+    table: TableView, places: Array, units: Array, limits: tuple[float, float]
+) -> list[Line | Dots]:
+    """With the effects along x. One that has no interval could lie anywhere between the limits."""
     colour = COLOURS[advise(table.lead).method]
     marks: list[Line | Dots] = []
     for row, band, place, unit in zip(table.answers, table.bands, places, units, strict=True):
+        if np.isnan(row.std_error):
+            marks.append(Line(limits, [place] * 2, COLOURS["robust"], dashed=True))
+            continue
         if len(table.effects) > 1:
             marks.append(Line(band / unit, [place] * 2, colour, 5.5, opacity=0.25))
         marks.append(Line(np.array([row.conf_low, row.conf_high]) / unit, [place] * 2, colour, 1.6))
-    return [
-        *marks,
-        Dots(np.array([each.estimate for each in table.answers]) / units, places, colour, 2.6),
-    ]
+    estimates = np.array([each.estimate for each in table.answers]) / units
+    known = ~np.isnan([each.std_error for each in table.answers])
+    marks.append(Dots(estimates[known], places[known], colour, 2.6))
+    if not known.all():
+        marks.append(
+            Dots(estimates[~known], places[~known], COLOURS["robust"], 2.6, is_hollow=True)
+        )
+    return marks
 
 
 def _caption(table: TableView, *, has_band: bool) -> str:
-    level = percent(table.cell)
-    band = f" Pale bars are a {level} confidence band for all the effects at once."
-    return f"Lines are {level} intervals.{band * has_band}"
+    level, lacking = percent(table.cell), np.isnan([each.std_error for each in table.answers])
+    sentences = []
+    if not lacking.all():
+        sentences.append(f"Lines are {level} intervals.")
+    if has_band and not lacking.all():
+        effects = "those effects" if lacking.any() else "the effects"
+        sentences.append(f"Pale bars are a {level} confidence band for all {effects} at once.")
+    if lacking.any():
+        sentences.append("A hollow dot on a dashed line has no reliable interval.")
+    return " ".join(sentences)
 
 
 def _limits(table: TableView, units: Array) -> tuple[float, float]:

@@ -65,7 +65,7 @@ def table_figure(table: TableView) -> Figure:
             axes.set_ylabel("Effect", fontsize=_FONT, color=INK)
     for axes in grid[len(charts) :]:
         axes.remove()
-    errors = " ".join(standard_error_sentences(table.lead, str)[:1])
+    errors = " ".join(standard_error_sentences(table.lead, table.advice, str)[:1])
     caption = wrapped("", f"{charts[0].caption} {errors}", int(17 * width * columns), "")
     figure.supxlabel(
         "\n".join(map(printable, caption)),
@@ -126,8 +126,16 @@ def draw(chart: Chart, axes: Axes, *, beside: bool = False) -> None:
             )
         elif isinstance(mark, Dots):
             area = 3 * np.asarray(mark.radius) ** 2
+            face, edge = ("white", 1) if mark.is_hollow else (mark.colour, 0)
             axes.scatter(
-                mark.x, mark.y, area, mark.colour, alpha=mark.opacity, linewidths=0, zorder=3
+                mark.x,
+                mark.y,
+                area,
+                face,
+                alpha=mark.opacity,
+                edgecolors=mark.colour,
+                linewidths=edge,
+                zorder=3,
             )
         elif isinstance(mark, Bars):
             axes.stairs(mark.heights, mark.edges, fill=True, color=mark.colour, alpha=0.55, lw=0)

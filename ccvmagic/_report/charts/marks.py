@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -34,6 +36,7 @@ class Dots:
     colour: str
     radius: Any = 3.2
     opacity: float = 1
+    is_hollow: bool = False
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,25 @@ def tick_locator(most: int) -> Any:
 
 def shortened(name: str, most: int) -> str:
     return printable(name if len(name) <= most else name[: most - 1] + "…")
+
+
+def told_apart(names: Sequence[str], most: int) -> list[str]:
+    """Shortened so that they still differ: first without the start that they share."""
+    short = [shortened(each, most) for each in names]
+    if len(set(short)) == len(set(names)):
+        return short
+    shared = os.path.commonprefix(list(names))
+    start = max((match.end() for match in re.finditer(r"[\[_:( ]", shared)), default=0)
+    start = shared.rindex("[") if "[" in shared else start
+    rests = ["…" + each[start:] if start else each for each in names]
+    half = most // 2
+    for cut in (
+        [shortened(each, most) for each in rests],
+        [x if len(x) <= most else f"{x[: half - 1]}…{x[-half:]}" for x in rests],
+    ):
+        if len(set(cut)) == len(set(names)):
+            return list(map(printable, cut))
+    return list(map(printable, rests))
 
 
 def bar_chart(

@@ -67,6 +67,8 @@ def _mark(mark: Mark, x: Any, y: Any) -> str:
     assert isinstance(mark, Dots)
     dots = zip(x(mark.x), y(mark.y), np.broadcast_to(mark.radius, len(mark.x)), strict=True)
     circles = "".join(f'<circle cx="{a}" cy="{b}" r="{r:.1f}"/>' for a, b, r in dots if b == b)
+    if mark.is_hollow:
+        return f'<g fill="white" stroke="{mark.colour}">{circles}</g>'
     return f'<g fill="{mark.colour}" fill-opacity="{mark.opacity}">{circles}</g>'
 
 

@@ -2,29 +2,21 @@
 
 from __future__ import annotations
 
+import os
 import re
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from typing import IO, Any
 
 from ..._errors import ClusterSEError
 from ..._spec.checking import whole_number
 from .. import html
 from ..text import aligned, printable
+from . import latex
+from .labels import Labels
 
 _NARROWEST_NOTE = 72
-_LATEX = {
-    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "`": r"\textasciigrave{}",
-    "†": r"\dag{}",
-    "‡": r"\ddag{}",
-}
 
 
 class Columns(ABC):
@@ -35,9 +27,9 @@ class Columns(ABC):
         digits: int | None,
         labels: Mapping[str, str] | None,
     ) -> None:
-        if not isinstance(labels, Mapping | None):
-            raise ClusterSEError('labels maps names to words, as in {"lwage": "Log wage"}.')
-        self._labels, self._names = labels or {}, [f"({number + 1})" for number in range(count)]
+        self._labels, self._names = Labels(labels), [f"({number + 1})" for number in range(count)]
+        if not isinstance(names, Iterable | None):
+            raise ClusterSEError('names has a name for each column, as in ["OLS", "2SLS"].')
         if names is not None:
             self._names = [names] if isinstance(names, str) else [str(name) for name in names]
         if len(self._names) != count:
@@ -54,9 +46,9 @@ class Columns(ABC):
     def to_latex(self) -> str:
         """A tabular for the booktabs package."""
         columns = len(self._names)
-        blocks = ["\n".join(_latex_row(row) + r" \\" for row in block) for block in self._blocks()]
+        blocks = ["\n".join(latex.row(row) + r" \\" for row in block) for block in self._blocks()]
         footer = [
-            rf"\multicolumn{{{columns + 1}}}{{l}}{{\footnotesize {_latex(line)}}} \\"
+            rf"\multicolumn{{{columns + 1}}}{{l}}{{\footnotesize {latex.escape(line)}}} \\"
             for line in self._footer_lines()
         ]
         body = ["\\toprule", "\n\\midrule\n".join(blocks), "\\bottomrule", *footer]
@@ -67,6 +59,17 @@ class Columns(ABC):
         rule = [":--", *["--:"] * len(self._names)]
         lines = [f"| {' | '.join(row)} |" for row in (header, rule, *rows)]
         return "\n".join([*lines, "", _markdown(printable(" ".join(self._footer())))])
+
+    def to_html(self, path: str | os.PathLike[str] | IO[Any] | None = None) -> str | None:
+        """A page with the table, which Word can open too.
+
+        It is written to `path`, which may be an open file, or returned as text if there is none.
+        """
+        page = html.document("Table", self._repr_html_())
+        if path is None:
+            return page
+        html.save(page, path)
+        return None
 
     def __repr__(self) -> str:
         lines = aligned(self._rows())
@@ -106,22 +109,6 @@ class Columns(ABC):
             for note in notes
             for x in textwrap.wrap(note, width, break_on_hyphens=False, break_long_words=False)
         ]
-
-    def _label(self, name: str) -> str:
-        return str(self._labels.get(name, name))
-
-
-def _latex_row(row: list[str]) -> str:
-    """A first [ or * would belong to the line break before it."""
-    return "{}" * row[0].startswith(("[", "*")) + " & ".join(map(_latex, row))
-
-
-def _latex(text: str) -> str:
-    if starred := re.fullmatch(r"(-?[\d.]+(?:e[-+]\d+)?)(\*+)", text):
-        return f"{_latex(starred[1])}$^{{{starred[2]}}}$"
-    escaped = "".join(_LATEX.get(character, character) for character in text)
-    is_numbers = re.fullmatch(r"\[?-?[\d.]+(e[-+]\d+)?(, -?[\d.]+(e[-+]\d+)?\].*)?", text)
-    return re.sub(r"(?<!e)-", "$-$", escaped) if is_numbers else escaped
 
 
 def _markdown(text: str) -> str:

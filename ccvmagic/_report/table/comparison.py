@@ -89,7 +89,7 @@ class Comparison(Columns):
             terms = dict.fromkeys(
                 [*others, *(x for x in terms if x not in {y.term for y in wanted})]
             )
-        controls = [self._label(term) for term in terms]
+        controls = [self._labels.name(term) for term in terms]
         listing = ", ".join(controls)
         q = f"{view.q:.4g}" + " (assumed)" * (not view.q_given)
         facts = {
@@ -98,17 +98,17 @@ class Comparison(Columns):
             "Observations": f"{analysis.design.rows:,}",
             "Clusters": ", ".join(
                 f"{each.analysis.design.clusters:,} "
-                f"({self._label(each.analysis.description.cluster)})"
+                f"({self._labels.name(each.analysis.description.cluster)})"
                 for each in view.ways
             ),
-            "Unit of assignment": self._label(analysis.description.assigned_to or ""),
+            "Unit of assignment": self._labels.name(analysis.description.assigned_to or ""),
             "First-stage F": "" if strength is None else f"{strength:,.1f}",
             "Share of clusters sampled (q)": q * q_matters(view),
             "Sampling rate within them (p)": f"{view.p:.4g}" * (view.p != 1 and p_matters(view)),
         }
-        own = self._labels.get(analysis.description.title)
+        own = self._labels.given.get(analysis.description.title)
         top = {
-            "Outcome": self._label(words.plain(analysis.formula.outcome)),
+            "Outcome": self._labels.name(words.plain(analysis.formula.outcome)),
             "Treatment": words.contrast(view) if own is None else f"{own}{words.arms(view)}",
             "Estimator": words.estimator(view),
         }

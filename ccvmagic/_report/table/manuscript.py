@@ -4,22 +4,26 @@ from __future__ import annotations
 
 import math
 import numbers
-import re
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._analysis.advice.choosing import Advised, advise
+from ..._analysis.advice.choosing import Advice, Advised
+from ..._analysis.advice.se_rows import named_row
 from ..._analysis.table import TableView, outcome_of
-from ..._errors import ClusterSEError, counted, shown
+from ..._analysis.view import View
+from ..._errors import ClusterSEError, shown
 from ..._spec.scanner import scan
 from .. import words
 from ..citing import standard_error_sentences
-from ..numbers import MISSING, Format, number_format, p_value, percent
+from ..numbers import MISSING, Format, format_for, number_format, p_value, percent
+from . import foot
 from .columns import Columns
+from .labels import Labels
 
 _BELOW = {
     "se": "se",
@@ -44,13 +48,20 @@ class Manuscript(Columns):
         stars: bool | Sequence[float] = False,
         below: str = "se",
         rows: Mapping[str, Any] | None = None,
+        method: str | None = None,
+        *,
+        lists_controls: bool = False,
     ) -> None:
-        self._columns = [own for table in tables for own in table.by_outcome.values()]
+        self._columns = [_Column.of(x, method) for each in tables for x in each.by_outcome.values()]
         super().__init__(len(self._columns), names, digits, labels)
         if not (isinstance(below, str) and below in _BELOW):
             raise ClusterSEError(f'below must be "se", "interval" or "p"; it is {shown(below)}.')
         self._stars, self._below = _levels(stars), _BELOW[below]
-        self._own_rows = _own_rows(rows, len(self._columns))
+        self._lists_controls = lists_controls
+        outcomes = [outcome_of(each.table.cell) for each in self._columns]
+        self._outcomes = list(map(self._labels.name, outcomes))
+        headings = list(zip(self._names, outcomes, self._outcomes, strict=True))
+        self._own_rows = foot.own_rows(rows, headings, self._digits)
 
     def to_frame(self) -> pd.DataFrame:
         """The table as it is shown, in text. A result's `tidy()` has the unrounded numbers."""
@@ -58,101 +69,69 @@ class Manuscript(Columns):
         return pd.DataFrame([row[1:] for row in rows], [row[0] for row in rows], self._names)
 
     def _content(self) -> list[list[list[str]]]:
-        views = [each.cell for each in self._columns]
-        formats = [number_format(each.views, self._digits, steps=10) for each in self._columns]
-        cells: dict[tuple[str, str], dict[int, tuple[str, str]]] = defaultdict(dict)
+        views, labels = [each.table.cell for each in self._columns], self._labels
+        formats = [each.number_format(self._digits) for each in self._columns]
+        rows = foot.means(views, formats) + foot.counts([x.advice for x in self._columns], labels)
+        rows += foot.fixed_effects(views, labels)
+        if self._lists_controls:
+            rows += foot.differences(views, labels)
+        return [[["", *self._outcomes]], self._effects(formats), rows + self._own_rows]
+
+    def _effects(self, formats: Sequence[Format]) -> list[list[str]]:
+        """Two rows for each: its estimates, and what stands below them."""
+        examples: dict[Hashable, View] = {}
+        cells: dict[tuple[Hashable, int], tuple[str, str]] = {}
         for place, (column, number) in enumerate(zip(self._columns, formats, strict=True)):
-            for view, found in zip(column.views, column.answers, strict=True):
-                cells[view.analysis.effect.name, words.arms(view)][place] = self._cell(
-                    found, number
-                )
-        names, effects = [name for name, _ in cells], []
-        for (name, arms), own in cells.items():
+            for view, answer in zip(column.table.views, column.answers, strict=True):
+                key: Hashable = _factors(view), words.arms(view)
+                examples.setdefault(key, view)
+                cells[key, place] = self._cell(answer, number)
+        uses, rows = Counter(map(_factors, examples.values())), []
+        for key in _in_time(examples):
+            view = examples[key]
+            name = view.analysis.effect.name
+            label = self._labels.effect(name)
             # Two regressions may compare one arm with different others, and then need two rows.
-            says_arms = names.count(name) > 1 or name not in self._labels and "[" not in name
-            top, bottom = zip(*(own.get(x, ("", "")) for x in range(len(views))), strict=True)
-            effects += [[self._effect_label(name) + arms * says_arms, *top], ["", *bottom]]
+            if uses[_factors(view)] > 1 or name not in self._labels.given and "[" not in name:
+                label += words.arms(view)
+            own = (cells.get((key, place), ("", "")) for place in range(len(self._columns)))
+            top, bottom = zip(*own, strict=True)
+            rows += [[label, *top], ["", *bottom]]
+        return rows
 
-        baselines = [each.analysis.joint.baseline for each in views]
-        means = [
-            [
-                label,
-                *(
-                    number(x.mean) * (bool(x.group) == has_group)
-                    for x, number in zip(baselines, formats, strict=True)
-                ),
-            ]
-            for label, has_group in (("Control mean", True), ("Mean of the outcome", False))
-        ]
-        ways = [[x.analysis for x in advise(each).source.ways] for each in views]
-        clusters = [["Clusters", *(f"{each[0].design.clusters:,}" for each in ways)]]
-        if any(len(each) > 1 for each in ways):
-            counts = [
-                {x.description.cluster: f"{x.design.clusters:,}" for x in each} for each in ways
-            ]
-            clusters = [
-                [f"Clusters ({self._label(name)})", *(each.get(name, "") for each in counts)]
-                for name in dict.fromkeys(name for each in counts for name in each)
-            ]
-        absorbed = [words.fixed_effects(each) for each in views]
-        foot = [
-            *means,
-            ["Observations", *(f"{each[0].design.rows:,}" for each in ways)],
-            *clusters,
-            *(
-                [self._factor_label(name), *("Yes" if name in own else "No" for own in absorbed)]
-                for name in dict.fromkeys(name for own in absorbed for name in own)
-            ),
-        ]
-        outcomes = ["", *(self._label(outcome_of(each)) for each in views)]
-        return [[outcomes], effects, foot + self._own_rows]
-
-    def _cell(self, found: Advised, number: Format) -> tuple[str, str]:
+    def _cell(self, answer: Advised, number: Format) -> tuple[str, str]:
         below = {
-            "se": f"({number(found.std_error)})",
-            "interval": f"[{number(found.conf_low)}, {number(found.conf_high)}]",
-            "p": f"[{p_value(found.p_value)}]",
+            "se": f"({number(answer.std_error)})",
+            "interval": f"[{number(answer.conf_low)}, {number(answer.conf_high)}]",
+            "p": f"[{p_value(answer.p_value)}]",
         }
-        stars = sum(found.p_value < level for level in self._stars)
-        return number(found.estimate) + "*" * stars, below[self._below]
-
-    def _effect_label(self, name: str) -> str:
-        """Its own label, or else one made from those of its factors."""
-        if name in self._labels or " " in scan(name).outline:
-            return self._label(name)
-        parts = [each.text for each in scan(name).split(":")]
-        labelled = [self._part_label(each) for each in parts]
-        return name if labelled == parts else " × ".join(labelled)
-
-    def _part_label(self, part: str) -> str:
-        level = re.fullmatch(r"(.+?)\[(.*)\]", part)
-        if part not in self._labels and level and words.plain(level[1]) in self._labels:
-            return f"{self._label(words.plain(level[1]))} = {level[2]}"
-        return self._label(words.plain(part)) if words.plain(part) in self._labels else part
-
-    def _factor_label(self, name: str) -> str:
-        trend = re.fullmatch(r"(.+?)\[(.*)\]", name)
-        factor = " × ".join(map(self._label, (trend[1] if trend else name).split("^")))
-        return f"{factor} trends in {self._label(trend[2])}" if trend else f"{factor} fixed effects"
+        stars = sum(answer.p_value < level for level in self._stars)
+        return number(answer.estimate) + "*" * stars, below[self._below]
 
     def _footer(self) -> list[str]:
-        views = [each.lead for each in self._columns]
+        views = [each.table.lead for each in self._columns]
         levels = " and ".join(dict.fromkeys(map(percent, views)))
-        groups = (each.analysis.joint.baseline.group for each in views)
         below = {
             "se": "Standard errors are in parentheses.",
             "interval": f"Confidence intervals ({levels}) are in brackets.",
             "p": "P-values are in brackets.",
         }
-        lines = [
+        sentences = [
             below[self._below],
-            *self._by_column([standard_error_sentences(view, self._label) for view in views]),
-            *self._by_column([[f"The control mean is for {x}."] * bool(x) for x in groups]),
+            *self._by_column([each.sentences(self._labels) for each in self._columns]),
+            *self._by_column([self._control_group(each) for each in views]),
         ]
         if any(math.isnan(each.std_error) for column in self._columns for each in column.answers):
-            lines.append(f"{MISSING}: no standard error is reliable.")
+            sentences.append(f"{MISSING}: no standard error is reliable.")
+        if not self._stars:
+            return [" ".join(sentences)]
         marks = (f"{'*' * count} p < {level:g}" for count, level in enumerate(self._stars, 1))
-        return [" ".join(lines), *[", ".join(marks) + "."] * bool(self._stars)]
+        return [" ".join(sentences), ", ".join(marks) + "."]
+
+    def _control_group(self, view: View) -> list[str]:
+        group = view.analysis.joint.baseline.group
+        conditions = " and ".join(f"{self._labels.name(name)} = {level}" for name, level in group)
+        return [f"The control mean is for {conditions}."] if group else []
 
     def _by_column(self, sentences: Sequence[Sequence[str]]) -> Iterator[str]:
         """Each sentence once. One that does not hold for every column says for which it does."""
@@ -160,15 +139,78 @@ class Manuscript(Columns):
         for place, own in enumerate(sentences):
             for text in own:
                 places[text].append(place)
-        for text, found in places.items():
-            *others, last = (self._names[each] for each in found)
-            if len(found) == len(sentences):
+        for text, columns in places.items():
+            if len(columns) == len(sentences):
                 yield text
-                continue
-            where = f"columns {', '.join(others)} and {last}" if others else f"column {last}"
-            if len(found) > 2 and found[-1] - found[0] == len(others):
-                where = f"columns {others[0]} to {last}"
-            yield f"In {where}, {text[0].lower()}{text[1:]}"
+            else:
+                yield f"In {self._where(columns)}, {text[0].lower()}{text[1:]}"
+
+    def _where(self, places: Sequence[int]) -> str:
+        """Those columns in words. A name that other columns have too is not enough for that."""
+        by_outcome = [f"{x} ({y})" for x, y in zip(self._names, self._outcomes, strict=True)]
+        by_number = [str(place + 1) for place in range(len(self._names))]
+        for names in (self._names, by_outcome, by_number):
+            own = dict.fromkeys(names[place] for place in places)
+            if sum(name in own for name in names) == len(places):
+                break
+        *others, last = own
+        if not others:
+            return f"column {last}" if len(places) == 1 else f"the columns headed {last}"
+        if len(others) > 1 and places[-1] - places[0] == len(others):
+            return f"columns {others[0]} to {last}"
+        return f"columns {', '.join(others)} and {last}"
+
+
+@dataclass(frozen=True)
+class _Column:
+    """One outcome of one regression, with the standard errors that the table shows for it."""
+
+    table: TableView
+    advice: Advice
+    answers: list[Advised]
+    is_recommended: bool
+
+    @classmethod
+    def of(cls, table: TableView, method: str | None) -> _Column:
+        if method is None or isinstance(method, str) and method == "advised":
+            return cls(table, table.advice, table.answers, True)
+        rows = [Advice(*named_row(each, method, "advised"), reason="") for each in table.views]
+        return cls(table, rows[0], [each.answer for each in rows], False)
+
+    def number_format(self, digits: int | None) -> Format:
+        if self.is_recommended:
+            return number_format(self.table.views, digits, steps=10)
+        return format_for((each.std_error for each in self.answers), digits, steps=10)
+
+    def sentences(self, labels: Labels) -> list[str]:
+        sentences = standard_error_sentences(self.table.lead, self.advice, labels.name)
+        if not self.is_recommended and not self.table.advice.is_trusted:
+            sentences.append("No standard error is reliable in this design.")
+        return sentences
+
+
+def _factors(view: View) -> frozenset[str]:
+    """What makes an effect the same in two regressions, as treat:post and post:treat are."""
+    name = view.analysis.effect.name
+    if view.analysis.effect.place is None:
+        return frozenset([name])
+    return frozenset(each.text for each in scan(name).split(":"))
+
+
+def _in_time(examples: Mapping[Hashable, View]) -> list[Hashable]:
+    """The rows in the order in which they came, but the periods of an event study in time."""
+    keys = list(examples)
+    of_variable = defaultdict(list)
+    for place, view in enumerate(examples.values()):
+        own = view.analysis.coefficient
+        if own and own.period and own.period.is_time:
+            # The terms may differ in their reference period.
+            others = frozenset(x for x in _factors(view) if own.period.variable not in x)
+            of_variable[own.period.variable, others].append((own.period.time, place))
+    order = {place: (place, 0.0) for place in range(len(keys))}
+    for periods in of_variable.values():
+        order |= {place: (periods[0][1], time) for time, place in periods}
+    return [keys[place] for place in sorted(order, key=order.__getitem__)]
 
 
 def _levels(stars: Any) -> list[float]:
@@ -180,32 +222,3 @@ def _levels(stars: Any) -> list[float]:
             f"stars must be True, False or levels such as [0.1, 0.05]; it is {shown(stars)}."
         )
     return sorted(set(levels), reverse=True)
-
-
-def _own_rows(rows: Mapping[str, Any] | None, columns: int) -> list[list[str]]:
-    if not isinstance(rows, Mapping | None):
-        raise ClusterSEError(
-            'rows maps labels to a value for each column, as in {"Controls": ["No", "Yes"]}.'
-        )
-    found = []
-    for label, given in (rows or {}).items():
-        values = (
-            list(given)
-            if isinstance(given, Iterable) and not isinstance(given, str)
-            else [given] * columns
-        )
-        if len(values) != columns:
-            raise ClusterSEError(
-                f"The row {shown(label)} has {counted(len(values), 'value')}, and the table has "
-                f"{counted(columns, 'column')}. Give one value for each."
-            )
-        found.append([str(label), *map(_own_value, values)])
-    return found
-
-
-def _own_value(value: Any) -> str:
-    if isinstance(value, (bool, np.bool_)):
-        return "Yes" if value else "No"
-    if isinstance(value, (float, np.floating)):
-        return "" if np.isnan(value) else f"{value:.3f}"
-    return "" if value is None else str(value)

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from ..._analysis.advice import notes
-from ..._analysis.advice.choosing import advise, table_advice
+from ..._analysis.advice import notes, reasons
+from ..._analysis.advice.assignment import finding_of
+from ..._analysis.advice.choosing import advise
 from ..._analysis.advice.remarks import background, remarks
-from ..._analysis.hypotheses import joint_test
+from ..._analysis.hypotheses import NO_TEST, test_of_testable
 from ..._analysis.spec_line import table_spec_line
 from ..._analysis.table import TableView, outcome_of
 from ..._analysis.view import View
@@ -20,7 +21,7 @@ from ..versus import usual_error, versus
 
 
 def table_answer(table: TableView) -> Answer:
-    advice = table_advice(table.lead)
+    advice = table.advice
     sizes = {each.analysis.design.rows: each for each in table.views}
     return Answer(
         _headline(table),
@@ -32,7 +33,7 @@ def table_answer(table: TableView) -> Answer:
         tuple(each for each in notes.gathered(table, notes.warnings) if each != advice.reason),
         notes.gathered(table, remarks),
         notes.gathered(table, lambda view: background(view, of_table=True)),
-        methods_sentence(table.lead),
+        methods_sentence(table.lead, advice),
         table_spec_line(table),
     )
 
@@ -57,7 +58,7 @@ def cell_name(table: TableView, view: View) -> str:
 def rows(table: TableView) -> list[list[str]]:
     """The header, and then a row for each cell."""
     formats = {name: numbers.number_format(own.views) for name, own in table.by_outcome.items()}
-    usual = "pyfixest" if table.cell.analysis.description.kind == "instruments" else "Stata"
+    usual = table.cell.usual_programs.split()[0]
     usual = "Your model" if table.cell.reported else usual
     found = []
     for view, row, p_holm in zip(table.views, table.answers, table.p_holm, strict=True):
@@ -76,16 +77,32 @@ def rows(table: TableView) -> list[list[str]]:
                 "Holm p": numbers.p_value(p_holm),
                 "df": numbers.freedom(row.dof),
                 "Obs.": f"{view.analysis.design.rows:,}",
+                **_by_larger_groups(view, number),
                 usual: number(usual_error(view)),
             }
         )
     idle = {
         "Holm p": len(found) == 1,
         "df": not any(each.dof < MANY_DEGREES for each in table.answers),
+        **{
+            x: all(each[x] == each["Std. error"] for each in found)
+            for x in found[0]
+            if x[:3] == "By "
+        },
         "Obs.": len({each["Obs."] for each in found}) == 1,
     }
     header = [name for name in found[0] if not idle.get(name)]
     return [header, *([each[name] for name in header] for each in found)]
+
+
+def _by_larger_groups(view: View, number: numbers.Format) -> dict[str, str]:
+    """Where the data suggest such groups, the reader sees what clustering by them gives."""
+    finding, coarser = finding_of(view), view.second
+    if not (finding and finding.kind == "above" and coarser):
+        return {}
+    advice = advise(view)
+    source = advice.source if advice.is_coarser else advice.rival
+    return {f"By {finding.column}": number(source.std_error("cluster") if source else math.nan)}
 
 
 def findings(table: TableView) -> list[str]:
@@ -101,19 +118,30 @@ def findings(table: TableView) -> list[str]:
 def of_outcome(table: TableView) -> Iterator[str]:
     if not table.is_event_study:
         if (count := len(table.views)) > 1:
-            yield (
-                f"Test that {'both' if count == 2 else f'all {count}'} effects are zero: "
-                f"{_test(table)}"
-            )
+            effects = "both" if count == 2 else f"all {count}"
+            yield f"Test that {effects} effects are zero: {_test(table)[0]}"
         return
-    if (before := table.side(-1)).views:
-        yield f"Pre-trend test ({_span(before)}): {_test(before)}"
-    if (after := table.side(1)).views:
-        row, number = advise(after.mean()).answer, numbers.number_format(table.views)
-        interval = f"{numbers.percent(table.cell)} interval "
-        interval += f"{number(row.conf_low)} to {number(row.conf_high)}"
-        interval = "with no reliable interval" if math.isnan(row.std_error) else interval
-        yield f"Average effect ({_span(after)}): {number(row.estimate)}, {interval}."
+    if (before := table.around_the_event(-1)).views:
+        text, tested = _test(before)
+        yield f"Pre-trend test ({_span(tested)}): {text}"
+    if (after := table.around_the_event(1)).views:
+        yield _average(after, numbers.number_format(table.views))
+
+
+def _average(after: TableView, number: numbers.Format) -> str:
+    advice, periods = advise(after.mean()), after.periods or []
+    row, first = advice.answer, min(periods, key=lambda each: each.time)
+    text = f"Average effect ({_span(after)}): {number(row.estimate)}, "
+    if advice.is_trusted:
+        text += f"{numbers.percent(after.cell)} interval "
+        text += f"{number(row.conf_low)} to {number(row.conf_high)}"
+    else:
+        text += "with no reliable interval"
+    if not (first.is_relative and first.reference < 0):  # the data do not say when it began
+        text += f", if treatment began in {first.label}"
+    if advice.is_trusted and advice.source.analysis.lone_parts:
+        return f"{text}. {reasons.borrowing(advice.source)}"
+    return f"{text}."
 
 
 def _span(side: TableView) -> str:
@@ -121,15 +149,16 @@ def _span(side: TableView) -> str:
     return " to ".join(dict.fromkeys([periods[0].label, periods[-1].label]))
 
 
-def _test(table: TableView) -> str:
+def _test(table: TableView) -> tuple[str, TableView]:
+    """The test in words, and the effects that it covers."""
     try:
-        test = joint_test(table)
+        test, tested = test_of_testable(table)
     except ClusterSEError:
-        return "none, since there are too few clusters."
-    if test.note:
-        return "none, since too few clusters contribute to these effects."
-    p_value = numbers.p_value_is(test.p_value)
-    if math.isinf(test.df_den):
-        return f"χ²({test.df_num}) = {test.df_num * test.statistic:.2f}, {p_value}."
-    denominator = numbers.freedom(test.df_den).replace(",", "")
-    return f"F({test.df_num}, {denominator}) = {test.statistic:.2f}, {p_value}."
+        return "none, since there are too few clusters.", table
+    if math.isnan(test.p_value):
+        return test.note.replace(NO_TEST, "none", 1), table
+    statistic = f"χ²({test.df_num}) = {test.df_num * test.statistic:.2f}"
+    if not math.isinf(test.df_den):
+        denominator = numbers.freedom(test.df_den).replace(",", "")
+        statistic = f"F({test.df_num}, {denominator}) = {test.statistic:.2f}"
+    return f"{statistic}, {numbers.p_value_is(test.p_value)}. {test.note}".strip(), tested

@@ -1,0 +1,42 @@
+"""The part of a variance that no residual shows. Ours: see docs/methods.md.
+
+What one cluster determines alone has a residual of zero, as does the last period of an event study
+in which one state is left. CR2 knows what share of the variance that is, if errors are alike. Where
+the share is small, the rest is scaled up to cover it. Where it is large, there is no answer.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..view import View
+from .assignment import deciding_ways
+
+# The residuals must show this share of the variance, and CR2 must have that one.
+_LEAST_IN_RESIDUALS, _LEAST_IN_CR2 = 1 / 3, 0.1
+# Under this share CR2 is scaled up, even if every coefficient rests on several clusters.
+_SHORT = 0.8
+# With so few degrees of freedom, there are no other clusters to borrow from.
+_ALONE, _FEWEST_DEGREES = 0.9, 1.5
+
+
+def borrowed(view: View, method: str) -> float:
+    """What multiplies the method's variance under cr2; NaN if too much of it is hidden."""
+    is_unclustered = method == "robust" or view.variances.cluster_weight.get(method) == 0
+    if is_unclustered and not (view.components.second or view.analysis.lone_parts):
+        return 1.0
+    return float(np.max([_in_one_way(each) for each in deciding_ways(view)]))
+
+
+def _in_one_way(view: View) -> float:
+    cr2, has_lone_parts = view.components.cr2, bool(view.analysis.lone_parts)
+    if cr2 is None:
+        return np.nan if has_lone_parts else 1.0
+    share = cr2.expectations.share_in_cr2.item()
+    if share < _LEAST_IN_CR2 or cr2.expectations.share_in_residuals.item() < _LEAST_IN_RESIDUALS:
+        return np.nan
+    if has_lone_parts:
+        return 1 / min(share, 1)
+    if share < _ALONE and cr2.freedom < _FEWEST_DEGREES:
+        return np.nan
+    return 1 / share if share < _SHORT else 1.0
