@@ -47,6 +47,7 @@ coverage: $(VENV)/.bench
 	$(RUN) benchmarks/crossed.py
 	$(RUN) benchmarks/designs.py
 	$(RUN) benchmarks/several_terms.py
+	$(RUN) benchmarks/small_samples.py
 	$(RUN) benchmarks/covariates.py
 	$(RUN) benchmarks/coverage_grid.py
 

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
+from IPython.core.interactiveshell import InteractiveShell
 from support.samples import make_sample
+from traitlets.config import Config
 
 settings.register_profile(
     "seeded",
@@ -32,3 +34,15 @@ def social_insure():
 @pytest.fixture
 def data():
     return make_sample()
+
+
+@pytest.fixture
+def shell(data, tmp_path):
+    config = Config(HistoryManager={"enabled": False})
+    shell = InteractiveShell.instance(
+        config=config, ipython_dir=str(tmp_path), user_ns={"df": data}
+    )
+    shell.run_line_magic("load_ext", "ccvmagic")
+    yield shell
+    shell.run_line_magic("unload_ext", "ccvmagic")
+    InteractiveShell.clear_instance()

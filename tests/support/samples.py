@@ -174,3 +174,33 @@ def make_crossed(clusters=25, cohorts=40, rows=3000, seed=0):
     frame["d"] = frame.z + 0.5 * frame.z2 + 0.3 * frame.y + random.normal(size=rows)
     drift = random.normal(size=(cohorts, 6)).cumsum(axis=1)[cohort, year]
     return frame.assign(y=frame.y + 0.5 * drift + frame.w * random.normal(size=clusters)[g])
+
+
+def make_blocks(blocks=40, schools=2, pupils=5, seed=0):
+    """Half of the schools g of each block are treated, with no effect."""
+    random, g = np.random.default_rng(seed), np.arange(blocks * schools).repeat(pupils)
+    w = (random.random((blocks, schools)).argsort(axis=1).ravel() < schools // 2)[g] * 1
+    x, noise = random.normal(size=(2, len(g)))
+    y = random.normal(size=blocks * schools)[g] + x + noise
+    columns = {"g": g, "block": g // schools, "w": w, "x": x, "y": y}
+    return pd.DataFrame(columns | {"weight": random.uniform(0.5, 2, len(g))})
+
+
+def make_regions(regions=12, seed=0):
+    """Every other region is treated. Its 10 clusters g share a shock."""
+    random, g = np.random.default_rng(seed), np.arange(10 * regions).repeat(8)
+    y = random.normal(size=regions)[g // 10] + random.normal(size=len(g))
+    return pd.DataFrame({"g": g, "region": g // 10, "w": g // 10 % 2, "y": y})
+
+
+# One state alone is seen 9 years before its law, and another 7 years after.
+LONE_ENDS = [2003, 2009, *[2005, 2006, 2007] * 6, *[0] * 20]
+
+
+def make_adopters(starts=LONE_ENDS, seed=0):
+    """A state g for each year of adoption, from 2000 to 2010. 0 is never, and has rel = -1."""
+    g, year = np.divmod(np.arange(11 * len(starts)), 11)
+    start = np.asarray(starts)[g]
+    rel = np.where(start > 0, 2000 + year - start, -1)
+    y = np.random.default_rng(seed).normal(size=len(g))
+    return pd.DataFrame({"g": g, "year": 2000 + year, "rel": rel, "law": (rel >= 0) * 1, "y": y})
