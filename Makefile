@@ -54,6 +54,7 @@ coverage: $(VENV)/.bench
 bench: $(VENV)/.bench
 	$(RUN) benchmarks/speed.py
 	$(RUN) benchmarks/cliffs.py
+	$(RUN) benchmarks/growth.py
 
 bench-scale: $(VENV)/.bench $(VENV)/.spark
 	$(RUN) benchmarks/scale.py

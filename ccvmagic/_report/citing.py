@@ -25,6 +25,8 @@ def standard_error_sentences(
     if not advice.is_trusted:
         return []
     sentences = _method_sentences(view, advice, label, in_full)
+    if in_full and advice.is_approximate:
+        sentences.append("The ccvmagic software approximates CR2 from each cluster's leverage.")
     if advice.source.borrowed != 1:
         sentences.append(
             "They are scaled up for the part of the variance that the residuals cannot show, which "

@@ -19,6 +19,8 @@ _SAME = 0.005
 _VISIBLE = 1.02
 # Degrees of freedom are worth a sentence if they widen the interval by this much.
 _WIDER = 0.01
+# With this many, it is not that the clusters are few or unequal.
+_MANY_DEGREES = 100
 _TINY_SHARE = "Clustering assumes that you sampled only a tiny share of the population's clusters."
 
 
@@ -100,6 +102,11 @@ def _cause(view: View, usual: Usual, ratios: Sequence[float]) -> str:
         if is_cr2 and source.as_stata.std_error(method) <= usual_error(view):
             return "Ours is larger only because of CR2, which allows for few or unequal clusters."
         return "Clustered errors are usually the larger ones, but not in every sample."
+    if is_cr2 and advice.answer.dof > _MANY_DEGREES:
+        return (
+            "The only difference is CR2, which allows for what the controls and fixed effects take "
+            "out of each cluster's residuals."
+        )
     if is_cr2:
         return "The only difference is CR2, which is more accurate with few or unequal clusters."
     return "Only the small-sample correction differs."

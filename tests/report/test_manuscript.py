@@ -3,7 +3,7 @@
 import maketables
 import numpy as np
 import pytest
-from support.samples import fit, make_arms
+from support.samples import fit, make_arms, make_classes, make_people
 
 from ccvmagic import ClusterSEError, compare, table
 
@@ -87,3 +87,83 @@ def test_maketables_shows_every_effect(arms):
     for results, count in (([arms["y"]], 2), (arms.to_list(), 4)):
         text = maketables.ETable(results).df.to_string()
         assert all(f"({each:.3f})" in text for each in rows.std_error[:count])
+
+
+PEOPLE = make_people()
+
+
+def column(formula, **options):
+    return fit(PEOPLE, formula, **{"assigned_to": "g", **options})
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "row"),
+    [
+        ("y ~ law | g + year", "y ~ law + C(year) | g", "year fixed effects"),
+        ("y ~ law | g + region^year", "y ~ law | g + year^region", "region"),
+        ("y ~ law | g + region^year", "y ~ law + C(region):C(year) | g", "region"),
+    ],
+)
+def test_the_same_fixed_effects_however_they_are_typed(one, other, row):
+    frame = table(column(one), column(other)).to_frame()
+    assert frame.filter(like=row, axis=0).to_numpy().tolist() == [["Yes", "Yes"]]
+
+
+def test_an_interaction_in_either_order_has_one_row():
+    frame = table(column("y ~ law:female | g"), column("y ~ female:law | g")).to_frame()
+    assert len(frame.filter(like="female", axis=0)) == 1
+
+
+def test_periods_are_in_the_order_of_time():
+    rel = PEOPLE.rel.fillna(-1).astype(int)
+    studies = [
+        fit(PEOPLE.assign(rel=rel.clip(-end, end)), "y ~ i(rel, ref=-1) | g + year")
+        for end in (2, 3)
+    ]
+    labels = table(studies).to_frame().filter(like="rel", axis=0).index
+    assert list(labels) == [f"rel[{period}]" for period in (-3, -2, 0, 1, 2, 3)]
+
+
+def test_a_level_is_shown_without_quotes():
+    rows = PEOPLE.assign(arm=np.array(["none", "men", "women's"])[PEOPLE.person % 3])
+    text = repr(table(fit(rows, "y ~ arm", control="none"), labels={"arm": "Arm"}))
+    assert "women's" in text
+    assert '"' not in text
+
+
+def test_the_note_uses_the_labels_and_names_each_column_once(arms):
+    columns = {"OLS": arms, "Laws": column("y ~ law")}
+    note = " ".join(repr(table(columns, labels={"g": "state", "law": "Law"})).split())
+    assert "In the columns headed OLS, " in note
+    assert "clustered by state" in note
+    assert "for Law = 0" in note
+
+
+@pytest.mark.parametrize("method", ["robust", "unit", "cluster", "ccv", "tscb", "ccv_splitfree"])
+def test_method_shows_that_row_of_se(method):
+    rows = make_classes()
+    result = fit(rows, assigned_to="room", ssc="stata", q=0.5)
+    frame = table(result, method=method, digits=5).to_frame()
+    assert frame.iloc[2, 0] == f"({result.se[method]:.5f})"
+    assert frame.loc["Clusters"].item() == str(rows["room" if method == "unit" else "g"].nunique())
+
+
+def test_a_method_that_is_no_row_is_refused(arms):
+    with pytest.raises(ClusterSEError, match="Did you mean 'cluster'"):
+        table(arms, method="clustered")
+
+
+def test_own_rows_go_by_name_and_keep_their_digits(arms):
+    own = {"Controls": {"y2": "Yes", "y": "No"}, "Slope": [0.00021, 3.0]}
+    frame = table(arms, rows=own, digits=5).to_frame()
+    assert list(frame.loc["Controls"]) == ["No", "Yes"]
+    assert list(frame.loc["Slope"]) == ["0.00021", "3.00000"]
+
+
+def test_to_html_is_a_page_in_which_labels_stay_text(arms, tmp_path):
+    manuscript = table(arms, labels={"y": "<b>β</b>"})
+    manuscript.to_html(tmp_path / "table.html")
+    page = (tmp_path / "table.html").read_text(encoding="utf-8")
+    assert page == manuscript.to_html()
+    assert "&lt;b&gt;β&lt;/b&gt;" in page
+    assert "utf-8" in page

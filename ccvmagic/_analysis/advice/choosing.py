@@ -91,6 +91,13 @@ class Advice:
         return [self.source, self.rival] if self.is_mixed and self.rival else self.source.ways
 
     @property
+    def is_approximate(self) -> bool:
+        """Whether the standard errors use a CR2 that is not the exact one."""
+        if self.source.ssc != "cr2" or self.method == "robust":
+            return False
+        return any(way.has_approximate_cr2 for way in self.ways)
+
+    @property
     def how(self) -> str:
         """The words after "standard errors"."""
         how = self.source.method(self.method).how

@@ -26,6 +26,9 @@ from .working_model import WorkingModel
 _BATCH_VALUES = 1 << 18
 # Terms this large cancel in a block whose eigenvalues are about 1, and leave too few digits.
 _MOST_CANCELLED = 1e8
+# A cluster's unweighted squares are this large if it is that much lighter than the heaviest, and
+# determines a coefficient. Rounding in the heavy cluster then enters its block times their square.
+_MOST_SQUARES = 1e7
 # CR2 has between none and all of the variance. Beyond that by this much, rounding has spoiled it.
 _SLACK = 0.01
 
@@ -156,7 +159,8 @@ def _weighted(
         matrix[:, h, : 2 * size] = turned(matrix[:, : 2 * size, h])
 
     norms = np.sqrt(np.abs(np.diagonal(plain, axis1=1, axis2=2)))[..., None]
-    if not (turned(norms) @ np.abs(kernel[:, y, y]) @ norms).max() < _MOST_CANCELLED:
+    cancelled = (turned(norms) @ np.abs(kernel[:, y, y]) @ norms).max()
+    if not (cancelled < _MOST_CANCELLED and norms.max() ** 2 < _MOST_SQUARES):
         raise WeightsTooUnequal
     start = np.pad(batch.start(directions), ((0, 0), (size, count), (0, 0)))
     adjusted = inverse_root(gram, kernel, start, count)

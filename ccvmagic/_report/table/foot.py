@@ -35,15 +35,22 @@ def means(views: Sequence[View], formats: Sequence[Format]) -> Rows:
 
 def counts(advices: Sequence[Advice], labels: Labels) -> Rows:
     """Of the observations, and of the clusters that each column's standard errors use."""
-    ways = [[way.analysis for way in each.ways] for each in advices]
-    observations = ["Observations", *(f"{each[0].design.rows:,}" for each in ways)]
-    if all(len(each) == 1 for each in ways):
-        return [observations, ["Clusters", *(f"{each[0].design.clusters:,}" for each in ways)]]
-    by_name = [{x.description.cluster: f"{x.design.clusters:,}" for x in each} for each in ways]
+    by_name = [_clusters(each) for each in advices]
+    observations = ["Observations", *(f"{x.source.analysis.design.rows:,}" for x in advices)]
+    if all(len(each) == 1 for each in by_name):
+        return [observations, ["Clusters", *(x for each in by_name for x in each.values())]]
     return [observations] + [
         [f"Clusters ({labels.name(name)})", *(each.get(name, "") for each in by_name)]
         for name in dict.fromkeys(name for each in by_name for name in each)
     ]
+
+
+def _clusters(advice: Advice) -> dict[str, str]:
+    """Their number, by the name of each clustering."""
+    ways = [each.analysis for each in advice.ways]
+    if advice.method == "unit" and len(ways) == 1:
+        return {str(ways[0].description.assigned_to): f"{ways[0].design.units:,}"}
+    return {each.description.cluster: f"{each.design.clusters:,}" for each in ways}
 
 
 def fixed_effects(views: Sequence[View], labels: Labels) -> Rows:

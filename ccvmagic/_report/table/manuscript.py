@@ -156,7 +156,8 @@ class Manuscript(Columns):
         *others, last = own
         if not others:
             return f"column {last}" if len(places) == 1 else f"the columns headed {last}"
-        if len(others) > 1 and places[-1] - places[0] == len(others):
+        are_numbered = all(each.strip("()").isdigit() for each in own)
+        if are_numbered and len(others) > 1 and places[-1] - places[0] == len(others):
             return f"columns {others[0]} to {last}"
         return f"columns {', '.join(others)} and {last}"
 
