@@ -29,8 +29,8 @@ def event_study(clusters: int, **options: Any) -> Callable[[], str]:
 
 
 def arms(count: int) -> Callable[[], str]:
-    random, size = np.random.default_rng(0), 100_000
-    rows = pd.DataFrame({"g": random.integers(400, size=size), "y": random.normal(size=size)})
+    random, size = np.random.default_rng(0), 20_000
+    rows = pd.DataFrame({"g": random.integers(290, size=size), "y": random.normal(size=size)})
     rows["arm"] = random.integers(count + 1, size=size)
     return lambda: repr(clusterse("y ~ i(arm, ref=0)", rows, cluster="g", progress=False))
 
@@ -49,7 +49,7 @@ def main() -> None:
     line("an event study of 20,000 clusters, printed", cost(event_study(20_000)))
     line("the same with `assigned_to`", cost(event_study(20_000, assigned_to="g")))
     for count in (25, 100):
-        line(f"{count} arms, printed", cost(arms(count)))
+        line(f"{count} arms in 290 clusters, printed", cost(arms(count)))
     for count in (100, 1_000):
         line(f"{count:,} outcomes", cost(outcomes(count)))
 
