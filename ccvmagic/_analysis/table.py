@@ -99,8 +99,12 @@ class TableView:
     def advice(self) -> Advice:
         """For the whole table. Its numbers are those of just one cell."""
         clusterings = {each.cluster for each in self.answers if not np.isnan(each.std_error)}
-        advice = table_advice(self.lead)
-        return replace(advice, is_mixed=advice.rival is not None and len(clusterings) > 1)
+        advice, trusted = table_advice(self.lead), (x for x in self.views if advise(x).is_trusted)
+        return replace(
+            advice,
+            is_mixed=advice.rival is not None and len(clusterings) > 1,
+            cells_borrow=tuple(advise(each).source.borrowed != 1 for each in trusted),
+        )
 
     @cached_property
     def p_holm(self) -> Array:

@@ -27,10 +27,12 @@ def standard_error_sentences(
     sentences = _method_sentences(view, advice, label, in_full)
     if in_full and advice.is_approximate:
         sentences.append("The ccvmagic software approximates CR2 from each cluster's leverage.")
-    if advice.source.borrowed != 1:
+    borrows = advice.cells_borrow or (advice.source.borrowed != 1,)
+    if any(borrows):
+        which = "They" if all(borrows) else "Some of them"
         sentences.append(
-            "They are scaled up for the part of the variance that the residuals cannot show, which "
-            "is an extension in the ccvmagic software."
+            f"{which} are scaled up for the part of the variance that the residuals cannot show, "
+            "which is an extension in the ccvmagic software."
         )
     return sentences
 

@@ -8,6 +8,8 @@ import pytest
 from support.dense import inverse_root
 from support.samples import fit, has_note, make_adopters, make_event_study, shown
 
+from ccvmagic import table
+
 STUDY = "y ~ i(rel, ref=-1) | g + year"
 ROWS = make_adopters()
 
@@ -40,6 +42,14 @@ def test_an_average_without_those_periods_borrows_nothing(study):
     average = study[["rel[0]", "rel[1]"]].mean()
     assert average.recommended == "cluster"
     assert not has_note(average, "single g")
+
+
+def test_the_note_of_a_table_says_which_standard_errors_borrow(study):
+    note = " ".join(repr(table(study.after.mean(), study["rel[0]"])).split())
+    assert "In column (1), they are scaled up" in note
+    both = fit(ROWS, STUDY, effect=["rel[0] + rel[1] + rel[2] + 0.3*rel[7]", "rel[0]"])
+    assert "Some of them are scaled up" in both.methods_sentence
+    assert "scaled up" not in both[["rel[0]"]].methods_sentence
 
 
 def test_an_average_of_lone_periods_alone_has_no_standard_error(study):

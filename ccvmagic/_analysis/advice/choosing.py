@@ -77,6 +77,7 @@ class Advice:
     # Where the data suggest larger groups than the user's clusters: the clustering that lost.
     rival: View | None = None
     is_mixed: bool = False  # for a table: whether that one won in some of its cells
+    cells_borrow: tuple[bool, ...] = ()  # for a table: whether each standard error is scaled up
 
     @cached_property
     def answer(self) -> Advised:
