@@ -89,13 +89,10 @@ class Base(Generic[Viewed]):
 
         It is written to `path`, which may be an open file, or returned as text if there is none.
         """
-        from ._report.html import save
+        from ._report.html import deliver
         from ._report.page import document
 
-        if path is None:
-            return document(self._view)
-        save(document(self._view), path)
-        return None
+        return deliver(document(self._view), path)
 
     # maketables has room for one standard error: it gets the advised one, and names it.
 

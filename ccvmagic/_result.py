@@ -180,10 +180,8 @@ class Result(Base[View]):
         if not (isinstance(null, numbers.Real) and np.isfinite(float(null))):
             raise ClusterSEError(f"null must be a finite number; it is {shown(null)}.")
         if isinstance(method, str) and method == "advised":
-            found = (
-                verdicts(self._view, float(null), halvings=32) if q_matters(self._view) else None
-            )
-            return round(found.edges[-1], 10) if found and found.edges else None
+            by_q = verdicts(self._view, float(null), halvings=32) if q_matters(self._view) else None
+            return round(by_q.edges[-1], 10) if by_q and by_q.edges else None
         row = named_row(self._view, method, "advised")
         return row.view.breakeven(row.method, float(null))
 

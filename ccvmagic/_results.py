@@ -110,11 +110,9 @@ class Results(Base[TableView]):
     @property
     def recommended(self) -> str:
         """The name of the table's method."""
-        advice = self._view.advice
-        is_one_row = (
-            len({recommended_row(x) for x in self._view.views if advise(x).is_trusted}) == 1
-        )
-        return recommended_row(self._view.lead) if is_one_row else advice.method
+        table = self._view
+        names = {recommended_row(each) for each in table.views if advise(each).is_trusted}
+        return names.pop() if len(names) == 1 else table.advice.method
 
     @property
     def methods_sentence(self) -> str:
@@ -260,7 +258,8 @@ class Results(Base[TableView]):
         if None in names or len(set(names)) < len(names):
             cause = "name one effect twice"
             if None in names:
-                cause = f"have the key {shown(keys[names.index(None)])}, which names no one effect"
+                unknown = shown(keys[names.index(None)])
+                cause = f"have the key {unknown}, which does not pick out one effect"
             raise ClusterSEError(
                 f"The weights {cause}. The effects are {listed(self._view.effects, 12)}. To match "
                 "the weights with them in turn, give a list."

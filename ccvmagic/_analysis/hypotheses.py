@@ -66,13 +66,11 @@ def test_of_testable(table: TableView) -> tuple[JointTest, TableView]:
         kept = kept.only(x for x, n in zip(kept.views, clusters, strict=True) if n > min(clusters))
     if not kept.views or np.isnan(test.p_value):
         return _all_zero(table, None), table
-    if left_out := table.without(kept.views).effects:
-        thin = all(
-            x.analysis.design.fewest_with_arm < _FEW for x in table.without(kept.views).views
-        )
-        cause = "too few clusters have" if thin else "cannot be tested"
-        note = f"The test leaves out {listed(left_out, 8)}, which {cause}."
-        test = replace(test, note=note)
+    left_out = table.only(each for each in table.views if each not in kept.views)
+    if left_out.views:
+        are_thin = all(each.analysis.design.fewest_with_arm < _FEW for each in left_out.views)
+        cause = "for which there are too few clusters" if are_thin else "which cannot be tested"
+        test = replace(test, note=f"The test leaves out {listed(left_out.effects, 8)}, {cause}.")
     return test, kept
 
 

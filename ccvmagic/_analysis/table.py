@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -46,9 +46,6 @@ class TableView:
     def moved(self, q: float, *, pending: bool) -> TableView:
         """Where the slider puts it."""
         return TableView(tuple(x.moved(q, pending=False) for x in self.views), self.chosen, pending)
-
-    def without(self, views: Container[View]) -> TableView:
-        return self.only(each for each in self.views if each not in views)
 
     def only(self, views: Iterable[View]) -> TableView:
         return TableView(tuple(views))
@@ -99,11 +96,12 @@ class TableView:
     def advice(self) -> Advice:
         """For the whole table. Its numbers are those of just one cell."""
         clusterings = {each.cluster for each in self.answers if not np.isnan(each.std_error)}
-        advice, trusted = table_advice(self.lead), (x for x in self.views if advise(x).is_trusted)
+        advice = table_advice(self.lead)
+        trusted = [each for each in map(advise, self.views) if each.is_trusted]
         return replace(
             advice,
             is_mixed=advice.rival is not None and len(clusterings) > 1,
-            cells_borrow=tuple(advise(each).source.borrowed != 1 for each in trusted),
+            cells_borrow=tuple(each.source.borrowed != 1 for each in trusted),
         )
 
     @cached_property

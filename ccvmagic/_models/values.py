@@ -41,7 +41,9 @@ class Values:
         if not isinstance(value, str):
             return self._name(value, option)
         own = self._handed.frame
-        if own is None or value not in own or _test_for(option)(own[value], self.frame[value]):
+        if own is None or self._match.data is None or value not in own:
+            return value
+        if _test_for(option)(own[value], self.frame[value]):
             return value
         name = self._name(own[value], option)
         self.notes.append(

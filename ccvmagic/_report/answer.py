@@ -83,14 +83,14 @@ def _dependence(view: View) -> str:
 
 
 def _by_q(view: View) -> str:
-    if (found := verdicts(view, 0.0, halvings=8)) is None:
+    if (by_q := verdicts(view, 0.0, halvings=8)) is None:
         return "At some values of q, no standard error is reliable."
-    if not found.edges:
+    if not by_q.edges:
         return (
-            f"The interval {'excludes' if found.excludes_at_zero else 'includes'} zero at every q."
+            f"The interval {'excludes' if by_q.excludes_at_zero else 'includes'} zero at every q."
         )
-    edges = [0.0, *(round(each, 3) for each in found.edges), 1.0]
-    spans = list(itertools.pairwise(edges))[0 if found.excludes_at_zero else 1 :: 2]
+    edges = [0.0, *(round(each, 3) for each in by_q.edges), 1.0]
+    spans = list(itertools.pairwise(edges))[0 if by_q.excludes_at_zero else 1 :: 2]
     where = [
         f"at q = {low:.2g}" if high - low < 0.005 else f"for q from {low:.2g} to {high:.2g}"
         for low, high in spans

@@ -146,7 +146,15 @@ def document(title: str, body: str) -> str:
     )
 
 
-def save(page: str, target: Any) -> None:
+def deliver(page: str, target: Any) -> str | None:
+    """What `to_html` does: it returns the page, or saves it if there is a target."""
+    if target is None:
+        return page
+    _save(page, target)
+    return None
+
+
+def _save(page: str, target: Any) -> None:
     """To a path, or to a file that is open for text or for bytes."""
     if not isinstance(target, (str, os.PathLike)) and not hasattr(target, "write"):
         raise ClusterSEError(f"to_html takes a path or an open file; it was given {shown(target)}.")

@@ -57,8 +57,6 @@ class Fitter:
         self.left = left if matter and left.rows else None
         self.designs, self.baselines = describe_designs(sample, cells, moments, self.left)
         self.design = self.designs[0]
-        # The regression is as wide as it would be for one outcome.
-        self.width = len(problem.variables) - len(problem.outcomes) + 1
         self.cluster_effect = FixedEffect.of_clusters(problem.clusters, self.design.sizes)
         self.no_bootstrap = self._why_no_bootstrap()
         # Without and with the clusters' effects, for each outcome.
@@ -216,7 +214,7 @@ class Fitter:
                 else "untreated observations"
             )
             return f"it needs treated and {both} within a cluster, and no cluster has both"
-        cost = costs.bootstrap_cost(options.reps, design.clusters, self.width)
+        cost = costs.bootstrap_cost(options.reps, design.clusters, self.problem.width)
         if cost <= costs.MOST_BOOTSTRAP:
             return ""
         fewer = int(options.reps * costs.MOST_BOOTSTRAP / cost)

@@ -8,7 +8,7 @@ from functools import partial
 from ..._core.cr2.adjusted import CR2
 from ..._core.cr2.adjusting import WeightsTooUnequal, cr2
 from ..._core.cr2.approximate import approximate_cr2
-from ..._core.fit.problem import FixedEffect
+from ..._core.fit.problem import FixedEffect, Problem
 from ..._core.fit.regression import Regression
 from ..._core.fit.scatter import Scatter
 from ..._core.variance.components import Components
@@ -41,10 +41,10 @@ def small_sample_adjustments(
     problem = scatter.problem
     scores = [each.scores for each in of_outcomes]
     approximate = partial(approximate_cr2, problem, scatter.cells, regression, scores)
-    clusters = min(effective_clusters(of_outcomes[0]), design.effective_clusters)
     if costs.is_cr2_too_costly(problem, is_asked=is_asked):
         return approximate()
-    if not (is_asked or clusters < FEW_CLUSTERS or _is_cheap(scatter, design)):
+    clusters = min(effective_clusters(of_outcomes[0]), design.effective_clusters)
+    if not (is_asked or clusters < FEW_CLUSTERS or _is_cheap(problem, design)):
         # The clusters' leverages sum to no more than the number of columns.
         largest_share = max(of_outcomes[0].information.max(), design.largest_share)
         if largest_share * (regression.n_controls + 2) < _MATERIAL:
@@ -62,9 +62,8 @@ def small_sample_adjustments(
     return [*exact[: len(exact) - len(of_first)], *of_first]
 
 
-def _is_cheap(scatter: Scatter, design: Design) -> bool:
-    problem = scatter.problem
-    squares = (len(problem.variables) - len(problem.outcomes) + 1) ** 2
+def _is_cheap(problem: Problem, design: Design) -> bool:
+    squares = problem.width**2
     if squares == 1:
         return True
     if problem.rows.weighted and costs.cr2_cost(problem) >= _CHEAP_WITH_WEIGHTS:

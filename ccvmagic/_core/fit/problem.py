@@ -82,6 +82,11 @@ class Problem:
         return self.rounding.get(position, COLLINEAR)
 
     @property
+    def width(self) -> int:
+        """The number of variables in the regression of one outcome."""
+        return len(self.variables) - len(self.outcomes) + 1
+
+    @property
     def arms(self) -> int:
         return self.cells.size // self.clusters.size
 

@@ -65,11 +65,7 @@ class Columns(ABC):
 
         It is written to `path`, which may be an open file, or returned as text if there is none.
         """
-        page = html.document("Table", self._repr_html_())
-        if path is None:
-            return page
-        html.save(page, path)
-        return None
+        return html.deliver(html.document("Table", self._repr_html_()), path)
 
     def __repr__(self) -> str:
         lines = aligned(self._rows())

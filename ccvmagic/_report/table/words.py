@@ -84,13 +84,10 @@ def rows(table: TableView) -> list[list[str]]:
     idle = {
         "Holm p": len(found) == 1,
         "df": not any(each.dof < MANY_DEGREES for each in table.answers),
-        **{
-            x: all(each[x] == each["Std. error"] for each in found)
-            for x in found[0]
-            if x[:3] == "By "
-        },
         "Obs.": len({each["Obs."] for each in found}) == 1,
     }
+    for name in _by_larger_groups(table.views[0], str):
+        idle[name] = all(each[name] == each["Std. error"] for each in found)
     header = [name for name in found[0] if not idle.get(name)]
     return [header, *([each[name] for name in header] for each in found)]
 
