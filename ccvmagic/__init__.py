@@ -8,22 +8,22 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ._errors import ClusterSEError
+from ._messages.errors import ClusterSEError
 
 if TYPE_CHECKING:
     from ._analysis.advice.choosing import Advised
     from ._analysis.hypotheses import JointTest
-    from ._api import clusterse
-    from ._compare import compare, table
+    from ._api.clusterse import clusterse
+    from ._api.compare import compare, table
     from ._placebo.placebo import placebo
     from ._placebo.summary import Placebo
-    from ._result import Result
-    from ._results import Results
+    from ._results.result import Result
+    from ._results.results import Results
+    from ._results.specifications import Specifications
     from ._simulation.paper import paper_tables
     from ._simulation.population import Population
     from ._simulation.simulate import simulate
     from ._simulation.summary import Simulation
-    from ._specifications import Specifications
 
 __version__ = "0.1.0"
 __all__ = [
@@ -46,20 +46,20 @@ __all__ = [
 
 # Each name is imported on first use, so that loading the extension is quick.
 _HOMES = {
-    "clusterse": "._api",
+    "clusterse": "._api.clusterse",
     "Advised": "._analysis.advice.choosing",
     "placebo": "._placebo.placebo",
     "Placebo": "._placebo.summary",
-    "Result": "._result",
-    "Results": "._results",
+    "Result": "._results.result",
+    "Results": "._results.results",
     "JointTest": "._analysis.hypotheses",
-    "compare": "._compare",
-    "table": "._compare",
+    "compare": "._api.compare",
+    "table": "._api.compare",
     "Population": "._simulation.population",
     "paper_tables": "._simulation.paper",
     "simulate": "._simulation.simulate",
     "Simulation": "._simulation.summary",
-    "Specifications": "._specifications",
+    "Specifications": "._results.specifications",
 }
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 
-from ._errors import ClusterSEError
+from ._messages.errors import ClusterSEError
 
 _DEMO = """\
 %%clusterse

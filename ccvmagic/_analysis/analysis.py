@@ -14,9 +14,9 @@ from .._core.threads import one_blas_thread
 from .._core.variance.components import Components
 from .._core.variance.corrections import Setting
 from .._core.variance.first_stage import FirstStage
-from .._errors import OptionError, WordError
 from .._frames.description import Coefficient, Description, Effect
-from .._progress import progress_bar
+from .._messages.errors import OptionError, WordError
+from .._messages.progress import progress_bar
 from .._spec.formula import Formula
 from .._spec.options import Options
 from .check.findings import Findings

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.variance.joint import independent
-from .._errors import ClusterSEError, counted, listed, shown
+from .._messages.errors import ClusterSEError, counted, listed, shown
 from .._spec.effects import CONSTANT, restrictions
 from .advice.choosing import advise
 from .advice.se_rows import SeRow

@@ -11,9 +11,9 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.variance.joint import independent
-from .._errors import ClusterSEError, counted, listed, shown, suggestion
 from .._frames.columns.treatment import arm_key, is_treated_label
 from .._frames.description import Coefficient
+from .._messages.errors import ClusterSEError, counted, listed, shown, suggestion
 from .._spec.effects import combination, factors_of
 from .._spec.scanner import column_name
 from .table import TableView

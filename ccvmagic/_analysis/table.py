@@ -12,8 +12,8 @@ import numpy as np
 from .._core.arrays import Array
 from .._core.variance.joint import band_tail, holm
 from .._core.variance.variances import covariances
-from .._errors import ClusterSEError, listed
 from .._frames.description import Effect, Period
+from .._messages.errors import ClusterSEError, listed
 from .._spec.formula import Formula
 from .._spec.scanner import column_name
 from .advice.choosing import Advice, Advised, advise, table_advice

@@ -15,7 +15,7 @@ from .._core.arrays import Array
 from .._core.variance.components import Components
 from .._core.variance.joint import Wald, wald
 from .._core.variance.variances import Variances, variances
-from .._errors import OptionError
+from .._messages.errors import OptionError
 from .._spec.checking import check_options, check_value
 from .analysis import Analysis, Fitted, Kept, Reported
 from .fitting.costs import bootstrap_cost

@@ -9,7 +9,7 @@ from typing import Literal
 import pandas as pd
 
 from .._core.variance.corrections import Assignment, Role
-from .._errors import ClusterSEError, WordError, counted
+from .._messages.errors import ClusterSEError, WordError, counted
 from .._spec.expression import Expression
 
 ZERO_WEIGHT = "weight of zero"

@@ -8,7 +8,7 @@ from dataclasses import replace
 import pandas as pd
 
 from .._core.rows.interface import Block, Groups, Value
-from .._errors import TooFewValues, shown
+from .._messages.errors import TooFewValues, shown
 from .._spec.options import Options
 from .._spec.terms import Variable
 from .backends.table import Values

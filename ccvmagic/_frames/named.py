@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import OptionError
+from .._messages.errors import OptionError
 from .._spec import habits
 from .._spec.expression import parse_expression
 from .._spec.formula import factor_columns

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from .._core.fit.problem import Units
+from .._core.least_squares.problem import Units
 from .._core.variance.corrections import Role
-from .._errors import ClusterSEError, OptionError, TooFewValues, WordError, listed
+from .._messages.errors import ClusterSEError, OptionError, TooFewValues, WordError, listed
 from .._spec.checking import check_cells
 from .._spec.formula import Formula
 from .._spec.options import Options

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from .._core.fit.problem import COLLINEAR, Assigned, Problem, Units
+from .._core.least_squares.problem import COLLINEAR, Assigned, Problem, Units
 from .._core.rows.interface import Column, Dummy
-from .._errors import ClusterSEError
+from .._messages.errors import ClusterSEError
 from .columns.assigned import control_group
 from .columns.fixed_effects import MOST_ENGINE_COLUMNS, FixedEffects
 from .columns.instruments import summarised, summary_column

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import OptionError, WordError, shown
+from .._messages.errors import OptionError, WordError, shown
 from .._spec.expression import Expression, parse_expression
 from .._spec.scanner import scan
 from .._spec.terms import Variable

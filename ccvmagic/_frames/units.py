@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._core.arrays import Array, ratio
-from .._core.fit.problem import Units
+from .._core.least_squares.problem import Units
 from .._core.rows.interface import Block, Column, Groups, Rows, Value, sums
-from .._errors import OptionError, counted, shown
+from .._messages.errors import OptionError, counted, shown
 from .backends.table import Table
 from .columns.variables import Clustering
 from .values.converting import Converter

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from .._core.rows.interface import NEGLIGIBLE
-from .._errors import OptionError, WordError, counted, shown
+from .._messages.errors import OptionError, WordError, counted, shown
 from .backends.table import Summary, Table, Values
 
 

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 from .._analysis.fitting.call import Call
-from .._errors import OptionError, counted, listed
 from .._frames.backends.kinds import column_names, is_lazy
 from .._frames.columns.terms import columns_of, resolve
 from .._frames.values.names import Names
 from .._frames.values.scope import Scope
+from .._messages.errors import OptionError, counted, listed
 from .._spec.formula import Formula
 from .._spec.options import COLUMNS, Options
 from .._spec.terms import expand

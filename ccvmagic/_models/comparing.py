@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._analysis.analysis import Analysis, Reported
-from .._errors import ClusterSEError, OptionError, counted, listed, shown
 from .._frames.backends.kinds import is_lazy
+from .._messages.errors import ClusterSEError, OptionError, counted, listed, shown
 from .calls import Prepared
 from .formulas import across_rows, lacks_intercept
 from .handed import Handed

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._analysis.analysis import Analysis
 from .._analysis.fitting.call import Call
-from .._errors import ClusterSEError
+from .._messages.errors import ClusterSEError
 from .._spec.options import Options
 from .calls import Prepared, prepared
 from .comparing import checked

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._errors import ClusterSEError
+from .._messages.errors import ClusterSEError
 from .._spec.expression import FUNCTIONS
 from .._spec.formula import Formula, parse_formula
 from .._spec.scanner import quoted_name, scan

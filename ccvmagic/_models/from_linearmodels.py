@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import ClusterSEError
+from .._messages.errors import ClusterSEError
 from .handed import Estimates, Handed, Matrices, are_single_rows, refusal, uneven, ways_of
 
 _REFUSED = {

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ClusterSEError
+from .._messages.errors import ClusterSEError
 from .._spec.habits import FREQUENCIES
 from .handed import Estimates, Handed, refusal
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import ClusterSEError
+from .._messages.errors import ClusterSEError
 from .._spec.habits import FREQUENCIES
 from .handed import Estimates, Handed, Matrices, refusal, uneven, ways_of
 

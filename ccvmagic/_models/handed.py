@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
-from .._errors import ClusterSEError
+from .._messages.errors import ClusterSEError
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import Any
 
-from .._errors import ClusterSEError
+from .._messages.errors import ClusterSEError
 from .handed import Handed
 
 LIBRARIES = ("pyfixest", "statsmodels", "linearmodels")

@@ -9,9 +9,9 @@ from contextlib import suppress
 import numpy as np
 
 from .._core.arrays import Array
-from .._errors import ClusterSEError
 from .._frames.description import Coefficient
 from .._frames.values.labels import label_key
+from .._messages.errors import ClusterSEError
 from .._spec.effects import factors_of
 from .._spec.expression import Expression
 from .._spec.terms import Variable, variable

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
-from .._errors import ClusterSEError, OptionError
 from .._frames.backends.kinds import column_names
 from .._frames.backends.memory import MemoryTable
 from .._frames.values.converting import Converter
 from .._frames.values.evaluating import Evaluator
 from .._frames.values.scope import Scope
+from .._messages.errors import ClusterSEError, OptionError
 from .._spec.terms import variable
 from .columns import is_same, is_transformed
 from .handed import Handed

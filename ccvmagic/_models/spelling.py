@@ -8,10 +8,10 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from .._errors import ClusterSEError
 from .._frames.backends.kinds import column_names, is_lazy
 from .._frames.columns.terms import columns_in_use, resolve
 from .._frames.values.scope import Scope
+from .._messages.errors import ClusterSEError
 from .._spec.formula import factor_columns
 from .._spec.options import COLUMNS
 from .._spec.scanner import quoted_name

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
-from .._errors import OptionError
+from .._messages.errors import OptionError
 from .columns import are_proportional, groups_alike, is_function_of
 from .handed import Handed
 from .rows import Match, by_labels, by_position

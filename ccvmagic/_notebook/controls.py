@@ -9,7 +9,7 @@ import ipywidgets as widgets
 
 from .._analysis.table import TableView
 from .._analysis.view import View
-from .._errors import ClusterSEError, shown
+from .._messages.errors import ClusterSEError, shown
 from .._report.numbers import share
 from .._report.page import CELL_MENU
 from .._report.table.words import cell_name

@@ -20,7 +20,7 @@ from IPython.core.magic import (
 )
 from traitlets import Bool, Float, Int, TraitError, Unicode, validate
 
-from .._errors import ClusterSEError, WordError, shown, suggestion
+from .._messages.errors import ClusterSEError, WordError, shown, suggestion
 from .._spec.options import OPTIONS, Option
 from .completion import Completer
 from .pointing import point_at

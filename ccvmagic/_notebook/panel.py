@@ -15,7 +15,7 @@ from IPython.display import display
 
 from .._analysis.advice.applying import p_matters, q_matters
 from .._analysis.table import TableView
-from .._progress import quiet
+from .._messages.progress import quiet
 from .._report import html, page, words
 from .._report.charts.clusters import effects_chart
 from .._report.charts.svg import figures

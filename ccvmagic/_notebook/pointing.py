@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from .._errors import ClusterSEError, OptionError, WordError
+from .._messages.errors import ClusterSEError, OptionError, WordError
 
 _CONTEXT = 70
 

@@ -13,25 +13,25 @@ from typing import Any
 import numpy as np
 
 from .._analysis.fitting.call import Call
-from .._api import answer, answer_models
-from .._errors import ClusterSEError, OptionError, listed, shown, suggestion
+from .._api.clusterse import answer, answer_models
 from .._frames.backends.kinds import column_names, is_frame
 from .._frames.named import clusterings, named_by
 from .._frames.values.names import Names
 from .._frames.values.scope import Scope
+from .._messages.errors import ClusterSEError, OptionError, listed, shown, suggestion
 from .._models.calls import names_of
 from .._models.formulas import typed_formula
 from .._models.handed import Handed
 from .._models.libraries import handed_over, is_model
-from .._result import Result
-from .._results import Results
+from .._results.result import Result
+from .._results.results import Results
+from .._results.specifications import Specifications
 from .._spec.cell import Cell, is_dotted, parse_cell
 from .._spec.checking import check_options
 from .._spec.formula import Formula, factor_columns
 from .._spec.options import CHOICES, COLUMNS
 from .._spec.scanner import Piece, column_name, scan
 from .._spec.terms import expand, variable
-from .._specifications import Specifications
 
 _NOTHING = object()
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from IPython.display import display
 
 from .._report.page import bundle
-from .._result import Result
-from .._results import Results
-from .._specifications import Specifications
+from .._results.result import Result
+from .._results.results import Results
+from .._results.specifications import Specifications
 from .panel import Panel, shows_html
 
 

@@ -13,7 +13,6 @@ from scipy.special import fdtrc
 from .._core.arrays import Array
 from .._core.rows.in_memory import ArrayRows
 from .._core.rows.interface import Groups
-from .._errors import ClusterSEError
 from .._frames.backends.memory import MemoryTable
 from .._frames.backends.table import Values
 from .._frames.columns.fixed_effects import fixed_effects, plain_factors
@@ -21,6 +20,7 @@ from .._frames.columns.variables import Categories, Numbers, combined
 from .._frames.sample import Sample, Source
 from .._frames.values.converting import Converter
 from .._frames.values.evaluating import Evaluator
+from .._messages.errors import ClusterSEError
 from .._spec.terms import Variable
 from .histories import Histories
 from .moving import what_moves

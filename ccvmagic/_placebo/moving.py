@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
-from .._errors import OptionError, WordError, listed, shown
 from .._frames.backends.memory import MemoryTable
 from .._frames.columns.terms import columns_of
 from .._frames.columns.variables import Categories
 from .._frames.sample import Sample
+from .._messages.errors import OptionError, WordError, listed, shown
 from .._spec.terms import Term, Variable
 from .histories import Histories
 

@@ -15,16 +15,16 @@ from .._analysis.check.findings import Finding
 from .._analysis.fitting.analysing import analyse
 from .._analysis.fitting.call import Call
 from .._analysis.view import View
-from .._api import caller_variables
+from .._api.clusterse import caller_variables
 from .._core.arrays import generator
-from .._errors import ClusterSEError, OptionError, counted
 from .._frames.backends.memory import MemoryTable
 from .._frames.crossing import clustered_by
 from .._frames.reading import open_table, read_samples
 from .._frames.sample import Sample
+from .._messages.errors import ClusterSEError, OptionError, counted
+from .._messages.progress import progress_bar
 from .._models.fitting import refit
 from .._models.libraries import handed_over, is_model
-from .._progress import progress_bar
 from .._spec.checking import check_options, whole_number
 from .._spec.formula import parse_formula
 from .._spec.options import Options

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._analysis.advice.choosing import advise
 from .._analysis.view import View
-from .._errors import counted
+from .._messages.errors import counted
 from .._report import html
 from .._report.charts.marks import COLOURS, INK, Bars, Chart, Label, Line, Mark, bar_chart
 from .._report.text import aligned, printable, wrapped

@@ -14,7 +14,7 @@ from typing import Any
 
 from .._analysis.methods import METHODS
 from .._analysis.view import View
-from .._errors import ClusterSEError, shown
+from .._messages.errors import ClusterSEError, shown
 from . import rows, words
 from .answer import Answer, answer_of
 

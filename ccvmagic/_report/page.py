@@ -17,7 +17,7 @@ from .._analysis.advice.applying import q_matters
 from .._analysis.spec_line import formula_of
 from .._analysis.table import TableView, outcome_of
 from .._analysis.view import View
-from .._progress import progress_bar
+from .._messages.progress import progress_bar
 from . import html, numbers, words
 from .answer import answer_of
 from .charts.clusters import effects_chart

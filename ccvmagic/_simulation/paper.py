@@ -7,7 +7,7 @@ from importlib.resources import files
 
 import pandas as pd
 
-from .._errors import OptionError, shown
+from .._messages.errors import OptionError, shown
 from .population import Population
 from .simulate import simulate
 

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit
 
-from .._api import caller_variables
+from .._api.clusterse import caller_variables
 from .._core.arrays import Array
-from .._core.fit.scatter import cell_means
+from .._core.least_squares.scatter import cell_means
 from .._core.rows.interface import Stored
-from .._errors import ClusterSEError, OptionError, counted, shown
 from .._frames.reading import open_table, read_samples
 from .._frames.values.converting import Converter
+from .._messages.errors import ClusterSEError, OptionError, counted, shown
 from .._spec.checking import check_options, check_value
 from .._spec.formula import parse_formula
 from .limits import cluster_sums, fixed_effects_terms, ols_terms

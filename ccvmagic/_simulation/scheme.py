@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from .._core.arrays import Array
-from .._errors import OptionError, shown
+from .._messages.errors import OptionError, shown
 from .._spec.checking import check_value
 
 

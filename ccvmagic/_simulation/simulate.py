@@ -9,8 +9,8 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.threads import core_count
-from .._errors import ClusterSEError
-from .._progress import progress_bar
+from .._messages.errors import ClusterSEError
+from .._messages.progress import progress_bar
 from .._spec.checking import check_options, whole_number
 from .._spec.options import Options
 from .population import Population

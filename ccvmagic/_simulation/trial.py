@@ -12,7 +12,7 @@ from .._analysis.advice.choosing import advise
 from .._analysis.fitting.analysing import analyse
 from .._analysis.view import View
 from .._core.arrays import Array, generator
-from .._core.fit.problem import Problem
+from .._core.least_squares.problem import Problem
 from .._core.rows.in_memory import ArrayRows
 from .._core.rows.interface import Groups, Stored
 from .._frames.description import Description

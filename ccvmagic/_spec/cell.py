@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
-from .._errors import shown
+from .._messages.errors import shown
 from .checking import check_name
 from .formula import Formula, read_formula
 from .options import OPTIONS

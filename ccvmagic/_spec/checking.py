@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ClusterSEError, OptionError, WordError, counted, shown, suggestion
+from .._messages.errors import ClusterSEError, OptionError, WordError, counted, shown, suggestion
 from . import habits
 from .options import ALIASES, CHOICES, OPTIONS, Options
 

@@ -7,7 +7,7 @@ import re
 from collections import defaultdict
 from itertools import pairwise
 
-from .._errors import ClusterSEError, OptionError, shown
+from .._messages.errors import ClusterSEError, OptionError, shown
 from .scanner import Piece, scan
 from .terms import Variable, expand
 

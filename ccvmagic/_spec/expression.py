@@ -12,7 +12,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from .._errors import WordError, shown
+from .._messages.errors import WordError, shown
 from . import habits
 from .scanner import QUOTED
 

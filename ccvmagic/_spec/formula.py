@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
-from .._errors import ClusterSEError, WordError, shown
+from .._messages.errors import ClusterSEError, WordError, shown
 from . import habits
 from .scanner import Piece, column_name, scan
 from .terms import expand, summands, variable

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from .._errors import WordError
+from .._messages.errors import WordError
 
 MULTIWAY = (
     "Cluster by one column, or by two as in `cluster = state + year`. Three or more are not "

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
-from .._errors import ClusterSEError, WordError
+from .._messages.errors import ClusterSEError, WordError
 from .habits import hash_hint
 
 MOST_CHARACTERS = 20_000

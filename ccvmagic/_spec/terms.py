@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
 
-from .._errors import WordError, shown
+from .._messages.errors import WordError, shown
 from . import habits
 from .expression import Expression, Node, parse_expression
 from .scanner import Piece, column_name, quoted_name, scan

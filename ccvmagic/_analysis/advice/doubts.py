@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._core.variance.two_way import rests_on_one_period
-from ..._errors import counted
+from ..._messages.errors import counted
 from ..methods import METHODS
 from ..view import View
 from . import reasons

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..._core.variance.corrections import effective_clusters
-from ..._errors import listed
+from ..._messages.errors import listed
 from ..._spec.scanner import quoted_name
 from ..check.findings import Finding
 from ..view import View

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..._core.variance.corrections import effective_clusters
 from ..._core.variance.two_way import way_has_cr2
-from ..._errors import listed
 from ..._frames.description import Control
+from ..._messages.errors import listed
 from ..view import View
 from .applying import q_matters
 from .assignment import finding_of

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..._errors import ClusterSEError, listed, shown, suggestion
+from ..._messages.errors import ClusterSEError, listed, shown, suggestion
 from ..view import View
 from .applying import q_matters
 from .assignment import finding_of

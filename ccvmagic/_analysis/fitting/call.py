@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import OptionError, WordError, shown
 from ..._frames.reading import about_outcomes, read_samples
+from ..._messages.errors import OptionError, WordError, shown
 from ..._spec.formula import Formula
 from ..._spec.options import COLUMNS, Options
 from ..._spec.scanner import scan

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from ..._core.cr2.adjusting import cr2_products
-from ..._core.fit.problem import Problem
-from ..._errors import ClusterSEError, OptionError
+from ..._core.least_squares.problem import Problem
+from ..._messages.errors import ClusterSEError, OptionError
 from ..._spec.options import Options
 
 # In multiplications, or values handled. The machine of docs/performance.md takes some minutes.

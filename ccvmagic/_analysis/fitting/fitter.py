@@ -9,20 +9,20 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.ccv.plan import Plan
-from ..._core.fit.absorb import rank
-from ..._core.fit.conditioning import condition
-from ..._core.fit.counts import Counter, without_singletons
-from ..._core.fit.problem import FixedEffect
-from ..._core.fit.regression import LeastSquares, Regression
-from ..._core.fit.scatter import Scatter
+from ..._core.least_squares.absorb import rank
+from ..._core.least_squares.conditioning import condition
+from ..._core.least_squares.counts import Counter, without_singletons
+from ..._core.least_squares.problem import FixedEffect
+from ..._core.least_squares.regression import LeastSquares, Regression
+from ..._core.least_squares.scatter import Scatter
 from ..._core.variance.components import Components
 from ..._core.variance.corrections import Setting
 from ..._core.variance.first_stage import first_stage, other_directions
 from ..._core.variance.one_term import one_term_components
 from ..._core.variance.several_terms import several_term_components
-from ..._errors import OptionError
 from ..._frames.sample import Sample
-from ..._progress import progress_bar
+from ..._messages.errors import OptionError
+from ..._messages.progress import progress_bar
 from ..._spec.options import Options
 from ..analysis import Fitted
 from . import costs

@@ -7,9 +7,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..._core.fit.regression import LeastSquares
+from ..._core.least_squares.regression import LeastSquares
 from ..._core.rows.interface import Block, Column, Combination, Dummy, Groups, Value, sums
-from ..._errors import listed, shown
 from ..._frames.columns.event_studies import as_reference, period_of
 from ..._frames.columns.layout import Parts, column, column_name, term_of
 from ..._frames.columns.terms import term_text
@@ -18,6 +17,7 @@ from ..._frames.description import Control
 from ..._frames.sample import Sample
 from ..._frames.units import squares_within
 from ..._frames.values.times import is_named_as_time
+from ..._messages.errors import listed, shown
 from ..._spec.formula import factor_columns
 
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..._core.fit.conditioning import condition
-from ..._core.fit.regression import LeastSquares
-from ..._errors import listed, shown
+from ..._core.least_squares.conditioning import condition
+from ..._core.least_squares.regression import LeastSquares
 from ..._frames.description import Control, Description
 from ..._frames.sample import Sample
 from ..._frames.units import squares_within
+from ..._messages.errors import listed, shown
 from .design import Design
 from .level_refusals import absorbing, among_levels
 

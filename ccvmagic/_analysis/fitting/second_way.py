@@ -10,10 +10,10 @@ from ..._core.variance.components import Components, SecondWay
 from ..._core.variance.corrections import Role, Setting, cluster_scores
 from ..._core.variance.two_way import by_pair
 from ..._core.variance.variances import covariances
-from ..._errors import ClusterSEError, WordError
 from ..._frames.columns.variables import Clustering
 from ..._frames.crossing import clustered_by, clustering_by, is_crossing
 from ..._frames.sample import treatment_columns
+from ..._messages.errors import ClusterSEError, WordError
 from ..analysis import Fitted
 from ..check.findings import Finding, Findings
 from . import costs

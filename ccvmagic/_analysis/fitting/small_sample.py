@@ -8,9 +8,9 @@ from functools import partial
 from ..._core.cr2.adjusted import CR2
 from ..._core.cr2.adjusting import WeightsTooUnequal, cr2
 from ..._core.cr2.approximate import approximate_cr2
-from ..._core.fit.problem import FixedEffect, Problem
-from ..._core.fit.regression import Regression
-from ..._core.fit.scatter import Scatter
+from ..._core.least_squares.problem import FixedEffect, Problem
+from ..._core.least_squares.regression import Regression
+from ..._core.least_squares.scatter import Scatter
 from ..._core.variance.components import Components
 from ..._core.variance.corrections import effective_clusters
 from . import costs

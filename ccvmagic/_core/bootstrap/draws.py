@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array, generator, ratio
 from ..ccv.sums import Sums
-from ..fit.regression import TREATMENT, Regression, centred
+from ..least_squares.regression import TREATMENT, Regression, centred
 from ..threads import in_order
 from .redrawn_controls import RIDGE, partial_out
 from .resampling import draw_design

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array, ratio
-from ..fit.regression import RESIDUAL, TREATMENT, Regression
+from ..least_squares.regression import RESIDUAL, TREATMENT, Regression
 
 # It lets a draw lack every cluster in which some dummy is 1.
 RIDGE = 1e-10

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..arrays import Array, ratio
 from ..cr2.inverse_root import turned
-from ..fit.problem import Problem, Units
+from ..least_squares.problem import Problem, Units
 from ..rows.in_memory import ArrayRows
 from ..rows.interface import Block, Groups, Value, sums, weighted
 from ..rows.matrices import grams

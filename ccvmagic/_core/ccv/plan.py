@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..fit.problem import Problem
-from ..fit.regression import Regression
+from ..least_squares.problem import Problem
+from ..least_squares.regression import Regression
 from ..rows.interface import NEGLIGIBLE, Column, Rows
 from .period_planes import slopes_over_time
 from .planes import Columns, Planes, Slopes, slopes_by_row, slopes_by_unit

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array, ratio
 from ..cr2.inverse_root import inverse_root, turned
-from ..fit.problem import Problem
+from ..least_squares.problem import Problem
 from ..rows.interface import Block, Column, Groups, Matrix, Rows, Value, weighted
 from ..rows.matrices import grams
 

@@ -19,7 +19,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..cr2.inverse_root import turned
-from ..fit.problem import Assigned
+from ..least_squares.problem import Assigned
 from ..rows.interface import Column
 from .planes import Slopes
 

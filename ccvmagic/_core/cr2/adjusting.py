@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..fit.problem import FixedEffect
-from ..fit.regression import Regression
-from ..fit.scatter import Scatter
+from ..least_squares.problem import FixedEffect
+from ..least_squares.regression import Regression
+from ..least_squares.scatter import Scatter
 from .adjusted import CR2, Expectations
 from .inverse_root import inverse_root, times, turned
 from .working_model import WorkingModel

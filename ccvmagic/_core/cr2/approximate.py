@@ -16,9 +16,9 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array, ratio
-from ..fit.problem import FixedEffect, Problem
-from ..fit.regression import Regression
-from ..fit.scatter import Cells
+from ..least_squares.problem import FixedEffect, Problem
+from ..least_squares.regression import Regression
+from ..least_squares.scatter import Cells
 from ..rows.interface import Block, Combination, Dummy, Groups, Matrix, Rows, Value, sums, weighted
 from ..rows.matrices import Mixture
 from .adjusted import CR2, Expectations

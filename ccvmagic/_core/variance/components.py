@@ -11,7 +11,7 @@ from ..bootstrap.draws import CellMoments, KeptRows
 from ..ccv.split import SplitCCV
 from ..ccv.splitfree import SplitFreeCCV
 from ..cr2.adjusted import CR2
-from ..fit.regression import Regression
+from ..least_squares.regression import Regression
 
 # A robust variance that is this far below the classical one is rounding error.
 _ROUNDING = 1e-13

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import Array
-from ..fit.counts import Counts
+from ..least_squares.counts import Counts
 from .components import Components
 
 Assignment = Literal["rows", "units", "clusters"]

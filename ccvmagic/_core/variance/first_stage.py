@@ -13,9 +13,9 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array
-from ..fit.problem import Problem
-from ..fit.regression import RESIDUAL, Regression
-from ..fit.scatter import Cells, Scatter, cell_means
+from ..least_squares.problem import Problem
+from ..least_squares.regression import RESIDUAL, Regression
+from ..least_squares.scatter import Cells, Scatter, cell_means
 from ..rows.interface import Groups, Product
 from .components import Components
 

@@ -16,9 +16,9 @@ from ..ccv.planes import Columns
 from ..ccv.split import SplitCCV, passes, sampling_term, split_variances
 from ..ccv.splitfree import SplitFreeCCV, splitfree_ccv, splitfree_terms
 from ..ccv.sums import EVERY_PRODUCT, SCORE_PRODUCTS, Key, RowSums, Sums, UnitSums
-from ..fit.problem import Problem
-from ..fit.regression import Regression
-from ..fit.scatter import Cells
+from ..least_squares.problem import Problem
+from ..least_squares.regression import Regression
+from ..least_squares.scatter import Cells
 from ..rows.in_memory import ArrayRows
 from ..rows.interface import NEGLIGIBLE
 from .components import Components, Paper

@@ -12,9 +12,9 @@ from ..arrays import Array, ratio
 from ..ccv.plan import Plan, plane_ccvs
 from ..ccv.planes import Columns, by_cluster
 from ..ccv.splitfree import SplitFreeCCV, moderators_of
-from ..fit.problem import Problem
-from ..fit.regression import Regression
-from ..fit.scatter import Cells
+from ..least_squares.problem import Problem
+from ..least_squares.regression import Regression
+from ..least_squares.scatter import Cells
 from ..rows.interface import Block, Matrix, Value, sums, weighted
 from ..rows.matrices import grams
 from .components import Components

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..fit.counts import Counts
+from ..least_squares.counts import Counts
 from .components import Components
 from .corrections import DEGENERATE, Correction, Setting, cluster_freedom, cluster_scores
 from .two_way import Estimator, two_way

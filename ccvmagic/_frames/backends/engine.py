@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..._core.arrays import Array
 from ..._core.rows.interface import Coins, Groups, Terms
-from ..._errors import WordError, shown
+from ..._messages.errors import WordError, shown
 from ..values.names import Names
 from ..values.text_numbers import PLAIN_NUMBER
 from . import dialects, engine_math

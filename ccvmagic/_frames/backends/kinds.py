@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..._errors import ClusterSEError, OptionError
+from ..._messages.errors import ClusterSEError, OptionError
 from ..values.names import Names
 
 _ENGINES = ("polars", "pyarrow", "duckdb", "pyspark")

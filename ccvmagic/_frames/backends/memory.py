@@ -14,7 +14,7 @@ import pandas as pd
 from ..._core.arrays import Array, generator
 from ..._core.rows.in_memory import BLOCK, ArrayRows
 from ..._core.rows.interface import Groups, Terms
-from ..._errors import ClusterSEError, WordError, shown
+from ..._messages.errors import ClusterSEError, WordError, shown
 from ..values.names import Names
 from .factors import Factor, code_type, factorize
 from .series import classified, series_of, with_levels, without

@@ -15,7 +15,7 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._core.rows.interface import Coins, Column, Groups, Terms, Value, weighted
 from ..._core.rows.matrices import mixed_term_by_term
-from ..._errors import ClusterSEError
+from ..._messages.errors import ClusterSEError
 from .dialects import Lazy, fetch, joined, with_coins
 from .kinds import engine_errors
 

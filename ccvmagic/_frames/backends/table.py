@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..._core.arrays import Array
 from ..._core.rows.interface import Groups, Rows, Terms
-from ..._errors import WordError, shown
+from ..._messages.errors import WordError, shown
 from ..values.names import Names
 
 Kind = Literal["truth", "whole", "float", "labels", "time", "other", "matrix"]

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from ..._errors import OptionError, listed, shown
+from ..._messages.errors import OptionError, listed, shown
 from ..._spec.effects import with_level
 from ..._spec.terms import Term, Variable
 from ..description import Coefficient, Effect

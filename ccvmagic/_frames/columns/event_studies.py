@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Array
-from ..._errors import counted
+from ..._messages.errors import counted
 from ..._spec.terms import Term, Variable
 from ..backends.table import Table
 from ..description import Period

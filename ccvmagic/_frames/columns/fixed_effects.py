@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._core.fit.problem import FixedEffect
+from ..._core.least_squares.problem import FixedEffect
 from ..._core.rows.interface import Column, Dummy, Product, Stored
-from ..._errors import ClusterSEError, WordError, listed
+from ..._messages.errors import ClusterSEError, WordError, listed
 from ..._spec.terms import MOST_COLUMNS, Variable
 from ..description import Control, Factor
 from .layout import width

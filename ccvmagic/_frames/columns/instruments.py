@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._core.arrays import generator
 from ..._core.rows.interface import Column, Combination
-from ..._errors import WordError, listed, shown
+from ..._messages.errors import WordError, listed, shown
 from ..._spec.formula import Formula
 from ..._spec.terms import Term, Variable
 from .layout import Parts, column, column_name, layout, term_of

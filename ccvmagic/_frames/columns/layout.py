@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.rows.interface import Column, Dummy, Product
-from ..._errors import ClusterSEError
+from ..._messages.errors import ClusterSEError
 from ..._spec.terms import MOST_COLUMNS, Term, Variable
 from .variables import Categories, Numbers, Read
 

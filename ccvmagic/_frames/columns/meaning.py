@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..._errors import WordError, shown
+from ..._messages.errors import WordError, shown
 from ..._spec.formula import Formula
 from ..._spec.terms import Term, nestings
 from .terms import Terms, columns_of, term_text

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..._errors import OptionError, WordError, listed, shown, suggestion
+from ..._messages.errors import OptionError, WordError, listed, shown, suggestion
 from ..._spec.effects import combination, factors_of
 from ..._spec.expression import parse_expression
 from ..._spec.formula import Formula, factor_columns

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.rows.interface import Groups
-from ..._errors import OptionError, TooFewValues, WordError, listed, shown
+from ..._messages.errors import OptionError, TooFewValues, WordError, listed, shown
 from ..._spec.options import Options
 from ..._spec.terms import Variable
 from ..backends.table import Summary, Table, Values

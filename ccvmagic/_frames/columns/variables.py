@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.rows.interface import Column, Groups, Rows, Stored
-from ..._errors import TooFewValues, WordError, listed, shown
+from ..._messages.errors import TooFewValues, WordError, listed, shown
 from ..._spec.terms import Variable
 from ..backends.table import Summary, Table, Values
 from ..named import Named

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._errors import WordError, shown
+from ..._messages.errors import WordError, shown
 from ..backends.table import OPERATORS, Values
 from .converting import Converter
 from .scope import guarded

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..._core.arrays import Array
 from ..._core.rows.interface import Groups
-from ..._errors import WordError, shown
+from ..._messages.errors import WordError, shown
 from ..backends.table import Summary, Table, Values
 from .labels import merged_labels
 from .text_numbers import MISSING_NUMBER, mostly_numbers, parse_numbers

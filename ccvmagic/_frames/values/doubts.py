@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ..._errors import TooFewValues, WordError, counted, shown
+from ..._messages.errors import TooFewValues, WordError, counted, shown
 from ..backends.table import Summary, Table, Values
 from .labels import SAS_ZERO
 

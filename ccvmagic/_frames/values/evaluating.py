@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._errors import WordError, shown
+from ..._messages.errors import WordError, shown
 from ..._spec.expression import ARITHMETIC, COMPARISONS, FUNCTIONS, Expression, Node, caret
 from ..backends.table import OPERATORS, NeedsMemory, Values
 from .comparing import NUMBER, Comparer, plain

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Array
-from ..._errors import WordError, counted, listed, shown
+from ..._messages.errors import WordError, counted, listed, shown
 from .names import folded
 from .text_numbers import PLAIN_NUMBER
 

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from ..._errors import WordError, listed, shown, suggestion
+from ..._messages.errors import WordError, listed, shown, suggestion
 from ..._spec import habits
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._errors import ClusterSEError, WordError, shown, suggestion
+from ..._messages.errors import ClusterSEError, WordError, shown, suggestion
 from ..._spec import habits
 from ..._spec.expression import Node
 from .names import Names

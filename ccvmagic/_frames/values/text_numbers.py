@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._errors import WordError, shown
+from ..._messages.errors import WordError, shown
 
 PLAIN_NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?")
 # Text that stands for a missing number: Stata and SAS write a point, perhaps with a letter.

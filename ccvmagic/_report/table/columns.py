@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from typing import IO, Any
 
-from ..._errors import ClusterSEError
+from ..._messages.errors import ClusterSEError
 from ..._spec.checking import whole_number
 from .. import html
 from ..text import aligned, printable

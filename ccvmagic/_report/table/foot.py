@@ -10,9 +10,9 @@ import pandas as pd
 
 from ..._analysis.advice.choosing import Advice
 from ..._analysis.view import View
-from ..._errors import ClusterSEError, counted, listed, shown
 from ..._frames.columns.terms import term_text
 from ..._frames.description import Factor
+from ..._messages.errors import ClusterSEError, counted, listed, shown
 from ..._spec.terms import expand
 from .. import words
 from ..numbers import Format

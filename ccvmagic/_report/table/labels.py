@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 
-from ..._errors import ClusterSEError
 from ..._frames.description import Factor
+from ..._messages.errors import ClusterSEError
 from ..._spec.scanner import scan
 from ..words import plain
 

@@ -16,7 +16,7 @@ from ..._analysis.advice.choosing import Advice, Advised
 from ..._analysis.advice.se_rows import named_row
 from ..._analysis.table import TableView, outcome_of
 from ..._analysis.view import View
-from ..._errors import ClusterSEError, shown
+from ..._messages.errors import ClusterSEError, shown
 from ..._spec.scanner import scan
 from .. import words
 from ..citing import standard_error_sentences

@@ -13,7 +13,7 @@ from ..._analysis.hypotheses import NO_TEST, test_of_testable
 from ..._analysis.spec_line import table_spec_line
 from ..._analysis.table import TableView, outcome_of
 from ..._analysis.view import View
-from ..._errors import ClusterSEError, counted
+from ..._messages.errors import ClusterSEError, counted
 from .. import numbers, words
 from ..answer import MANY_DEGREES, Answer, first_stage, report
 from ..citing import methods_sentence

@@ -5,10 +5,10 @@ from __future__ import annotations
 import os
 from typing import IO, TYPE_CHECKING, Any, Generic, NoReturn, TypeVar
 
-from ._analysis.advice.choosing import advise
-from ._analysis.table import TableView
-from ._analysis.view import View
-from ._report import words
+from .._analysis.advice.choosing import advise
+from .._analysis.table import TableView
+from .._analysis.view import View
+from .._report import words
 
 if TYPE_CHECKING:
     from ipywidgets import VBox
@@ -80,7 +80,7 @@ class Base(Generic[Viewed]):
 
     def panel(self) -> VBox:
         """The interactive widget. Its `result` follows the controls."""
-        from ._notebook.panel import Panel
+        from .._notebook.panel import Panel
 
         return Panel(self._view, type(self))
 
@@ -89,8 +89,8 @@ class Base(Generic[Viewed]):
 
         It is written to `path`, which may be an open file, or returned as text if there is none.
         """
-        from ._report.html import deliver
-        from ._report.page import document
+        from .._report.html import deliver
+        from .._report.page import document
 
         return deliver(document(self._view), path)
 

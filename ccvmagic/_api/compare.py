@@ -6,13 +6,13 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from ._analysis.table import TableView
-from ._errors import ClusterSEError
-from ._report.table.comparison import Comparison
-from ._report.table.manuscript import Manuscript
-from ._result import Result
-from ._results import Results
-from ._specifications import Specifications, as_table, sample_name
+from .._analysis.table import TableView
+from .._messages.errors import ClusterSEError
+from .._report.table.comparison import Comparison
+from .._report.table.manuscript import Manuscript
+from .._results.result import Result
+from .._results.results import Results
+from .._results.specifications import Specifications, as_table, sample_name
 
 
 def compare(

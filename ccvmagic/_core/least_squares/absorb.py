@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import ClusterSEError
+from ..._messages.errors import ClusterSEError
 from ..arrays import Array
 from ..rows.interface import (
     Block,

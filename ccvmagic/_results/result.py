@@ -11,22 +11,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ._analysis.advice import notes
-from ._analysis.advice.applying import q_matters
-from ._analysis.advice.choosing import Advised, advise
-from ._analysis.advice.se_rows import named_row, recommended_row, se_rows
-from ._analysis.advice.strength import first_stage_f
-from ._analysis.advice.verdicts import verdicts
-from ._analysis.spec_line import formula_of, spec_line
-from ._analysis.view import View
-from ._base import Base
-from ._core.arrays import Array
-from ._errors import ClusterSEError, shown
-from ._progress import progress_bar
-from ._report import citing, words
-from ._report.html import result_html
-from ._report.table.comparison import Comparison
-from ._report.text import Text, result_text
+from .._analysis.advice import notes
+from .._analysis.advice.applying import q_matters
+from .._analysis.advice.choosing import Advised, advise
+from .._analysis.advice.se_rows import named_row, recommended_row, se_rows
+from .._analysis.advice.strength import first_stage_f
+from .._analysis.advice.verdicts import verdicts
+from .._analysis.spec_line import formula_of, spec_line
+from .._analysis.view import View
+from .._core.arrays import Array
+from .._messages.errors import ClusterSEError, shown
+from .._messages.progress import progress_bar
+from .._report import citing, words
+from .._report.html import result_html
+from .._report.table.comparison import Comparison
+from .._report.text import Text, result_text
+from .base import Base
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -190,7 +190,7 @@ class Result(Base[View]):
 
         Where q changes nothing, they are the interval and two of what each cluster contributes.
         """
-        from ._report.charts.figure import result_figure
+        from .._report.charts.figure import result_figure
 
         return result_figure(self._view)
 

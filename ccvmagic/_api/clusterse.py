@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from ._analysis.analysis import Analysis
-from ._analysis.fitting.call import Call, variable_name
-from ._analysis.table import TableView
-from ._analysis.view import View
-from ._errors import ClusterSEError, OptionError
-from ._models.fitting import refit, specifications
-from ._models.libraries import handed_over, is_model
-from ._result import Result
-from ._results import Results
-from ._spec.checking import check_options
-from ._spec.formula import parse_formula
-from ._spec.options import Options
-from ._specifications import Specifications, sample_name
+from .._analysis.analysis import Analysis
+from .._analysis.fitting.call import Call, variable_name
+from .._analysis.table import TableView
+from .._analysis.view import View
+from .._messages.errors import ClusterSEError, OptionError
+from .._models.fitting import refit, specifications
+from .._models.libraries import handed_over, is_model
+from .._results.result import Result
+from .._results.results import Results
+from .._results.specifications import Specifications, sample_name
+from .._spec.checking import check_options
+from .._spec.formula import parse_formula
+from .._spec.options import Options
 
 
 def clusterse(

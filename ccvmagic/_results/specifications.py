@@ -8,14 +8,14 @@ from typing import IO, Any
 
 import pandas as pd
 
-from ._analysis.table import TableView
-from ._report import html
-from ._report.table.manuscript import Manuscript
-from ._report.table.words import cell_name, table_answer
-from ._report.text import printable, wrapped
-from ._report.versus import versus
-from ._result import Result
-from ._results import Results
+from .._analysis.table import TableView
+from .._report import html
+from .._report.table.manuscript import Manuscript
+from .._report.table.words import cell_name, table_answer
+from .._report.text import printable, wrapped
+from .._report.versus import versus
+from .result import Result
+from .results import Results
 
 
 class Specifications(list[Any]):

@@ -9,22 +9,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ._analysis.advice import notes
-from ._analysis.advice.choosing import advise
-from ._analysis.advice.remarks import background, remarks
-from ._analysis.advice.se_rows import SeRow, named_row, recommended_row
-from ._analysis.hypotheses import JointTest, joint_test
-from ._analysis.keys import cells_at, effect_at_level, weights_of
-from ._analysis.spec_line import table_spec_line
-from ._analysis.table import TableView, outcome_of
-from ._analysis.view import View
-from ._base import Base
-from ._errors import ClusterSEError, counted, listed, shown
-from ._report import citing
-from ._report.table.manuscript import Manuscript
-from ._report.table.showing import table_html, table_text
-from ._report.text import Text
-from ._result import Result
+from .._analysis.advice import notes
+from .._analysis.advice.choosing import advise
+from .._analysis.advice.remarks import background, remarks
+from .._analysis.advice.se_rows import SeRow, named_row, recommended_row
+from .._analysis.hypotheses import JointTest, joint_test
+from .._analysis.keys import cells_at, effect_at_level, weights_of
+from .._analysis.spec_line import table_spec_line
+from .._analysis.table import TableView, outcome_of
+from .._analysis.view import View
+from .._messages.errors import ClusterSEError, counted, listed, shown
+from .._report import citing
+from .._report.table.manuscript import Manuscript
+from .._report.table.showing import table_html, table_text
+from .._report.text import Text
+from .base import Base
+from .result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -204,7 +204,7 @@ class Results(Base[TableView]):
 
     def plot(self) -> Figure:
         """Each effect with its interval and the simultaneous band; an event study's over time."""
-        from ._report.charts.figure import table_figure
+        from .._report.charts.figure import table_figure
 
         return table_figure(self._view)
 

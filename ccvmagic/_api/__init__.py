@@ -1,0 +1,1 @@
+"""The functions that a user calls: `clusterse`, `table` and `compare`."""

@@ -1,0 +1,1 @@
+"""What a call says on its way: refusals, and progress bars."""

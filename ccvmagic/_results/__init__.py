@@ -1,0 +1,1 @@
+"""The objects that a user gets: `Result`, `Results` and `Specifications`."""
