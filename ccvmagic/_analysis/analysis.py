@@ -9,20 +9,20 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._core.arrays import Array
-from .._core.bootstrap.draws import bootstrap
+from .._core.paper.tscb import bootstrap
 from .._core.threads import one_blas_thread
 from .._core.variance.components import Components
 from .._core.variance.corrections import Setting
-from .._core.variance.first_stage import FirstStage
+from .._design.baseline import Baseline
+from .._design.design import Design, most_fragile
+from .._estimators.linear.first_stage import FirstStage
+from .._estimators.linear.refusals import Refusal
 from .._frames.description import Coefficient, Description, Effect
 from .._messages.errors import OptionError, WordError
 from .._messages.progress import progress_bar
 from .._spec.formula import Formula
 from .._spec.options import Options
 from .check.findings import Findings
-from .fitting.baseline import Baseline
-from .fitting.design import Design, most_fragile
-from .fitting.refusals import Refusal
 
 Kept = TypeVar("Kept")
 

@@ -60,7 +60,7 @@ def test_of_testable(table: TableView) -> tuple[JointTest, TableView]:
         return _all_zero(table, None), table
     kept = table.only(each for each in table.views if advise(each).is_trusted)
     while kept.views and np.isnan((test := _all_zero(kept, None)).p_value):
-        clusters = [each.analysis.design.fewest_with_arm for each in kept.views]
+        clusters = [each.design.fewest_with_arm for each in kept.views]
         if min(clusters) == max(clusters):
             break
         kept = kept.only(x for x, n in zip(kept.views, clusters, strict=True) if n > min(clusters))
@@ -68,7 +68,7 @@ def test_of_testable(table: TableView) -> tuple[JointTest, TableView]:
         return _all_zero(table, None), table
     left_out = table.only(each for each in table.views if each not in kept.views)
     if left_out.views:
-        are_thin = all(each.analysis.design.fewest_with_arm < _FEW for each in left_out.views)
+        are_thin = all(each.design.fewest_with_arm < _FEW for each in left_out.views)
         cause = "for which there are too few clusters" if are_thin else "which cannot be tested"
         test = replace(test, note=f"The test leaves out {listed(left_out.effects, 8)}, {cause}.")
     return test, kept
@@ -88,12 +88,12 @@ def _test(table: TableView, weights: Array, values: Array, row: SeRow | None) ->
     if row:
         return _under(row.view, row.method, weights, values)
     used = np.abs(weights).sum(axis=0)
-    involved = [each for each in table.views if used @ np.abs(each.analysis.effect.weights)]
+    involved = [each for each in table.views if used @ np.abs(each.effect.weights)]
     advice = advise(involved[0] if len(involved) == 1 else table.lead)
     borrowed = max(advise(each).source.borrowed for each in involved)
     test = _under(replace(advice.source, borrowed=borrowed), advice.method, weights, values)
     doubtful = [
-        each.analysis.effect.name
+        each.effect.name
         for each in involved
         if not advise(each).is_trusted or each.analysis.lone_parts and len(weights) > 1
     ]
@@ -139,7 +139,7 @@ def _none(test: JointTest, cause: str) -> JointTest:
 
 def _why_no_covariance(source: View, method: str, covariance: Array) -> str:
     if method == "ccv" and np.isnan(covariance).all() and not source.components.paper:
-        other = "twoway_max" if source.analysis.description.is_two_way else "ccv_splitfree"
+        other = "twoway_max" if source.description.is_two_way else "ccv_splitfree"
         if other in source.methods and not np.isnan(source.variance(other)):
             kind = "two-way clustering" if other == "twoway_max" else "several treatment terms"
             return f'the paper\'s CCV does not apply to {kind}. Use method="{other}".'

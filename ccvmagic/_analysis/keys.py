@@ -45,10 +45,8 @@ def cells_at(table: TableView, key: Any) -> list[View]:
     views = _some([view for each in key for view in cells_at(table, each)], key)
     seen = set()
     for view in views:
-        if (cell := (view.analysis.formula.outcome, view.analysis.effect.weights)) in seen:
-            raise ClusterSEError(
-                f"The list names {shown(view.analysis.effect.name)} twice. Keep one."
-            )
+        if (cell := (view.analysis.formula.outcome, view.effect.weights)) in seen:
+            raise ClusterSEError(f"The list names {shown(view.effect.name)} twice. Keep one.")
         seen.add(cell)
     outcomes = list(dict.fromkeys(each.analysis.formula.outcome for each in views))
     return sorted(views, key=lambda each: outcomes.index(each.analysis.formula.outcome))
@@ -86,7 +84,7 @@ def effect_at_level(table: TableView, level: Any) -> str | None:
         if own := view.analysis.coefficient:
             label = own.period.label if own.period else own.contrast and own.contrast[0]
             if label is not None and arm_key(label) == arm_key(level):
-                names.add(view.analysis.effect.name)
+                names.add(view.effect.name)
     return names.pop() if len(names) == 1 else None
 
 
@@ -134,7 +132,7 @@ def _rows(table: TableView, text: str) -> list[tuple[str, Array]]:
     """The name and the weights of each effect that the text stands for."""
     if text in table.effects:
         return [(text, table.weights[table.effects.index(text)])]
-    coefficients = table.cell.analysis.description.coefficients
+    coefficients = table.cell.description.coefficients
     each_alone, multiples = np.eye(len(coefficients)), combination(text)
     places = {
         name: [place for place, each in enumerate(coefficients) if _is_meant(name, each)]

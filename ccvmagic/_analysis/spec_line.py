@@ -31,7 +31,7 @@ def table_spec_line(table: TableView) -> str:
 
 
 def _spelling(view: View) -> str:
-    pairs = zip(view.analysis.effect.weights, view.analysis.description.coefficients, strict=True)
+    pairs = zip(view.effect.weights, view.description.coefficients, strict=True)
     terms = (f"{_number(by)}*" * (by != 1) + each.name for by, each in pairs if by)
     return " + ".join(terms).replace("+ -", "- ").replace("- 1*", "- ")
 

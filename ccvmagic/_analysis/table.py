@@ -58,7 +58,7 @@ class TableView:
     @property
     def key(self) -> Hashable:
         """Which cells it has."""
-        return tuple((outcome_of(each), each.analysis.effect) for each in self.views)
+        return tuple((outcome_of(each), each.effect) for each in self.views)
 
     @property
     def formula(self) -> Formula:
@@ -70,11 +70,11 @@ class TableView:
     @property
     def is_narrowed(self) -> bool:
         """Whether it lacks effects that the call asked for, or has others."""
-        return self.effects != [each.name for each in self.cell.analysis.description.effects]
+        return self.effects != [each.name for each in self.cell.description.effects]
 
     @cached_property
     def effects(self) -> list[str]:
-        return list(dict.fromkeys(each.analysis.effect.name for each in self.views))
+        return list(dict.fromkeys(each.effect.name for each in self.views))
 
     @cached_property
     def by_outcome(self) -> dict[str, TableView]:
@@ -121,7 +121,7 @@ class TableView:
         known = np.flatnonzero([advise(each).is_trusted for each in self.views])
         if len(known):
             covariance = self.covariance()[np.ix_(known, known)]
-            misses = band_tail(covariance, self.cell.confidence, self.cell.analysis.options.seed)
+            misses = band_tail(covariance, self.cell.confidence, self.cell.options.seed)
         for place in known:
             advice = advise(view := self.views[place])
             reach = advice.source.critical_value(advice.method, misses) * advice.answer.std_error
@@ -171,7 +171,7 @@ class TableView:
     @cached_property
     def weights(self) -> Array:
         """Each cell's effect, as a combination of the regression's coefficients."""
-        return np.array([each.analysis.effect.weights for each in self.views])
+        return np.array([each.effect.weights for each in self.views])
 
     def covariance(self) -> Array:
         """The recommended one. Each effect has the variance of its own answer."""
@@ -192,7 +192,7 @@ class TableView:
     def combined(self, name: str, weights: Array) -> View:
         """The cell for a combination of the regression's coefficients."""
         effect = Effect(name, tuple(weights.tolist()))
-        same = (each for each in self.views if each.analysis.effect.weights == effect.weights)
+        same = (each for each in self.views if each.effect.weights == effect.weights)
         return next(same, None) or self.cell.beside(self.cell.analysis.of_effect(effect))
 
     def mean(self) -> View:

@@ -15,8 +15,11 @@ from .._core.arrays import Array
 from .._core.variance.components import Components
 from .._core.variance.joint import Wald, wald
 from .._core.variance.variances import Variances, variances
+from .._design.design import Design
+from .._frames.description import Description, Effect
 from .._messages.errors import OptionError
 from .._spec.checking import check_options, check_value
+from .._spec.options import Options
 from .analysis import Analysis, Fitted, Kept, Reported
 from .fitting.costs import bootstrap_cost
 from .methods import METHODS, Method, method_of
@@ -81,7 +84,7 @@ class View:
         changes = {name: getattr(options, name) for name in named & {"q", "p", "ssc"}}
         changes |= {"confidence": options.level} if "level" in named else {}
         if (population := options.population_clusters) is not None:
-            clusters = self.analysis.design.clusters
+            clusters = self.design.clusters
             if population < clusters:
                 raise OptionError(
                     f"population_clusters is {population:,}, but the sample alone has "
@@ -124,6 +127,22 @@ class View:
         return self
 
     @property
+    def description(self) -> Description:
+        return self.analysis.description
+
+    @property
+    def design(self) -> Design:
+        return self.analysis.design
+
+    @property
+    def options(self) -> Options:
+        return self.analysis.options
+
+    @property
+    def effect(self) -> Effect:
+        return self.analysis.effect
+
+    @property
     def fitted(self) -> Fitted:
         return self.analysis.fit(self.fixed_effects)
 
@@ -149,13 +168,13 @@ class View:
     @property
     def has_cr2(self) -> bool:
         """With two clusterings, Stata's factor may stand in for it in either."""
-        return self.components.cr2 is not None or self.analysis.description.second is not None
+        return self.components.cr2 is not None or self.description.second is not None
 
     @property
     def offers_cr2(self) -> bool:
         """Whether it has what a fresh call with that correction would give."""
-        is_final = self.fitted.cr2_too_costly or self.analysis.options.ssc == "cr2"
-        is_final |= self.analysis.description.second is not None
+        is_final = self.fitted.cr2_too_costly or self.options.ssc == "cr2"
+        is_final |= self.description.second is not None
         return self.has_cr2 and (is_final or not self.has_approximate_cr2)
 
     @property
@@ -174,26 +193,26 @@ class View:
         # Stata's commands for instruments differ among themselves. And unlike pyfixest, Stata does
         # not count a redundant fixed effect as a parameter.
         has_redundant_effects = setting.counts.freedom > _REDUNDANT * setting.stata.freedom
-        if self.analysis.description.kind == "instruments" or has_redundant_effects:
+        if self.description.kind == "instruments" or has_redundant_effects:
             return "pyfixest"
         return "Stata and pyfixest"
 
     @property
     def reported(self) -> Reported | None:
         """What the user's own model reports, if this is still its regression."""
-        is_same = self.fixed_effects == self.analysis.description.fixed_effects
+        is_same = self.fixed_effects == self.description.fixed_effects
         return self.analysis.joint.reported if is_same else None
 
     @property
     def reported_error(self) -> float | None:
         if (reported := self.reported) is None:
             return None
-        weights = np.array(self.analysis.effect.weights)
+        weights = np.array(self.effect.weights)
         variance = weights @ reported.covariance @ weights
         return float(np.sqrt(variance)) if variance >= 0 else np.nan
 
     def method(self, key: str) -> Method:
-        description = self.analysis.description
+        description = self.description
         second = self.analysis.second.get(self.fixed_effects)
         other = (
             second.description.cluster
@@ -224,7 +243,7 @@ class View:
     def cluster_effects(self) -> Array:
         """The difference in each cluster's arms' means, or else the slope of its own line."""
         if (differences := self.analysis.joint.differences) is not None:
-            return differences * self.analysis.effect.weights[0]
+            return differences * self.effect.weights[0]
         return self.estimate + self.components.slopes[:, 0]
 
     @property
@@ -235,7 +254,7 @@ class View:
     @property
     def has_several_terms(self) -> bool:
         """Whether they leave the paper's own CCV and TSCB undefined."""
-        return self.components.paper is None and self.analysis.description.assignment != "clusters"
+        return self.components.paper is None and self.description.assignment != "clusters"
 
     @property
     def has_bootstrap(self) -> bool:

@@ -19,3 +19,8 @@ def ratio(numerator: Array | float, denominator: Array, where: Any = None) -> Ar
 def generator(seed: int, *stream: int) -> np.random.Generator:
     """An independent stream for one piece of work, so that no result depends on scheduling."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=stream))
+
+
+def transposed(matrices: Array) -> Array:
+    """Each matrix of a batch, transposed."""
+    return matrices.swapaxes(-1, -2)

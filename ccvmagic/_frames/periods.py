@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 
-from .._core.least_squares.problem import FixedEffect
+from .._core.problem import FixedEffect
 from .._core.rows.interface import Column, Groups
 from .._spec.terms import Variable
 from .columns.variables import Categories, Numbers, Variables

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from .._core.least_squares.problem import Units
+from .._core.problem import Units
 from .._core.variance.corrections import Role
 from .._messages.errors import ClusterSEError, OptionError, TooFewValues, WordError, listed
 from .._spec.checking import check_cells

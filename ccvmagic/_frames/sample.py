@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from .._core.least_squares.problem import COLLINEAR, Assigned, Problem, Units
+from .._core.problem import COLLINEAR, Assigned, Problem, Units
 from .._core.rows.interface import Column, Dummy
 from .._messages.errors import ClusterSEError
 from .columns.assigned import control_group

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._core.arrays import Array, ratio
-from .._core.least_squares.problem import Units
+from .._core.problem import Units
 from .._core.rows.interface import Block, Column, Groups, Rows, Value, sums
 from .._messages.errors import OptionError, counted, shown
 from .backends.table import Table

@@ -128,7 +128,7 @@ class _Run:
 
     def placebo(self, draws: int) -> Placebo:
         options, real = self.options, self._view(self.sample, self.options.seed)
-        design, alone = real.analysis.design, bool(resting_on_one_cluster(real))
+        design, alone = real.design, bool(resting_on_one_cluster(real))
         assignment, owner = self.histories.assignment, self.sample.description.assigned_to
         in_turn = alone and assignment == "clusters"
         draws = len(self.histories) if in_turn else draws
@@ -142,7 +142,7 @@ class _Run:
         # reuse, and does not ask the system for fresh pages each time.
         np.empty(1 << 21)
         records, treated = [], self.dealer.lone_owner() if in_turn else None
-        way = next((x for x in real.ways if x.analysis.description.cluster == owner), real)
+        way = next((x for x in real.ways if x.description.cluster == owner), real)
         treated = int(way.information.argmax()) if treated is None else treated
         with progress_bar("Placebos", draws, shown=options.progress) as bar:
             for number in range(draws):
@@ -196,7 +196,7 @@ class _Run:
     def _as_found(self, sample: Sample) -> Sample:
         view = self._view(sample, 0, check=True)
         finding = finding_of(view)
-        if finding is None and view.analysis.design.clustering != "clustered":
+        if finding is None and view.design.clustering != "clustered":
             if self.time is None:
                 return sample
             raise OptionError(_WHOSE_HISTORIES, "time")
@@ -228,7 +228,7 @@ class _Run:
             own = clustered_by(sample, way, fixed_effects_too=sample.description.fixed_effects)
             description = replace(own.description, assignment="rows", assigned_to=None)
             view = self._view(replace(own, description=description), 0, check=True)
-            is_constant = view.analysis.design.clustering == "clustered"
+            is_constant = view.design.clustering == "clustered"
             finding = None if is_constant else view.analysis.findings.nested
             if way.named.columns and (
                 is_constant or finding and finding.kind in ("clusters", "above")

@@ -117,7 +117,7 @@ class Placebo:
         )
 
     def _title(self) -> str:
-        description, owner = self._real.analysis.description, self._owner
+        description, owner = self._real.description, self._owner
         how = (
             f"each {owner} treated in turn" if self._in_turn else f"reassigned at random by {owner}"
         )

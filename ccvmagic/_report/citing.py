@@ -40,7 +40,7 @@ def standard_error_sentences(
 def _method_sentences(
     view: View, advice: Advice, label: Callable[[str], str], in_full: bool
 ) -> list[str]:
-    description, source, ssc = view.analysis.description, advice.source, advice.answer.ssc
+    description, source, ssc = view.description, advice.source, advice.answer.ssc
     paper = f"{_AUTHORS} (2023{f', {_TITLE} 138(1)' * in_full})"
     a, *b = (
         label(x.description.cluster) + f" ({x.design.clusters:,} clusters)" * in_full
@@ -92,7 +92,7 @@ def _method_sentences(
 
 
 def _assumptions(view: View, label: Callable[[str], str]) -> str:
-    description = view.analysis.description
+    description = view.description
     unit = "independently to each observation"
     if description.assignment != "rows":
         unit = f"by {label(description.assigned_to or '')}"

@@ -137,7 +137,7 @@ def _grid(
 
     def compute() -> States:
         states = {}
-        with progress_bar("Values of q", _STEPS + 1, shown=cell.analysis.options.progress) as bar:
+        with progress_bar("Values of q", _STEPS + 1, shown=cell.options.progress) as bar:
             for step in range(_STEPS + 1):
                 states[step / _STEPS] = state(
                     view.moved(step / _STEPS, pending=not every or step % every > 0)

@@ -34,9 +34,9 @@ def versus(cells: Sequence[View]) -> str:
     """For one cell, or for a table, which has the usual standard errors in a column."""
     trusted = [each for each in cells if advise(each).is_trusted]
     view = (trusted or cells)[0]
-    description, number = view.analysis.description, numbers.number_format(cells)
+    description, number = view.description, numbers.number_format(cells)
     ways = view.ways if description.is_two_way else [view]
-    usual = view.reported or Usual("cluster", tuple(x.analysis.description.cluster for x in ways))
+    usual = view.reported or Usual("cluster", tuple(x.description.cluster for x in ways))
     who = f"your {view.reported.library} model" if view.reported else view.usual_programs
     if len(cells) > 1:
         start = f"The last column has the standard errors of {who}, {_kind(usual)}."
@@ -116,7 +116,7 @@ def _other_design(view: View, usual: Usual) -> str:
     """Empty where both allow for the same clusters, or both for none."""
     source, method = advise(view).source, advise(view).method
     ways = source.ways if method in ("twoway_max", "ccv") else [source]
-    ours = [each.analysis.description.cluster for each in ways]
+    ours = [each.description.cluster for each in ways]
     if method == "robust" and not usual.clusters:
         if usual.errors == "iid":
             return "Ours allows for heteroskedasticity."
@@ -128,7 +128,7 @@ def _other_design(view: View, usual: Usual) -> str:
         return f"We cluster by {' and '.join(ours)} instead."
     if not (others := [each for each in ours if each not in usual.clusters]):
         return ""
-    if source.analysis.description.is_two_way or finding_of(view):
+    if source.description.is_two_way or finding_of(view):
         return f"That ignores what observations with the same {others[0]} have in common."
     return f"That ignores the assignment by {others[0]}."
 

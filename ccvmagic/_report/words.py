@@ -18,7 +18,7 @@ EXTENSION = "Our extension of Abadie et al. (2023), not in their paper"
 
 
 def is_extension(view: View, method: str) -> bool:
-    description = view.analysis.description
+    description = view.description
     if description.second:
         return method == "ccv" and description.is_crossed
     beyond = (
@@ -37,7 +37,7 @@ def advised_label(view: View) -> str:
 
 def mixed_label(advice: Advice) -> str:
     """For a table whose cells have the larger of two clusterings."""
-    a, b = (each.analysis.description.cluster for each in advice.ways)
+    a, b = (each.description.cluster for each in advice.ways)
     return f"Larger of cluster by {a} and by {b}"
 
 
@@ -57,20 +57,18 @@ def advised_correction(view: View) -> str:
 
 
 def estimator(view: View) -> str:
-    description = view.analysis.description
+    description = view.description
     name = "2SLS" if description.kind == "instruments" else "OLS"
     name += " with fixed effects" * bool(view.fixed_effects or formula_of(view).factors)
     return name + f", weighted by {description.weights}" * bool(description.weights)
 
 
 def sample(view: View, at_most: bool = False) -> str:
-    design, description = view.analysis.design, view.analysis.description
+    design, description = view.design, view.description
     groups = [f"{design.clusters:,} clusters ({description.cluster})"]
     if second := view.second:
         noun = "clusters" if description.is_two_way else "groups"
-        groups += [
-            f"{second.analysis.design.clusters:,} {noun} ({second.analysis.description.cluster})"
-        ]
+        groups += [f"{second.design.clusters:,} {noun} ({second.description.cluster})"]
     if description.assignment == "units":
         groups += [f"{design.units:,} groups ({description.assigned_to})"]
     data = view.analysis.typed.get("data")
@@ -93,8 +91,8 @@ def fixed_effects(view: View) -> list[Factor]:
 
 
 def contrast(view: View) -> str:
-    description = view.analysis.description
-    if view.analysis.effect.place is None:
+    description = view.description
+    if view.effect.place is None:
         return description.title
     if description.contrast is None:
         return f"per unit of {description.title}"
@@ -102,8 +100,8 @@ def contrast(view: View) -> str:
 
 
 def effect(view: View) -> str:
-    description, outcome = view.analysis.description, plain(view.analysis.formula.outcome)
-    if view.analysis.effect.place is None:
+    description, outcome = view.description, plain(view.analysis.formula.outcome)
+    if view.effect.place is None:
         return f"Effect on {outcome}, {description.title}"
     if description.contrast is None:
         return f"Effect on {outcome} {contrast(view)}"
@@ -112,12 +110,12 @@ def effect(view: View) -> str:
 
 def arms(view: View) -> str:
     """Which arm is compared with which, unless that goes without saying."""
-    contrast = view.analysis.description.contrast
+    contrast = view.description.contrast
     return "" if not contrast or has_plain_labels(contrast) else f" ({' vs '.join(contrast)})"
 
 
 def q_meaning(view: View) -> str:
-    clusters = view.analysis.design.clusters
+    clusters = view.design.clusters
     if view.q == 1:
         return f"All {clusters:,} clusters were sampled{' (assumed)' * (not view.q_given)}."
     if view.q < clusters * 1e-15:
@@ -138,7 +136,7 @@ def p_meaning(view: View) -> str:
 
 def settings(view: View) -> str:
     """What the table of all methods rests on."""
-    options, advice = view.analysis.options, advise(view)
+    options, advice = view.options, advise(view)
     lines = [f"The rows use q = {share(view.q)}, p = {share(view.p)} and {CORRECTIONS[view.ssc]}."]
     if advice.is_trusted and advice.answer.ssc != view.ssc:
         lines = [

@@ -60,7 +60,7 @@ class Base(Generic[Viewed]):
     @property
     def assigned_to(self) -> str | None:
         """The unit of assignment, as it was given."""
-        return self._view.cell.analysis.description.assigned_to
+        return self._view.cell.description.assigned_to
 
     def at(
         self: Self,
@@ -98,9 +98,9 @@ class Base(Generic[Viewed]):
 
     def __maketables_stat__(self, key: str) -> Any:
         view = self._view.lead
-        design, se_type = advise(view).source.analysis.design, words.advised_label(view)
+        design, se_type = advise(view).source.design, words.advised_label(view)
         if isinstance(self._view, TableView) and self._view.advice.is_mixed:
-            design, se_type = view.analysis.design, words.mixed_label(self._view.advice)
+            design, se_type = view.design, words.mixed_label(self._view.advice)
         stats = {"N": design.rows, "n_clusters": design.clusters, "se_type": se_type}
         return (stats | {"q": self.q, "p": self.p, "ssc": advise(view).answer.ssc}).get(key)
 
@@ -111,7 +111,7 @@ class Base(Generic[Viewed]):
     @property
     def __maketables_fixef_string__(self) -> str | None:
         view: View = self._view.cell
-        factors = [x for x in view.analysis.description.dummies.values() if not x.slope]
+        factors = [x for x in view.description.dummies.values() if not x.slope]
         factors += words.fixed_effects(view)
         distinct = {each.key: each for each in factors}.values()
         names = ("^".join(x.columns) + (f"[{x.slope}]" if x.slope else "") for x in distinct)

@@ -51,12 +51,12 @@ class Result(Base[View]):
     @property
     def nobs(self) -> int:
         """The number of observations that were used."""
-        return self._view.analysis.design.rows
+        return self._view.design.rows
 
     @property
     def n_clusters(self) -> int:
         """With two-way clustering, the number in the first clustering."""
-        return self._view.analysis.design.clusters
+        return self._view.design.clusters
 
     @property
     def formula(self) -> str:
@@ -159,9 +159,7 @@ class Result(Base[View]):
         several = isinstance(values, Iterable) and not isinstance(values, str)
         views = [self._view.at(q=each) for each in (values if several else [values])]  # type: ignore[union-attr]
         rows = []
-        with progress_bar(
-            "Values of q", len(views), shown=self._view.analysis.options.progress
-        ) as bar:
+        with progress_bar("Values of q", len(views), shown=self._view.options.progress) as bar:
             for view in views:
                 rows.append(_std_errors(view))
                 bar.update(1)
@@ -211,7 +209,7 @@ class Result(Base[View]):
     def __maketables_coef_table__(self) -> pd.DataFrame:
         row, at_95 = self.advised, advise(self._view.at(level=0.95)).answer
         columns = {"b": self.estimate, "se": row.std_error, "t": row.statistic, "p": row.p_value}
-        effect = self._view.analysis.description.title + words.arms(self._view)
+        effect = self._view.description.title + words.arms(self._view)
         name = pd.Index([effect], name="Coefficient")
         return pd.DataFrame(columns | {"ci95l": at_95.conf_low, "ci95u": at_95.conf_high}, name)
 

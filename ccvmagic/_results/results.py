@@ -141,9 +141,9 @@ class Results(Base[TableView]):
         """
         table = self._view
         rows = [
-            {"outcome": outcome_of(view), "effect": view.analysis.effect.name}
+            {"outcome": outcome_of(view), "effect": view.effect.name}
             | {name: getattr(found, name) for name in _FIELDS}
-            | {"nobs": view.analysis.design.rows}
+            | {"nobs": view.design.rows}
             for view, found in zip(table.views, table.answers, strict=True)
         ]
         low, high = table.bands.T

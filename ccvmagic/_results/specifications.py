@@ -118,4 +118,4 @@ def sample_name(result: object) -> str:
     """As in "female = 1", if it comes from a model that was fitted on a split sample."""
     if not isinstance(result, (Result, Results)):
         return ""
-    return result._view.cell.analysis.description.sample_name
+    return result._view.cell.description.sample_name

@@ -12,7 +12,7 @@ from .._analysis.advice.choosing import advise
 from .._analysis.fitting.analysing import analyse
 from .._analysis.view import View
 from .._core.arrays import Array, generator
-from .._core.least_squares.problem import Problem
+from .._core.problem import Problem
 from .._core.rows.in_memory import ArrayRows
 from .._core.rows.interface import Groups, Stored
 from .._frames.description import Description
@@ -74,7 +74,7 @@ def _errors(view: View) -> list[tuple[float, float]]:
     advised = answer.std_error, answer.conf_high - answer.estimate
     g_fold = np.nan
     if (split := view.components.split) is not None:
-        extra = view.q * (view.analysis.design.clusters - 1) * (1 - view.p) * split.sampling
+        extra = view.q * (view.design.clusters - 1) * (1 - view.p) * split.sampling
         g_fold = np.sqrt(total) if (total := view.variance("ccv") + extra) >= 0 else np.nan
     return [
         *(pair(view, method) for method in METHODS),

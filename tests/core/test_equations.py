@@ -6,8 +6,8 @@ from support import literal
 from support.samples import fit, has_note, make_sample
 
 from ccvmagic import ClusterSEError
-from ccvmagic._core.bootstrap.resampling import draw_design
-from ccvmagic._core.ccv.split import passes
+from ccvmagic._core.paper.ccv_ols import passes
+from ccvmagic._core.paper.tscb_stage_one import draw_design
 from ccvmagic._core.rows.in_memory import ArrayRows
 
 SAMPLES = {

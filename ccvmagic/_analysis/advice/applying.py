@@ -26,7 +26,7 @@ def p_matters(view: View) -> bool:
 
 def applying(view: View) -> list[str]:
     """The rows of `se` that a reader may weigh against the recommended one, and that one itself."""
-    description, advice = view.analysis.description, advise(view)
+    description, advice = view.description, advise(view)
     if not advice.is_trusted or advice.rival:
         return []
     if description.second:

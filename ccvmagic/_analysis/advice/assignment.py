@@ -27,19 +27,17 @@ def deciding_ways(view: View) -> list[View]:
     ways, setting = view.ways, view.fitted.setting
     is_time = setting.by_period, setting.second and setting.second.by_period
     counted = [way for way, dated in zip(ways, is_time, strict=False) if not dated]
-    if view.analysis.description.is_crossed:
+    if view.description.is_crossed:
         counted.append(ways[1])
     return counted or ways
 
 
 def _rests_on_one(view: View) -> bool:
-    design = view.analysis.design
+    design = view.design
     if design.fewest_with_arm == 1:
         return True
     finding = finding_of(view)
-    whole = (
-        view.analysis.description.assignment == "clusters" or finding and finding.kind == "clusters"
-    )
+    whole = view.description.assignment == "clusters" or finding and finding.kind == "clusters"
     # A cluster that is compared with all the others has 1 less its own share of the information.
     information, weight = view.information, view.components.regression.weight.sum(axis=0)
     largest = information.argmax()
@@ -50,4 +48,4 @@ def _rests_on_one(view: View) -> bool:
 def cluster_names(view: View, method: str) -> str:
     """The column that a method's standard error is clustered by, or both joined by +."""
     ways = view.ways if method == "twoway_max" else [view]
-    return " + ".join(each.analysis.description.cluster for each in ways)
+    return " + ".join(each.description.cluster for each in ways)

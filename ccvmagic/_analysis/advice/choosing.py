@@ -103,7 +103,7 @@ class Advice:
         """The words after "standard errors"."""
         how = self.source.method(self.method).how
         if self.is_mixed:
-            a, b = (each.analysis.description.cluster for each in self.ways)
+            a, b = (each.description.cluster for each in self.ways)
             how = f"taken as the larger of those clustered by {a} and by {b}"
         if self.source.ssc == "none":
             return how
@@ -223,7 +223,7 @@ def _a_joint_test_falls_short(cells: Sequence[View], method: str) -> bool:
     """Whether the test of all of an outcome's effects rejects too often, if cr2's is right."""
     for _, group in groupby(cells, lambda each: each.analysis.joint):
         first, *others = group
-        weights = np.array([each.analysis.effect.weights for each in (first, *others)])
+        weights = np.array([each.effect.weights for each in (first, *others)])
         weights = weights[independent(weights)]
         if len(weights) > 1 and (present := first.wald(weights, method)).is_defined:
             careful, allowed = replace(first, ssc="cr2").wald(weights, method), 1 - first.confidence
@@ -241,7 +241,7 @@ def _nothing(view: View, reason: str) -> Advice:
 
 def _choose(view: View) -> tuple[str, str]:
     """The method and the reason for it. The first rule that applies decides."""
-    description, design = view.analysis.description, view.analysis.design
+    description, design = view.description, view.design
     if finding := finding_of(view):
         method = "twoway_max" if finding.kind == "across" else "cluster"
         return method, reasons.found_design(view, finding)
@@ -280,7 +280,7 @@ def _corrected(view: View, method: str) -> View:
 def _correction(view: View, method: str) -> str:
     if view.ssc == "cr2" or view.analysis.lone_parts:
         return "cr2"
-    if view.has_approximate_cr2 and not view.analysis.description.second:
+    if view.has_approximate_cr2 and not view.description.second:
         careful = replace(view, ssc="cr2").reach(method)
         return "cr2" if careful > MUCH_WIDER * view.as_stata.reach(method) else "stata"
     if not any(_falls_short(replace(view, ssc=each), method) for each in {"none", view.ssc}):

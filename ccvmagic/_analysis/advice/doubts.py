@@ -68,7 +68,7 @@ def _undefined(view: View) -> Iterator[Doubt]:
         )
     if view.pending or not view.has_bootstrap:
         return
-    if lost := view.analysis.options.reps - len(view.draws):
+    if lost := view.options.reps - len(view.draws):
         text = f"TSCB leaves out {counted(lost, 'draw')} in which the treatment did not vary."
         yield Doubt(text, ["tscb"], f"{counted(lost, 'bootstrap draw')} left out")
     elif np.isnan(view.variance("tscb")):
@@ -82,9 +82,9 @@ def _undefined(view: View) -> Iterator[Doubt]:
 
 
 def _each_way(view: View) -> Iterator[Doubt]:
-    description, ways, setting = view.analysis.description, view.ways, view.fitted.setting
+    description, ways, setting = view.description, view.ways, view.fitted.setting
     for way, own in zip(ways, (setting, setting.second), strict=False):
-        name = way.analysis.description.cluster
+        name = way.description.cluster
         if description.is_crossed and way is view and view.q == 1:  # the answer does not use these
             continue
         if own and rests_on_one_period(way.components, own).any() and not description.is_crossed:
@@ -95,11 +95,7 @@ def _each_way(view: View) -> Iterator[Doubt]:
             )
         else:
             yield from _few_clusters(way)
-    if (
-        description.second
-        and description.is_crossed
-        and ways[1].analysis.design.clusters < _FEW_CLUSTERS
-    ):
+    if description.second and description.is_crossed and ways[1].design.clusters < _FEW_CLUSTERS:
         a, b = description.cluster_spelling, description.second.spelling
         yield Doubt(
             f"Each value of {b} is taken to be one group, in whichever {a} it occurs. If each {a} "
@@ -109,7 +105,7 @@ def _each_way(view: View) -> Iterator[Doubt]:
 
 
 def _few_clusters(view: View) -> Iterator[Doubt]:
-    design, description = view.analysis.design, view.analysis.description
+    design, description = view.design, view.description
     clusters = design.clusters - design.emptied
     if clusters < _FEW_CLUSTERS:
         yield Doubt(
@@ -129,7 +125,7 @@ def _few_clusters(view: View) -> Iterator[Doubt]:
         )
     if design.fewest_with_arm < min(_FEW_WITH_ARM, clusters / 2):
         is_treated = not design.has_arms or (design.means != 0).sum() <= clusters / 2
-        is_sum = np.count_nonzero(view.analysis.effect.weights) > 1
+        is_sum = np.count_nonzero(view.effect.weights) > 1
         yield Doubt(
             f"{'For one of the effects in this sum, only' if is_sum else 'Only'} "
             f"{counted(design.fewest_with_arm, 'cluster')} ({description.cluster}) had any "
@@ -140,10 +136,10 @@ def _few_clusters(view: View) -> Iterator[Doubt]:
 
 
 def _small_clusters(view: View) -> Iterator[Doubt]:
-    design, at_one = view.analysis.design, view.variances.at_one
+    design, at_one = view.design, view.variances.at_one
     if not len(design.smaller_arms) or view.has_several_terms or "ccv" not in at_one:
         return
-    noun = "assigned group" if view.analysis.description.assignment == "units" else "observation"
+    noun = "assigned group" if view.description.assignment == "units" else "observation"
     small = np.mean(design.smaller_arms < _SMALL_ARM)
     inflated = at_one["ccv"] > 1.1**2 * at_one.get("ccv_splitfree", np.inf)
     if view.components.split and view.q > 0 and small > 0.1 and inflated and design.has_arms:
@@ -172,7 +168,7 @@ def _small_clusters(view: View) -> Iterator[Doubt]:
 
 
 def _monte_carlo(view: View) -> Iterator[Doubt]:
-    options = view.analysis.options
+    options = view.options
     if view.variance("tscb") > 0:
         error = (2 * (len(view.draws) - 1)) ** -0.5
         yield from _seed_matters(view, "tscb", error, _LARGE_BOOTSTRAP_ERROR, "reps")
@@ -183,7 +179,7 @@ def _monte_carlo(view: View) -> Iterator[Doubt]:
         text = "The paper's CCV rests on one random split, so it depends on the seed."
         yield Doubt(f"{text} Raise `splits`.", ["ccv"], "depends on the seed")
     else:
-        squared_multiple = sum(each**2 for each in view.analysis.effect.weights)
+        squared_multiple = sum(each**2 for each in view.effect.weights)
         error = view.q * squared_multiple * split.monte_carlo_error / (2 * variance)
         yield from _seed_matters(view, "ccv", error, _LARGE_SPLIT_ERROR, "splits")
 
@@ -197,7 +193,7 @@ def _seed_matters(
         stake = ", enough to decide whether its interval includes zero" if decides else ""
         yield Doubt(
             f"Another seed would move {view.method(method).label} by about {error:.0%}{stake}. "
-            f"Raise `{option}` above {getattr(view.analysis.options, option):,}.",
+            f"Raise `{option}` above {getattr(view.options, option):,}.",
             [method],
             "depends on the seed",
         )

@@ -28,7 +28,7 @@ def notes(view: View) -> tuple[str, ...]:
 @once_per_view
 def warnings(view: View) -> tuple[str, ...]:
     advice = advise(view)
-    found = (*view.analysis.description.warnings, *_weak_instruments(view), *_other_design(view))
+    found = (*view.description.warnings, *_weak_instruments(view), *_other_design(view))
     if not advice.is_trusted:
         return (*found, advice.reason)
     own = doubts(replace(advice.source, pending=True))
@@ -75,7 +75,7 @@ def _weak_instruments(view: View) -> Iterator[str]:
 
 def _other_design(view: View) -> Iterator[str]:
     """Where the data speak against the design that was stated."""
-    description, finding = view.analysis.description, view.analysis.findings.of(view.fixed_effects)
+    description, finding = view.description, view.analysis.findings.of(view.fixed_effects)
     if (untried := view.analysis.findings.untried) and not description.is_stated:
         yield (
             f"{untried.evidence} We could not also cluster by {untried.column}, so the standard "

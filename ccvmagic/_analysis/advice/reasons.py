@@ -38,7 +38,7 @@ _LARGER_GROUPS = "If larger groups were assigned together, cluster by those."
 
 def found_design(view: View, finding: Finding) -> str:
     """For a design that the data suggest."""
-    description, design = view.analysis.description, view.analysis.design
+    description, design = view.description, view.design
     if finding.kind == "above":
         return _larger_groups(view, finding)
     by = f"by {finding.column or description.cluster}" if finding.is_id else "to groups"
@@ -60,7 +60,7 @@ def found_design(view: View, finding: Finding) -> str:
 
 def _larger_groups(view: View, finding: Finding) -> str:
     """The data cannot tell a region that was assigned as one from the name of a treatment arm."""
-    description, column = view.analysis.description, finding.column
+    description, column = view.description, finding.column
     return (
         f"{finding.evidence} So treatment may have been assigned by {column}. If it was, "
         f"{stating(view, finding)}. If it was assigned by {description.cluster}, and {column} only "
@@ -73,7 +73,7 @@ def both_clusterings(larger: View, smaller: View) -> str:
     if not errors[1] > 0:
         return ""
     digits = max(math.ceil(math.log10(20 / errors[0]) - 1e-9), 0)
-    a, b = (each.analysis.description.cluster for each in (larger, smaller))
+    a, b = (each.description.cluster for each in (larger, smaller))
     text = (
         f"The standard error is {errors[0]:.{digits}f} by {a} and {errors[1]:.{digits}f} by {b}. "
         "Until you say, we report the larger."
@@ -85,7 +85,7 @@ def both_clusterings(larger: View, smaller: View) -> str:
 
 def stating(view: View, finding: Finding) -> str:
     """What to do to state the design that was found."""
-    description, column = view.analysis.description, quoted_name(finding.column)
+    description, column = view.description, quoted_name(finding.column)
     instead = " in place of `assigned_to`" * bool(description.assigned_to)
     if finding.kind == "above":
         return f"write `cluster = {column}`{instead}"
@@ -98,7 +98,7 @@ def stating(view: View, finding: Finding) -> str:
 
 
 def crossed(view: View) -> str:
-    a, b = (each.analysis.description.cluster for each in view.ways)
+    a, b = (each.description.cluster for each in view.ways)
     return (
         f"Treatment was assigned by {b}, across the clusters of {a}. At q = 1 the CCV is the "
         f"standard error clustered by {b}. At a smaller q it also allows for the sampling of "
@@ -107,7 +107,7 @@ def crossed(view: View) -> str:
 
 
 def whole_clusters(view: View) -> str:
-    description = view.analysis.description
+    description = view.description
     if description.assignment == "clusters":
         return (
             f"Treatment was assigned by {description.cluster}. Clustering by {description.cluster} "
@@ -143,7 +143,7 @@ def random_assignment(view: View) -> str:
 
 def within_clusters(view: View, method: str) -> str:
     """For a CCV: why the standard error that ignores the clusters will not do."""
-    description, start, others, other = view.analysis.description, "", "robust errors", "robust"
+    description, start, others, other = view.description, "", "robust errors", "robust"
     if description.assignment == "units":
         start = f"Treatment was assigned by {description.assigned_to}, within clusters. "
         others, other = f"errors clustered by {description.assigned_to}", "unit"
@@ -166,7 +166,7 @@ def within_clusters(view: View, method: str) -> str:
 
 
 def _assumptions(view: View) -> str:
-    every, is_stated = "all the population's clusters (q = 1)", view.analysis.description.is_stated
+    every, is_stated = "all the population's clusters (q = 1)", view.description.is_stated
     assumed = ["observations were assigned one by one"] * (not is_stated)
     assumed += [f"the sample has {every}"] * (not view.q_given)
     text = f" The sample has {every}." * (view.q_given and view.q == 1)
@@ -175,7 +175,7 @@ def _assumptions(view: View) -> str:
 
 
 def for_the_table(needy: View, reason: str) -> str:
-    cell = f"{needy.analysis.effect.name} on {needy.analysis.formula.outcome}"
+    cell = f"{needy.effect.name} on {needy.analysis.formula.outcome}"
     return (
         "A table has one method, the most cautious that any of its effects needs. The effect of "
         f"{cell} decides it. {reason}"
@@ -183,7 +183,7 @@ def for_the_table(needy: View, reason: str) -> str:
 
 
 def one_cluster(view: View) -> str:
-    description, design = view.analysis.description, view.analysis.design
+    description, design = view.description, view.design
     fact = f"The estimate compares a single {description.cluster} with all the others"
     if design.fewest_with_arm == 1 and description.kind in ("binary", "dose"):
         side = "treated" if (design.means != 0).sum() == 1 else ""
@@ -194,14 +194,14 @@ def one_cluster(view: View) -> str:
 
 def use_placebo(view: View) -> str:
     """How to get randomization inference for this call."""
-    if view.analysis.description.is_table:
+    if view.description.is_table:
         return "give `ccvmagic.placebo` one outcome, and name one effect as `effect`"
     return "use randomization inference: `ccvmagic.placebo` takes the same arguments"
 
 
 def hidden_variance(view: View) -> str:
     """For an effect whose variance is mostly in what one cluster determines alone."""
-    description = view.analysis.description
+    description = view.description
     if parts := view.analysis.lone_parts:
         return (
             f"Much of this estimate rests on a single {description.cluster}, through "
@@ -221,7 +221,7 @@ def hidden_variance(view: View) -> str:
 
 def borrowing(view: View) -> str:
     """For a standard error that covers a part which no residual shows."""
-    cluster, rise = view.analysis.description.cluster, math.sqrt(view.borrowed) - 1
+    cluster, rise = view.description.cluster, math.sqrt(view.borrowed) - 1
     cause = "The residuals show only a part of this estimate's variance."
     if parts := view.analysis.lone_parts:
         cause = (

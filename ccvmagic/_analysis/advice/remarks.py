@@ -24,7 +24,7 @@ _MANY = 100
 def remarks(view: View) -> tuple[str, ...]:
     """What happened to the user's data and options. These are always in view."""
     return (
-        *view.analysis.description.notes,
+        *view.description.notes,
         *_regression(view),
         *_instruments(view),
         *_unused(view),
@@ -38,7 +38,7 @@ def background(view: View, *, of_table: bool = False) -> tuple[str, ...]:
 
 
 def _regression(view: View) -> Iterator[str]:
-    description, design = view.analysis.description, view.analysis.design
+    description, design = view.description, view.design
     if names := _dropped(description.controls, view.components.regression.dropped, whole=False):
         others = "the fixed effects or other controls" if view.fixed_effects else "other controls"
         yield f"Dropped as constant or collinear with {others}: {listed(names, 12)}."
@@ -57,7 +57,7 @@ def _regression(view: View) -> Iterator[str]:
 
 
 def _estimator(view: View) -> Iterator[str]:
-    description = view.analysis.description
+    description = view.description
     if view.fixed_effects or not q_matters(view) or description.second:
         return
     if view.analysis.spans_clusters:
@@ -87,7 +87,7 @@ def _dropped(columns: Sequence[Control], positions: Sequence[int], *, whole: boo
 
 
 def _instruments(view: View) -> Iterator[str]:
-    description, regression = view.analysis.description, view.components.regression
+    description, regression = view.description, view.components.regression
     if names := _dropped(description.instruments, regression.dropped_instruments, whole=True):
         yield (
             "These instruments were dropped, since they are collinear with the controls, the fixed "
@@ -108,10 +108,10 @@ def _instruments(view: View) -> Iterator[str]:
 
 def _unused(view: View) -> Iterator[str]:
     """The options that were given, and change nothing."""
-    typed, whole = view.analysis.typed, view.analysis.description.assignment == "clusters"
+    typed, whole = view.analysis.typed, view.description.assignment == "clusters"
     reason = "whole clusters were assigned" if whole else "the clusters have fixed effects"
     given = [name for name in ("split", "splits") if name in typed]
-    if second := view.analysis.description.second:
+    if second := view.description.second:
         reason = (
             "there are two clusterings"
             if second.role == "two-way"
@@ -125,10 +125,8 @@ def _unused(view: View) -> Iterator[str]:
         yield "`splits` has no effect here, since `split` gives the only sample split."
     if view.p != 1 and (whole or view.components.splitfree is None):
         yield f"`p` has no effect here: since {reason}, no standard error depends on it."
-    if view.analysis.description.is_two_way and (
-        view.q_given or view.analysis.description.assigned_to
-    ):
-        a, b = (each.analysis.description.cluster_spelling for each in view.ways)
+    if view.description.is_two_way and (view.q_given or view.description.assigned_to):
+        a, b = (each.description.cluster_spelling for each in view.ways)
         yield (
             f"`{'q' if view.q_given else 'assigned_to'}` has no effect with two-way clustering. If "
             f"{a} was sampled and {b} was assigned, write `cluster = {a}` and `assigned_to = {b}`."
@@ -142,7 +140,7 @@ def _stand_in(view: View) -> Iterator[str]:
     if len(view.ways) > 1:
         if "cr2" in (view.ssc, advice.answer.ssc):
             yield from (text for way in view.ways for text in _in_one_of_two_ways(way))
-        if advice.answer.ssc != "stata" or source.analysis.description.second:
+        if advice.answer.ssc != "stata" or source.description.second:
             return
     if source.has_approximate_cr2 and source.ssc == "cr2":
         yield f"{_why_not_exact(source)}, so we approximate it from each cluster's leverage."
@@ -156,7 +154,7 @@ def _stand_in(view: View) -> Iterator[str]:
 
 
 def _in_one_of_two_ways(way: View) -> Iterator[str]:
-    start = f"CR2 would take too long for clustering by {way.analysis.description.cluster}, so we"
+    start = f"CR2 would take too long for clustering by {way.description.cluster}, so we"
     if not way_has_cr2(way.components, way.fitted.setting):
         if way.ssc == "cr2" or effective_clusters(way.components) < _MANY:
             yield (
@@ -168,7 +166,7 @@ def _in_one_of_two_ways(way: View) -> Iterator[str]:
 
 
 def _why_not_exact(view: View) -> str:
-    if view.fitted.cr2_too_costly or not view.analysis.description.weights:
+    if view.fitted.cr2_too_costly or not view.description.weights:
         return "CR2 would take too long with these controls and fixed effects"
     return "CR2 would take too long, or lose its precision, with these weights and fixed effects"
 
@@ -182,7 +180,7 @@ def _assumed(view: View) -> Iterator[str]:
 
 
 def _no_variation(view: View) -> Iterator[str]:
-    description, design = view.analysis.description, view.analysis.design
+    description, design = view.description, view.design
     if (
         not 0 < design.one_arm < design.clusters
         or description.assignment == "clusters"
@@ -205,7 +203,7 @@ def _no_variation(view: View) -> Iterator[str]:
 
 
 def _left_out(view: View) -> Iterator[str]:
-    description, finding = view.analysis.description, finding_of(view)
+    description, finding = view.description, finding_of(view)
     if finding:
         yield (
             "Robust, CCV and TSCB assume that observations were assigned one by one within each "
@@ -222,5 +220,5 @@ def _left_out(view: View) -> Iterator[str]:
         )
     elif view.analysis.no_bootstrap:
         yield f"There is no bootstrap (TSCB): {view.analysis.no_bootstrap}."
-    elif not view.analysis.options.reps:
+    elif not view.options.reps:
         yield "There is no bootstrap (TSCB), because reps = 0."

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.least_squares.problem import Problem
+from ..._core.problem import Problem
 from ..._core.rows.interface import Block, Column, Combination, Product, Value
 from ..._frames.sample import Source
 from .columns import Coded

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._core.threads import one_blas_thread
+from ..._estimators.linear.estimator import Fitter
 from ..._frames.sample import Sample
 from ..._spec.formula import Formula
 from ..._spec.options import Options
@@ -15,7 +16,6 @@ from ..analysis import Analysis, Joint
 from ..check.checking import Checks, check_design
 from ..check.findings import Findings
 from . import costs
-from .fitter import Fitter
 from .second_way import with_second_way
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from ..._core.cr2.adjusting import cr2_products
-from ..._core.least_squares.problem import Problem
+from ..._core.least_squares.cr2_exact import cr2_products
+from ..._core.problem import Problem
 from ..._messages.errors import ClusterSEError, OptionError
 from ..._spec.options import Options
 

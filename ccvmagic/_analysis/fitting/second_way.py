@@ -10,6 +10,7 @@ from ..._core.variance.components import Components, SecondWay
 from ..._core.variance.corrections import Role, Setting, cluster_scores
 from ..._core.variance.two_way import by_pair
 from ..._core.variance.variances import covariances
+from ..._estimators.linear.estimator import Fitter
 from ..._frames.columns.variables import Clustering
 from ..._frames.crossing import clustered_by, clustering_by, is_crossing
 from ..._frames.sample import treatment_columns
@@ -17,7 +18,6 @@ from ..._messages.errors import ClusterSEError, WordError
 from ..analysis import Fitted
 from ..check.findings import Finding, Findings
 from . import costs
-from .fitter import Fitter
 
 # Groups that cut across the clusters count once they lengthen a standard error by this much. Where
 # few groups carry the estimate, only CR2 shows it, and that is a little larger in any case.

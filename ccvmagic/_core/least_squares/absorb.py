@@ -15,6 +15,7 @@ import numpy as np
 
 from ..._messages.errors import ClusterSEError
 from ..arrays import Array
+from ..problem import Problem
 from ..rows.interface import (
     Block,
     Combination,
@@ -26,8 +27,7 @@ from ..rows.interface import (
     sums,
     weighted,
 )
-from .net_dummies import FEWEST, NetDummy
-from .problem import Problem
+from ..rows.net_dummies import FEWEST, NetDummy
 from .scatter import group_totals
 
 _MOST_DIRECT = 500

@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
+from ..problem import Problem
 from ..rows.interface import Combination, Stored
+from ..rows.net_dummies import dummy_of
 from .absorb import Absorbed, absorb
-from .net_dummies import dummy_of
-from .problem import Problem
 from .regression import EXACT, LeastSquares, Precision
 from .scatter import Cells, Scatter, cell_means
 

@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
+from ..problem import FixedEffect, Problem
 from ..rows.in_memory import ArrayRows
 from ..rows.interface import Column, Combination, Groups, Product, crossing, sums
 from .absorb import linked, rank
-from .problem import FixedEffect, Problem
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, ratio
+from ..problem import COLLINEAR, Problem
 from ..rows.interface import Column, Combination, Groups
 from ..rows.matrices import Mixture
-from .problem import COLLINEAR, Problem
 from .scatter import Cells, group_totals
 
 # The error in a sum of products, as a share of the product of the two columns' norms.
@@ -181,10 +181,10 @@ class LeastSquares:
         left = [(position, regressor) for position in self._outcomes]
         left += [(self.regressor, treatment)] * bool(self._instruments)
         kept = [n for n, each in enumerate(self._assigned) if each not in self.dropped]
-        return self._fit(self._turned(kept), treatment, left, kept)
+        return self._fit(self._rotated(kept), treatment, left, kept)
 
     def first_stage(self) -> Regression:
-        """The regressor on orthonormal instruments, turned so that W̃ is the direction of its fit.
+        """The regressor on orthonormal instruments, rotated so that W̃ is the direction of its fit.
 
         The other directions, whose coefficients are zero, are the last of the controls.
         """
@@ -271,8 +271,8 @@ class LeastSquares:
             [columns[:, self.regressor] if x is None else controls[:, x] for x in positions]
         )
 
-    def _turned(self, assigned: Sequence[int]) -> Array:
-        """The controls' basis, turned so that only its last rows hold the assigned ones."""
+    def _rotated(self, assigned: Sequence[int]) -> Array:
+        """The controls' basis, rotated so that only its last rows hold the assigned ones."""
         others = [each for each in assigned if self._assigned[each] is not None]
         if not others:
             return self._basis

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, ratio
+from ..problem import Problem
 from ..rows.interface import Block, Column, Groups, Rows, Terms, Value, crossing, sums, weighted
-from .net_dummies import NetDummies, dummy_of
-from .problem import Problem
+from ..rows.net_dummies import NetDummies, dummy_of
 
 _KEPT_VALUES = 1 << 23
 

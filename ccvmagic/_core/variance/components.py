@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array, ratio
-from ..bootstrap.draws import CellMoments, KeptRows
-from ..ccv.split import SplitCCV
-from ..ccv.splitfree import SplitFreeCCV
-from ..cr2.adjusted import CR2
 from ..least_squares.regression import Regression
+from ..paper.ccv_ols import SplitCCV
+from ..paper.tscb import CellMoments, KeptRows
+from ..splitfree.formula import SplitFreeCCV
+from .cr2 import CR2
 
 # A robust variance that is this far below the classical one is rounding error.
 _ROUNDING = 1e-13

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..least_squares.problem import Problem
 from ..least_squares.regression import Regression
 from ..least_squares.scatter import Cells
+from ..problem import Problem
 from ..rows.interface import Block, Groups, Value, weighted
 from .components import Components
 from .corrections import (

@@ -13,7 +13,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from ..._core.least_squares.problem import Units
+from ..._core.problem import Units
 from ..._core.rows.interface import Block, Column, Dummy, Groups, Value, sums
 from ..._spec.terms import Term, Variable
 from ..units import squares_within

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._core.least_squares.problem import FixedEffect
+from ..._core.problem import FixedEffect
 from ..._core.rows.interface import Column, Dummy, Product, Stored
 from ..._messages.errors import ClusterSEError, WordError, listed
 from ..._spec.terms import MOST_COLUMNS, Variable

@@ -29,7 +29,7 @@ def _largest(view: View, shares: Array, what: str) -> Chart:
     which = f"These {len(order)} of the {len(shares):,} clusters have"
     caption = f"{which} {shares[order].sum():.0%} of {what}."
     if len(order) == len(shares):
-        caption = f"Each {view.analysis.description.cluster}'s share of {what}."
+        caption = f"Each {view.description.cluster}'s share of {what}."
     return bar_chart(
         f"Share of {what}",
         f"{caption} The dashed line is an equal share.",
@@ -41,14 +41,14 @@ def _largest(view: View, shares: Array, what: str) -> Chart:
 
 def _name(view: View, cluster: int) -> str:
     """A bare number would pass for a value on the axis."""
-    description = view.analysis.description
+    description = view.description
     label = str(description.labels[cluster]).removesuffix(".0")
     is_number = label.replace(".", "").isdecimal()
     return f"{shortened(description.cluster, 10)} " * is_number + shortened(label, 16)
 
 
 def effects_chart(view: View) -> Chart:
-    description, design = view.analysis.description, view.analysis.design
+    description, design = view.description, view.design
     x, y, what = design.means, view.cluster_effects, "treatment effect"
     if np.isnan(y).all():
         y, what = view.information, "share of the identifying variation"

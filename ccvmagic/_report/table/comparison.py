@@ -35,7 +35,7 @@ class Comparison(Columns):
         columns = [
             {"estimate": view.estimate}
             | {view.method(each).public: view.std_error(each) for each in view.methods}
-            | {"nobs": view.analysis.design.rows, "n_clusters": view.analysis.design.clusters}
+            | {"nobs": view.design.rows, "n_clusters": view.design.clusters}
             | {"q": view.q, "p": view.p, "advised": advise(view).answer.std_error}
             for view in self._views
         ]
@@ -97,8 +97,7 @@ class Comparison(Columns):
             "Subset": analysis.typed.get("subset", ""),
             "Observations": f"{analysis.design.rows:,}",
             "Clusters": ", ".join(
-                f"{each.analysis.design.clusters:,} "
-                f"({self._labels.name(each.analysis.description.cluster)})"
+                f"{each.design.clusters:,} ({self._labels.name(each.description.cluster)})"
                 for each in view.ways
             ),
             "Unit of assignment": self._labels.name(analysis.description.assigned_to or ""),

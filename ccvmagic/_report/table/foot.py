@@ -36,7 +36,7 @@ def means(views: Sequence[View], formats: Sequence[Format]) -> Rows:
 def counts(advices: Sequence[Advice], labels: Labels) -> Rows:
     """Of the observations, and of the clusters that each column's standard errors use."""
     by_name = [_clusters(each) for each in advices]
-    observations = ["Observations", *(f"{x.source.analysis.design.rows:,}" for x in advices)]
+    observations = ["Observations", *(f"{x.source.design.rows:,}" for x in advices)]
     if all(len(each) == 1 for each in by_name):
         return [observations, ["Clusters", *(x for each in by_name for x in each.values())]]
     return [observations] + [
@@ -56,7 +56,7 @@ def _clusters(advice: Advice) -> dict[str, str]:
 def fixed_effects(views: Sequence[View], labels: Labels) -> Rows:
     """Dummies such as C(year) count too. They get a row of their own where the columns differ."""
     after_bar = [words.fixed_effects(each) for each in views]
-    dummies = [list(each.analysis.description.dummies.values()) for each in views]
+    dummies = [list(each.description.dummies.values()) for each in views]
     keys = [{x.key for x in (*one, *other)} for one, other in zip(after_bar, dummies, strict=True)]
     factors = [factor for each in after_bar for factor in each]
     factors += [
@@ -88,7 +88,7 @@ def differences(views: Sequence[View], labels: Labels) -> Rows:
     if len(rows) > _MOST_CONTROLS:
         rows = [["Number of controls", *(str(len(own)) for own in controls)]]
     instruments = [", ".join(map(labels.effect, x.analysis.formula.instruments)) for x in views]
-    weights = [labels.name(each.analysis.description.weights or "") for each in views]
+    weights = [labels.name(each.description.weights or "") for each in views]
     for label, values in (("Instruments", instruments), ("Weights", weights)):
         if len(set(values)) > 1:
             rows.append([label, *(each or "None" for each in values)])
@@ -97,7 +97,7 @@ def differences(views: Sequence[View], labels: Labels) -> Rows:
 
 def _controls(view: View) -> dict[object, str]:
     """The terms that have no row among the effects or the fixed effects."""
-    formula, description = view.analysis.formula, view.analysis.description
+    formula, description = view.analysis.formula, view.description
     others = {each.term for each in description.coefficients}
     others |= {term for term, factor in description.dummies.items() if not factor.slope}
     terms = expand([formula.treatment, *formula.controls])

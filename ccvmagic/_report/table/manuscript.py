@@ -89,7 +89,7 @@ class Manuscript(Columns):
         uses, rows = Counter(map(_factors, examples.values())), []
         for key in _in_time(examples):
             view = examples[key]
-            name = view.analysis.effect.name
+            name = view.effect.name
             label = self._labels.effect(name)
             # Two regressions may compare one arm with different others, and then need two rows.
             if uses[_factors(view)] > 1 or name not in self._labels.given and "[" not in name:
@@ -192,8 +192,8 @@ class _Column:
 
 def _factors(view: View) -> frozenset[str]:
     """What makes an effect the same in two regressions, as treat:post and post:treat are."""
-    name = view.analysis.effect.name
-    if view.analysis.effect.place is None:
+    name = view.effect.name
+    if view.effect.place is None:
         return frozenset([name])
     return frozenset(each.text for each in scan(name).split(":"))
 

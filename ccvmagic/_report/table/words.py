@@ -22,7 +22,7 @@ from ..versus import usual_error, versus
 
 def table_answer(table: TableView) -> Answer:
     advice = table.advice
-    sizes = {each.analysis.design.rows: each for each in table.views}
+    sizes = {each.design.rows: each for each in table.views}
     return Answer(
         _headline(table),
         words.sample(sizes[max(sizes)], len(sizes) > 1)
@@ -51,7 +51,7 @@ def _headline(table: TableView) -> str:
 
 
 def cell_name(table: TableView, view: View) -> str:
-    effect, outcome = view.analysis.effect.name, outcome_of(view)
+    effect, outcome = view.effect.name, outcome_of(view)
     return effect if len(table.by_outcome) == 1 else f"{effect} on {outcome}"
 
 
@@ -62,7 +62,7 @@ def rows(table: TableView) -> list[list[str]]:
     usual = "Your model" if table.cell.reported else usual
     found = []
     for view, row, p_holm in zip(table.views, table.answers, table.p_holm, strict=True):
-        number, name = formats[outcome_of(view)], view.analysis.effect.name
+        number, name = formats[outcome_of(view)], view.effect.name
         name += words.arms(view) * ("[" not in name)
         if len(table.by_outcome) > 1:
             name = outcome_of(view) + f": {name}" * (len(table.effects) > 1)
@@ -76,7 +76,7 @@ def rows(table: TableView) -> list[list[str]]:
                 "p-value": numbers.p_value(row.p_value),
                 "Holm p": numbers.p_value(p_holm),
                 "df": numbers.freedom(row.dof),
-                "Obs.": f"{view.analysis.design.rows:,}",
+                "Obs.": f"{view.design.rows:,}",
                 **_by_larger_groups(view, number),
                 usual: number(usual_error(view)),
             }

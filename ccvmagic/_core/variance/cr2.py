@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array, ratio
-from .working_model import SharesModel, WorkingModel
+from .cr2_dof import SharesModel, WorkingModel
 
 
 @dataclass(frozen=True)

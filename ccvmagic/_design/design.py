@@ -9,11 +9,11 @@ from typing import Any, Literal
 import numpy as np
 from scipy.special import chdtrc
 
-from ..._core.arrays import Array, ratio
-from ..._core.least_squares.counts import Remaining
-from ..._core.least_squares.scatter import Cells
-from ..._core.rows.interface import Block, Value, sums
-from ..._frames.sample import Sample
+from .._core.arrays import Array, ratio
+from .._core.least_squares.counts import Remaining
+from .._core.least_squares.scatter import Cells
+from .._core.rows.interface import Block, Value, sums
+from .._frames.sample import Sample
 from .baseline import Baseline, Baselines
 
 _SIGNIFICANCE = 0.01

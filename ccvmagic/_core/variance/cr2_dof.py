@@ -9,8 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, ratio
-from .inverse_root import turned
+from ..arrays import Array, ratio, transposed
 
 _MOST_VALUES = 1 << 22
 # About a second's multiplications.
@@ -58,7 +57,7 @@ class WorkingModel:
         if self.right is not None:
             right = np.tensordot(self.right, standard, 1)
             one, other = np.hstack([left, right]), np.hstack([right, left])
-        own = turned(np.tensordot(turned(np.tensordot(self.own, standard, 1)), standard, 1))
+        own = transposed(np.tensordot(transposed(np.tensordot(self.own, standard, 1)), standard, 1))
         total = _between_clusters(one, other) + _traces(own)
         size = len(weights)
         return max(float(size * (size + 1) / total), 1.0) if total > 0 else 1.0
@@ -86,14 +85,14 @@ class SharesModel:
 
 def _traces(matrices: Array) -> float:
     """Σ tr(A²) + tr(A)²"""
-    squares = (matrices * turned(matrices)).sum()
+    squares = (matrices * transposed(matrices)).sum()
     return float(squares + (np.trace(matrices, axis1=-2, axis2=-1) ** 2).sum())
 
 
 def _between_clusters(one: Array, other: Array) -> float:
     """The same over A = one[i]' other[j], for all i and j that differ."""
     clusters, width, size = one.shape
-    alike = turned(one) @ other
+    alike = transposed(one) @ other
     by_columns = clusters > width and (width * size) ** 2 <= 4 * _MOST_VALUES
     if (
         clusters * width * size**2 * (width if by_columns else clusters) > _MOST_PRODUCTS

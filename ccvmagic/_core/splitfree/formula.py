@@ -17,9 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..cr2.inverse_root import turned
-from ..least_squares.problem import Assigned
+from ..arrays import Array, transposed
+from ..problem import Assigned
 from ..rows.interface import Column
 from .planes import Slopes
 
@@ -62,7 +61,7 @@ def splitfree_terms(found: Slopes, usual: Array, kappa: Array, noise_left: float
 
     def noise(effect: Array) -> Array:
         return np.asarray(
-            (effect @ found.noise @ turned(effect))[has_slopes].sum(axis=0) / noise_left
+            (effect @ found.noise @ transposed(effect))[has_slopes].sum(axis=0) / noise_left
         )
 
     gap = (found.scores - (usual @ found.slopes[..., None])[..., 0])[has_slopes]

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, ratio
-from ..cr2.inverse_root import inverse_root, turned
-from ..least_squares.problem import Problem
+from ..arrays import Array, ratio, transposed
+from ..inverse_root import inverse_root
+from ..problem import Problem
 from ..rows.interface import Block, Column, Groups, Matrix, Rows, Value, weighted
 from ..rows.matrices import grams
 
@@ -72,13 +72,15 @@ class Planes:
         # In each cluster, root @ P is orthonormal. `levels` are the coefficients on that.
         self.root = _orthonormal(self.gram, np.diagonal(raw, axis1=1, axis2=2))
         self.levels = self.root @ products[:, :, width:]
-        self.coefficients = turned(self.root) @ self.levels
-        self.to_scores = turned(self.root @ self.gram[:, :, basis])
-        self.to_slopes = turned(self.root[:, :, basis])
+        self.coefficients = transposed(self.root) @ self.levels
+        self.to_scores = transposed(self.root @ self.gram[:, :, basis])
+        self.to_slopes = transposed(self.root[:, :, basis])
 
         own = self.root[:, basis, basis]
         largest = (
-            own[:, 0, 0] ** 2 if n_assigned == 1 else np.linalg.eigvalsh(own @ turned(own))[:, -1]
+            own[:, 0, 0] ** 2
+            if n_assigned == 1
+            else np.linalg.eigvalsh(own @ transposed(own))[:, -1]
         )
         self.has_slopes = np.diagonal(own, axis1=1, axis2=2).all(axis=1)
         self.has_slopes &= LEAST_SPREAD * largest * raw[:, 0, 0] <= weight
@@ -101,7 +103,7 @@ def slopes_by_row(
     # The first orthonormal column is one number in each cluster, so it is applied afterwards.
     scale = np.ones(planes.root.shape[:2])
     scale[:, 0] = planes.root[:, 0, 0]
-    levels, spare = turned(planes.levels * scale[:, :, None]), scale[:, 0] ** 2
+    levels, spare = transposed(planes.levels * scale[:, :, None]), scale[:, 0] ** 2
 
     def terms(block: Block) -> tuple[list[Value], Sequence[Value]]:
         regressors, residuals = columns(block)
@@ -127,7 +129,7 @@ def slopes_by_unit(products: Array, cluster_of: Array, planes: Planes) -> list[S
     `products` are those of each unit, and `cluster_of` is its cluster.
     """
     (clusters, width, _), root = planes.levels.shape, planes.root[cluster_of]
-    leverage = root @ products[:, :, :width] @ turned(root)
+    leverage = root @ products[:, :, :width] @ transposed(root)
     scores = root @ products[:, :, width:] - leverage @ planes.levels[cluster_of]
     adjusted, alone = (_adjusted_on_a_line if width == 2 else _adjusted)(leverage, scores)
     alone = np.bincount(cluster_of, alone, clusters)

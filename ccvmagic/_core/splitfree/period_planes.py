@@ -12,9 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, ratio
-from ..cr2.inverse_root import turned
-from ..least_squares.problem import Problem, Units
+from ..arrays import Array, ratio, transposed
+from ..problem import Problem, Units
 from ..rows.in_memory import ArrayRows
 from ..rows.interface import Block, Groups, Value, sums, weighted
 from ..rows.matrices import grams
@@ -32,7 +31,7 @@ def slopes_over_time(problem: Problem, units: Units, columns: Columns, raw: Arra
     totals = sums(problem.rows, [periods], levels)
     means = ratio(totals, totals[0])
     by_period, mean_by_period = (each.reshape(len(each), -1, size).T for each in (totals, means))
-    net = raw - turned(by_period[:, :, :width]) @ mean_by_period
+    net = raw - transposed(by_period[:, :, :width]) @ mean_by_period
     planes = Planes(net, columns.n_assigned, raw[:, 0, 0].sum(), raw)
 
     def terms(block: Block) -> Iterator[Value]:
@@ -40,7 +39,7 @@ def slopes_over_time(problem: Problem, units: Units, columns: Columns, raw: Arra
         pairs = zip([*regressors, *residuals][1:], means[1:], strict=True)
         net = block.keep_all(each - block.look_up(periods, mean) for each, mean in pairs)
         net, residuals = net[: width - 1], net[width - 1 :]
-        fits = block.mix(turned(planes.coefficients[:, 1:]), net, clusters)
+        fits = block.mix(transposed(planes.coefficients[:, 1:]), net, clusters)
         yield weighted(block)
         for fit, residual in zip(fits, residuals, strict=True):
             error, pull = block.keep_all(weighted(block, x) for x in (residual - fit, fit))
@@ -74,7 +73,7 @@ def _slopes(
         return [ratio(1, free), block.count(free < LEVERAGE_ONE)], [1.0, *map(block.read, scores)]
 
     found = grams(ArrayRows(len(share)), cluster_of, terms, 2, 1 + len(scores))
-    inverse = (turned(root) @ root)[:, -assigned:]
+    inverse = (transposed(root) @ root)[:, -assigned:]
     return replace(
         planes.slopes(outcome, found[:, 0, 1:, 1:], found[:, 1, 0, 0]),
         to_scores=np.eye(assigned, len(scores))[None],

@@ -7,28 +7,28 @@ from functools import partial
 
 import numpy as np
 
+from ..._analysis.analysis import Fitted
+from ..._analysis.fitting import costs
 from ..._core.arrays import Array
-from ..._core.ccv.plan import Plan
 from ..._core.least_squares.absorb import rank
 from ..._core.least_squares.conditioning import condition
 from ..._core.least_squares.counts import Counter, without_singletons
-from ..._core.least_squares.problem import FixedEffect
 from ..._core.least_squares.regression import LeastSquares, Regression
 from ..._core.least_squares.scatter import Scatter
+from ..._core.paper.summing import one_term_components
+from ..._core.problem import FixedEffect
+from ..._core.splitfree.summing import Plan
 from ..._core.variance.components import Components
 from ..._core.variance.corrections import Setting
-from ..._core.variance.first_stage import first_stage, other_directions
-from ..._core.variance.one_term import one_term_components
-from ..._core.variance.several_terms import several_term_components
+from ..._core.variance.scores import several_term_components
+from ..._design.design import Moments, describe_designs
 from ..._frames.sample import Sample
 from ..._messages.errors import OptionError
 from ..._messages.progress import progress_bar
 from ..._spec.options import Options
-from ..analysis import Fitted
-from . import costs
-from .design import Moments, describe_designs
+from .first_stage import first_stage, other_directions
+from .leverage import FEW_CLUSTERS, small_sample_adjustments
 from .refusals import Refusal, why_no_estimate
-from .small_sample import FEW_CLUSTERS, small_sample_adjustments
 
 # With effects for each 4 rows, TSCB covered 0.91.
 _MOST_ABSORBED = 0.05

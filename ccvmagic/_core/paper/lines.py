@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, ratio
-from .planes import LEAST_SPREAD, Slopes
+from ..splitfree.planes import LEAST_SPREAD, Slopes
 from .sums import Sums
 
 

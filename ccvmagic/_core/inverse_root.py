@@ -6,7 +6,7 @@ import itertools
 
 import numpy as np
 
-from ..arrays import Array, ratio
+from .arrays import Array, ratio, transposed
 
 # A direction that one cluster determines alone has no residual: the pseudo-inverse drops it.
 _NO_RESIDUAL = 1e-9
@@ -28,15 +28,15 @@ def inverse_root(gram: Array, kernel: Array | None, start: Array, orthogonal: in
         values, vectors = np.linalg.eigh(gram[~small])
         free = 1 - values
         root = np.where(free > _NO_RESIDUAL, np.maximum(free, _NO_RESIDUAL) ** -0.5, 0)
-        found[~small] = times(vectors, root[..., None] * times(turned(vectors), found[~small]))
+        found[~small] = times(vectors, root[..., None] * times(transposed(vectors), found[~small]))
         return found
     half = _half(gram[~small], orthogonal)
     reach = kernel[~small] @ half
-    excess, vectors = np.linalg.eigh(turned(half) @ reach)
+    excess, vectors = np.linalg.eigh(transposed(half) @ reach)
     # (λ^(−1/2) − 1) / (λ − 1), in a form that holds at λ = 1.
     root = np.sqrt(np.maximum(1 + excess, 0))
     slope = np.where(1 + excess > _NO_RESIDUAL, -ratio(1, root * (1 + root)), 1)
-    along = times(turned(vectors), times(turned(half), found[~small]))
+    along = times(transposed(vectors), times(transposed(half), found[~small]))
     found[~small] += times(reach, times(vectors, slope[..., None] * along))
     return found
 
@@ -68,10 +68,6 @@ def times(left: Array, right: Array) -> Array:
     return np.asarray(np.einsum("gij,gj->gi", left, right[..., 0])[..., None])
 
 
-def turned(matrices: Array) -> Array:
-    return matrices.swapaxes(-1, -2)
-
-
 def _half(gram: Array, orthogonal: int) -> Array:
     """A matrix F with F F' = `gram`."""
     size = gram.shape[1] - orthogonal
@@ -82,7 +78,7 @@ def _half(gram: Array, orthogonal: int) -> Array:
     # Unequal weights give the columns very different sizes. The small ones must keep their digits.
     scale = np.sqrt(np.abs(np.diagonal(gram, axis1=1, axis2=2)[:, :size, None]))
     scale = np.maximum(scale, 1e-8 * scale.max(axis=1, keepdims=True) + 1e-100)
-    rest = (gram[:, :size, :size] - across @ turned(across)) / scale / turned(scale)
+    rest = (gram[:, :size, :size] - across @ transposed(across)) / scale / transposed(scale)
     values, vectors = np.linalg.eigh(rest)
     half[:, :size, :size] = scale * vectors * np.sqrt(np.maximum(values, 0))[:, None]
     return half

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array, generator, ratio
-from ..ccv.sums import Sums
 from ..least_squares.regression import TREATMENT, Regression, centred
 from ..threads import in_order
-from .redrawn_controls import RIDGE, partial_out
-from .resampling import draw_design
+from .sums import Sums
+from .tscb_controls import RIDGE, partial_out
+from .tscb_stage_one import draw_design
 
 _UNITS = 5
 _BATCH_VALUES = 1 << 18

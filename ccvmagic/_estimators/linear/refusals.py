@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from ..._core.least_squares.conditioning import condition
 from ..._core.least_squares.regression import LeastSquares
+from ..._design.design import Design
 from ..._frames.description import Control, Description
 from ..._frames.sample import Sample
 from ..._frames.units import squares_within
 from ..._messages.errors import listed, shown
-from .design import Design
 from .level_refusals import absorbing, among_levels
 
 # A message, and the word of the spec that it points at.

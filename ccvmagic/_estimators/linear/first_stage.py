@@ -12,12 +12,12 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array
-from ..least_squares.problem import Problem
-from ..least_squares.regression import RESIDUAL, Regression
-from ..least_squares.scatter import Cells, Scatter, cell_means
-from ..rows.interface import Groups, Product
-from .components import Components
+from ..._core.arrays import Array
+from ..._core.least_squares.regression import RESIDUAL, Regression
+from ..._core.least_squares.scatter import Cells, Scatter, cell_means
+from ..._core.problem import Problem
+from ..._core.rows.interface import Groups, Product
+from ..._core.variance.components import Components
 
 _MOST_VALUES = 1 << 23
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..least_squares.problem import Problem
 from ..least_squares.regression import Regression
+from ..problem import Problem
 from ..rows.interface import NEGLIGIBLE, Column, Rows
+from .formula import SplitFreeCCV, splitfree_ccv, splitfree_terms, usual_spread
 from .period_planes import slopes_over_time
 from .planes import Columns, Planes, Slopes, slopes_by_row, slopes_by_unit
-from .splitfree import SplitFreeCCV, splitfree_ccv, splitfree_terms, usual_spread
 
 
 @dataclass(frozen=True)

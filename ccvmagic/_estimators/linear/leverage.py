@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
-from ..._core.cr2.adjusted import CR2
-from ..._core.cr2.adjusting import WeightsTooUnequal, cr2
-from ..._core.cr2.approximate import approximate_cr2
-from ..._core.least_squares.problem import FixedEffect, Problem
+from ..._analysis.fitting import costs
+from ..._core.least_squares.cr2_approximate import approximate_cr2
+from ..._core.least_squares.cr2_exact import WeightsTooUnequal, cr2
 from ..._core.least_squares.regression import Regression
 from ..._core.least_squares.scatter import Scatter
+from ..._core.problem import FixedEffect, Problem
 from ..._core.variance.components import Components
 from ..._core.variance.corrections import effective_clusters
-from . import costs
-from .design import Design
+from ..._core.variance.cr2 import CR2
+from ..._design.design import Design
 
 # Unasked, the exact CR2 is computed where it is this cheap.
 _CHEAP_PRODUCTS, _CHEAP_STORAGE, _CHEAP_WITH_WEIGHTS = 3e8, 1e7, 2e9

@@ -9,14 +9,14 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array, ratio
-from ..ccv.plan import Plan, plane_ccvs
-from ..ccv.planes import Columns, by_cluster
-from ..ccv.splitfree import SplitFreeCCV, moderators_of
-from ..least_squares.problem import Problem
 from ..least_squares.regression import Regression
 from ..least_squares.scatter import Cells
+from ..problem import Problem
 from ..rows.interface import Block, Matrix, Value, sums, weighted
 from ..rows.matrices import grams
+from ..splitfree.formula import SplitFreeCCV, moderators_of
+from ..splitfree.planes import Columns, by_cluster
+from ..splitfree.summing import Plan, plane_ccvs
 from .components import Components
 
 # Beyond a plane this wide, or this many values in the planes of all clusters or units, every

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Array
-from ..rows.interface import Column, Groups, Rows, sums
+from .arrays import Array
+from .rows.interface import Column, Groups, Rows, sums
 
 # A column is collinear when earlier columns leave less than this share of its variance.
 COLLINEAR = 1e-10

@@ -15,9 +15,9 @@ from math import comb
 import numpy as np
 
 from ..arrays import Array
-from ..least_squares.problem import Problem, Units
 from ..least_squares.regression import Regression
 from ..least_squares.scatter import Cells
+from ..problem import Problem, Units
 from ..rows.in_memory import ArrayRows
 from ..rows.interface import Block, Coins, Column, Combination, Groups, Rows, Value, sums, weighted
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..rows.interface import Column, Combination, Dummy, Groups, Rows, crossing
+from .interface import Column, Combination, Dummy, Groups, Rows, crossing
 
 # Fewer than this are quicker to sum as ordinary columns.
 FEWEST = 16

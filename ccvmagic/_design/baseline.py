@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._core.arrays import Array
-from ..._core.least_squares.scatter import Cells
-from ..._core.rows.interface import Block, Value, weighted
-from ..._frames.sample import Sample
+from .._core.arrays import Array
+from .._core.least_squares.scatter import Cells
+from .._core.rows.interface import Block, Value, weighted
+from .._frames.sample import Sample
 
 
 @dataclass(frozen=True)

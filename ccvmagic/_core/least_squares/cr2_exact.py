@@ -15,13 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..least_squares.problem import FixedEffect
-from ..least_squares.regression import Regression
-from ..least_squares.scatter import Scatter
-from .adjusted import CR2, Expectations
-from .inverse_root import inverse_root, times, turned
-from .working_model import WorkingModel
+from ..arrays import Array, transposed
+from ..inverse_root import inverse_root, times
+from ..problem import FixedEffect
+from ..variance.cr2 import CR2, Expectations
+from ..variance.cr2_dof import WorkingModel
+from .regression import Regression
+from .scatter import Scatter
 
 _BATCH_VALUES = 1 << 18
 # Terms this large cancel in a block whose eigenvalues are about 1, and leave too few digits.
@@ -57,7 +57,7 @@ class _Batch:
 
     def start(self, directions: Array) -> Array:
         """Combinations of the last columns of X, as coefficients on Y."""
-        return turned(directions @ self.basis[:, -directions.shape[1] :])
+        return transposed(directions @ self.basis[:, -directions.shape[1] :])
 
     def only(self, which: Array) -> _Batch:
         basis = self.basis if len(self.basis) == 1 else self.basis[which]
@@ -126,10 +126,12 @@ def _unweighted(batch: _Batch, directions: Array, effects: int) -> _Adjusted:
     start = batch.start(directions)
     adjusted = inverse_root(leverage, None, start)
     shared = times(leverage, adjusted[..., -effects:])
-    own = turned(adjusted[..., -effects:] - shared) @ shared
+    own = transposed(adjusted[..., -effects:] - shared) @ shared
     left = times(batch.basis, shared)
     unadjusted = _unadjusted(leverage, None, start[..., -effects:])
-    return _Adjusted(batch.clusters, turned(adjusted) @ scores, own, left, np.empty(0), unadjusted)
+    return _Adjusted(
+        batch.clusters, transposed(adjusted) @ scores, own, left, np.empty(0), unadjusted
+    )
 
 
 def _weighted(
@@ -144,34 +146,34 @@ def _weighted(
     size, count = batch.basis.shape[2], levels.stretch.shape[1]
     y, omega_y, h = slice(size), slice(size, 2 * size), slice(2 * size, None)
     plain, once, twice = batch.among
-    totals, tilts = (turned(batch.basis) @ each for each in (levels.totals, levels.tilts))
+    totals, tilts = (transposed(batch.basis) @ each for each in (levels.totals, levels.tilts))
     stretch, along = levels.stretch, 2 * size + np.arange(count)
 
     gram, kernel = np.zeros((2, len(plain), 2 * size + count, 2 * size + count))
     gram[:, y, y], gram[:, y, omega_y], gram[:, omega_y, y] = plain, once, once
     gram[:, y, h], gram[:, omega_y, h] = totals, -tilts / stretch[:, None]
-    gram[:, omega_y, omega_y] = twice + gram[:, omega_y, h] @ turned(tilts)
+    gram[:, omega_y, omega_y] = twice + gram[:, omega_y, h] @ transposed(tilts)
     gram[:, along, along] = levels.squares
-    kernel[:, y, y], kernel[:, y, h] = turned(batch.basis) @ overall @ batch.basis, tilts
+    kernel[:, y, y], kernel[:, y, h] = transposed(batch.basis) @ overall @ batch.basis, tilts
     kernel[:, y, omega_y] = kernel[:, omega_y, y] = -np.eye(size)
     kernel[:, along, along] = stretch
     for matrix in (gram, kernel):
-        matrix[:, h, : 2 * size] = turned(matrix[:, : 2 * size, h])
+        matrix[:, h, : 2 * size] = transposed(matrix[:, : 2 * size, h])
 
     norms = np.sqrt(np.abs(np.diagonal(plain, axis1=1, axis2=2)))[..., None]
-    cancelled = (turned(norms) @ np.abs(kernel[:, y, y]) @ norms).max()
+    cancelled = (transposed(norms) @ np.abs(kernel[:, y, y]) @ norms).max()
     if not (cancelled < _MOST_CANCELLED and norms.max() ** 2 < _MOST_SQUARES):
         raise WeightsTooUnequal
     start = np.pad(batch.start(directions), ((0, 0), (size, count), (0, 0)))
     adjusted = inverse_root(gram, kernel, start, count)
-    scores = np.hstack([*batch.scores[:2], turned(levels.residuals)])
+    scores = np.hstack([*batch.scores[:2], transposed(levels.residuals)])
     reach = times(gram, adjusted[..., -effects:])
-    own = turned(adjusted[..., -effects:] + times(kernel, reach)) @ reach
+    own = transposed(adjusted[..., -effects:] + times(kernel, reach)) @ reach
     left = times(batch.basis, reach[:, y])
-    right = turned(np.tensordot(left, overall / 2, (1, 0)))
+    right = transposed(np.tensordot(left, overall / 2, (1, 0)))
     right -= times(batch.basis, reach[:, omega_y] - tilts @ reach[:, h])
     unadjusted = _unadjusted(gram, kernel, start[..., -effects:])
-    return _Adjusted(batch.clusters, turned(adjusted) @ scores, own, left, right, unadjusted)
+    return _Adjusted(batch.clusters, transposed(adjusted) @ scores, own, left, right, unadjusted)
 
 
 def _unadjusted(gram: Array, kernel: Array | None, start: Array) -> Array:
@@ -206,12 +208,12 @@ def _batches(regression: Regression, scatter: Scatter, *, has_intercept: bool) -
             part, variables = products[:, start : start + step], present[start : start + step]
             clusters = first + start + np.arange(len(variables))
             own = loadings.T[variables[:, : -by_arm.shape[1]]]
-            change = turned(np.concatenate([own, by_arm[:, :, clusters].T], axis=1))
+            change = transposed(np.concatenate([own, by_arm[:, :, clusters].T], axis=1))
             basis = np.eye(regressors)[None]
             if 3 * present.shape[1] < 2 * regressors:
                 basis, narrow = np.linalg.qr(change[:, :regressors])
                 change = np.concatenate([narrow, change[:, regressors:]], axis=1)
-            yield _Batch(clusters, change @ part @ turned(change), basis)
+            yield _Batch(clusters, change @ part @ transposed(change), basis)
 
 
 @dataclass(frozen=True)

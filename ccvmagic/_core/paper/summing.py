@@ -9,19 +9,19 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, ratio
-from ..bootstrap.draws import CellMoments, KeptRows
-from ..ccv.lines import Lines, fit_lines, slopes_from_cells
-from ..ccv.plan import Plan, plane_ccvs
-from ..ccv.planes import Columns
-from ..ccv.split import SplitCCV, passes, sampling_term, split_variances
-from ..ccv.splitfree import SplitFreeCCV, splitfree_ccv, splitfree_terms
-from ..ccv.sums import EVERY_PRODUCT, SCORE_PRODUCTS, Key, RowSums, Sums, UnitSums
-from ..least_squares.problem import Problem
 from ..least_squares.regression import Regression
 from ..least_squares.scatter import Cells
+from ..problem import Problem
 from ..rows.in_memory import ArrayRows
 from ..rows.interface import NEGLIGIBLE
-from .components import Components, Paper
+from ..splitfree.formula import SplitFreeCCV, splitfree_ccv, splitfree_terms
+from ..splitfree.planes import Columns
+from ..splitfree.summing import Plan, plane_ccvs
+from ..variance.components import Components, Paper
+from .ccv_ols import SplitCCV, passes, sampling_term, split_variances
+from .lines import Lines, fit_lines, slopes_from_cells
+from .sums import EVERY_PRODUCT, SCORE_PRODUCTS, Key, RowSums, Sums, UnitSums
+from .tscb import CellMoments, KeptRows
 
 # So many sets of coins share one reading of the rows.
 _COINS_AT_ONCE = 2

@@ -1,1 +1,0 @@
-"""The two-stage cluster bootstrap."""

@@ -1,1 +1,0 @@
-"""The causal cluster variances: the paper's, from sample splits, and ours, from planes."""

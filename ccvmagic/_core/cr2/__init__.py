@@ -1,1 +1,0 @@
-"""The bias-reduced cluster variance (CR2) and its degrees of freedom."""

@@ -1,0 +1,1 @@
+"""The estimators. Each has a folder, and hands its fit over as `interface.py` describes."""
