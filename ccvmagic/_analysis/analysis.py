@@ -1,4 +1,4 @@
-"""All that comes of reading the rows. It holds for every q and p, and for both estimators."""
+"""All that comes of reading the rows. It holds for every q and p, and for both fits."""
 
 from __future__ import annotations
 
@@ -9,14 +9,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._core.arrays import Array
-from .._core.paper.tscb import bootstrap
 from .._core.threads import one_blas_thread
-from .._core.variance.components import Components
+from .._core.variance.components import Components, FirstStage
 from .._core.variance.corrections import Setting
 from .._design.baseline import Baseline
 from .._design.design import Design, most_fragile
-from .._estimators.linear.first_stage import FirstStage
-from .._estimators.linear.refusals import Refusal
+from .._estimators.interface import Facts, FitName, Refusal
 from .._frames.description import Coefficient, Description, Effect
 from .._messages.errors import OptionError, WordError
 from .._messages.progress import progress_bar
@@ -31,8 +29,11 @@ _KEPT_BOOTSTRAPS = _KEPT_MEMOS = 32
 
 @dataclass(frozen=True)
 class Fitted:
+    """What is kept of one fit, for one outcome."""
+
     components: Components
     setting: Setting
+    facts: Facts
     first_stage: FirstStage | None
     cr2_too_costly: bool  # whether the exact one is, even if it is asked for
     used_up: float  # the share of the units' freedom that goes into controls and finer effects
@@ -59,7 +60,7 @@ class Reported(Usual):
 class Joint:
     """All the wanted coefficients of one outcome. Any combination of them follows from it."""
 
-    fitted: Mapping[bool, Fitted]
+    fitted: Mapping[FitName, Fitted]
     designs: Sequence[Design]
     differences: Array | None  # each cluster's difference in its arms' means
     baseline: Baseline
@@ -68,23 +69,23 @@ class Joint:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """Of one effect on one outcome."""
+    """All that is known of one effect on one outcome."""
 
     formula: Formula
     description: Description
     options: Options
     typed: Mapping[str, str]  # the options that were given, as a spec writes them
     design: Design
-    fitted: Mapping[bool, Fitted]  # with and without the clusters' effects
+    fitted: Mapping[FitName, Fitted]
     joint: Joint
-    refusals: Mapping[bool, Refusal]  # why either of those has no estimate
-    spans_clusters: bool  # whether the controls hold those effects anyway
+    refusals: Mapping[FitName, Refusal]  # why a fit has no estimate
+    spans_clusters: bool  # whether the controls hold the clusters' effects anyway
     no_bootstrap: str  # why TSCB has no meaning here, if it has none
     findings: Findings = Findings()
     effect: Effect = Effect("", (1.0,))
-    # For each estimator, the fit that is clustered by a second way, named or found.
-    second: Mapping[bool, Analysis] = field(default_factory=dict)
-    _draws: dict[tuple[bool, float], Array] = field(default_factory=dict, repr=False)
+    # For each fit, its analysis by a second clustering that was named or that the data suggest.
+    second: Mapping[FitName, Analysis] = field(default_factory=dict)
+    _draws: dict[tuple[FitName, float], Array] = field(default_factory=dict, repr=False)
     _memos: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
     @property
@@ -97,7 +98,7 @@ class Analysis:
 
     @property
     def coefficient(self) -> Coefficient | None:
-        """None for a combination."""
+        """The effect's coefficient; None for a combination."""
         place, known = self.effect.place, self.description.coefficients
         return known[place] if known and place is not None else None
 
@@ -134,20 +135,20 @@ class Analysis:
             ),
             fitted=fitted,
             effect=effect,
-            second={fixed: each.of_effect(effect) for fixed, each in self.second.items()},
+            second={name: each.of_effect(effect) for name, each in self.second.items()},
             _draws={},
             _memos={},
         )
 
-    def fit(self, fixed_effects: bool) -> Fitted:
-        if fixed_effects in self.fitted:
-            return self.fitted[fixed_effects]
-        if fixed_effects in self.refusals:
-            raise WordError(*self.refusals[fixed_effects])
+    def fit(self, name: FitName) -> Fitted:
+        if name in self.fitted:
+            return self.fitted[name]
+        if name in self.refusals:
+            raise WordError(*self.refusals[name])
         raise OptionError(
             "With two-way clustering, trends, or very many fixed effects, only the formula's own "
             "estimator is fitted. Write the other one's formula, "
-            f"{'with' if fixed_effects else 'without'} `| {self.description.cluster}`."
+            f"{'with' if name == 'within' else 'without'} `| {self.description.cluster}`."
         )
 
     def formula_with(self, fixed_effects: bool) -> Formula:
@@ -160,43 +161,36 @@ class Analysis:
         others = tuple(each for each in formula.factors if each != description.cluster_factor)
         return replace(formula, factors=others)
 
-    def known_draws(self, fixed_effects: bool, q: float) -> Array | None:
-        if not self.has_bootstrap or self.fit(fixed_effects).components.paper is None:
+    def known_draws(self, name: FitName, q: float) -> Array | None:
+        if not self.has_bootstrap or self.fit(name).components.paper is None:
             return np.empty(0)
-        return self._draws.get((fixed_effects, q))
+        return self._draws.get((name, q))
 
-    def draws(self, fixed_effects: bool, q: float) -> Array:
+    def draws(self, name: FitName, q: float) -> Array:
         """The bootstrap's draws, NaN where one is undefined."""
-        if (known := self.known_draws(fixed_effects, q)) is not None:
+        if (known := self.known_draws(name, q)) is not None:
             return known
         batches, shown = [], self.options.progress
         with progress_bar("TSCB", self.options.reps, shown=shown, at_once=self.keeps_rows) as bar:
-            for batch in self.batches(fixed_effects, q):
+            for batch in self.batches(name, q):
                 batches.append(batch)
                 bar.update(len(batch))
-        return self.remember(fixed_effects, q, batches)
+        return self.remember(name, q, batches)
 
-    def batches(self, fixed_effects: bool, q: float) -> Iterator[Array]:
-        components = self.fit(fixed_effects).components
-        reps = self.options.reps
-        seed = self.options.seed
-        paper = components.paper
+    def batches(self, name: FitName, q: float) -> Iterator[Array]:
+        paper = self.fit(name).components.paper
         assert paper is not None
-        regression = components.regression.of_outcome(paper.outcome)
         with one_blas_thread():
-            for batch in bootstrap(
-                regression, paper.moments, q=q, reps=reps, seed=seed, rows=paper.rows
-            ):
-                yield batch * paper.multiples[0]
+            yield from paper.draws(q=q, reps=self.options.reps, seed=self.options.seed)
 
-    def remember(self, fixed_effects: bool, q: float, batches: Sequence[Array]) -> Array:
-        draws = self._draws[fixed_effects, q] = np.concatenate(batches)
+    def remember(self, name: FitName, q: float, batches: Sequence[Array]) -> Array:
+        draws = self._draws[name, q] = np.concatenate(batches)
         for key in list(self._draws)[:-_KEPT_BOOTSTRAPS]:
             self._draws.pop(key, None)
         return draws
 
     def memo(self, key: Hashable, compute: Callable[[], Kept]) -> Kept:
-        """For what a display needs at every q."""
+        """What `compute` gives, kept for a display that needs it at every q."""
         return remembered(self._memos, key, compute, _KEPT_MEMOS)
 
     def __getstate__(self) -> dict[str, object]:
@@ -208,8 +202,8 @@ def remembered(
     store: dict[Hashable, Any], key: Hashable, compute: Callable[[], Kept], most: int
 ) -> Kept:
     """The store keeps the values that were used last. A panel's thread may use it meanwhile."""
-    found = store.pop(key, store)
-    store[key] = found = compute() if found is store else found
+    value = store.pop(key, store)
+    store[key] = value = compute() if value is store else value
     for old in list(store)[:-most]:
         store.pop(old, None)
-    return found
+    return value

@@ -125,7 +125,7 @@ def _under(source: View, method: str, weights: Array, values: Array) -> JointTes
             f"too few clusters contribute to these {size} effects. The F statistic would have "
             "under one degree of freedom in its denominator. Test fewer effects, or their mean.",
         )
-    estimates = source.analysis.joint.fitted[source.fixed_effects].components.estimates
+    estimates = source.whole.components.estimates
     statistic = wald.statistic(weights @ estimates - values) / source.borrowed
     return replace(
         test, statistic=statistic, df_den=wald.denominator, p_value=wald.p_value(statistic)
@@ -141,7 +141,9 @@ def _why_no_covariance(source: View, method: str, covariance: Array) -> str:
     if method == "ccv" and np.isnan(covariance).all() and not source.components.paper:
         other = "twoway_max" if source.description.is_two_way else "ccv_splitfree"
         if other in source.methods and not np.isnan(source.variance(other)):
-            kind = "two-way clustering" if other == "twoway_max" else "several treatment terms"
+            kind = (
+                "two-way clustering" if other == "twoway_max" else source.fitted.facts.beyond_paper
+            )
             return f'the paper\'s CCV does not apply to {kind}. Use method="{other}".'
     if not (np.diag(covariance) > 0).all():
         return "the variance of some of these effects is zero, negative or undefined."

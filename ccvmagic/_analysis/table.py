@@ -1,4 +1,4 @@
-"""A table of effects at one setting of q, p, estimator and correction. It reads no rows."""
+"""A table of effects at one setting of q, p, fixed effects and correction. It reads no rows."""
 
 from __future__ import annotations
 
@@ -184,9 +184,8 @@ class TableView:
 
     def covariance_of(self, source: View, method: str) -> Array:
         """A method's, at the setting of `source`."""
-        whole = source.analysis.joint.fitted[source.fixed_effects]
-        components = whole.components.combined(self.weights)
-        every = covariances(components, whole.setting, q=source.q, p=source.p, ssc=source.ssc)
+        components, setting = source.whole.components.combined(self.weights), source.whole.setting
+        every = covariances(components, setting, q=source.q, p=source.p, ssc=source.ssc)
         return every.value[method]
 
     def combined(self, name: str, weights: Array) -> View:

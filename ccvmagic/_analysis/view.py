@@ -1,4 +1,4 @@
-"""An analysis at one setting of q, p, estimator and correction. Nothing here reads the rows."""
+"""An analysis at one setting of q, p, fixed effects and correction. Nothing here reads the rows."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from .._core.variance.components import Components
 from .._core.variance.joint import Wald, wald
 from .._core.variance.variances import Variances, variances
 from .._design.design import Design
+from .._estimators.interface import FitName, fit_name
 from .._frames.description import Description, Effect
 from .._messages.errors import OptionError
 from .._spec.checking import check_options, check_value
@@ -109,12 +110,9 @@ class View:
 
     def beside(self, cell: Analysis) -> View:
         """Another cell of the table, at the same setting."""
-        fixed_effects = (
-            self.fixed_effects
-            if self.fixed_effects in cell.fitted
-            else cell.description.fixed_effects
-        )
-        return replace(self, analysis=cell, fixed_effects=fixed_effects)
+        if self.fit_name in cell.fitted:
+            return replace(self, analysis=cell)
+        return replace(self, analysis=cell, fixed_effects=cell.description.fixed_effects)
 
     @property
     def cell(self) -> View:
@@ -143,8 +141,17 @@ class View:
         return self.analysis.effect
 
     @property
+    def fit_name(self) -> FitName:
+        return fit_name(self.fixed_effects)
+
+    @property
     def fitted(self) -> Fitted:
-        return self.analysis.fit(self.fixed_effects)
+        return self.analysis.fit(self.fit_name)
+
+    @property
+    def whole(self) -> Fitted:
+        """The same fit, with all the coefficients that were wanted of this outcome."""
+        return self.analysis.joint.fitted[self.fit_name]
 
     @property
     def components(self) -> Components:
@@ -154,7 +161,7 @@ class View:
     @property
     def second(self) -> View | None:
         """The same regression, clustered by the second way that was named or found."""
-        if (other := self.analysis.second.get(self.fixed_effects)) is None:
+        if (other := self.analysis.second.get(self.fit_name)) is None:
             return None
         return replace(
             self, analysis=other, fixed_effects=other.description.fixed_effects, family=None
@@ -189,13 +196,10 @@ class View:
     @property
     def usual_programs(self) -> str:
         """Those that give the numbers of `as_stata`."""
-        setting = self.fitted.setting
-        # Stata's commands for instruments differ among themselves. And unlike pyfixest, Stata does
-        # not count a redundant fixed effect as a parameter.
-        has_redundant_effects = setting.counts.freedom > _REDUNDANT * setting.stata.freedom
-        if self.description.kind == "instruments" or has_redundant_effects:
-            return "pyfixest"
-        return "Stata and pyfixest"
+        # Unlike pyfixest, Stata does not count a redundant fixed effect as a parameter.
+        if self.fitted.setting.counts.freedom > _REDUNDANT * self.fitted.setting.stata.freedom:
+            return self.fitted.facts.programs.removeprefix("Stata and ")
+        return self.fitted.facts.programs
 
     @property
     def reported(self) -> Reported | None:
@@ -213,7 +217,7 @@ class View:
 
     def method(self, key: str) -> Method:
         description = self.description
-        second = self.analysis.second.get(self.fixed_effects)
+        second = self.analysis.second.get(self.fit_name)
         other = (
             second.description.cluster
             if second and self.components.second
@@ -252,13 +256,13 @@ class View:
         return self.components.information[:, 0]
 
     @property
-    def has_several_terms(self) -> bool:
-        """Whether they leave the paper's own CCV and TSCB undefined."""
+    def lacks_paper(self) -> bool:
+        """Whether the paper's CCV and TSCB are undefined for this fit."""
         return self.components.paper is None and self.description.assignment != "clusters"
 
     @property
     def has_bootstrap(self) -> bool:
-        return self.analysis.has_bootstrap and not self.has_several_terms
+        return self.analysis.has_bootstrap and not self.lacks_paper
 
     @property
     def bootstrap_cost(self) -> float:
@@ -271,7 +275,7 @@ class View:
     @cached_property
     def draws(self) -> Array:
         """The draws in which the estimate is defined."""
-        draws = np.empty(0) if self.pending else self.analysis.draws(self.fixed_effects, self.q)
+        draws = np.empty(0) if self.pending else self.analysis.draws(self.fit_name, self.q)
         draws = draws[np.isfinite(draws)]
         draws.flags.writeable = False
         return draws
@@ -291,10 +295,15 @@ class View:
         return float(np.sqrt(variance)) if variance >= 0 else np.nan
 
     def wald(self, weights: Array, method: str) -> Wald:
-        """For combinations of all the coefficients that were wanted of this outcome."""
-        whole = self.analysis.joint.fitted[self.fixed_effects]
+        """The test of combinations of the whole fit's coefficients."""
         return wald(
-            whole.components, whole.setting, weights, method, q=self.q, p=self.p, ssc=self.ssc
+            self.whole.components,
+            self.whole.setting,
+            weights,
+            method,
+            q=self.q,
+            p=self.p,
+            ssc=self.ssc,
         )
 
     def critical_value(self, method: str, misses: float | None = None) -> float:
@@ -324,7 +333,7 @@ class View:
 
         if not METHODS[method].follows_q:
             return None
-        if method == "ccv" and self.has_several_terms:
+        if method == "ccv" and self.lacks_paper:
             method = "ccv_splitfree"
         has_steady_freedom = (
             self.ssc == "none" or self.ssc == "stata" and not self.components.second

@@ -24,3 +24,9 @@ def generator(seed: int, *stream: int) -> np.random.Generator:
 def transposed(matrices: Array) -> Array:
     """Each matrix of a batch, transposed."""
     return matrices.swapaxes(-1, -2)
+
+
+def totals_by(values: Array, codes: Array, size: int) -> Array:
+    """Totals over the first axis, whose entries lie in the groups `codes`."""
+    totals = [np.bincount(codes, each, size) for each in values.reshape(len(codes), -1).T]
+    return np.array(totals).T.reshape(size, *values.shape[1:])

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from .rows.interface import Column, Groups, Rows, sums
 
 # A column is collinear when earlier columns leave less than this share of its variance.
 COLLINEAR = 1e-10
+
+Assignment = Literal["rows", "units", "clusters"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +75,7 @@ class Problem:
     # By position, the share of a control's variance that may be rounding from storage, where that
     # is under `COLLINEAR`.
     rounding: Mapping[int, float] = field(default_factory=dict)
-    # Whether one binary treatment was assigned to unweighted rows, as in the paper.
-    plain: bool = True
+    is_papers_design: bool = True  # whether one binary treatment was assigned to unweighted rows
     assigned: tuple[Assigned, ...] = (Assigned(None),)
     # The assigned controls whose coefficients are wanted after the regressor's, by position.
     reported: tuple[int, ...] = ()
@@ -95,3 +97,14 @@ class Problem:
         """Those that vary within cells: the controls, instruments, regressor and outcomes."""
         regressor = () if self.regressor is None else (self.regressor,)
         return (*self.controls, *self.instruments, *regressor, *self.outcomes)
+
+    def with_variables(self, variables: tuple[Column, ...]) -> Problem:
+        """The same problem, with other columns in the places of its variables."""
+        controls, regressor = len(self.controls), len(variables) - len(self.outcomes) - 1
+        return replace(
+            self,
+            controls=variables[:controls],
+            instruments=variables[controls:regressor],
+            regressor=variables[regressor],
+            outcomes=variables[regressor + 1 :],
+        )

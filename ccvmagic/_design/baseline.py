@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.arrays import Array
-from .._core.least_squares.scatter import Cells
-from .._core.rows.interface import Block, Value, weighted
+from .._core.cells import Cells
+from .._core.rows.interface import Block, Value, offset_of, weighted
+from .._core.rows.matrices import times
+from .._core.rows.totals import Totals, named_sums
 from .._frames.sample import Sample
 
 
@@ -21,38 +22,42 @@ class Baseline:
     spread: float = np.nan  # the standard deviation in all rows; known only in a table
 
 
-class Baselines:
-    """Its `terms` are summed along with others, so that it costs no pass of its own."""
+def outcome_totals(sample: Sample) -> Totals | None:
+    """The sums that the baselines need; None if the cells' means will do."""
+    problem, is_table = sample.problem, sample.description.is_table
+    if problem.regressor is None and sample.description.kind == "binary" and not is_table:
+        return None
+    assert sample.source is not None
+    is_control, _ = sample.source.control_group
 
-    def __init__(self, sample: Sample) -> None:
-        self._problem = sample.problem
-        self._is_table = len(sample.problem.outcomes) > 1 or sample.description.is_table
-        self._is_control, self._group = sample.source.control_group if sample.source else (None, ())
-        self._in_cells = self._problem.regressor is None and sample.description.kind == "binary"
-        self.needs_rows = self._is_table or not self._in_cells
-
-    def terms(self, block: Block) -> Iterator[Value]:
-        if not self.needs_rows:
-            return
-        weight = weighted(block, self._is_control(block) if self._is_control else 1.0)
-        for value in (1.0, *(outcome(block) for outcome in self._problem.outcomes)):
-            yield weight * value
-            yield from (weighted(block, each) for each in (value, value * value) if self._is_table)
-
-    def of(self, totals: Array, cells: Cells) -> list[Baseline]:
-        offsets = [getattr(each, "offset", 0.0) for each in self._problem.outcomes]
-        if not self.needs_rows:
-            mean = np.average(cells.mean[-1, 0], weights=cells.weight[0])
-            return [Baseline(float(mean) + offsets[0], self._group)]
-        weight, *found = totals.sum(axis=1).reshape(len(offsets) + 1, -1)
-        with np.errstate(divide="ignore", invalid="ignore"):  # no row may be free of all treatments
-            means = np.array(found) / weight
-        spreads = (
-            np.sqrt(np.maximum(means[:, 2] - means[:, 1] ** 2, 0))
-            if self._is_table
-            else means[:, 0] * np.nan
+    def terms(block: Block) -> Iterator[tuple[str, Value]]:
+        yield (
+            "control weight",
+            (weight := weighted(block, is_control(block) if is_control else 1.0)),
         )
-        return [
-            Baseline(float(x), self._group, float(y))
-            for x, y in zip(means[:, 0] + offsets, spreads, strict=True)
-        ]
+        for value in (outcome(block) for outcome in problem.outcomes):
+            yield "control total", times(weight, value)
+            if is_table:
+                yield "total", weighted(block, value)
+                yield "squares", weighted(block, value * value)
+
+    return named_sums(problem.rows, problem.clusters, terms)
+
+
+def baselines_of(sample: Sample, cells: Cells, totals: Totals | None) -> list[Baseline]:
+    offsets = np.array([offset_of(each) for each in sample.problem.outcomes])
+    group = sample.source.control_group[1] if sample.source else ()
+    spreads = np.full(len(offsets), np.nan)
+    if totals is None:
+        means = np.average(cells.mean[-1:, 0], axis=1, weights=cells.weight[0])
+    else:
+        with np.errstate(divide="ignore", invalid="ignore"):  # no row may be free of all treatments
+            means = totals.each("control total").sum(axis=1) / totals["control weight"].sum()
+    if totals and sample.description.is_table:
+        mean, square = (
+            totals.each(x).sum(axis=1) / cells.weight.sum() for x in ("total", "squares")
+        )
+        spreads = np.sqrt(np.maximum(square - mean**2, 0))
+    return [
+        Baseline(float(x), group, float(y)) for x, y in zip(means + offsets, spreads, strict=True)
+    ]

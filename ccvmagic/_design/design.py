@@ -3,27 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Literal
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
 
 from .._core.arrays import Array, ratio
-from .._core.least_squares.counts import Remaining
-from .._core.least_squares.scatter import Cells
-from .._core.rows.interface import Block, Value, sums
+from .._core.cells import Cells
+from .._core.layout import Layout
+from .._core.rows.interface import Block, Column, Value, offset_of
+from .._core.rows.totals import Totals, named_sums
 from .._frames.sample import Sample
-from .baseline import Baseline, Baselines
 
 _SIGNIFICANCE = 0.01
 
 
 @dataclass(frozen=True)
 class Design:
-    """With instruments, "the treatment" here is all of them together."""
+    """How one treatment lies over the clusters. With instruments, that is all of them together."""
 
     sizes: Array  # each cluster's rows
+    weights: Array  # its total weight
     means: Array  # its treated share, or its mean dose
     spread: Array  # its variance of the treatment
     units: int
@@ -58,58 +59,50 @@ class Design:
         return float(np.median(self.smaller_arms)) if len(self.smaller_arms) else 0.0
 
 
-def describe_designs(
-    sample: Sample, cells: Cells, moments: Moments, left: Remaining | None
-) -> tuple[list[Design], list[Baseline]]:
-    """For each wanted coefficient, and for each outcome. Singletons, which `left` lacks, are no
-    part of any arm or share.
-    """
-    problem, sizes = sample.problem, cells.rows.sum(axis=0)
-    rows = count = cells.rows if left is None else left.cells
+class Treated(NamedTuple):
+    """What each cluster has of one column that was assigned."""
+
+    nonzero: Array  # the rows in which it is not 0
+    mean: Array
+    spread: Array  # its variance
+
+
+def describe_designs(sample: Sample, layout: Layout, totals: Totals | None) -> list[Design]:
+    """A design for each wanted coefficient. Singletons are no part of any arm or share."""
+    problem, cells, sizes = sample.problem, layout.cells, layout.cells.rows.sum(axis=0)
+    rows = units = layout.remaining.cells if layout.remaining else cells.rows
     if problem.units:
-        count = np.bincount(problem.units.cell, minlength=count.size).reshape(count.shape)
-    ((nonzero, means, spread), *further), baselines = moments.of(cells)
-    counts = rows.any(axis=0)
-    fewest = int((nonzero > 0)[counts].sum())
-    if problem.arms == 2:
-        fewest = min(fewest, int((nonzero < sizes)[counts].sum()))
-        smaller = count.min(axis=0)[count.min(axis=0) > 0]
-    else:
-        smaller = count[0, counts & (spread > 0)] / 2
-    weight = (cells.weight * ratio(rows, cells.rows)).sum(axis=0)
-    shares = weight / weight.sum()
-    random = problem.plain and _could_be_chance(count[:, counts])
-    first = Design(
-        sizes=sizes,
-        means=means,
-        spread=spread,
-        units=problem.units.groups.size if problem.units else int(sizes.sum()),
-        has_arms=problem.arms == 2,
-        clustering="clustered" if not spread.any() else "random" if random else "partial",
-        fewest_with_arm=fewest,
-        smaller_arms=smaller,
-        largest_share=float(shares.max()),
-        effective_clusters=float(1 / (shares**2).sum()),
-        singletons=int(sizes.sum() - rows.sum()),
-        emptied=int((~counts).sum()),
-    )
-    designs = [first]
-    for (nonzero, means, spread), description in zip(
-        further, sample.description.coefficients[1:], strict=True
-    ):
-        has_arms, varies = description.contrast is not None, counts & (spread > 0)
+        units = np.bincount(problem.units.cell, minlength=rows.size).reshape(rows.shape)
+    is_left, weight = rows.any(axis=0), (cells.weight * ratio(rows, cells.rows)).sum(axis=0)
+    shares, weights, designs = weight / weight.sum(), cells.weight.sum(axis=0), []
+    is_random = problem.is_papers_design and _could_be_chance(units[:, is_left])
+    for place, (nonzero, means, spread) in enumerate(_treated(sample, cells, totals)):
+        has_arms = problem.arms == 2
+        if place:
+            has_arms = sample.description.coefficients[place].contrast is not None
+        if has_arms and not place:
+            smaller = units.min(axis=0)[units.min(axis=0) > 0]
+        else:
+            share = np.minimum(means, 1 - means) if has_arms else 0.5
+            smaller = (share * units.sum(axis=0))[is_left & (spread > 0)]
         sides = [nonzero, sizes - nonzero] if has_arms else [nonzero]
-        share = np.minimum(means, 1 - means) if has_arms else 0.5
-        own = replace(first, means=means, spread=spread, has_arms=has_arms)
-        designs.append(
-            replace(
-                own,
-                clustering="partial" if spread.any() else "clustered",
-                fewest_with_arm=min(int((each > 0)[counts].sum()) for each in sides),
-                smaller_arms=(share * count.sum(axis=0))[varies],
-            )
+        design = Design(
+            sizes=sizes,
+            weights=weights,
+            means=means,
+            spread=spread,
+            units=problem.units.groups.size if problem.units else int(sizes.sum()),
+            has_arms=has_arms,
+            clustering="clustered" if not spread.any() else "random" if is_random else "partial",
+            fewest_with_arm=min(int((each > 0)[is_left].sum()) for each in sides),
+            smaller_arms=smaller,
+            largest_share=float(shares.max()),
+            effective_clusters=float(1 / (shares**2).sum()),
+            singletons=int(sizes.sum() - rows.sum()),
+            emptied=int((~is_left).sum()),
         )
-    return designs, baselines
+        designs.append(design)
+    return designs
 
 
 def most_fragile(designs: Sequence[Design]) -> Design:
@@ -121,46 +114,50 @@ def most_fragile(designs: Sequence[Design]) -> Design:
     return min(shared or designs, key=lambda x: (x.clustering != "clustered", x.fewest_with_arm))
 
 
-class Moments:
-    """Of what was assigned, and of the outcomes. Making one may read the rows."""
+def treatment_totals(sample: Sample) -> Totals | None:
+    """The sums of what was assigned, by cluster; None if the cells' sizes will do."""
+    columns = _assigned_columns(sample)
 
-    def __init__(self, sample: Sample) -> None:
-        source, problem = sample.source, sample.problem
-        columns = source.further_effects if source else []
-        if source and problem.regressor is not None:
-            assigned = [*source.assigned.values()] if problem.instruments else [source.regressor]
-            # Several instruments have no one mean, so the regressor's is shown.
-            assigned += [source.regressor] * (len(problem.instruments) > 1)
-            columns = [*((each, False) for each in assigned), *columns]
-        self._problem, self._columns, self._baselines = problem, columns, Baselines(sample)
-        needs_rows = columns or self._baselines.needs_rows
-        self._totals = sums(problem.rows, [problem.clusters], self._terms) if needs_rows else ()
-
-    def of(self, cells: Cells) -> tuple[list[Any], list[Baseline]]:
-        """By coefficient and cluster: how often its column is not 0, its mean, and its variance."""
-        problem, sizes, totals = self._problem, cells.rows.sum(axis=0), iter(self._totals)
-
-        def summarised(total: Array, nonzero: Array, squares: Array, offset: float = 0) -> Any:
-            spread = squares - total**2 / sizes
-            variance = np.where(spread > 1e-10 * squares, spread / sizes, 0.0)
-            return nonzero, total / sizes + offset, variance
-
-        found = [summarised(*[cells.rows[1]] * 3)] if problem.regressor is None else []
-        for column, is_binary in self._columns:
-            total: Array = next(totals)
-            more = (total, total) if is_binary else (next(totals), next(totals))
-            found.append(summarised(total, *more, getattr(column, "offset", 0.0)))
-        if len(problem.instruments) > 1:
-            nonzero, _, spread = np.swapaxes(found[:-1], 0, 1)
-            found = [(nonzero.max(axis=0), found[-1][1], spread.sum(axis=0))]
-        return found, self._baselines.of(np.array(list(totals)), cells)
-
-    def _terms(self, block: Block) -> Iterator[Value]:
-        for column, is_binary in self._columns:
-            yield (value := block.keep(column(block)))
+    def terms(block: Block) -> Iterator[tuple[str, Value]]:
+        for place, (column, is_binary) in enumerate(columns):
+            yield f"total {place}", (value := block.keep(column(block)))
             if not is_binary:
-                yield from (block.count(value != -getattr(column, "offset", 0.0)), value * value)
-        yield from self._baselines.terms(block)
+                yield f"nonzero {place}", block.count(value != -offset_of(column))
+                yield f"squares {place}", value * value
+
+    return named_sums(sample.problem.rows, sample.problem.clusters, terms) if columns else None
+
+
+def _assigned_columns(sample: Sample) -> list[tuple[Column, bool]]:
+    """Those that are not the cells' arm, and whether each is known to be 0 or 1."""
+    source, problem = sample.source, sample.problem
+    if source is None or problem.regressor is None:
+        return source.further_effects if source else []
+    first = [*source.assigned.values()] if problem.instruments else [source.regressor]
+    if len(problem.instruments) > 1:  # they have no one mean, so the regressor's is shown
+        first.append(source.regressor)
+    return [*((each, False) for each in first), *source.further_effects]
+
+
+def _treated(sample: Sample, cells: Cells, totals: Totals | None) -> list[Treated]:
+    sizes = cells.rows.sum(axis=0)
+
+    def summary(total: Array, nonzero: Array, squares: Array, offset: float = 0) -> Treated:
+        spread = squares - total**2 / sizes
+        variance = np.where(spread > 1e-10 * squares, spread / sizes, 0.0)
+        return Treated(nonzero, total / sizes + offset, variance)
+
+    treated = [summary(*[cells.rows[1]] * 3)] if sample.problem.regressor is None else []
+    for place, (column, is_binary) in enumerate(_assigned_columns(sample)):
+        assert totals is not None
+        names = ["total"] * 3 if is_binary else ["total", "nonzero", "squares"]
+        total, nonzero, squares = (totals[f"{name} {place}"] for name in names)
+        treated.append(summary(total, nonzero, squares, offset_of(column)))
+    if len(sample.problem.instruments) > 1:
+        *instruments, regressor = treated
+        nonzero = np.max([each.nonzero for each in instruments], axis=0)
+        return [Treated(nonzero, regressor.mean, np.sum([x.spread for x in instruments], axis=0))]
+    return treated
 
 
 def _could_be_chance(count: Array) -> bool:

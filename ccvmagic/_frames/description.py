@@ -8,7 +8,8 @@ from typing import Literal
 
 import pandas as pd
 
-from .._core.variance.corrections import Assignment, Role
+from .._core.problem import Assignment
+from .._core.variance.corrections import Role
 from .._messages.errors import ClusterSEError, WordError, counted
 from .._spec.expression import Expression
 

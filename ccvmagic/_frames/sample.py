@@ -90,7 +90,7 @@ class Source:
             absorbed=tuple(effects.absorbed.values()),
             units=units,
             rounding={place: _rounding(parts, read) for parts, place in places.items()},
-            plain=regressors.kind == "binary" and units is None and not rows.weighted,
+            is_papers_design=regressors.kind == "binary" and units is None and not rows.weighted,
             assigned=self._assigned_columns(places),
             reported=tuple(places[parts] for parts in regressors.wanted if parts in places),
         )

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._analysis.analysis import Analysis, Reported
+from .._estimators.interface import fit_name
 from .._frames.backends.kinds import is_lazy
 from .._messages.errors import ClusterSEError, OptionError, counted, listed, shown
 from .calls import Prepared
@@ -24,7 +25,8 @@ _OF_ERROR, _OF_COEFFICIENT = 1e-4, 1e-7
 def checked(cells: Sequence[Analysis], handed: Handed, way: Prepared) -> list[Analysis]:
     """One outcome's cells, with the model's own standard errors."""
     cell, theirs = cells[0], handed.estimates
-    description, fitted = cell.description, cell.joint.fitted[cell.description.fixed_effects]
+    description = cell.description
+    fitted = cell.joint.fitted[fit_name(description.fixed_effects)]
     if theirs.nobs not in (cell.design.rows, fitted.setting.stata.rows):
         raise ClusterSEError(
             f"The model used {theirs.nobs:,} observations, but the same regression here has "

@@ -146,7 +146,7 @@ class Panel(widgets.VBox):
         with self._drawing:
             self._view, cell = view, view.cell
             slow = cell.bootstrap_cost > _LIVE_COST
-            pending = slow and cell.analysis.known_draws(cell.fixed_effects, cell.q) is None
+            pending = slow and cell.analysis.known_draws(cell.fit_name, cell.q) is None
             self._draw(replace(view, pending=True) if pending else view)
             if self._timer is not None:
                 self._timer.cancel()
@@ -159,14 +159,14 @@ class Panel(widgets.VBox):
         """On a timer's thread: finish the bootstrap, and bring the saved copy up to date."""
         with self._errors_shown():
             cell, analysis, batches = view.cell, view.cell.analysis, []
-            if analysis.known_draws(cell.fixed_effects, cell.q) is None:
-                for batch in analysis.batches(cell.fixed_effects, cell.q):
+            if analysis.known_draws(cell.fit_name, cell.q) is None:
+                for batch in analysis.batches(cell.fit_name, cell.q):
                     if self._closed or self._view is not view:
                         return
                     batches.append(batch)
                     done = sum(map(len, batches)) / analysis.options.reps
                     self._q.meaning.value = f"{words.q_meaning(cell)} (TSCB: {done:.0%})"
-                analysis.remember(cell.fixed_effects, cell.q, batches)
+                analysis.remember(cell.fit_name, cell.q, batches)
             with self._drawing:
                 if self._closed or self._view is not view:
                     return

@@ -21,13 +21,8 @@ def is_extension(view: View, method: str) -> bool:
     description = view.description
     if description.second:
         return method == "ccv" and description.is_crossed
-    beyond = (
-        view.components.regression.n_controls
-        or description.absorbed
-        or not view.fitted.setting.plain
-    )
-    beyond = beyond and not view.has_several_terms
-    return method == "ccv_splitfree" or bool(beyond) and method in ("ccv", "tscb")
+    is_extended = not (view.fitted.facts.is_papers_own or view.lacks_paper)
+    return method == "ccv_splitfree" or is_extended and method in ("ccv", "tscb")
 
 
 def advised_label(view: View) -> str:
@@ -58,7 +53,7 @@ def advised_correction(view: View) -> str:
 
 def estimator(view: View) -> str:
     description = view.description
-    name = "2SLS" if description.kind == "instruments" else "OLS"
+    name = view.fitted.facts.name
     name += " with fixed effects" * bool(view.fixed_effects or formula_of(view).factors)
     return name + f", weighted by {description.weights}" * bool(description.weights)
 
@@ -148,7 +143,7 @@ def settings(view: View) -> str:
             f"For the robust and clustered errors of {view.usual_programs}, add `ssc = stata`."
         ]
     random = []
-    if view.components.split and options.split is None:
+    if view.components.splits and options.split is None:
         random += [f"CCV's {options.splits:,} sample splits"]
     if view.has_bootstrap:
         random += [f"TSCB's {options.reps:,} draws"]

@@ -13,7 +13,7 @@ from scipy.special import logit
 
 from .._api.clusterse import caller_variables
 from .._core.arrays import Array
-from .._core.least_squares.scatter import cell_means
+from .._core.cells import cell_means
 from .._core.rows.interface import Stored
 from .._frames.reading import open_table, read_samples
 from .._frames.values.converting import Converter
@@ -102,7 +102,8 @@ class Population:
                 "A population has one outcome, a binary treatment and no controls. Write "
                 f"`{parsed.outcomes[0]} ~ {parsed.treatment}`."
             )
-        problem, cells = sample.problem, cell_means(sample.problem)
+        problem = sample.problem
+        cells = cell_means(problem, problem.variables)
         assert isinstance(stored := problem.outcomes[0], Stored)
         outcome, codes = stored.source.astype(float), problem.clusters.codes
         is_treated = problem.cells.codes > problem.clusters.size - 1

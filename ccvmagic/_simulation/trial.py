@@ -56,7 +56,8 @@ def trial(
     # As in the paper, the estimators get the share of clusters that was drawn, not the chance.
     q = len(counts) / population.n_clusters
     for index, ssc in enumerate(corrections):
-        for fixed_effects in analysis.fitted:
+        for name in analysis.fitted:
+            fixed_effects = name == "within"
             view = View(analysis, fixed_effects, q, True, scheme.p, ssc, options.level)
             rows = record[index, int(fixed_effects)]
             rows[:, :2] = len(outcome), view.estimate
@@ -73,8 +74,8 @@ def _errors(view: View) -> list[tuple[float, float]]:
     answer = advise(view).answer
     advised = answer.std_error, answer.conf_high - answer.estimate
     g_fold = np.nan
-    if (split := view.components.split) is not None:
-        extra = view.q * (view.design.clusters - 1) * (1 - view.p) * split.sampling
+    if (split := view.components.splits) is not None:
+        extra = view.q * (view.design.clusters - 1) * (1 - view.p) * split.sampling_term
         g_fold = np.sqrt(total) if (total := view.variance("ccv") + extra) >= 0 else np.nan
     return [
         *(pair(view, method) for method in METHODS),

@@ -5,7 +5,7 @@ import pytest
 from support.dense import Dense
 from support.samples import fit, has_note, make_blocks, make_event_study, make_sample, shown
 
-from ccvmagic._analysis.fitting import small_sample
+from ccvmagic._estimators.linear import small_sample
 
 APPROXIMATE = "we approximate it from each cluster's leverage"
 

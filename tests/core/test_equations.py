@@ -6,8 +6,8 @@ from support import literal
 from support.samples import fit, has_note, make_sample
 
 from ccvmagic import ClusterSEError
-from ccvmagic._core.paper.ccv_ols import passes
-from ccvmagic._core.paper.tscb_stage_one import draw_design
+from ccvmagic._core.paper.ccv_ols import sets_of_coins
+from ccvmagic._core.paper.tscb_stage_one import stage_one
 from ccvmagic._core.rows.in_memory import ArrayRows
 
 SAMPLES = {
@@ -41,7 +41,7 @@ def test_splits_that_share_a_pass_are_averaged_as_variances(data):
     rows = ArrayRows(len(data))
     splits = [
         rows.toss(coins, 0, len(data)) >> bit & 1
-        for coins in passes(11, 5, rows, 24)
+        for coins in sets_of_coins(11, 5, rows, 24)
         for bit in range(coins.bits)
     ]
     assert len({split.tobytes() for split in splits}) == 11
@@ -64,14 +64,14 @@ def test_bootstrap_follows_algorithm_1(data, copies, fixed, controls):
 
 @pytest.mark.parametrize("q", [0, 1e-12, 1e-4, 0.1, 0.4, 0.75, 0.9, 1])
 def test_any_q_keeps_the_finite_population_factor(q):
-    clusters, _ = draw_design(np.full((2, 200), 5), np.arange(200), q, 8000, seed=0, batch=0)
+    clusters, _ = stage_one(np.full((2, 200), 5), np.arange(200), q, 8000, seed=0, batch=0)
     with_replacement = np.arange(200).var() / 200
     assert clusters.mean(axis=1).var() / with_replacement == pytest.approx(1 - q, rel=0.06)
 
 
 def test_counts_are_floored_exactly():
     # 49 * (1 / 49) is below 1 in floating point.
-    _, rows = draw_design(np.array([[48, 48], [1, 1]]), np.arange(2), 1, 5, seed=0, batch=0)
+    _, rows = stage_one(np.array([[48, 48], [1, 1]]), np.arange(2), 1, 5, seed=0, batch=0)
     assert (rows[:, 0] == 48).all()
     assert (rows[:, 1] == 1).all()
 

@@ -127,7 +127,7 @@ def test_a_moderator_that_is_constant_in_each_cluster_calls_for_clustering():
 
 
 def test_a_plane_too_wide_gives_the_cluster_variance(monkeypatch):
-    monkeypatch.setattr("ccvmagic._core.variance.scores.MOST_WIDTH", 2)
+    monkeypatch.setattr("ccvmagic._core.splitfree.summing.MOST_WIDTH", 2)
     results = fit(ROWS, "y ~ C(arm)", q=1)
     assert results.recommended == "cluster"
     np.testing.assert_allclose(results.vcov("ccv_splitfree"), results.vcov("cluster"))

@@ -36,7 +36,7 @@ def applying(view: View) -> list[str]:
         return [advice.method]
     lacks = {
         "robust": description.assignment != "rows",
-        "ccv": view.has_several_terms,
+        "ccv": view.lacks_paper,
         "tscb": not view.has_bootstrap,
     }
     return [each for each in view.methods if not lacks.get(each)]

@@ -9,7 +9,7 @@ from ..view import View
 def finding_of(view: View) -> Finding | None:
     """What the check found, where the user has said nothing of the design."""
     analysis = view.analysis
-    finding = None if analysis.description.is_stated else analysis.findings.of(view.fixed_effects)
+    finding = None if analysis.description.is_stated else analysis.findings.of(view.fit_name)
     is_within = finding and finding.kind not in ("above", "across")
     return None if is_within and analysis.design.clustering == "clustered" else finding
 
@@ -39,7 +39,7 @@ def _rests_on_one(view: View) -> bool:
     finding = finding_of(view)
     whole = view.description.assignment == "clusters" or finding and finding.kind == "clusters"
     # A cluster that is compared with all the others has 1 less its own share of the information.
-    information, weight = view.information, view.components.regression.weight.sum(axis=0)
+    information, weight = view.information, view.design.weights
     largest = information.argmax()
     share = weight[largest] / weight.sum()
     return bool(whole and share <= 0.5 and information[largest] > 0.97 * (1 - share))

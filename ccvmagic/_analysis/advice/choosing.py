@@ -259,10 +259,10 @@ def _choose(view: View) -> tuple[str, str]:
         return "cluster", reasons.small_q(view)
     if design.clustering == "random" and view.q == 1:
         return "robust", reasons.random_assignment(view)
-    ignored = view.fitted.setting.plain and not view.fixed_effects
+    ignored = view.fitted.setting.is_papers and not view.fixed_effects
     if view.fitted.used_up > (_MOST_IGNORED if ignored else _MOST_USED):
         return "cluster", reasons.many_controls(view)
-    splitfree = view.components.splitfree if view.has_several_terms else None
+    splitfree = view.components.splitfree if view.lacks_paper else None
     if splitfree and view.information[splitfree.whole].sum() > _ALL_WHOLE:
         return "cluster", reasons.NO_EFFECTS_BY_CLUSTER
     method = "ccv_splitfree" if "ccv_splitfree" in view.methods else "ccv"

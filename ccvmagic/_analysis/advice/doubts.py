@@ -37,7 +37,7 @@ def doubts(view: View) -> list[Doubt]:
 
 
 def _undefined(view: View) -> Iterator[Doubt]:
-    value, split = view.variances.value, view.components.split
+    value, split = view.variances.value, view.components.splits
     if np.isnan(value["cluster"]):
         yield Doubt(reasons.zero_cluster_variance(view), ["cluster"], "its variance is zero", True)
     if value["cluster"] < 0:
@@ -50,7 +50,7 @@ def _undefined(view: View) -> Iterator[Doubt]:
         )
     if np.isnan(value["robust"]):
         yield Doubt(reasons.NO_ROBUST_VARIANCE, ["robust"], "too few observations", True)
-    if split is not None and not len(split.by_split):
+    if split is not None and not len(split.first_terms):
         yield Doubt(
             "The paper's CCV is undefined unless q = 0. It splits the sample, and no split left "
             "both treated and untreated observations in the first half.",
@@ -137,12 +137,12 @@ def _few_clusters(view: View) -> Iterator[Doubt]:
 
 def _small_clusters(view: View) -> Iterator[Doubt]:
     design, at_one = view.design, view.variances.at_one
-    if not len(design.smaller_arms) or view.has_several_terms or "ccv" not in at_one:
+    if not len(design.smaller_arms) or view.lacks_paper or "ccv" not in at_one:
         return
     noun = "assigned group" if view.description.assignment == "units" else "observation"
     small = np.mean(design.smaller_arms < _SMALL_ARM)
     inflated = at_one["ccv"] > 1.1**2 * at_one.get("ccv_splitfree", np.inf)
-    if view.components.split and view.q > 0 and small > 0.1 and inflated and design.has_arms:
+    if view.components.splits and view.q > 0 and small > 0.1 and inflated and design.has_arms:
         yield Doubt(
             f"The paper's CCV is too large here: {small:.0%} of the clusters have under "
             f"{_SMALL_ARM} treated or under {_SMALL_ARM} untreated {noun}s. The standard error to "
@@ -172,10 +172,10 @@ def _monte_carlo(view: View) -> Iterator[Doubt]:
     if view.variance("tscb") > 0:
         error = (2 * (len(view.draws) - 1)) ** -0.5
         yield from _seed_matters(view, "tscb", error, _LARGE_BOOTSTRAP_ERROR, "reps")
-    split, variance = view.components.split, view.variance("ccv")
+    split, variance = view.components.splits, view.variance("ccv")
     if split is None or not variance > 0 or options.split is not None or view.q == 0:
         return
-    if len(split.by_split) == 1:
+    if len(split.first_terms) == 1:
         text = "The paper's CCV rests on one random split, so it depends on the seed."
         yield Doubt(f"{text} Raise `splits`.", ["ccv"], "depends on the seed")
     else:

@@ -75,7 +75,7 @@ def _weak_instruments(view: View) -> Iterator[str]:
 
 def _other_design(view: View) -> Iterator[str]:
     """Where the data speak against the design that was stated."""
-    description, finding = view.description, view.analysis.findings.of(view.fixed_effects)
+    description, finding = view.description, view.analysis.findings.of(view.fit_name)
     if (untried := view.analysis.findings.untried) and not description.is_stated:
         yield (
             f"{untried.evidence} We could not also cluster by {untried.column}, so the standard "

@@ -149,7 +149,7 @@ def within_clusters(view: View, method: str) -> str:
         others, other = f"errors clustered by {description.assigned_to}", "unit"
     if view.q < 1:
         cause = f"The sample has only some of the population's clusters (q = {view.q:.3g})"
-    elif view.fitted.setting.plain:
+    elif view.fitted.setting.is_papers:
         cause = "The share treated differs across clusters"
     else:
         cause = "Effects may differ across clusters"

@@ -39,7 +39,7 @@ def background(view: View, *, of_table: bool = False) -> tuple[str, ...]:
 
 def _regression(view: View) -> Iterator[str]:
     description, design = view.description, view.design
-    if names := _dropped(description.controls, view.components.regression.dropped, whole=False):
+    if names := _dropped(description.controls, view.fitted.facts.dropped_controls, whole=False):
         others = "the fixed effects or other controls" if view.fixed_effects else "other controls"
         yield f"Dropped as constant or collinear with {others}: {listed(names, 12)}."
     if design.singletons:
@@ -87,8 +87,8 @@ def _dropped(columns: Sequence[Control], positions: Sequence[int], *, whole: boo
 
 
 def _instruments(view: View) -> Iterator[str]:
-    description, regression = view.description, view.components.regression
-    if names := _dropped(description.instruments, regression.dropped_instruments, whole=True):
+    description, facts = view.description, view.fitted.facts
+    if names := _dropped(description.instruments, facts.dropped_instruments, whole=True):
         yield (
             "These instruments were dropped, since they are collinear with the controls, the fixed "
             f"effects or other instruments: {listed(names, 12)}."
@@ -117,9 +117,10 @@ def _unused(view: View) -> Iterator[str]:
             if second.role == "two-way"
             else f"whole groups of {second.name} were assigned"
         )
-    if view.has_several_terms:
-        reason = "there are several treatment terms"
-    if given and (whole or view.fixed_effects or view.has_several_terms):
+    if given and view.lacks_paper:
+        what = view.fitted.facts.beyond_paper
+        yield f"`{given[0]}` has no effect here, since the paper's CCV does not apply to {what}."
+    elif given and (whole or view.fixed_effects):
         yield f"`{given[0]}` has no effect here: since {reason}, CCV does not split the sample."
     elif len(given) == 2:
         yield "`splits` has no effect here, since `split` gives the only sample split."
@@ -191,7 +192,7 @@ def _no_variation(view: View) -> Iterator[str]:
     fate = "They add nothing to the estimate" if share < 1e-12 else "They count in the estimate"
     if not view.fixed_effects:
         fate = "The paper's CCV gives them the average effect"
-    if view.has_several_terms:
+    if view.lacks_paper:
         fate = "The CCV counts them as clustered standard errors do"
     if view.has_bootstrap:
         fate += ", and TSCB resamples them whole, which is our extension"
@@ -212,12 +213,8 @@ def _left_out(view: View) -> Iterator[str]:
     if description.second:
         which = "TSCB does" if description.is_crossed else "CCV and TSCB do"
         yield f"{which} not apply to groups that cut across each other."
-    elif view.has_several_terms:
-        names = [description.assigned[each] for each in view.components.regression.assigned]
-        yield (
-            "The paper's CCV and TSCB are left out. They were derived for one treatment, and can "
-            f"be too small when a regression has several treatment terms: here {listed(names)}."
-        )
+    elif view.lacks_paper:
+        yield f"The paper's CCV and TSCB are left out. {view.fitted.facts.why_no_paper}"
     elif view.analysis.no_bootstrap:
         yield f"There is no bootstrap (TSCB): {view.analysis.no_bootstrap}."
     elif not view.options.reps:

@@ -30,7 +30,7 @@ def strength(view: View) -> Strength | None:
     if stage.components.is_exact:
         return Strength(np.inf)
     advised, robust = _summed_variance(source, advice.method), _summed_variance(source, "robust")
-    falls_back = not advised > _LEAST_SHARE * robust * (stage.instruments > 1)
+    falls_back = not advised > _LEAST_SHARE * robust * (stage.instruments.count > 1)
     variance = robust if falls_back else advised
     return Strength(source.estimate**2 / variance if variance > 0 else np.nan, falls_back)
 
@@ -44,11 +44,13 @@ def _summed_variance(view: View, method: str) -> float:
     """Of all the orthonormal instruments' coefficients. Only the first of those is not zero."""
     stage, setting = view.fitted.first_stage, view.fitted.setting
     assert stage is not None
-    if stage.instruments == 1:
+    if stage.instruments.count == 1:
         return view.variance(method)
     factors, (first, *second) = Correction.of(setting, view.ssc), map(_by_cluster, view.ways)
-    others = {"robust": stage.robust * factors.robust, "cluster": first}
-    by_unit = stage.unit * factors.unit if setting.assignment == "units" else others["robust"]
+    others = {"robust": stage.instruments.robust * factors.robust, "cluster": first}
+    by_unit = (
+        stage.instruments.unit * factors.unit if setting.assignment == "units" else others["robust"]
+    )
     if second:  # the robust variance stands in for that by pairs, which is seldom smaller
         by_unit = second[0]
         others["twoway_max"] = first = max(first, by_unit, first + by_unit - others["robust"])
@@ -59,5 +61,5 @@ def _by_cluster(view: View) -> float:
     stage = view.fitted.first_stage
     assert stage is not None
     if view.ssc == "cr2" and (cr2 := stage.components.cr2):
-        return cr2.others if cr2.inflation is None else stage.cluster * cr2.inflation
-    return stage.cluster * Correction.of(view.fitted.setting, view.ssc).cluster
+        return cr2.others if cr2.inflation is None else stage.instruments.cluster * cr2.inflation
+    return stage.instruments.cluster * Correction.of(view.fitted.setting, view.ssc).cluster

@@ -6,6 +6,8 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from ..._estimators.interface import FitName
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -25,40 +27,41 @@ class Finding:
 class Findings:
     nested: Finding | None = None  # within the clusters, or above them
     across: Finding | None = None
-    # The estimators, without and with the clusters' effects, for which `across` counts.
-    estimators: frozenset[bool] = frozenset()
+    fits: frozenset[FitName] = frozenset()  # those for which `across` counts
     untried: Finding | None = None  # groups across the clusters, by which we could not cluster
 
-    def counting(self, finding: Finding | None, estimators: Collection[bool]) -> Findings:
-        if finding is None or finding.kind != "across" or not estimators:
+    def counting(self, finding: Finding | None, fits: Collection[FitName]) -> Findings:
+        if finding is None or finding.kind != "across" or not fits:
             return Findings(self.nested)
-        return Findings(self.nested, finding, frozenset(estimators))
+        return Findings(self.nested, finding, frozenset(fits))
 
-    def of(self, fixed_effects: bool) -> Finding | None:
-        return self.across if fixed_effects in self.estimators else self.nested
+    def of(self, name: FitName) -> Finding | None:
+        return self.across if name in self.fits else self.nested
 
     @property
-    def refit(self) -> tuple[str, frozenset[bool]] | None:
+    def regrouping(self) -> tuple[str, frozenset[FitName]] | None:
         """The column by which the regression is clustered again, if there is one."""
-        found = self.nested if self.nested and self.nested.kind == "above" else self.across
-        return (found.column, self.estimators) if found else None
+        finding = self.nested if self.nested and self.nested.kind == "above" else self.across
+        return (finding.column, self.fits) if finding else None
 
     @classmethod
     def shared(cls, every: Sequence[Findings]) -> Findings:
-        """For the samples of a table: the most cautious of theirs."""
-        found = cls(
+        """The most cautious findings of a table's samples."""
+        shared = cls(
             coarsest(each.nested for each in every if each.nested),
             untried=coarsest(each.untried for each in every if each.untried),
         )
         across = coarsest(each.across for each in every if each.across)
-        if found.refit or across is None:
-            return found
-        estimators = frozenset(fixed for each in every for fixed in each.estimators)
-        return replace(found, across=across, estimators=estimators)
+        if shared.regrouping or across is None:
+            return shared
+        fits = frozenset(name for each in every for name in each.fits)
+        return replace(shared, across=across, fits=fits)
 
 
-def coarsest(found: Iterable[Finding]) -> Finding | None:
+def coarsest(findings: Iterable[Finding]) -> Finding | None:
     order = {"above": 0, "clusters": 1}
     return min(
-        found, key=lambda each: (order.get(each.kind, 2), not each.is_id, each.groups), default=None
+        findings,
+        key=lambda each: (order.get(each.kind, 2), not each.is_id, each.groups),
+        default=None,
     )

@@ -1,4 +1,4 @@
-"""Read the rows for the last time: from a sample to its analysis."""
+"""From a sample to its analysis: describe the design, check it, fit, and sum."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..._core.threads import one_blas_thread
-from ..._estimators.linear.estimator import Fitter
+from ..._design.study import study_of
+from ..._estimators.choosing import estimator_for
 from ..._frames.sample import Sample
 from ..._spec.formula import Formula
 from ..._spec.options import Options
@@ -17,6 +18,7 @@ from ..check.checking import Checks, check_design
 from ..check.findings import Findings
 from . import costs
 from .second_way import with_second_way
+from .summing import Summed, sum_up
 
 
 def analyse(
@@ -30,48 +32,52 @@ def analyse(
     settled: Findings | None = None,
     checks: Checks | None = None,
 ) -> list[Analysis]:
-    """One for each outcome and effect.
+    """An analysis for each outcome and effect.
 
-    `check` looks for the level of assignment; `both` also fits the estimator not asked for.
+    `check` looks for the level of assignment; `both` also makes the fit not asked for.
     `settled` has the findings of the whole table, which then stand for the sample's own.
     `checks` has those of the table's earlier samples, if they may be used again.
     """
-    description, found = sample.description, Findings()
+    estimator, findings = estimator_for(options), Findings()
     if sample.source:
         costs.check_costs(sample.problem, sample.source.variables.table.size, options)
     with one_blas_thread():
-        fitter = Fitter(sample, options)
+        study = study_of(sample := estimator.prepare(sample))
+        description = study.description
         if check and sample.source:
-            spread = np.sum([each.spread for each in fitter.designs], axis=0)
+            spread = np.sum([each.spread for each in study.designs], axis=0)
             run = checks.check if checks else check_design
-            found, warnings = run(sample, fitter.design.sizes, spread)
+            findings, warnings = run(sample, study.designs[0].sizes, spread)
             description = replace(description, warnings=(*description.warnings, *warnings))
-        fitter.fit_all(both=both and not (formula.trends or description.is_two_way))
-        found, others = with_second_way(fitter, settled or found, is_settled=bool(settled))
+        fits = estimator.fit(study, both=both and not (formula.trends or description.is_two_way))
+        first, findings, others = with_second_way(
+            sum_up(study, fits, options), settled or findings, options, is_settled=bool(settled)
+        )
     # These may hold a value for each row.
     light = replace(options, subset=None, weights=None, assigned_to=None, split=typed.get("split"))
 
-    def of_outcome(fitter: Fitter, number: int) -> Analysis:
-        fitted = {fixed: each[number] for fixed, each in fitter.fitted.items()}
-        differences, baseline = fitter.differences(number), fitter.baselines[number]
+    def of_outcome(summed: Summed, number: int) -> Analysis:
+        study, fits = summed.study, summed.fits
+        fitted = {name: each[number] for name, each in summed.fitted.items()}
+        differences = None if fits.differences is None else fits.differences[number]
         return Analysis(
             formula=replace(formula, outcomes=(description.outcomes[number],)),
-            description=fitter.description,
+            description=study.description,
             options=light,
             typed=typed,
-            design=fitter.design,
+            design=study.designs[0],
             fitted=fitted,
-            joint=Joint(fitted, fitter.designs, differences, baseline),
-            refusals=fitter.refusals,
-            spans_clusters=fitter.spans_clusters,
-            no_bootstrap=fitter.no_bootstrap,
+            joint=Joint(fitted, study.designs, differences, study.baselines[number]),
+            refusals=fits.refusals,
+            spans_clusters=fits.spans_clusters,
+            no_bootstrap=summed.no_bootstrap,
         )
 
     cells = []
     for number in range(len(description.outcomes)):
-        second = {fixed: of_outcome(each, number) for fixed, each in others.items()}
+        second = {name: of_outcome(each, number) for name, each in others.items()}
         whole = replace(
-            of_outcome(fitter, number), description=description, findings=found, second=second
+            of_outcome(first, number), description=description, findings=findings, second=second
         )
         cells += [whole.of_effect(each) for each in description.effects] or [whole]
     return cells

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._estimators.interface import fit_name
 from ..._frames.reading import about_outcomes, read_samples
 from ..._messages.errors import OptionError, WordError, shown
 from ..._spec.formula import Formula
@@ -36,12 +37,14 @@ class Call:
     apart: Mapping[str, Call] = field(default_factory=dict)  # if each outcome has its own data
 
     def cells(self) -> list[Analysis]:
-        """In the order asked. All have the coarsest level of assignment that any shows."""
+        """The cells, in the order asked. All have the coarsest level of assignment of any."""
         outcomes = self.formula.outcomes
         cells = self._analysed(outcomes, None)
         _check_same_comparisons(cells)
         shared = Findings.shared([each.findings for each in cells])
-        if behind := {x.formula.outcome: None for x in cells if x.findings.refit != shared.refit}:
+        if behind := {
+            x.formula.outcome: None for x in cells if x.findings.regrouping != shared.regrouping
+        }:
             cells = [each for each in cells if each.formula.outcome not in behind]
             cells += self._analysed(tuple(behind), shared)
         cells.sort(key=lambda each: outcomes.index(each.formula.outcome))
@@ -65,13 +68,13 @@ class Call:
                     self.data, options, self.variables, self.spelled, description.spellings
                 )
                 sample = replace(sample, description=description)
-                found = analyse(sample, formula, options, typed, settled=settled, checks=checks)
+                analysed = analyse(sample, formula, options, typed, settled=settled, checks=checks)
                 del sample
                 try:
-                    found[0].fit(description.fixed_effects)
+                    analysed[0].fit(fit_name(description.fixed_effects))
                 except WordError as error:
                     raise about_outcomes(error, description.outcomes, formula.outcomes) from None
-                cells += found
+                cells += analysed
         return cells
 
 

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-import math
-
-from ..._core.least_squares.cr2_exact import cr2_products
 from ..._core.problem import Problem
 from ..._messages.errors import ClusterSEError, OptionError
 from ..._spec.options import Options
 
 # In multiplications, or values handled. The machine of docs/performance.md takes some minutes.
 MOST_BOOTSTRAP = 1e10
-_MOST_CR2 = 1e12
 _MOST_SPLITTING = 1e11
 _MOST_PRODUCTS = 5e12
 # In numbers held at once, each of which has a few copies.
@@ -22,21 +18,6 @@ _MOST_KEPT = 1.2e8
 def bootstrap_cost(reps: int, units: int, columns: int) -> float:
     """Roughly the number of values that one bootstrap handles."""
     return float(reps * (units + columns) * columns)
-
-
-def cr2_cost(problem: Problem) -> float:
-    """Infinite where CR2 cannot allow for the absorbed effects."""
-    absorbed, weighted = problem.absorbed, problem.rows.weighted
-    if len(absorbed) > 1 and weighted or any(each.cluster_of is None for each in absorbed):
-        return math.inf
-    width = problem.width + problem.arms
-    nested = absorbed[0] if absorbed else None
-    return cr2_products(width, problem.clusters.size, nested, weighted=weighted)
-
-
-def is_cr2_too_costly(problem: Problem, *, is_asked: bool) -> bool:
-    """Whether the exact one is. A user who asks for it is taken to wait longer."""
-    return cr2_cost(problem) > _MOST_CR2 / (1 if is_asked else 5)
 
 
 def check_costs(problem: Problem, rows: int, options: Options) -> None:

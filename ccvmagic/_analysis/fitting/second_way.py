@@ -1,7 +1,8 @@
-"""Fit the same regression again, clustered by the groups that were named or found."""
+"""Sum the same fits again, by a second clustering that was named or that the data suggest."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,14 +11,17 @@ from ..._core.variance.components import Components, SecondWay
 from ..._core.variance.corrections import Role, Setting, cluster_scores
 from ..._core.variance.two_way import by_pair
 from ..._core.variance.variances import covariances
-from ..._estimators.linear.estimator import Fitter
+from ..._design.study import study_of
+from ..._estimators.interface import FitName, Fits, fit_name
 from ..._frames.columns.variables import Clustering
 from ..._frames.crossing import clustered_by, clustering_by, is_crossing
 from ..._frames.sample import treatment_columns
-from ..._messages.errors import ClusterSEError, WordError
+from ..._messages.errors import ClusterSEError
+from ..._spec.options import Options
 from ..analysis import Fitted
 from ..check.findings import Finding, Findings
 from . import costs
+from .summing import Summed, sum_up
 
 # Groups that cut across the clusters count once they lengthen a standard error by this much. Where
 # few groups carry the estimate, only CR2 shows it, and that is a little larger in any case.
@@ -25,106 +29,102 @@ _MATERIAL, _MATERIAL_BY_CR2 = 1.05, 1.1
 
 
 def with_second_way(
-    fitter: Fitter, found: Findings, *, is_settled: bool
-) -> tuple[Findings, dict[bool, Fitter]]:
-    """Gives the findings that count, and the second fit for each estimator that has one.
+    first: Summed, findings: Findings, options: Options, *, is_settled: bool
+) -> tuple[Summed, Findings, dict[FitName, Summed]]:
+    """The first clustering's sums, the findings that count, and each fit's sums by the second.
 
-    The fitter's own models gain that second clustering, unless it is only a level above them.
+    The first gains what two-way variances need, unless the second is only a level above it.
     """
-    description, source = fitter.description, fitter.sample.source
-    if source is None or not fitter.fitted:
-        return found, {}
+    description, source = first.study.description, first.study.sample.source
+    if source is None or not first.fitted:
+        return first, findings, {}
     variables = source.variables
     if description.second:
-        others = _fitted_by(fitter, variables.ways[1])
-        fitter.fitted = _crossed(fitter, others, description.second.role)
-        return replace(found, across=None), others
-    is_above = found.nested is not None and found.nested.kind == "above"
-    finding = found.nested if is_above else found.across
+        others = _regrouped(first, variables.ways[1], options)
+        crossed = _crossed(first, others, description.second.role)
+        return replace(first, fitted=crossed), replace(findings, across=None), others
+    is_above = findings.nested is not None and findings.nested.kind == "above"
+    finding = findings.nested if is_above else findings.across
     if not finding or is_above and description.is_stated:
-        return replace(found, across=None), {}
+        return first, replace(findings, across=None), {}
     try:
         way = clustering_by(variables, finding.column)
-        others = _fitted_by(fitter, way)
+        others = _regrouped(first, way, options)
     except ClusterSEError:  # the advice names the column, and gives no number or a warning
         if finding.fixes:
-            return found.counting(finding, fitter.fitted), {}
-        return Findings(found.nested, untried=finding), {}
+            return first, findings.counting(finding, first.fitted), {}
+        return first, Findings(findings.nested, untried=finding), {}
     if is_above:
-        return replace(found, across=None), others
-    crossed = _crossed(fitter, others, "found")
-    estimators = found.estimators if is_settled else _lengthened(fitter, crossed, found.nested)
-    if estimators and finding.fixes and not is_settled:
-        is_taken = is_crossing(
-            variables, way.groups, treatment_columns(variables, source.regressors)
-        )
-        finding = replace(finding, unit=way.named.spelling * is_taken)
-    found = found.counting(finding, estimators)
+        return first, replace(findings, across=None), others
+    crossed = _crossed(first, others, "suggested")
+    names = findings.fits if is_settled else _lengthened(first, crossed, findings.nested)
+    if names and finding.fixes and not is_settled:
+        treatments = treatment_columns(variables, source.regressors)
+        is_taken = is_crossing(variables, way.groups, treatments)
+        finding = replace(finding, unit=way.named.spelling if is_taken else "")
+    findings = findings.counting(finding, names)
     if description.is_stated:
-        return found, {}
-    fitter.fitted |= {fixed: crossed[fixed] for fixed in crossed if fixed in estimators}
-    return found, {fixed: others[fixed] for fixed in others if fixed in estimators}
+        return first, findings, {}
+    fitted = {name: crossed[name] if name in names else own for name, own in first.fitted.items()}
+    return replace(first, fitted=fitted), findings, {x: others[x] for x in others if x in names}
 
 
-def _fitted_by(fitter: Fitter, way: Clustering) -> dict[bool, Fitter]:
-    found: dict[bool, Fitter] = {}
-    for fixed in sorted(fitter.fitted):
-        if found and fitter.spans_clusters:  # both estimators are the same regression
-            found[fixed] = found[False]
+def _regrouped(first: Summed, way: Clustering, options: Options) -> dict[FitName, Summed]:
+    others: dict[FitName, Summed] = {}
+    options = replace(options, reps=0, splits=1)
+    for name, fit in first.fits.by_name.items():
+        if others and first.fits.spans_clusters:  # both fits are the same regression
+            others[name] = others["pooled"]
             continue
-        sample = clustered_by(fitter.sample, way, fixed_effects_too=fixed)
-        options = replace(fitter.options, reps=0, splits=1, split=None)
-        costs.check_costs(sample.problem, fitter.design.rows, options)
-        found[fixed] = other = Fitter(sample, options)
-        other.fit_all(both=False)
-        if refusal := other.refusals.get(sample.description.fixed_effects):
-            raise WordError(*refusal)
-    return found
+        sample = clustered_by(first.study.sample, way, fixed_effects_too=name == "within")
+        costs.check_costs(sample.problem, first.study.designs[0].rows, options)
+        study = study_of(sample)
+        fits = Fits({fit_name(sample.description.fixed_effects): fit.regrouped(study)})
+        others[name] = sum_up(study, fits, options)
+    return others
 
 
-def _crossed(fitter: Fitter, others: dict[bool, Fitter], role: Role) -> dict[bool, list[Fitted]]:
-    found: dict[bool, list[Fitted]] = {}
-    for fixed, other in others.items():
-        theirs = other.fitted[other.description.fixed_effects]
-        regression = theirs[0].components.regression
-        pairs, matrices = by_pair(other.problem, other.cells, regression, fitter.problem.clusters)
-        found[fixed] = []
-        for own, second, matrix in zip(fitter.fitted[fixed], theirs, matrices, strict=False):
-            setting = replace(
-                _dated(own.setting, fitter), second=_dated(second.setting, other), role=role
-            )
+def _crossed(
+    first: Summed, others: Mapping[FitName, Summed], role: Role
+) -> dict[FitName, list[Fitted]]:
+    crossed: dict[FitName, list[Fitted]] = {}
+    for name, other in others.items():
+        fit, (theirs,) = first.fits.by_name[name].linearization, other.fitted.values()
+        pairs, matrices = by_pair(fit, first.study.layout, other.study.layout.clusters)
+        crossed[name] = []
+        for own, second, matrix in zip(first.fitted[name], theirs, matrices, strict=False):
+            setting = replace(_dated(own, first), second=_dated(second, other), role=role)
             components = replace(own.components, second=SecondWay(second.components, matrix, pairs))
             if (stage := own.first_stage) and second.first_stage:
-                # Its coefficient is that of an instrument of length 1.
-                of_stage = matrices[-1] * regression.treatment_squares
+                of_stage = matrices[-1] * stage.instruments.length**2
                 way = SecondWay(second.first_stage.components, of_stage, pairs)
                 stage = replace(stage, components=replace(stage.components, second=way))
-            found[fixed].append(
+            crossed[name].append(
                 replace(own, components=components, setting=setting, first_stage=stage)
             )
-    return found
+    return crossed
 
 
-def _dated(setting: Setting, fitter: Fitter) -> Setting:
-    assert fitter.sample.source is not None
-    return replace(setting, by_period=fitter.sample.source.variables.ways[0].is_time)
+def _dated(fitted: Fitted, summed: Summed) -> Setting:
+    assert summed.study.sample.source is not None
+    return replace(fitted.setting, by_period=summed.study.sample.source.variables.ways[0].is_time)
 
 
 def _lengthened(
-    fitter: Fitter, crossed: dict[bool, list[Fitted]], level: Finding | None
-) -> frozenset[bool]:
-    """The estimators for which the second clustering matters to some standard error."""
-    clustering = "clustered" if level else fitter.design.clustering
+    first: Summed, crossed: Mapping[FitName, list[Fitted]], level: Finding | None
+) -> frozenset[FitName]:
+    """The fits for which the second clustering matters to some standard error."""
+    clustering = "clustered" if level else first.study.designs[0].clustering
     return frozenset(
-        fixed
-        for fixed in crossed
-        for each in crossed[fixed or fitter.spans_clusters]
+        name
+        for name in crossed
+        for each in crossed["within" if first.fits.spans_clusters else name]
         if _lengthens(each.components, each.setting, clustering)
     )
 
 
 def _lengthens(components: Components, setting: Setting, clustering: str) -> bool:
-    """By itself, or by what it adds to the variance that would be reported at q = 1."""
+    """Whether it does by itself, or by what it adds to the variance to report at q = 1."""
     assert components.second is not None
     assert setting.second is not None
     second = components.second.components

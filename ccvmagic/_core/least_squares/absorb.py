@@ -7,7 +7,7 @@ others are solved directly when they are few, and by conjugate gradients otherwi
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -15,9 +15,11 @@ import numpy as np
 
 from ..._messages.errors import ClusterSEError
 from ..arrays import Array
+from ..cells import group_totals
 from ..problem import Problem
 from ..rows.interface import (
     Block,
+    Column,
     Combination,
     Dummy,
     Groups,
@@ -28,7 +30,6 @@ from ..rows.interface import (
     weighted,
 )
 from ..rows.net_dummies import FEWEST, NetDummy
-from .scatter import group_totals
 
 _MOST_DIRECT = 500
 _TOLERANCE = 1e-12
@@ -39,7 +40,7 @@ _MOST_STEPS = 20_000
 
 @dataclass(frozen=True)
 class Absorbed:
-    problem: Problem  # with each variable less its fitted effects
+    variables: tuple[Column, ...]  # each less its fitted effects
     rank: int  # the number of free effects, the intercept among them
     explained: Array  # the squares that they explain of each variable
     # The same about the variable's mean; or about its clusters' means, if the effects hold those.
@@ -55,9 +56,10 @@ def absorb(problem: Problem) -> Absorbed:
     def squares(block: Block) -> list[Value]:
         return [weighted(block, column(block) ** 2) for column in variables]
 
-    found = rows.together(*(partial(group_totals, rows, variables, groups) for groups in factors))
-    totals = [np.vstack(each[1:]) for each in found]
-    del found
+    def weight_and_totals(groups: Groups) -> Array:
+        return np.vstack(group_totals(rows, variables, groups)[1:])
+
+    totals = rows.together(*(partial(weight_and_totals, groups) for groups in factors))
     system = _System(rows, factors, [total[0] for total in totals])
     sizes = np.zeros(len(variables))
     if system.is_iterative:
@@ -85,15 +87,7 @@ def absorb(problem: Problem) -> Absorbed:
         )
         for number, column in enumerate(variables)
     )
-    controls, regressor = len(problem.controls), len(variables) - len(problem.outcomes) - 1
-    within = replace(
-        problem,
-        controls=net[:controls],
-        instruments=net[controls:regressor],
-        regressor=net[regressor],
-        outcomes=net[regressor + 1 :],
-    )
-    return Absorbed(within, system.rank, explained, spread, system.error)
+    return Absorbed(net, system.rank, explained, spread, system.error)
 
 
 def rank(rows: Rows, factors: Sequence[Groups]) -> int:

@@ -12,12 +12,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
+from ..cells import Cells, cell_means
 from ..problem import Problem
-from ..rows.interface import Combination, Stored
+from ..rows.interface import Combination, offset_of
 from ..rows.net_dummies import dummy_of
 from .absorb import Absorbed, absorb
 from .regression import EXACT, LeastSquares, Precision
-from .scatter import Cells, Scatter, cell_means
+from .scatter import Scatter
 
 _BLURRED = 1e-7
 _ROUNDS = 6
@@ -37,6 +38,7 @@ class Conditioned:
     precision: Precision
     rank: int  # of the absorbed effects, with the intercept
     origins: Array  # each control, as multiples of those that the problem came with
+    absorbed: Absorbed | None
 
     def least_squares(self, *, fixed_effects: bool) -> LeastSquares:
         problem, cells = self.scatter.problem, self.scatter.cells
@@ -45,14 +47,22 @@ class Conditioned:
         )
 
 
-def condition(problem: Problem, *, by_cluster: bool) -> tuple[Conditioned, LeastSquares]:
-    """The problem made ready, and its least squares without the clusters' fixed effects."""
-    count, absorbed = len(problem.controls), absorb(problem) if problem.absorbed else None
-    offsets = np.array([x.offset if isinstance(x, Stored) else 0 for x in problem.variables])
-    problem, origins, original = absorbed.problem if absorbed else problem, np.eye(count), None
+def condition(
+    problem: Problem, cells: Cells, *, by_cluster: bool, absorbed: Absorbed | None = None
+) -> tuple[Conditioned, LeastSquares]:
+    """The problem made ready, and its least squares without the clusters' fixed effects.
+
+    `absorbed` has its variables net of its absorbed effects, if those are known already.
+    """
+    offsets = np.array([offset_of(each) for each in problem.variables])
+    if problem.absorbed:
+        absorbed = absorbed or absorb(problem)
+        problem = problem.with_variables(absorbed.variables)
+        cells = _net_means(problem, cells)
+    count, original = len(problem.controls), None
+    origins, rank = np.eye(count), absorbed.rank if absorbed else 1
     dummies = np.array([dummy_of(each) is not None for each in problem.variables])
     for _ in range(_ROUNDS):
-        cells = cell_means(problem)
         scatter = Scatter(problem, cells)
         pooled = scatter.pooled(keep=by_cluster)
         if original is None:
@@ -60,7 +70,7 @@ def condition(problem: Problem, *, by_cluster: bool) -> tuple[Conditioned, Least
             floor = original.floor.copy()
         noise = np.append(np.abs(origins) @ original.noise[:count], original.noise[count:])
         precision = replace(original, floor=floor.copy(), noise=noise)
-        ready = Conditioned(scatter, pooled, precision, absorbed.rank if absorbed else 1, origins)
+        ready = Conditioned(scatter, pooled, precision, rank, origins, absorbed)
         least_squares = ready.least_squares(fixed_effects=False)
         if least_squares.is_sharp:
             break
@@ -80,7 +90,17 @@ def condition(problem: Problem, *, by_cluster: bool) -> tuple[Conditioned, Least
         if tuple(controls) == problem.controls:
             break
         problem = replace(problem, controls=tuple(controls))
+        cells = _net_means(problem, cells)
     return ready, least_squares
+
+
+def _net_means(problem: Problem, cells: Cells) -> Cells:
+    """The cells, with the means of variables that have changed."""
+    largest = max(problem.absorbed, key=lambda each: each.groups.size, default=None)
+    if largest and largest.cluster_of is not None and problem.arms == 1:
+        # Each variable is net of its means in groups that lie within the cells.
+        return replace(cells, mean=np.zeros((len(problem.variables), *cells.rows.shape)))
+    return cell_means(problem, problem.variables)
 
 
 def _precision(

@@ -16,13 +16,13 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array, ratio
+from ..cells import Cells
 from ..problem import FixedEffect, Problem
 from ..rows.interface import Block, Combination, Dummy, Groups, Matrix, Rows, Value, sums, weighted
 from ..rows.matrices import Mixture
 from ..variance.cr2 import CR2, Expectations
 from ..variance.cr2_dof import SharesModel
 from .regression import Regression
-from .scatter import Cells
 
 # A cluster with less than this left of its part has no residual there.
 _NO_RESIDUAL = 1e-7

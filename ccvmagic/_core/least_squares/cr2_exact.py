@@ -83,10 +83,10 @@ def cr2_products(width: int, clusters: int, nested: FixedEffect | None, *, weigh
     return 30.0 * float(((2.0 * (width + levels) + 8) ** 3).sum())
 
 
-def cr2(
+def exact_cr2(
     regression: Regression, scatter: Scatter, nested: FixedEffect | None, others: int = 0
 ) -> list[CR2]:
-    """For each outcome. `nested` is the factor within the clusters whose effects are absorbed.
+    """Each outcome's CR2. `nested` is the factor within the clusters whose effects are absorbed.
 
     `others` is how many of the last controls have their variances summed too.
     """

@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, ratio
+from ..cells import Cells, group_totals
 from ..problem import COLLINEAR, Problem
 from ..rows.interface import Column, Combination, Groups
 from ..rows.matrices import Mixture
-from .scatter import Cells, group_totals
 
 # The error in a sum of products, as a share of the product of the two columns' norms.
 _SUMMING = 1e-14
@@ -140,7 +140,7 @@ class LeastSquares:
         fixed_effects: bool,
     ) -> None:
         """`origins` has each control as multiples of those whose coefficients the user means."""
-        self._fixed_effects, self._weight, self._origins = fixed_effects, cells.weight, origins
+        self.fixed_effects, self._weight, self._origins = fixed_effects, cells.weight, origins
         self._controls, self._instruments = len(problem.controls), len(problem.instruments)
         self._assigned = [each.position for each in problem.assigned]
         self._reported = problem.reported
@@ -298,7 +298,7 @@ class LeastSquares:
             # A residual is its outcome less each term times that term's coefficient.
             estimates = -self._coefficients(np.array(residuals), assigned)[reported].T
         return Regression(
-            fixed_effects=self._fixed_effects,
+            fixed_effects=self.fixed_effects,
             estimates=estimates,
             weight=self._weight,
             means=(columns @ self._means).reshape(-1, *self._weight.shape),

@@ -2,76 +2,20 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from functools import partial
 from itertools import combinations, starmap
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, ratio
+from ..arrays import Array
+from ..cells import Cells, dense_and_dummies
 from ..problem import Problem
-from ..rows.interface import Block, Column, Groups, Rows, Terms, Value, crossing, sums, weighted
-from ..rows.net_dummies import NetDummies, dummy_of
+from ..rows.interface import Block, Groups, Rows, Terms, Value, sums, weighted
+from ..rows.net_dummies import NetDummies
 
 _KEPT_VALUES = 1 << 23
-
-
-@dataclass(frozen=True)
-class Cells:
-    """Each cluster × arm cell. An empty one has mean 0."""
-
-    rows: Array  # (arms, G)
-    weight: Array
-    mean: Array  # (variables, arms, G)
-    # Without controls, each outcome's central moments serve every regression: by their powers.
-    moments: list[dict[tuple[int, int, int], Array]] = field(default_factory=list)
-
-
-def cell_means(problem: Problem) -> Cells:
-    shape, variables = (problem.arms, problem.clusters.size), problem.variables
-    largest = max(problem.absorbed, key=lambda each: each.groups.size, default=None)
-    if largest and largest.cluster_of is not None and problem.arms == 1:
-        # Each variable is net of its means in groups that lie within the cells.
-        count, weight = sums(problem.rows, [problem.cells], lambda block: [1.0, weighted(block)])
-        total = np.zeros((len(variables), len(weight)))
-    else:
-        count, weight, total = group_totals(problem.rows, variables, problem.cells)
-    return Cells(
-        np.rint(count).astype(np.int64).reshape(shape),
-        weight.reshape(shape),
-        ratio(total, weight).reshape(-1, *shape),
-    )
-
-
-def group_totals(
-    rows: Rows, variables: Sequence[Column], groups: Groups, power: int = 1
-) -> tuple[Array, Array, Array]:
-    """Each group's number of rows, its Σ ωᶜ, and its Σ ωᶜ v of each variable."""
-    dense, factors = _by_kind(variables)
-
-    def weights(block: Block) -> list[Value]:
-        return [weighted(block, 1.0, power)]
-
-    def terms(block: Block) -> list[Value]:
-        values = [weighted(block, variables[position](block), power) for position in dense]
-        return [1.0, *weights(block) * rows.weighted, *values]
-
-    found, *by_level = rows.together(
-        partial(sums, rows, [groups], terms),
-        *(partial(sums, rows, [factor, groups], weights) for factor in factors),
-    )
-    total = np.empty((len(variables), groups.size))
-    total[dense] = found[-len(dense) :]
-    for (positions, levels), each in zip(factors.values(), by_level, strict=True):
-        total[positions] = each[0, levels]
-    if absorbed := NetDummies.among(variables):
-        weight = crossing(rows, groups, absorbed.groups, power)
-        for position, table in zip(absorbed.positions, absorbed.tables, strict=True):
-            total[position] += weight @ table
-    return found[0], found[int(rows.weighted)], total
 
 
 class ClusterProducts(NamedTuple):
@@ -87,7 +31,7 @@ class Scatter:
 
     def __init__(self, problem: Problem, cells: Cells) -> None:
         self.problem, self.cells = problem, cells
-        self._dense, self._factors = _by_kind(problem.variables)
+        self._dense, self._factors = dense_and_dummies(problem.variables)
         self._absorbed = NetDummies.among(problem.variables)
         self._batches: list[ClusterProducts] = []
         self._room = max(problem.rows.affordable_values, _KEPT_VALUES)  # for those batches
@@ -228,16 +172,3 @@ class Scatter:
                 total[:, absorbed.positions[:, None], others] += half
                 total[:, others[:, None], absorbed.positions] += half.swapaxes(1, 2)
         return result
-
-
-def _by_kind(variables: Sequence[Column]) -> tuple[list[int], dict[Groups, tuple[Array, Array]]]:
-    """The positions of the variables that are no dummies; for each factor, its dummies' positions
-    and levels.
-    """
-    dense, found = [], defaultdict(list)
-    for position, column in enumerate(variables):
-        if dummy := dummy_of(column):
-            found[dummy.groups].append((position, dummy.level))
-        else:
-            dense.append(position)
-    return dense, {groups: tuple(np.array(pairs).T) for groups, pairs in found.items()}

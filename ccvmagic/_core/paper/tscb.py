@@ -1,4 +1,11 @@
-"""The two-stage cluster bootstrap (the paper's Algorithm 1), from cell moments or from rows."""
+"""The paper's two-stage cluster bootstrap (section 4.3, Algorithm 1).
+
+Stage 1 samples G clusters from 1/q copies of each, and gives each a treated share A[m] that is
+drawn from the sample's. Stage 2 resamples ⌊N[m] A[m]⌋ of a cluster's treated units, and
+⌊N[m] (1 − A[m])⌋ of its controls. The standard error is that of the estimate over the draws.
+
+Stage 2 works on the rows themselves, or by default on each cell's moments, which is ours.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +19,7 @@ from ..least_squares.regression import TREATMENT, Regression, centred
 from ..threads import in_order
 from .sums import Sums
 from .tscb_controls import RIDGE, partial_out
-from .tscb_stage_one import draw_design
+from .tscb_stage_one import stage_one
 
 _UNITS = 5
 _BATCH_VALUES = 1 << 18
@@ -52,7 +59,7 @@ class KeptRows:
     unit_rows: Array | None  # how many each unit has; None when rows are units
 
 
-def bootstrap(
+def tscb(
     regression: Regression,
     moments: CellMoments,
     *,
@@ -87,13 +94,17 @@ def bootstrap(
     def batch(first: int) -> Array:
         """Each `size` draws have random streams of their own."""
         starts = range(first, min(first + step, reps), size)
-        designs = [draw_design(count, order, q, min(size, reps - x), seed, x) for x in starts]
+        designs = [stage_one(count, order, q, min(size, reps - x), seed, x) for x in starts]
         randoms = [generator(seed, _UNITS, start) for start in starts]
         clusters, units = map(np.concatenate, zip(*designs, strict=True))
         if rows is not None:
-            return estimate + _from_rows(regression, count, rows, clusters, units, *randoms)
+            return estimate + _stage_two_from_rows(
+                regression, count, rows, clusters, units, *randoms
+            )
         normal = np.concatenate([random.standard_normal(size) for random in randoms])[: len(units)]
-        return estimate + _from_moments(regression, table, one_arm, clusters, units, normal)
+        return estimate + _stage_two_from_moments(
+            regression, table, one_arm, clusters, units, normal
+        )
 
     return in_order(batch, range(0, reps, step))
 
@@ -110,7 +121,7 @@ def _canonical_order(regression: Regression, moments: CellMoments) -> Array:
     )
 
 
-def _from_moments(
+def _stage_two_from_moments(
     regression: Regression,
     table: Array,
     one_arm: int,
@@ -118,7 +129,7 @@ def _from_moments(
     units: Array,
     normal: Array,
 ) -> Array:
-    """Given the counts, the estimate is linear in the cell sums: draw it with their variance."""
+    """Each draw's error. It is linear in the cells' sums, so it is drawn with their variance."""
     draws, fixed = len(clusters), regression.fixed_effects
     unit_weight, u_variance, *of_g = np.moveaxis(table.take(clusters, axis=2), 2, 1)
     units = units.astype(float)
@@ -145,7 +156,7 @@ def _from_moments(
     return _slope(regression, products[:, 1] + noise * normal, products[:, 0])
 
 
-def _from_rows(
+def _stage_two_from_rows(
     regression: Regression,
     count: Array,
     rows: KeptRows,

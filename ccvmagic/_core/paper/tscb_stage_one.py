@@ -13,7 +13,7 @@ _LARGEST_POPULATION = 10**9
 _FEW_COPIES = 8
 
 
-def draw_design(
+def stage_one(
     count: Array, order: Array, q: float, draws: int, seed: int, batch: int
 ) -> tuple[Array, Array]:
     """The clusters of each draw, (draws, G), and their numbers of units, (draws, 2, G).

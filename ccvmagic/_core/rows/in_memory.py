@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import product, starmap
+from itertools import chain, islice, product, starmap
 from typing import Any
 
 import numpy as np
@@ -211,35 +211,29 @@ class ArrayRows:
         weight = np.ones(self.length) if block.weight is None else block.weight**power
         return block.raw(one.codes), block.raw(other.codes), weight
 
-    def among_pairs(self, one: Groups, other: Groups, sides: Sides) -> tuple[int, Array]:
+    def among_pairs(
+        self, one: Groups, other: Groups, terms: Terms, width: int
+    ) -> tuple[int, Array]:
         pairs, count = _pairs_that_occur(one, other)
-        left, right = map(len, sides(self._block(0, 1)))
-        found, step = np.empty((right, left, left)), max(_MOST_PAIR_SUMS // (pairs.size * left), 1)
-
-        def terms(some: slice, block: Any) -> Iterator[Value]:
-            levers, columns = sides(block)
-            return (lever * column for column in columns[some] for lever in levers)
-
-        for some in (slice(start, start + step) for start in range(0, right, step)):
-            (totals,) = self.apart().sums([pairs], partial(terms, some))
-            totals = totals.reshape(-1, left, pairs.size)
-            found[some] = totals @ totals.swapaxes(1, 2)
-        return count, found
+        sets = (x.reshape(-1, width, pairs.size) for x in self._in_pairs(pairs, terms, width))
+        return count, np.concatenate([each @ each.swapaxes(1, 2) for each in sets])
 
     def squares_by_pair(self, one: Groups, other: Groups, terms: Terms) -> Array:
         pairs, _ = _pairs_that_occur(one, other)
         owner = np.zeros(pairs.size, np.intp)
         owner[pairs.codes] = one.codes
-        count, step = len(list(terms(self._block(0, 1)))), max(_MOST_PAIR_SUMS // pairs.size, 1)
+        totals = chain.from_iterable(self._in_pairs(pairs, terms, 1))
+        return np.array([np.bincount(owner, each**2, one.size) for each in totals])
 
-        def some(start: int, block: Any) -> list[Value]:
-            return list(terms(block))[start : start + step]
+    def _in_pairs(self, pairs: Groups, terms: Terms, width: int) -> Iterator[Array]:
+        """The terms' totals by pair, for as many sets of `width` terms at a time as fit."""
+        step, rows = width * max(_MOST_PAIR_SUMS // (pairs.size * width), 1), self.apart()
 
-        rows, squares = self.apart(), []
-        for start in range(0, count, step):
-            (totals,) = rows.sums([pairs], partial(some, start))
-            squares += [np.bincount(owner, each**2, one.size) for each in totals]
-        return np.array(squares)
+        def some(start: int, block: Any) -> Iterator[Value]:
+            return islice(terms(block), start, start + step)
+
+        for start in range(0, len(list(terms(self._block(0, 1)))), step):
+            yield from rows.sums([pairs], partial(some, start))
 
     def nesting(self, groups: Groups, others: Groups) -> tuple[Array, Array | None]:
         block, outer = self._block(0, self.length), np.zeros(groups.size, others.codes.dtype)

@@ -106,11 +106,13 @@ class Rows(Protocol):
     def pairs(self, one: Groups, other: Groups, power: int) -> tuple[Array, Array, Array]:
         """The pairs of codes that occur, and their Σ ωᶜ. A pair may be listed repeatedly."""
 
-    def among_pairs(self, one: Groups, other: Groups, sides: Sides) -> tuple[int, Array]:
+    def among_pairs(
+        self, one: Groups, other: Groups, terms: Terms, width: int
+    ) -> tuple[int, Array]:
         """The number of pairs of codes that occur, and Σ s s' over those pairs.
 
-        For each of the right side's columns, s is a pair's total of that column times the left
-        side's. The result is (right, left, left), and no pair leaves the backend.
+        The terms come in sets of `width`, and s has a pair's totals of one set. The result is
+        (sets, width, width), and no pair leaves the backend.
         """
 
     def squares_by_pair(self, one: Groups, other: Groups, terms: Terms) -> Array:
@@ -215,6 +217,11 @@ class Combination:
             else:  # a new array, since the first may be the user's own
                 total = total + value
         return block.keep(total)
+
+
+def offset_of(column: Column) -> float:
+    """The constant that has been taken from a column's values."""
+    return column.offset if isinstance(column, Stored) else 0.0
 
 
 def weighted(block: Block, value: Value = 1.0, power: int = 1) -> Value:

@@ -25,7 +25,7 @@ from .planes import Slopes
 
 @dataclass(frozen=True)
 class SplitFreeCCV:
-    """The parts are covariance matrices."""
+    """The parts of V(1). The first two are covariance matrices."""
 
     fixed: Array  # unit-level noise, and what the clusters' different treated shares add
     sampling: Array  # the term that 1 − p multiplies
@@ -45,7 +45,7 @@ class SplitFreeCCV:
         return np.asarray(self.fixed + (1 - p) * self.sampling + whole.T @ whole)
 
 
-class Terms(NamedTuple):
+class SplitFreeTerms(NamedTuple):
     """The sums of the formula above over some of the clusters."""
 
     within: Array
@@ -55,29 +55,29 @@ class Terms(NamedTuple):
     whole: Array  # which do
 
 
-def splitfree_terms(found: Slopes, usual: Array, kappa: Array, noise_left: float) -> Terms:
-    """Of the coefficients on Z. `noise_left` is the share of the noise that the controls leave."""
-    has_slopes = found.has_slopes
+def splitfree_terms(own: Slopes, usual: Array, kappa: Array, noise_left: float) -> SplitFreeTerms:
+    """The terms for the coefficients on Z. The controls leave `noise_left` of the noise."""
+    has_slopes = own.has_slopes
 
     def noise(effect: Array) -> Array:
         return np.asarray(
-            (effect @ found.noise @ transposed(effect))[has_slopes].sum(axis=0) / noise_left
+            (effect @ own.noise @ transposed(effect))[has_slopes].sum(axis=0) / noise_left
         )
 
-    gap = (found.scores - (usual @ found.slopes[..., None])[..., 0])[has_slopes]
+    gap = (own.scores - (usual @ own.slopes[..., None])[..., 0])[has_slopes]
     size = np.sqrt(kappa)[:, None]
-    slopes, whole = (size * found.slopes)[has_slopes], found.scores[~has_slopes]
-    return Terms(
-        within=noise(found.to_scores),
-        between=gap.T @ gap - noise(found.to_scores - usual @ found.to_slopes),
-        sampling=slopes.T @ slopes - noise(size[..., None] * found.to_slopes),
+    slopes, whole = (size * own.slopes)[has_slopes], own.scores[~has_slopes]
+    return SplitFreeTerms(
+        within=noise(own.to_scores),
+        between=gap.T @ gap - noise(own.to_scores - usual @ own.to_slopes),
+        sampling=slopes.T @ slopes - noise(size[..., None] * own.to_slopes),
         of_whole=whole.T @ whole,
         whole=~has_slopes,
     )
 
 
-def splitfree_ccv(*batches: Terms) -> SplitFreeCCV:
-    """From the terms of all the clusters, in their order."""
+def splitfree_ccv(*batches: SplitFreeTerms) -> SplitFreeCCV:
+    """The CCV, from the terms of all the clusters in their order."""
     within = np.sum([each.within for each in batches], axis=0)
     base = within + np.sum([each.of_whole for each in batches], axis=0)
     between = _floor(np.sum([each.between for each in batches], axis=0), base)
@@ -86,7 +86,7 @@ def splitfree_ccv(*batches: Terms) -> SplitFreeCCV:
 
 
 def moderators_of(assigned: Sequence[Assigned]) -> list[Column]:
-    """A single term has none: its cluster's slope needs no trait to be told from another's."""
+    """The traits that multiply the assigned terms. A single term needs none to have a slope."""
     every = (each.moderator for each in assigned if len(assigned) > 1)
     return list(dict.fromkeys(each for each in every if each is not None))
 
@@ -111,7 +111,7 @@ def usual_spread(
 
 
 def _floor(matrix: Array, base: Array) -> Array:
-    """Without its negative eigenvalues against `base`. Those depend on no units or reference."""
+    """The matrix without its negative eigenvalues against `base`, which no units affect."""
     if len(matrix) == 1:
         return np.maximum(matrix, 0)
     values, vectors = np.linalg.eigh(base)

@@ -13,69 +13,74 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array, ratio, transposed
-from ..problem import Problem, Units
+from ..layout import Layout
+from ..problem import Units
 from ..rows.in_memory import ArrayRows
 from ..rows.interface import Block, Groups, Value, sums, weighted
 from ..rows.matrices import grams
+from ..rows.totals import Totals, named_sums
 from .planes import LEVERAGE_ONE, Columns, Planes, Slopes
 
 
-def slopes_over_time(problem: Problem, units: Units, columns: Columns, raw: Array) -> list[Slopes]:
-    """`raw` has each cluster's Σ ω P [P, Û]'."""
-    periods, clusters, (size, width, _) = units.periods, problem.clusters, raw.shape
+def slopes_over_time(layout: Layout, units: Units, columns: Columns, raw: Array) -> list[Slopes]:
+    """Each outcome's slopes. `raw` has each cluster's Σ ω P [P, Û]'."""
+    periods, clusters, (size, width, _) = units.periods, layout.clusters, raw.shape
     assert periods is not None
 
     def levels(block: Block) -> list[Value]:
         return [weighted(block, each) for side in columns(block) for each in side]
 
-    totals = sums(problem.rows, [periods], levels)
+    totals = sums(layout.rows, [periods], levels)
     means = ratio(totals, totals[0])
     by_period, mean_by_period = (each.reshape(len(each), -1, size).T for each in (totals, means))
     net = raw - transposed(by_period[:, :, :width]) @ mean_by_period
     planes = Planes(net, columns.n_assigned, raw[:, 0, 0].sum(), raw)
 
-    def terms(block: Block) -> Iterator[Value]:
+    def terms(block: Block) -> Iterator[tuple[str, Value]]:
         regressors, residuals = columns(block)
         pairs = zip([*regressors, *residuals][1:], means[1:], strict=True)
         net = block.keep_all(each - block.look_up(periods, mean) for each, mean in pairs)
         net, residuals = net[: width - 1], net[width - 1 :]
         fits = block.mix(transposed(planes.coefficients[:, 1:]), net, clusters)
-        yield weighted(block)
-        for fit, residual in zip(fits, residuals, strict=True):
-            error, pull = block.keep_all(weighted(block, x) for x in (residual - fit, fit))
-            yield from (each * error for each in (*regressors[-columns.n_assigned :], *net))
-            yield from (each * pull for each in (*net, fit))
+        yield "weight", weighted(block)
+        for outcome, (fit, residual) in enumerate(zip(fits, residuals, strict=True)):
+            error, weighted_fit = block.keep_all(weighted(block, x) for x in (residual - fit, fit))
+            for each in (*regressors[-columns.n_assigned :], *net):
+                yield f"score {outcome}", each * error
+            for each in net:
+                yield f"fit {outcome}", each * weighted_fit
+            yield f"fit squared {outcome}", fit * weighted_fit
 
-    found = sums(problem.rows, [units.groups], terms)
+    of_units = named_sums(layout.rows, units.groups, terms)
     cluster_of = Groups(units.cell % size, size)
-    share = found[0] / raw[cluster_of.codes, 0, 0]
-    of_outcomes = np.split(found[1:], raw.shape[2] - width)
-    return [
-        _slopes(planes, number, each, cluster_of, share) for number, each in enumerate(of_outcomes)
-    ]
+    share = of_units["weight"] / raw[cluster_of.codes, 0, 0]
+    return [_slopes(planes, x, of_units, cluster_of, share) for x in range(raw.shape[2] - width)]
 
 
 def _slopes(
-    planes: Planes, outcome: int, of_units: Array, cluster_of: Groups, share: Array
+    planes: Planes, outcome: int, of_units: Totals, cluster_of: Groups, share: Array
 ) -> Slopes:
-    """`of_units` has each unit's Σ ω Z e and Σ ω P̈ e, then its Σ ω P̈ fit and Σ ω fit².
+    """One outcome's slopes, from each unit's scores Σ ω [Z, P̈] e, its Σ ω P̈ fit and Σ ω fit².
 
     A unit's leverage is its `share` of the cluster's weight, plus its leverage on the slopes in the
     direction of the fit. That needs no matrix for each unit, and in an event study it is the same
     in every direction.
     """
     root, assigned = planes.root[:, 1:, 1:], planes.scores.shape[1]
-    scores, (*pulls, squares) = map(list, np.split(of_units, [assigned + root.shape[1]]))
+    scores, fits = (list(of_units.each(f"{name} {outcome}")) for name in ("score", "fit"))
+    squares = of_units[f"fit squared {outcome}"]
 
     def terms(block: Block) -> tuple[list[Value], list[Value]]:
-        pulled = block.mix(root, [block.read(each) for each in pulls], cluster_of)
-        free = 1 - block.read(share) - ratio(sum(each**2 for each in pulled), block.read(squares))
+        along = block.mix(root, [block.read(each) for each in fits], cluster_of)
+        free = 1 - block.read(share) - ratio(sum(each**2 for each in along), block.read(squares))
         return [ratio(1, free), block.count(free < LEVERAGE_ONE)], [1.0, *map(block.read, scores)]
 
-    found = grams(ArrayRows(len(share)), cluster_of, terms, 2, 1 + len(scores))
+    noise, alone = grams(ArrayRows(len(share)), cluster_of, terms, 2, 1 + len(scores)).swapaxes(
+        0, 1
+    )
     inverse = (transposed(root) @ root)[:, -assigned:]
     return replace(
-        planes.slopes(outcome, found[:, 0, 1:, 1:], found[:, 1, 0, 0]),
+        planes.slopes(outcome, noise[:, 1:, 1:], alone[:, 0, 0]),
         to_scores=np.eye(assigned, len(scores))[None],
         to_slopes=np.pad(inverse, ((0, 0), (0, 0), (assigned, 0))),
     )

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, ratio, transposed
+from ..arrays import Array, ratio, totals_by, transposed
 from ..inverse_root import inverse_root
-from ..problem import Problem
-from ..rows.interface import Block, Column, Groups, Matrix, Rows, Value, weighted
+from ..linearization import Linearization
+from ..rows.interface import Block, Column, Groups, Rows, Value, weighted
 from ..rows.matrices import grams
 
 # A cluster gets no plane when in some direction Z's spread inside it is under this share of the
@@ -40,24 +40,29 @@ class Columns:
     """P and each outcome's Û, row by row."""
 
     moderators: Sequence[Column]
-    basis_and_residuals: Matrix
-    n_assigned: int
+    fit: Linearization
 
-    def __call__(self, block: Block) -> tuple[list[Value], list[Value]]:
-        values, traits = self.basis_and_residuals(block), [x(block) for x in self.moderators]
-        return [1.0, *traits, *values[: self.n_assigned]], list(values[self.n_assigned :])
+    @property
+    def n_assigned(self) -> int:
+        return int(self.fit.levers.shape[1])
 
-    def products(self, problem: Problem, by: Groups) -> Array:
+    def __call__(self, block: Block) -> tuple[list[Value], Sequence[Value]]:
+        basis, residuals = self.fit.basis_and_residuals(block)
+        return [1.0, *(each(block) for each in self.moderators), *basis], residuals
+
+    def products(self, rows: Rows, by: Groups) -> Array:
         """Σ ω P [P, Û]' in each group."""
 
         def sides(block: Block) -> tuple[list[Value], list[Value]]:
             regressors, residuals = self(block)
             return [weighted(block, each) for each in regressors], [*regressors, *residuals]
 
-        return problem.rows.cross(by, sides)
+        return rows.cross(by, sides)
 
 
 class Planes:
+    """The planes of some clusters, for each outcome."""
+
     def __init__(
         self, products: Array, n_assigned: int, weight: float, raw: Array | None = None
     ) -> None:
@@ -86,7 +91,7 @@ class Planes:
         self.has_slopes &= LEAST_SPREAD * largest * raw[:, 0, 0] <= weight
 
     def slopes(self, outcome: int, noise: Array, alone: Array) -> Slopes:
-        """`noise` is that of `levels`. `alone` counts each cluster's units with leverage 1."""
+        """One outcome's slopes. `alone` counts each cluster's units that have leverage 1."""
         slopes = self.coefficients[:, -self.scores.shape[1] :, outcome]
         has_slopes = self.has_slopes & (alone == 0)
         return Slopes(
@@ -94,10 +99,11 @@ class Planes:
         )
 
 
-def slopes_by_row(
-    rows: Rows, clusters: Groups, columns: Columns, planes: Planes, shared: list[Array] | None
-) -> list[Slopes]:
-    """CR2 with rows as units: each squared score is divided by 1 less the row's leverage."""
+def noise_by_row(rows: Rows, clusters: Groups, columns: Columns, planes: Planes) -> Array:
+    """Each outcome's `Slopes.noise` with rows as units, and last the rows that have leverage 1.
+
+    It is CR2: each squared score is divided by 1 less the row's leverage.
+    """
     _, width, outcomes = planes.levels.shape
 
     # The first orthonormal column is one number in each cluster, so it is applied afterwards.
@@ -116,11 +122,8 @@ def slopes_by_row(
         squares = [(u - fit) ** 2 * share for u, fit in zip(residuals, fits, strict=True)]
         return [*squares, alone], values
 
-    if not (known := [] if shared is None else shared):
-        found = grams(rows, clusters, terms, outcomes + 1, width)
-        known.append(found * (scale[:, :, None] * scale[:, None])[:, None])
-    found = known[-1]
-    return [planes.slopes(each, found[:, each], found[:, -1, 0, 0]) for each in range(outcomes)]
+    products = grams(rows, clusters, terms, outcomes + 1, width)
+    return np.asarray(products * (scale[:, :, None] * scale[:, None])[:, None])
 
 
 def slopes_by_unit(products: Array, cluster_of: Array, planes: Planes) -> list[Slopes]:
@@ -135,22 +138,14 @@ def slopes_by_unit(products: Array, cluster_of: Array, planes: Planes) -> list[S
     alone = np.bincount(cluster_of, alone, clusters)
     return [
         planes.slopes(
-            outcome, by_cluster(each[:, :, None] * each[:, None], cluster_of, clusters), alone
+            outcome, totals_by(each[:, :, None] * each[:, None], cluster_of, clusters), alone
         )
         for outcome, each in enumerate(np.moveaxis(adjusted, 2, 0))
     ]
 
 
-def by_cluster(values: Array, cluster_of: Array, clusters: int) -> Array:
-    """Totals over the units, which are the first axis."""
-    totals = [
-        np.bincount(cluster_of, each, clusters) for each in values.reshape(len(cluster_of), -1).T
-    ]
-    return np.array(totals).T.reshape(clusters, *values.shape[1:])
-
-
 def _adjusted(leverage: Array, scores: Array) -> tuple[Array, Array]:
-    """Also gives which units have leverage 1 in some direction."""
+    """The adjusted scores, and which units have leverage 1 in some direction."""
     alone = np.trace(leverage, axis1=1, axis2=2) > 1 - LEVERAGE_ONE
     alone[alone] = np.linalg.eigvalsh(leverage[alone])[:, -1] > 1 - LEVERAGE_ONE
     return inverse_root(leverage, None, scores), alone

@@ -1,74 +1,98 @@
-"""What to compute of a fitted regression, and the split-free CCV at each level of assignment."""
+"""Read the rows for the split-free CCV, at whichever level treatment was assigned."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..least_squares.regression import Regression
-from ..problem import Problem
-from ..rows.interface import NEGLIGIBLE, Column, Rows
-from .formula import SplitFreeCCV, splitfree_ccv, splitfree_terms, usual_spread
+from ..layout import Layout
+from ..linearization import Linearization
+from .formula import SplitFreeCCV, moderators_of, splitfree_ccv, splitfree_terms, usual_spread
 from .period_planes import slopes_over_time
-from .planes import Columns, Planes, Slopes, slopes_by_row, slopes_by_unit
+from .planes import Columns, Planes, Slopes, noise_by_row, slopes_by_unit
+
+# With several assigned terms, every cluster enters whole beyond a plane this wide, or this many
+# values in the planes of all clusters or units.
+MOST_WIDTH = 64
+_MOST_VALUES = 4e7
 
 
-@dataclass(frozen=True)
-class Plan:
-    splits: int  # with none, there is no sample split
-    seed: int
-    splitfree: bool
-    whole_clusters: bool  # whether those were assigned, so that none needs a plane
-    noise_left: float  # the share of the noise that the controls leave in the residuals
-    is_left: Column | None  # 0 for a singleton, which then counts in no cluster's size
-    keep_rows: bool
-    # With no controls, each cluster has the same plane with and without the clusters' effects. The
-    # first estimator then leaves its sums here for the second.
-    shared_noise: list[Array] | None = None
-
-    def without_singletons(self, rows: Rows) -> Rows:
-        if (is_left := self.is_left) is None:
-            return rows
-        return rows.reweighted(lambda block: is_left(block) + NEGLIGIBLE)
-
-
-def plane_ccvs(
-    problem: Problem,
-    regression: Regression,
-    columns: Columns,
-    of_clusters: Array,
-    of_units: Array | None,
-    kappa: Array,
-    plan: Plan,
-) -> tuple[list[SplitFreeCCV], list[Array]]:
-    """For each outcome, its CCV and its clusters' slopes, which are NaN where there is no plane.
-
-    It takes Σ ω P [P, Û]' by cluster, and by unit where units keep their arm.
-    """
-    assigned = [problem.assigned[each] for each in regression.assigned]
+def splitfree_ccvs(
+    fit: Linearization, layout: Layout, reusable: dict[str, Any]
+) -> list[tuple[SplitFreeCCV, Array]]:
+    """Each outcome's CCV, and its clusters' slopes, which are NaN where there is no plane."""
+    (outcomes, effects), size, plane = fit.estimates.shape, layout.clusters.size, fit.plane
+    if plane is not None:
+        layout = _for_planes(fit, layout)
+        columns = Columns(moderators_of(plane.assigned), fit)
+    if plane is None or not _has_planes(layout, columns):
+        whole = SplitFreeCCV.all_whole(size, effects), np.broadcast_to(np.nan, (size, effects))
+        return [whole] * outcomes
+    if layout.units and not layout.units.periods:
+        of_units = columns.products(layout.rows, layout.units.groups)
+        of_clusters = layout.by_cluster(of_units)
+    else:
+        of_units, of_clusters = None, columns.products(layout.rows, layout.clusters)
     total, terms, slopes = of_clusters.sum(axis=0), [], []
-    for some, of_outcomes in _slopes(problem, columns, of_clusters, of_units, plan):
-        usual = usual_spread(of_clusters[some], total, assigned, regression.influence)
-        terms.append([splitfree_terms(x, usual, kappa[some], plan.noise_left) for x in of_outcomes])
+    batches = _slopes(layout, columns, of_clusters, of_units, reusable if plane.is_bare else {})
+    for some, of_outcomes in batches:
+        usual = usual_spread(of_clusters[some], total, plane.assigned, plane.influence)
+        kappa = layout.kappa[some]
+        terms.append([splitfree_terms(x, usual, kappa, plane.noise_left) for x in of_outcomes])
         slopes.append([np.where(x.has_slopes[:, None], x.slopes, np.nan) for x in of_outcomes])
-    ccvs = [splitfree_ccv(*each) for each in zip(*terms, strict=True)]
-    return ccvs, [np.concatenate(each) for each in zip(*slopes, strict=True)]
+    return [
+        (
+            splitfree_ccv(*(batch[outcome] for batch in terms)).combined(fit.levers),
+            np.concatenate([batch[outcome] for batch in slopes]) @ fit.levers.T,
+        )
+        for outcome in range(outcomes)
+    ]
+
+
+def _for_planes(fit: Linearization, layout: Layout) -> Layout:
+    """The layout with the weights and the periods that the planes are fitted with."""
+    rows, units = layout.rows, layout.units
+    if layout.remaining:
+        rows = layout.remaining.among(rows)
+    if fit.working_weight:
+        rows = rows.reweighted(fit.working_weight)
+    if units and not units.is_panel and fit.levers.shape[1] > 1:
+        units = replace(units, periods=None)
+    return replace(layout, rows=rows, units=units)
+
+
+def _has_planes(layout: Layout, columns: Columns) -> bool:
+    """Whether any cluster can have a plane that leaves a residual, at a bearable cost."""
+    most_rows, units = layout.cells.rows.sum(axis=0).max(), layout.units
+    if layout.assignment == "clusters" or most_rows <= 1 + columns.n_assigned:
+        return False
+    width = 1 + len(columns.moderators) + columns.n_assigned
+    groups = units.groups if units and not units.periods else layout.clusters
+    return width == 2 or width <= MOST_WIDTH and groups.size * width**2 <= _MOST_VALUES
 
 
 def _slopes(
-    problem: Problem, columns: Columns, of_clusters: Array, of_units: Array | None, plan: Plan
+    layout: Layout,
+    columns: Columns,
+    of_clusters: Array,
+    of_units: Array | None,
+    reusable: dict[str, Any],
 ) -> Iterator[tuple[slice, list[Slopes]]]:
-    """Some of the clusters at a time, since each needs a dozen matrices as wide as its plane."""
-    units, size, weight = problem.units, problem.clusters.size, of_clusters[:, 0, 0].sum()
+    """Each outcome's slopes, from Σ ω P [P, Û]' by cluster, and by unit where units keep their arm.
+
+    They come some clusters at a time, since each needs a dozen matrices as wide as its plane.
+    """
+    units, size, weight = layout.units, layout.clusters.size, of_clusters[:, 0, 0].sum()
     if units and units.periods:
-        yield slice(None), slopes_over_time(problem, units, columns, of_clusters)
+        yield slice(None), slopes_over_time(layout, units, columns, of_clusters)
         return
     step = size
     if columns.n_assigned > 1:
-        step = max(problem.rows.affordable_values // of_clusters[0].size, 1)
+        step = max(layout.rows.affordable_values // of_clusters[0].size, 1)
     for start in range(0, size, step):
         some = slice(start, min(start + step, size))
         planes = Planes(of_clusters[some], columns.n_assigned, weight)
@@ -76,7 +100,9 @@ def _slopes(
             cluster_of = units.cell % size - start
             inside = (cluster_of >= 0) & (cluster_of < step) if step < size else slice(None)
             yield some, slopes_by_unit(of_units[inside], cluster_of[inside], planes)
-        else:
-            rows, clusters = problem.rows.within(problem.clusters, some.start, some.stop)
-            shared = plan.shared_noise if step >= size else None
-            yield some, slopes_by_row(rows, clusters, columns, planes, shared)
+            continue
+        if step < size or "noise" not in reusable:
+            rows, clusters = layout.rows.within(layout.clusters, some.start, some.stop)
+            reusable["noise"] = noise_by_row(rows, clusters, columns, planes)
+        *noises, alone = reusable["noise"].swapaxes(0, 1)
+        yield some, [planes.slopes(x, noise, alone[:, 0, 0]) for x, noise in enumerate(noises)]

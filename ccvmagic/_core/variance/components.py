@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array, ratio
-from ..least_squares.regression import Regression
-from ..paper.ccv_ols import SplitCCV
-from ..paper.tscb import CellMoments, KeptRows
+from ..paper.ccv_ols import SampleSplits
+from ..paper.summing import Paper
 from ..splitfree.formula import SplitFreeCCV
 from .cr2 import CR2
 
@@ -18,20 +17,8 @@ _ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
-class Paper:
-    """For the paper's own estimators, which take one assigned term."""
-
-    outcome: int  # which of the regression's
-    robust_weight: float  # of the variance by unit in the fixed-effects CCV at q = 1: 1 − λ
-    moments: CellMoments
-    split: SplitCCV | None  # OLS only
-    rows: KeptRows | None = None
-    multiples: Array | tuple[float] = (1.0,)  # each effect, as a multiple of that term's
-
-
-@dataclass(frozen=True)
 class SecondWay:
-    """For a second clustering, which cuts across the first or lies above it."""
+    """What a second clustering adds. It cuts across the first, or lies above it."""
 
     components: Components  # the same regression, clustered by it
     by_pair: Array  # the covariance matrix by the pairs of clusters that occur
@@ -44,31 +31,30 @@ class SecondWay:
 
 @dataclass(frozen=True)
 class Components:
-    """Arrays by cluster are (G, effects). One coefficient is the 1 × 1 case."""
+    """The sums that variances are made of. Arrays by cluster are (G, effects)."""
 
-    regression: Regression
     estimates: Array
     robust: Array  # the covariance matrix by row
     unit: Array  # and by unit
     scores: Array  # by cluster: their products are the cluster covariance
     unit_shares: Array  # each cluster's share of the variance by unit
-    information: Array  # each cluster's share of Σ ω W̃²
+    information: Array  # each cluster's share of Σ weight × lever²
     slopes: Array  # each cluster's effect less the estimate; NaN where it has no plane
-    effective_units: Array  # as many equal units would share the noise; in the paper's setting, all
+    effective_units: Array  # as many equal units would share the noise
     is_exact: bool  # whether the residuals are nothing but rounding error
     classical: Array  # the covariance matrix if all errors had the same variance
-    splitfree: SplitFreeCCV | None
+    splitfree: SplitFreeCCV | None = None
     paper: Paper | None = None
     cr2: CR2 | None = None
     second: SecondWay | None = None
 
     @property
-    def split(self) -> SplitCCV | None:
-        return self.paper.split if self.paper else None
+    def splits(self) -> SampleSplits | None:
+        return self.paper.splits if self.paper else None
 
     @property
     def fits_exactly(self) -> Array:
-        """For each effect, whether the rows that it compares have nothing but rounding error."""
+        """Whether the rows that each effect compares have nothing but rounding error."""
         is_rounding = np.diag(self.robust) <= _ROUNDING * np.diag(self.classical)
         return np.asarray(self.is_exact | is_rounding)
 
@@ -99,3 +85,21 @@ class Components:
             cr2=self.cr2 and self.cr2.combined(weights),
             second=self.second and self.second.combined(weights),
         )
+
+
+@dataclass(frozen=True)
+class Instruments:
+    """The excluded instruments, made orthonormal and rotated so that only one has a coefficient."""
+
+    count: int
+    length: float  # of the first stage's fit, which is that one coefficient
+    # The variances of the other coefficients, summed, with no small-sample factor.
+    robust: float = 0.0
+    unit: float = 0.0
+    cluster: float = 0.0
+
+
+@dataclass(frozen=True)
+class FirstStage:
+    components: Components  # of that one coefficient
+    instruments: Instruments

@@ -8,13 +8,12 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import Array
-from ..least_squares.counts import Counts
+from ..problem import Assignment
 from .components import Components
 
-Assignment = Literal["rows", "units", "clusters"]
 # Why there is a second clustering: the user asked for two, or said that its groups were assigned,
 # or the data suggest that they were.
-Role = Literal["two-way", "assigned", "found"]
+Role = Literal["two-way", "assigned", "suggested"]
 
 # A cluster variance this far below the robust one is zero by construction, not by luck: the
 # estimate rests on a single comparison, and no second one shows how far comparisons vary.
@@ -24,11 +23,30 @@ MUCH_WIDER = 1.05
 
 
 @dataclass(frozen=True)
+class Counts:
+    """The sizes that a small-sample factor is made of. Singletons are in none of them."""
+
+    rows: int
+    clusters: int
+    units: int  # the rows, unless groups of them were assigned
+    parameters: int
+    unnested_parameters: int  # leaving out fixed effects that are nested in the clusters
+    unit_parameters: int  # leaving out those that are nested in the units
+    # Each factor after | that cuts across the clusters, and the parameters that it adds.
+    unnested: tuple[tuple[str, int], ...] = ()
+
+    @property
+    def freedom(self) -> int:
+        return self.rows - self.parameters
+
+
+@dataclass(frozen=True)
 class Setting:
     """What the variances need to know besides the components."""
 
     assignment: Assignment  # what was assigned
-    plain: bool  # one binary treatment, assigned to unweighted rows
+    is_papers: bool  # least squares, with one binary treatment assigned to unweighted rows
+    assigned_terms: int  # how many slopes a cluster's plane has
     counts: Counts
     stata: Counts  # as other programs count, which do not look for redundant fixed effects
     by_period: bool = False  # whether the clusters are periods of time
@@ -62,7 +80,7 @@ class Correction:
 
 
 def cluster_scores(components: Components, setting: Setting, ssc: str) -> Array:
-    """Their products are the cluster covariance. They are NaN where that is degenerate."""
+    """The scores whose products are the cluster covariance; NaN where that is degenerate."""
     blank = np.where(is_degenerate(components), np.nan, 1.0)
     if ssc == "cr2" and components.cr2:
         return components.cr2.scores * blank
@@ -70,7 +88,7 @@ def cluster_scores(components: Components, setting: Setting, ssc: str) -> Array:
 
 
 def is_degenerate(components: Components) -> Array:
-    """For each effect."""
+    """Whether each effect's cluster variance is zero by construction."""
     return np.asarray(
         np.einsum("ij,ij->j", components.scores, components.scores)
         <= DEGENERATE * np.diag(components.robust)
@@ -78,12 +96,12 @@ def is_degenerate(components: Components) -> Array:
 
 
 def cluster_freedom(components: Components) -> float:
-    """CR2's; or without it, one less than the effective number of clusters."""
+    """CR2's degrees of freedom; without it, one less than the effective number of clusters."""
     return components.cr2.freedom if components.cr2 else effective_clusters(components) - 1
 
 
 def effective_clusters(components: Components) -> float:
-    """So many equal clusters would share the information as unevenly, for the worst effect."""
+    """The number of equal clusters that would share the worst effect's information as unevenly."""
     return 1 / float((components.information**2).sum(axis=0).max())
 
 

@@ -13,10 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..least_squares.regression import Regression
-from ..least_squares.scatter import Cells
-from ..problem import Problem
-from ..rows.interface import Block, Groups, Value, weighted
+from ..layout import Layout
+from ..linearization import Linearization
+from ..rows.interface import Groups
 from .components import Components
 from .corrections import (
     DEGENERATE,
@@ -35,22 +34,13 @@ from .corrections import (
 _ONE_PERIOD = 0.49
 
 
-def by_pair(
-    problem: Problem, cells: Cells, regression: Regression, other: Groups
-) -> tuple[int, Array]:
+def by_pair(fit: Linearization, layout: Layout, other: Groups) -> tuple[int, Array]:
     """The number of pairs of a cluster and another group, and each outcome's covariance by pair."""
-    values, assigned = regression.basis_and_residuals(problem, cells), len(regression.assigned)
-
-    def sides(block: Block) -> tuple[Sequence[Value], Sequence[Value]]:
-        found = values(block)
-        levers = block.mix(regression.effects, found[:assigned])
-        return [weighted(block, each) for each in levers], found[assigned:]
-
-    return problem.rows.among_pairs(problem.clusters, other, sides)
+    return layout.rows.among_pairs(other, layout.clusters, fit.scores, len(fit.levers))
 
 
-class Estimator(NamedTuple):
-    """In each direction, its variance is the largest that any of the candidates has."""
+class Largest(NamedTuple):
+    """A variance that is, in each direction, the largest that any of the candidates has."""
 
     candidates: list[Array]
     freedom: float
@@ -64,9 +54,9 @@ class Estimator(NamedTuple):
         shape = next(filter(_is_covariance, self.candidates), self.candidates[-1])
         with np.errstate(divide="ignore", invalid="ignore"):
             scale = np.sqrt(largest / np.diag(shape))
-            found = np.asarray(shape * np.outer(scale, scale))
-        np.fill_diagonal(found, largest)
-        return found
+            scaled = np.asarray(shape * np.outer(scale, scale))
+        np.fill_diagonal(scaled, largest)
+        return scaled
 
 
 @dataclass(frozen=True)
@@ -89,7 +79,7 @@ class _Way:
 
 
 def way_has_cr2(components: Components, setting: Setting) -> bool:
-    """Stata's factor stands in for an approximate CR2, unless that is much larger."""
+    """Whether a way uses CR2. Stata's factor stands in for an approximate one of like size."""
     if (cr2 := components.cr2) is None:
         return False
     stata = Correction.of(setting, "stata").cluster
@@ -97,19 +87,17 @@ def way_has_cr2(components: Components, setting: Setting) -> bool:
 
 
 def rests_on_one_period(components: Components, setting: Setting) -> Array:
-    """For each effect. If so, clustering by period says nothing of its variance."""
+    """Whether each effect does. If so, clustering by period says nothing of its variance."""
     is_alone = is_degenerate(components) | (components.information.max(axis=0) >= _ONE_PERIOD)
     return np.asarray(setting.by_period & is_alone)
 
 
-def two_way(
-    components: Components, setting: Setting, *, q: float, ssc: str
-) -> dict[str, Estimator]:
-    """By method. Which methods there are depends on the role of the second clustering."""
+def two_way(components: Components, setting: Setting, *, q: float, ssc: str) -> dict[str, Largest]:
+    """The methods that use the second clustering. Which they are depends on its role."""
     assert components.second is not None
     assert setting.second is not None
     ways = _Way(components, setting), _Way(components.second.components, setting.second)
-    first, second = (Estimator([way.covariance(ssc)], way.freedom(ssc)) for way in ways)
+    first, second = (Largest([way.covariance(ssc)], way.freedom(ssc)) for way in ways)
     idle = [rests_on_one_period(way.components, way.setting) for way in ways]
     one_way = [
         np.where(
@@ -124,15 +112,15 @@ def two_way(
     one_way.sort(
         key=lambda each: -np.nansum(np.diag(each) / np.diag(components.robust).clip(1e-300))
     )
-    largest = Estimator([usual, *one_way], freedom)
-    if setting.role == "found":
+    largest = Largest([usual, *one_way], freedom)
+    if setting.role == "suggested":
         return {"twoway_max": largest}
     if setting.role == "assigned":
         ccv = _mixed(second, largest, q)
         return {"cluster": first, "unit": second, "twoway_max": largest, "ccv": ccv}
     is_zero = np.abs(np.diag(usual)) <= DEGENERATE * np.diag(components.robust)
     usual = np.where(np.logical_or.outer(is_zero, is_zero), np.nan, usual)
-    both = Estimator([usual], freedom)
+    both = Largest([usual], freedom)
     return {"cluster": both, "first": first, "second": second, "twoway_max": largest}
 
 
@@ -147,15 +135,17 @@ def _usual(ways: Sequence[_Way], one_way: Sequence[Array], ssc: str) -> Array:
         parameters = max(way.setting.counts.unnested_parameters for way in ways)
         by_pair = second.by_pair * factor(a.rows - 1, ways[0].setting.counts.rows - parameters)
         return one_way[0] + one_way[1] - by_pair
-    found = sum((way.components.scores.T @ way.components.scores for way in ways), -second.by_pair)
+    unscaled = sum(
+        (way.components.scores.T @ way.components.scores for way in ways), -second.by_pair
+    )
     if ssc == "none":
-        return np.asarray(found)
+        return np.asarray(unscaled)
     nested_in_b = sum(extra for name, extra in a.unnested if name not in dict(b.unnested))
     parameters = a.unnested_parameters - nested_in_b
-    return np.asarray(found * stata_factor(a.rows, parameters, min(a.clusters, b.clusters)))
+    return np.asarray(unscaled * stata_factor(a.rows, parameters, min(a.clusters, b.clusters)))
 
 
-def _mixed(assigned: Estimator, largest: Estimator, q: float) -> Estimator:
+def _mixed(assigned: Largest, largest: Largest, q: float) -> Largest:
     """q V_b + (1 − q) V_largest. Each part's degrees of freedom count as far as it has weight."""
     if q in (0, 1):
         return assigned if q else largest
@@ -164,7 +154,7 @@ def _mixed(assigned: Estimator, largest: Estimator, q: float) -> Estimator:
     with np.errstate(divide="ignore", invalid="ignore"):
         share = np.nan_to_num(np.diag(own) / np.diag(own + (1 - q) * largest.covariance)).mean()
         noise = share / max(assigned.freedom, 1) + (1 - share) / max(largest.freedom, 1)
-        return Estimator(candidates, float(1 / noise))
+        return Largest(candidates, float(1 / noise))
 
 
 def _is_covariance(matrix: Array) -> bool:

@@ -3,87 +3,55 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..least_squares.counts import Counts
+from ..paper.blend import Blend
+from ..paper.ccv_fixed_effects import ccv_fixed_effects
+from ..paper.ccv_ols import ccv_ols
 from .components import Components
 from .corrections import DEGENERATE, Correction, Setting, cluster_freedom, cluster_scores
-from .two_way import Estimator, two_way
-
-
-class End(NamedTuple):
-    """A CCV is a convex combination of the cluster variance and another."""
-
-    at_one: Array  # that other: V(1), or for fixed effects the variance by unit
-    weight: float  # of the cluster variance
-    by_cluster: Array | float  # the weight of each cluster's term, those in V(1) included
-
-    def mixed(self, cluster: Array) -> Array:
-        """A part with no weight plays no role, even if it is undefined."""
-        if self.weight in (0, 1):
-            return cluster if self.weight else self.at_one
-        return (1 - self.weight) * self.at_one + self.weight * cluster
+from .two_way import Largest, two_way
 
 
 @dataclass(frozen=True)
 class Covariances:
     value: dict[str, Array]  # by method
-    ends: dict[str, End]
+    ccvs: dict[str, Blend]  # what each CCV is made of
     scores: Array  # those whose products are the cluster covariance
-    two_way: dict[str, Estimator]  # those methods that use a second clustering
+    two_way: dict[str, Largest]  # those methods that use a second clustering
 
 
 @dataclass(frozen=True)
 class Variances:
-    """By method. A variance may be NaN or negative; a freedom of infinity means normal."""
+    """One effect's variances, by method. One may be NaN or negative."""
 
     value: dict[str, float]
     at_one: dict[str, float]  # each CCV's other end: V(1), or for fixed effects that by unit
     cluster_weight: dict[str, float]  # the cluster variance's weight in each CCV
-    freedom: dict[str, float]
+    freedom: dict[str, float]  # infinite for a normal interval
 
 
 def covariances(
     components: Components, setting: Setting, *, q: float, p: float, ssc: str
 ) -> Covariances:
-    correction, paper = Correction.of(setting, ssc), components.paper
-    robust = components.robust * correction.robust
-    scores = cluster_scores(components, setting, ssc)
-    cluster = scores.T @ scores
-    value = {"robust": robust, "cluster": cluster}
-    if setting.assignment == "units":
-        value["unit"] = components.unit * correction.unit
-
-    # The paper's own CCVs take one assigned term.
-    ends = {"ccv": End(np.full_like(cluster, np.nan), 1.0, np.nan)}
-    if components.splitfree is not None:
-        own = End(
-            components.splitfree.covariance(p, scores),
-            1 - q,
-            1 - q + q * components.splitfree.whole,
-        )
-    if paper and paper.split is not None:
-        at_one = np.outer(paper.multiples, paper.multiples) * paper.split.variance(p)
-        ends["ccv"] = End(at_one, 1 - q, own.by_cluster)
-    elif paper:
-        weight = 1 - q * paper.robust_weight
-        ends["ccv"] = End(value.get("unit", robust), weight, weight)
-    if components.splitfree is not None:
-        ends["ccv_splitfree"] = own
-    if setting.assignment == "clusters":
-        ends = dict.fromkeys(ends, End(cluster, 1.0, 1.0))
-    elif not paper:
-        value["ccv"] = ends.pop("ccv").at_one
-    value |= {method: end.mixed(cluster) for method, end in ends.items()}
+    """Every method's covariance matrix. It is NaN where that is undefined."""
+    correction, scores = Correction.of(setting, ssc), cluster_scores(components, setting, ssc)
+    robust, cluster = components.robust * correction.robust, scores.T @ scores
+    value = {"robust": robust, "ccv": np.full_like(robust, np.nan)}
     both = two_way(components, setting, q=q, ssc=ssc) if components.second else {}
-    if both and setting.role != "found":
-        value, ends = {"robust": robust, "ccv": np.full_like(cluster, np.nan)}, {}
-    value |= {method: each.covariance for method, each in both.items()}
-    if "ccv" in both:
-        ends = {"ccv": End(value["unit"], 1 - q, 1 - q)}
+    ccvs = {}
+    if not both or setting.role == "suggested":
+        value["cluster"], by_unit = cluster, robust
+        if setting.assignment == "units":
+            value["unit"] = by_unit = components.unit * correction.unit
+        ccvs = _ccvs(components, scores, by_unit, q, p)
+        if setting.assignment == "clusters":
+            ccvs = dict.fromkeys(["ccv", *ccvs], Blend(cluster, cluster, cluster_weight=1.0))
+    elif setting.role == "assigned":
+        ccvs["ccv"] = Blend(both["twoway_max"].covariance, both["unit"].covariance, 1 - q)
+    value |= {method: each.covariance for method, each in (ccvs | both).items()}
 
     is_zero = np.diag(components.unit) <= DEGENERATE * np.diag(components.robust)
     exact = np.where(components.fits_exactly, np.nan, 1.0)
@@ -92,17 +60,31 @@ def covariances(
         blank = np.outer(undefined, undefined)
         value = {method: each * blank for method, each in value.items()}
         value["robust"] = robust * np.outer(exact, exact)
-        ends = {method: end._replace(at_one=end.at_one * blank) for method, end in ends.items()}
-    return Covariances(value, ends, scores, both)
+        ccvs = {method: each._replace(other=each.other * blank) for method, each in ccvs.items()}
+    return Covariances(value, ccvs, scores, both)
+
+
+def _ccvs(
+    components: Components, scores: Array, by_unit: Array, q: float, p: float
+) -> dict[str, Blend]:
+    """The CCVs that the components have the parts for, given the cluster variance's scores."""
+    cluster, paper, ccvs = scores.T @ scores, components.paper, {}
+    if paper and paper.splits:
+        ccvs["ccv"] = ccv_ols(cluster, paper.splits, paper.multiples, q, p)
+    elif paper:
+        ccvs["ccv"] = ccv_fixed_effects(cluster, by_unit, paper.within_variance, q)
+    if components.splitfree:
+        ccvs["ccv_splitfree"] = Blend(cluster, components.splitfree.covariance(p, scores), 1 - q)
+    return ccvs
 
 
 def variances(
     components: Components, setting: Setting, *, q: float, p: float, ssc: str
 ) -> Variances:
-    """For components with one effect."""
-    found = covariances(components, setting, q=q, p=p, ssc=ssc)
+    """Every method's variance and degrees of freedom, for components with one effect."""
+    every = covariances(components, setting, q=q, p=p, ssc=ssc)
     correction = Correction.of(setting, ssc)
-    value = {method: each.item() for method, each in found.value.items()}
+    value = {method: each.item() for method, each in every.value.items()}
     row_freedom, unit_freedom = float(correction.row_freedom), float(correction.unit_freedom)
     freedom = dict.fromkeys([*value, "tscb"], np.inf)
     if ssc == "stata":
@@ -110,29 +92,32 @@ def variances(
     elif ssc == "cr2" and setting.assignment == "clusters":
         freedom = dict.fromkeys(freedom, cluster_freedom(components))
     elif ssc == "cr2":
-        noise_freedom = row_freedom if setting.plain else _noise_freedom(components, setting.counts)
-        terms, by_unit = found.scores[:, 0] ** 2, value.get("unit", value["robust"])
-        for method, end in found.ends.items():
+        noise_freedom = row_freedom if setting.is_papers else _noise_freedom(components, setting)
+        terms, by_unit = every.scores[:, 0] ** 2, value.get("unit", value["robust"])
+        for method, ccv in every.ccvs.items():
             # The paper's OLS CCV is too noisy to say how much of it is the cluster variance.
-            total = value[method if components.split is None else "ccv_splitfree"]
+            like = "ccv_splitfree" if components.splits else method
+            weights: Array | float = ccv.cluster_weight
+            if like == "ccv_splitfree" and components.splitfree:
+                weights = weights + q * components.splitfree.whole
             freedom[method] = freedom["tscb"] = _satterthwaite(
-                components, terms, end.by_cluster, total, by_unit, noise_freedom
+                components, terms, weights, value[like], by_unit, noise_freedom
             )
         freedom["cluster"] = cluster_freedom(components)
     if ssc != "none":
         freedom |= {"robust": row_freedom, "unit": unit_freedom}
-    freedom |= {method: each.freedom for method, each in found.two_way.items()}
+    freedom |= {method: each.freedom for method, each in every.two_way.items()}
     return Variances(
         value,
-        {method: end.at_one.item() for method, end in found.ends.items()},
-        {method: end.weight for method, end in found.ends.items()},
+        {method: each.other.item() for method, each in every.ccvs.items()},
+        {method: each.cluster_weight for method, each in every.ccvs.items()},
         {method: max(each, 1.0) for method, each in freedom.items()},
     )
 
 
-def _noise_freedom(components: Components, counts: Counts) -> float:
-    """Of the variance among units, less the parameters of each cluster's plane."""
-    used = (1 + len(components.regression.assigned)) * counts.clusters / max(counts.units, 1)
+def _noise_freedom(components: Components, setting: Setting) -> float:
+    """The degrees of freedom among units, less the parameters of each cluster's plane."""
+    used = (1 + setting.assigned_terms) * setting.counts.clusters / max(setting.counts.units, 1)
     return float(components.effective_units.item() * max(1 - used, 0.5))
 
 

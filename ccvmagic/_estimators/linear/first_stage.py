@@ -6,49 +6,31 @@ as one regression that has them as controls.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ..._core.arrays import Array
+from ..._core.cells import Cells, cell_means
 from ..._core.least_squares.regression import RESIDUAL, Regression
-from ..._core.least_squares.scatter import Cells, Scatter, cell_means
+from ..._core.least_squares.scatter import Scatter
 from ..._core.problem import Problem
 from ..._core.rows.interface import Groups, Product
-from ..._core.variance.components import Components
+from ..._core.variance.components import Instruments
 
 _MOST_VALUES = 1 << 23
 
 
-@dataclass(frozen=True)
-class FirstStage:
-    # In the direction of the fit. The other directions have coefficients of zero.
-    components: Components
-    instruments: int
-    # The variances of those other coefficients, summed, with no small-sample factor.
-    robust: float = 0.0
-    unit: float = 0.0
-    cluster: float = 0.0
-
-
-def first_stage(
-    regression: Regression, components: Components, instruments: int, others: Sequence[float]
-) -> FirstStage:
-    """`regression` has all the instruments, and `components` their fit alone."""
-    components = components.combined(np.array([[regression.treatment_squares**0.5]]))
-    return FirstStage(components, instruments, *(() if components.is_exact else others))
-
-
-def other_directions(
-    problem: Problem, cells: Cells, regression: Regression, instruments: int
-) -> list[float]:
-    """The robust, unit and cluster variances, summed over all but the direction of the fit."""
-    if instruments == 1:
-        return []
+def instruments_of(
+    problem: Problem, cells: Cells, regression: Regression, count: int
+) -> Instruments:
+    """The `count` instruments of a first stage, which is the `regression`."""
+    length = regression.treatment_squares**0.5
+    if count == 1:
+        return Instruments(count, length)
     clusters, units = problem.clusters, problem.units
-    others = slice(-instruments - 1, -2)
+    others = slice(-count - 1, -2)
     residual = regression.column(RESIDUAL, problem, cells)
     scored = replace(problem, rows=problem.rows.reweighted(residual))
 
@@ -69,12 +51,12 @@ def other_directions(
         partial(clustered, clusters, np.arange(clusters.size)),
         lambda: units and clustered(units.groups, units.cell),
     )
-    return [robust, unit if units else robust, cluster]
+    return Instruments(count, length, robust, unit if units else robust, cluster)
 
 
 def _squares(problem: Problem, cells: Cells, regression: Regression, which: slice) -> float:
-    """Of some columns, under other weights than those of `cells`."""
-    reweighted, loadings = cell_means(problem), regression.loadings[which]
+    """The squares of some columns, under other weights than those of `cells`."""
+    reweighted, loadings = cell_means(problem, problem.variables), regression.loadings[which]
     within = Scatter(problem, reweighted).pooled(keep=False)
     means = regression.offsets(cells, which) + np.tensordot(loadings, reweighted.mean, 1)
     return float((means**2 * reweighted.weight).sum() + (loadings @ within * loadings).sum())

@@ -4,30 +4,26 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from ..._core.cells import cell_means
 from ..._core.least_squares.conditioning import condition
 from ..._core.least_squares.regression import LeastSquares
-from ..._design.design import Design
+from ..._design.study import Study
 from ..._frames.description import Control, Description
 from ..._frames.sample import Sample
 from ..._frames.units import squares_within
 from ..._messages.errors import listed, shown
+from ..interface import Refusal
 from .level_refusals import absorbing, among_levels
 
-# A message, and the word of the spec that it points at.
-Refusal = tuple[str, str]
+
+def why_no_estimate(study: Study, least_squares: LeastSquares) -> Refusal:
+    message, word = _cause(study, least_squares)
+    rows_lost = study.description.lost_controls or study.description.left_out
+    return f"{message} {rows_lost}".strip(), word
 
 
-def why_no_estimate(
-    sample: Sample, design: Design, least_squares: LeastSquares, *, fixed: bool
-) -> Refusal:
-    message, word = _cause(sample, design, least_squares, fixed)
-    return (
-        f"{message} {sample.description.lost_controls or sample.description.left_out}".strip(),
-        word,
-    )
-
-
-def _cause(sample: Sample, design: Design, least_squares: LeastSquares, fixed: bool) -> Refusal:
+def _cause(study: Study, least_squares: LeastSquares) -> Refusal:
+    sample, design, fixed = study.sample, study.designs[0], least_squares.fixed_effects
     description, treatment = sample.description, sample.description.title
     effects = sample.source.fixed_effects.effects if sample.source else {}
     for name, effect in effects.items():
@@ -37,7 +33,7 @@ def _cause(sample: Sample, design: Design, least_squares: LeastSquares, fixed: b
                 f"exactly and leave nothing to estimate. Remove {name} from the formula.",
                 name,
             )
-    # What follows may read the rows again, which an estimator that nobody asked for is not worth.
+    # What follows may read the rows again, which a fit that nobody asked for is not worth.
     is_asked = fixed == description.fixed_effects and sample.source is not None
     if is_asked and _is_fitted_without_weights(sample, fixed):
         return (
@@ -92,12 +88,12 @@ def _constant_in_clusters(sample: Sample, is_asked: bool) -> Refusal:
 
 
 def _is_fitted_without_weights(sample: Sample, fixed: bool) -> bool:
-    """Positive weights change no rank, except by rounding."""
+    """Whether it has an estimate without them. Positive weights change a rank only by rounding."""
     problem = sample.problem
     if not problem.rows.weighted:
         return False
-    rows = problem.rows.reweighted(lambda block: 1 / block.weight)
-    ready, _ = condition(replace(problem, rows=rows), by_cluster=False)
+    problem = replace(problem, rows=problem.rows.reweighted(lambda block: 1 / block.weight))
+    ready, _ = condition(problem, cell_means(problem, problem.variables), by_cluster=False)
     return ready.least_squares(fixed_effects=fixed).regression() is not None
 
 

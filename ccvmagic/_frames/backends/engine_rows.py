@@ -96,20 +96,16 @@ class EngineRows:
         )
         return left, right, weights
 
-    def among_pairs(self, one: Groups, other: Groups, sides: Sides) -> tuple[int, Array]:
-        left, right = map(len, sides(Query(self.scanner.weight)))
-        first, second = np.triu_indices(left)
-
-        def terms(block: Block) -> list[Value]:
-            levers, columns = sides(block)
-            return [lever * column for column in columns for lever in levers]
-
-        starts = left * np.arange(right)[:, None]
+    def among_pairs(
+        self, one: Groups, other: Groups, terms: Terms, width: int
+    ) -> tuple[int, Array]:
+        sets = len(list(terms(Query(self.scanner.weight)))) // width
+        (first, second), starts = np.triu_indices(width), width * np.arange(sets)[:, None]
         products = np.stack([starts + first, starts + second], axis=-1).reshape(-1, 2)
         request = Request([one, other], terms, (), self.chosen, self.factors)
         count, sums = self.scanner.products_of_sums(request, products.tolist())
-        total = np.empty((right, left, left))
-        total[:, first, second] = total[:, second, first] = sums.reshape(right, -1)
+        total = np.empty((sets, width, width))
+        total[:, first, second] = total[:, second, first] = sums.reshape(sets, -1)
         return count, total
 
     def squares_by_pair(self, one: Groups, other: Groups, terms: Terms) -> Array:

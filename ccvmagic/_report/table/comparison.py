@@ -80,7 +80,7 @@ class Comparison(Columns):
                 mark = "†" * (words.is_extension(view, method) and method != "ccv_splitfree")
                 mark += "‡" * (method not in applying(view))
                 numbers[label] = f"({number(view.std_error(method))}){mark}"
-        kept = analysis.description.remaining_controls(view.components.regression.dropped)
+        kept = analysis.description.remaining_controls(view.fitted.facts.dropped_controls)
         terms = dict.fromkeys([*analysis.description.absorbed, *(each.term for each in kept)])
         if len(wanted := analysis.description.coefficients) > 1:  # the first of those is no control
             others = [

@@ -1,0 +1,107 @@
+"""Sum an estimator's fits by one clustering. Nothing that comes of it holds the rows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._core.layout import Layout
+from ..._core.paper.summing import Plan
+from ..._core.variance.components import Components, FirstStage, Instruments
+from ..._core.variance.corrections import Setting
+from ..._core.variance.summing import components_of
+from ..._design.study import Study
+from ..._estimators.interface import Fit, FitName, Fits
+from ..._messages.errors import OptionError
+from ..._messages.progress import progress_bar
+from ..._spec.options import Options
+from ..analysis import Fitted
+from . import costs
+
+# With effects for each 4 rows, TSCB covered 0.91.
+_MOST_ABSORBED = 0.05
+
+
+@dataclass(frozen=True)
+class Summed:
+    study: Study
+    fits: Fits
+    fitted: Mapping[FitName, list[Fitted]]  # for each outcome
+    no_bootstrap: str  # why TSCB has no meaning here, if it has none
+
+
+def sum_up(study: Study, fits: Fits, options: Options) -> Summed:
+    no_bootstrap = _why_no_bootstrap(study, fits, options)
+    resample = options.resample if options.reps and not no_bootstrap else ""
+    reusable: dict[str, Any] = {}
+
+    def components(name: FitName) -> list[Components]:
+        fit, layout = fits.by_name[name].linearization, study.layout
+        splits = 0
+        if fit.paper and name == "pooled" and layout.assignment != "clusters":
+            splits = options.splits
+        with progress_bar("CCV splits", splits, shown=options.progress and splits > 0) as bar:
+            plan = Plan(splits, options.seed, resample, bar.update)
+            return components_of(fit, layout, plan, reusable)
+
+    def fitted(name: FitName) -> list[Fitted]:
+        fit = fits.by_name[name]
+        summed = together(partial(components, name), fit.leverage.instruments)
+        return _of_outcomes(fit, study.layout, *summed)
+
+    together, names = study.layout.rows.together, list(fits.by_name)
+    by_name = dict(zip(names, together(*(partial(fitted, x) for x in names)), strict=True))
+    return Summed(study, fits, by_name, no_bootstrap)
+
+
+def _of_outcomes(
+    fit: Fit, layout: Layout, components: list[Components], instruments: Instruments | None
+) -> list[Fitted]:
+    leverage, paper, stage = fit.leverage, fit.linearization.paper, None
+    if adjusted := leverage.cr2(components):
+        components = [replace(x, cr2=y) for x, y in zip(components, adjusted, strict=True)]
+    if instruments:
+        *components, last = components
+        stage = FirstStage(last.combined(np.array([[instruments.length]])), instruments)
+    setting = Setting(
+        assignment=layout.assignment,
+        is_papers=paper is not None and paper.is_papers_setting,
+        assigned_terms=fit.linearization.levers.shape[1],
+        counts=leverage.counts,
+        stata=leverage.stata,
+    )
+    return [
+        Fitted(each, setting, fit.facts, stage, leverage.cr2_too_costly, leverage.used_up)
+        for each in components
+    ]
+
+
+def _why_no_bootstrap(study: Study, fits: Fits, options: Options) -> str:
+    description, design, problem = study.description, study.designs[0], study.sample.problem
+    if description.assignment == "clusters":
+        return "whole clusters were assigned, so there is nothing to resample within them"
+    if description.kind not in ("binary", "arms"):
+        kinds = {"dose": "continuous", "interaction": "an interaction"}
+        what = kinds.get(description.kind, "instrumented")
+        return f"it needs treated and control groups, and this treatment is {what}"
+    if not len(design.smaller_arms):
+        is_by_unit = description.assignment == "units"
+        others = "never-treated groups" if is_by_unit else "untreated observations"
+        return f"it needs treated and {others} within a cluster, and no cluster has both"
+    cost = costs.bootstrap_cost(options.reps, design.clusters, problem.width)
+    if cost > costs.MOST_BOOTSTRAP:
+        reason = (
+            f"{options.reps:,} draws of {design.clusters:,} clusters would take many minutes; give "
+            f"reps = {int(options.reps * costs.MOST_BOOTSTRAP / cost)} or fewer"
+        )
+        if options.reps > Options.reps:
+            raise OptionError(f"{reason}, or reps = 0 to leave TSCB out.", "reps")
+        return reason
+    used_up = [each.leverage.used_up for each in fits.by_name.values()]
+    if problem.absorbed and max([design.singletons / design.rows, *used_up]) > _MOST_ABSORBED:
+        return "the fixed effects use too many degrees of freedom for it"
+    return ""

@@ -1,0 +1,69 @@
+"""What every variance needs of an estimator: its error, as a sum over the rows.
+
+    estimate − target ≈ Σ rows (weight × lever × residual + own)
+
+A row's term of that sum is its score. For least squares the lever is W̃ / Σ ω W̃², where W̃ is the
+treatment net of all else, and there is no own term.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from .arrays import Array
+from .paper.sums import OneTreatment
+from .problem import Assigned
+from .rows.interface import Block, Column, Matrix, Value, weighted
+from .rows.matrices import times
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """For an estimator whose basis Z is orthonormal, and spans the terms that were assigned.
+
+    Each cluster's effects then show in a regression of its residuals on Z, which is its plane.
+    """
+
+    assigned: Sequence[Assigned]
+    influence: Array  # (K, K): each assigned term's lever, as multiples of Z
+    noise_left: float = 1.0  # the share of the noise that the controls leave in the residuals
+    # Whether Z and the residuals are the data's own columns, up to a plane in each cluster.
+    is_bare: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Linearization:
+    estimates: Array  # (outcomes, effects)
+    columns: Matrix  # a basis Z of K columns for the levers, and then each outcome's residual
+    levers: Array  # (effects, K): each effect's lever, as multiples of Z
+    rounding: Array  # the most that rounding can leave of each outcome's squared residuals
+    working_weight: Column | None = None  # multiplies the sampling weight, in scores alone
+    own: Matrix | None = None  # for each outcome in turn, a column for each effect
+    plane: Plane | None = None  # without one, every cluster enters the split-free CCV whole
+    paper: OneTreatment | None = None  # without one, the paper's CCV and TSCB are not offered
+
+    def weight(self, block: Block) -> Value:
+        if self.working_weight is None:
+            return weighted(block)
+        return block.keep(weighted(block, self.working_weight(block)))
+
+    def basis_and_residuals(self, block: Block) -> tuple[Sequence[Value], Sequence[Value]]:
+        values, width = self.columns(block), self.levers.shape[1]
+        return values[:width], values[width:]
+
+    def scores(self, block: Block) -> Iterator[Value]:
+        """For each outcome in turn, a column for each effect."""
+        basis, residuals = self.basis_and_residuals(block)
+        weight = self.weight(block)
+        levers = [times(weight, each) for each in block.mix(self.levers, basis)]
+        return self.scores_from(block, levers, residuals)
+
+    def scores_from(
+        self, block: Block, weighted_levers: Sequence[Value], residuals: Sequence[Value]
+    ) -> Iterator[Value]:
+        """The same, for a caller that has computed their factors."""
+        scores = (lever * residual for residual in residuals for lever in weighted_levers)
+        if self.own is None:
+            return scores
+        return (score + own for score, own in zip(scores, self.own(block), strict=True))

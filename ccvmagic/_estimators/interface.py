@@ -1,0 +1,86 @@
+"""What an estimator hands over. Every variance, test, advice and display follows from this."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal, Protocol
+
+from .._core.arrays import Array
+from .._core.linearization import Linearization
+from .._core.variance.components import Components, Instruments
+from .._core.variance.corrections import Counts
+from .._core.variance.cr2 import CR2
+from .._design.study import Study
+from .._frames.sample import Sample
+
+# Without the clusters' fixed effects, and with them.
+FitName = Literal["pooled", "within"]
+# A message, and the word of the spec that it points at.
+Refusal = tuple[str, str]
+
+
+def fit_name(fixed_effects: bool) -> FitName:
+    return "within" if fixed_effects else "pooled"
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What the words need to know of a fit."""
+
+    name: str  # as in "OLS"
+    programs: str = "Stata and pyfixest"  # those that give its usual standard errors
+    is_papers_own: bool = False  # whether its CCV and TSCB are the paper's, with no extension
+    # If the paper's CCV and TSCB are not offered: what they do not apply to, and a sentence on why.
+    beyond_paper: str = ""
+    why_no_paper: str = ""
+    dropped_controls: tuple[int, ...] = ()  # the positions of those that are collinear
+    dropped_instruments: tuple[int, ...] = ()
+
+
+class Leverage(Protocol):
+    """What a fit takes out of its own residuals. That depends on the clustering."""
+
+    counts: Counts
+    stata: Counts  # as other programs count, which do not look for redundant fixed effects
+    used_up: float  # the share of the units' degrees of freedom that goes into the fit
+    cr2_too_costly: bool  # whether the exact CR2 is, even if it is asked for
+
+    def cr2(self, of_outcomes: Sequence[Components]) -> list[CR2] | None:
+        """The small-sample correction of each outcome; None if it would change nothing."""
+
+    def instruments(self) -> Instruments | None:
+        """The instruments, if the linearization's last outcome is their first stage."""
+
+    def regrouped(self, study: Study) -> Leverage:
+        """The same fit's, for the clusters of a study that has the same rows and regressors."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    linearization: Linearization
+    leverage: Leverage
+    facts: Facts
+
+    def regrouped(self, study: Study) -> Fit:
+        """The same estimates and scores, for other clusters that were assigned whole."""
+        whole = replace(self.linearization, plane=None, paper=None)
+        return Fit(whole, self.leverage.regrouped(study), self.facts)
+
+
+@dataclass(frozen=True)
+class Fits:
+    by_name: Mapping[FitName, Fit]
+    refusals: Mapping[FitName, Refusal] = field(default_factory=dict)  # why one has no estimate
+    spans_clusters: bool = False  # whether the pooled fit's controls hold the clusters' effects
+    differences: Array | None = (
+        None  # (outcomes, G): each cluster's own effect, if it needs no plane
+    )
+
+
+class Estimator(Protocol):
+    def prepare(self, sample: Sample) -> Sample:
+        """The sample, less any rows that it cannot use, with a note on those."""
+
+    def fit(self, study: Study, *, both: bool) -> Fits:
+        """The fit that the formula asks for. `both` asks for the other too, where there is one."""

@@ -1,0 +1,139 @@
+"""One solved regression, and what it takes out of its residuals under one clustering."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from ..._core.least_squares.absorb import Absorbed, rank
+from ..._core.least_squares.conditioning import Conditioned, condition
+from ..._core.least_squares.counts import Counter
+from ..._core.least_squares.cr2_approximate import approximate_cr2
+from ..._core.least_squares.cr2_exact import exact_cr2
+from ..._core.least_squares.regression import LeastSquares, Regression
+from ..._core.problem import FixedEffect
+from ..._core.variance.components import Components, Instruments
+from ..._core.variance.corrections import Counts
+from ..._core.variance.cr2 import CR2
+from ..._design.study import Study
+from ..._messages.errors import WordError
+from ..interface import Refusal
+from .first_stage import instruments_of
+from .refusals import why_no_estimate
+from .small_sample import FEW_CLUSTERS, chosen_cr2, is_cr2_too_costly
+
+
+@dataclass
+class Solved:
+    """It is the linear estimator's `Leverage`."""
+
+    study: Study
+    ready: Conditioned
+    regression: Regression
+    first_stage: Regression | None
+    n_instruments: int
+    wants_cr2: bool
+
+    def __post_init__(self) -> None:
+        self.problem = self.ready.scatter.problem
+        self.cr2_too_costly = is_cr2_too_costly(self.problem, is_asked=True)
+        self.counts, self.stata, self.used_up = self._counted()
+
+    def cr2(self, of_outcomes: Sequence[Components]) -> list[CR2] | None:
+        problem, scatter, regression = self.problem, self.ready.scatter, self.regression
+        scores = [each.scores for each in of_outcomes]
+        return chosen_cr2(
+            self._exact_cr2,
+            partial(approximate_cr2, problem, scatter.cells, regression, scores),
+            problem,
+            self.study.designs[0],
+            of_outcomes[0],
+            regressors=regression.n_controls + 2,
+            is_asked=self.wants_cr2,
+        )
+
+    def instruments(self) -> Instruments | None:
+        if self.first_stage is None:
+            return None
+        cells = self.ready.scatter.cells
+        return instruments_of(self.problem, cells, self.first_stage, self.n_instruments)
+
+    def regrouped(self, study: Study) -> Solved:
+        """CR2 needs the regressors' products in each new cluster. Their effects stay absorbed."""
+        own, other = self.study.description, study.description
+        is_alike = set(own.absorbed) == set(other.absorbed) and own.controls == other.controls
+        solved = solve_as_asked(study, self.wants_cr2, self.ready.absorbed if is_alike else None)
+        if not isinstance(solved, Solved):
+            raise WordError(*solved)
+        return solved
+
+    def _exact_cr2(self) -> list[CR2]:
+        """For each outcome, and then for the first stage."""
+        scatter, first, nested = self.ready.scatter, self.first_stage, None
+        if self.regression.fixed_effects:
+            nested = (*self.problem.absorbed, effects_of_clusters(self.study))[0]
+        if first is None or self.n_instruments == 1:
+            return exact_cr2(self.regression, scatter, nested)
+        of_outcomes, of_first = self.problem.rows.together(
+            partial(exact_cr2, self.regression, scatter, nested),
+            partial(exact_cr2, first, scatter, nested, self.n_instruments - 1),
+        )
+        return [*of_outcomes[:-1], *of_first]
+
+    def _counted(self) -> tuple[Counts, Counts, float]:
+        """The exact counts, Stata's, and the share that controls and finer effects use up.
+
+        Controls that vary within units cost them nothing; effects that group them do.
+        """
+        problem, description, regression = self.problem, self.study.description, self.regression
+        absorbed, fixed, own = problem.absorbed, regression.fixed_effects, []
+        if fixed and (description.cluster_factor is not None or not absorbed):
+            own.append(effects_of_clusters(self.study))
+        counter = Counter(problem, self.study.layout.cells.rows, own)
+        controls = description.remaining_controls(regression.dropped)
+        slopes = 1 + sum(not each.after_bar for each in controls)
+        if not all(each.after_bar for each in absorbed):
+            after_bar = dict.fromkeys(x.groups for x in (*absorbed, *own) if x.after_bar)
+            slopes += self.ready.rank - rank(problem.rows, list(after_bar))
+        stata = counter.as_stata(slopes)
+        effects = problem.clusters.size if fixed and not absorbed else self.ready.rank
+        counts = counter.exactly(effects + regression.n_controls + 1, stata)
+        used = counter.strata() if description.assignment == "units" else counts.parameters - 2
+        if fixed:
+            used -= counts.clusters - 1
+        return counts, stata, max(used, 0) / max(counts.units - counts.clusters, 1)
+
+
+def conditioned(
+    study: Study, wants_cr2: bool, absorbed: Absorbed | None = None
+) -> tuple[Conditioned, LeastSquares]:
+    """The problem made ready. Where the exact CR2 is likely, its sums are taken on the way."""
+    problem = study.sample.problem
+    is_likely = wants_cr2 or problem.clusters.size <= 10 * FEW_CLUSTERS
+    by_cluster = is_likely and not is_cr2_too_costly(problem, is_asked=True)
+    return condition(problem, study.layout.cells, by_cluster=by_cluster, absorbed=absorbed)
+
+
+def solve(
+    study: Study, ready: Conditioned, least_squares: LeastSquares, wants_cr2: bool
+) -> Solved | Refusal:
+    if (regression := least_squares.regression()) is None:
+        return why_no_estimate(study, least_squares)
+    count = least_squares.n_instruments
+    first_stage = least_squares.first_stage() if count else None
+    return Solved(study, ready, regression, first_stage, count, wants_cr2)
+
+
+def solve_as_asked(
+    study: Study, wants_cr2: bool, absorbed: Absorbed | None = None
+) -> Solved | Refusal:
+    """The one regression that the study's formula asks for."""
+    ready, least_squares = conditioned(study, wants_cr2, absorbed)
+    if study.description.fixed_effects:
+        least_squares = ready.least_squares(fixed_effects=True)
+    return solve(study, ready, least_squares, wants_cr2)
+
+
+def effects_of_clusters(study: Study) -> FixedEffect:
+    return FixedEffect.of_clusters(study.layout.clusters, study.designs[0].sizes)
