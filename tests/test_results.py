@@ -155,7 +155,7 @@ def test_a_table_is_clustered_above_where_treatment_goes_by_region():
     )
     found, stated = (fit(rows, "y + y2 ~ C(arm)", cluster=name) for name in ("g", "region"))
     pd.testing.assert_frame_equal(found.tidy(), stated.tidy())
-    assert found["y"].test() == stated["y"].test()
+    assert vars(found["y"].test()) == pytest.approx(vars(stated["y"].test()), rel=1e-12)
     assert found["y"].mean().advised == stated["y"].mean().advised
 
 

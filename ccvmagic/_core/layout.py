@@ -69,5 +69,5 @@ def _sizes(problem: Problem, rows: Rows) -> tuple[Array, Array] | None:
         return np.bincount(cluster_of, weight), np.bincount(cluster_of, weight**2)
     if not rows.weighted:
         return None
-    weight, squares = sums(rows, [problem.clusters], lambda x: [x.weight, x.weight * x.weight])
+    weight, squares = sums(rows, [problem.clusters], lambda x: [x.weight, x.weight**2])
     return weight, squares

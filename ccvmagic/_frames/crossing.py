@@ -34,6 +34,8 @@ def is_crossing(
     other groups lie within the clusters, even if their ids start afresh in each.
     """
     rows, clusters = variables.rows, variables.clusters
+    if variables.table.in_memory and rows.nesting(groups, clusters)[1] is not None:
+        return False  # that is quick to see, though on an engine it would take a scan
     is_above, (spanning, fixed) = rows.together(
         lambda: 1 < groups.size < clusters.size and rows.nesting(clusters, groups)[1] is not None,
         lambda: _spanning_and_fixed(rows, groups, clusters, assigned),

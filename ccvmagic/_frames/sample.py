@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from .._core.problem import COLLINEAR, Assigned, Problem, Units
 from .._core.rows.interface import Column, Dummy
 from .._messages.errors import ClusterSEError
@@ -20,6 +22,8 @@ from .units import cells_of
 
 # With more effects than this, the design is judged on one summary for each term.
 _MOST_APART = 6
+# Beyond the paper's design the rows are summed often enough to sort a copy of so many controls.
+_MOST_COPIED = 8
 
 
 @dataclass(frozen=True)
@@ -94,6 +98,9 @@ class Source:
             assigned=self._assigned_columns(places),
             reported=tuple(places[parts] for parts in regressors.wanted if parts in places),
         )
+        if not (problem.is_papers_design or units) and len(controls) <= _MOST_COPIED:
+            by_cluster = np.arange(cells.size).reshape(clusters.size, -1).T.ravel()
+            problem = replace(problem, rows=rows.in_runs(cells, by_cluster))
         if not variables.table.in_memory:
             _check_engine_width(problem)
         description = replace(

@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -192,11 +192,31 @@ def _twice_weighted(batches: Iterator[_Batch]) -> Array:
     return total
 
 
+def _by_arm(regression: Regression, scatter: Scatter) -> Array:
+    """By cell, what each column has besides its loadings on the scatter's variables."""
+    left = scatter.cells.mean - scatter.shift
+    return np.asarray(regression.means - np.tensordot(regression.loadings, left, 1))
+
+
+def _by_level(regression: Regression, scatter: Scatter, nested: FixedEffect) -> list[Any]:
+    """For the powers 0, 1 and 2: each level's Σ ωᶜ, and its Σ ωᶜ × each column."""
+    problem, size = scatter.problem, len(scatter.cells.mean)
+    if problem.absorbed and nested.cluster_of is not None:
+        totals = partial(
+            regression.totals, problem, scatter.cells, nested.groups, nested.cluster_of
+        )
+        return problem.rows.together(*(partial(totals, power) for power in range(3)))
+    by_arm = _by_arm(regression, scatter)  # the levels are the clusters, so no row is read again
+    return [
+        (x[size:].sum(axis=0), regression.loadings @ x[:size] + (by_arm * x[size:]).sum(axis=1))
+        for x in scatter.totals()
+    ]
+
+
 def _batches(regression: Regression, scatter: Scatter, *, has_intercept: bool) -> Iterator[_Batch]:
     scale = regression.scale
     loadings = regression.loadings * scale[:, None]
-    by_arm = regression.means * scale[:, None, None]
-    by_arm -= np.tensordot(loadings, scatter.cells.mean - scatter.shift, 1)
+    by_arm = _by_arm(regression, scatter) * scale[:, None, None]
     if has_intercept:
         constant = np.full((1, *by_arm.shape[1:]), regression.weight.sum() ** -0.5)
         by_arm = np.concatenate([constant, by_arm])
@@ -233,16 +253,10 @@ class _Levels:
     def __init__(
         self, regression: Regression, scatter: Scatter, nested: FixedEffect | None
     ) -> None:
-        problem, clusters = scatter.problem, scatter.problem.clusters.size
         self._sums, cluster_of = None, np.empty(0, int)
         if nested is not None:
             assert nested.cluster_of is not None
-            by_level = partial(
-                regression.totals, problem, scatter.cells, nested.groups, nested.cluster_of
-            )
-            (rows, totals), (weight, _), (squares, tilts) = problem.rows.together(
-                *(partial(by_level, power) for power in range(3))
-            )
+            (rows, totals), (weight, _), (squares, tilts) = _by_level(regression, scatter, nested)
             x = regression.n_controls + 1
             scale, stretch = regression.scale[:x, None], squares / weight**2
             self._sums = _LevelSums(
@@ -255,7 +269,7 @@ class _Levels:
             uneven = np.flatnonzero(self._sums.squares > 1e-13 * rows**1.5)
             self._order = uneven[np.argsort(nested.cluster_of[uneven], kind="stable")]
             cluster_of = nested.cluster_of[uneven]
-        self._counts = np.bincount(cluster_of, minlength=clusters)
+        self._counts = np.bincount(cluster_of, minlength=scatter.problem.clusters.size)
         self._starts = self._counts.cumsum() - self._counts
 
     def by_count(self, batch: _Batch) -> Iterator[tuple[_Batch, _LevelSums]]:

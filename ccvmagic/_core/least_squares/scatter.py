@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, transposed
 from ..cells import Cells, dense_and_dummies
 from ..problem import Problem
 from ..rows.interface import Block, Groups, Rows, Terms, Value, sums, weighted
+from ..rows.matrices import times
 from ..rows.net_dummies import NetDummies
+from ..rows.totals import named_sums
 
 _KEPT_VALUES = 1 << 23
 
@@ -82,6 +84,14 @@ class Scatter:
             yield batch
         self._batches = batches
 
+    def totals(self) -> Array:
+        """Σ ωᶜ z in each cluster: (powers, z, clusters)."""
+        totals = np.zeros((len(self.powers), self.width, self.problem.clusters.size))
+        for first, present, products in self.by_cluster():
+            clusters = first + np.arange(len(present))[:, None]
+            totals[:, present, clusters] = products[..., -self.problem.arms :].sum(axis=3)
+        return totals
+
     def _in_batches(self) -> Iterator[tuple[int, Array]]:
         clusters, each = self.problem.clusters.size, len(self.powers) * self.width**2
         step = max(self.problem.rows.affordable_values // each, 1)
@@ -105,8 +115,30 @@ class Scatter:
             weight = self.cells.weight.T[start:stop]
             diagonal = np.hstack([np.zeros((len(weight), len(self.cells.mean))), weight])
             return (diagonal[:, :, None] * np.eye(self.width))[None]
+        if len(self.cells.mean) == 1 and stop - start == self.problem.clusters.size:
+            return self._of_outcome_alone()
         rows, clusters = self.problem.rows.within(self.problem.clusters, start, stop)
         return self._products(rows, clusters, start, self.powers)
+
+    def _of_outcome_alone(self) -> Array:
+        """The products where that is the only variable. Sums by cell need no arms' dummies."""
+        problem, (outcome,) = self.problem, self.problem.variables
+
+        def terms(block: Block) -> Iterator[tuple[str, Value]]:
+            deviation = outcome(block) - block.look_up(problem.cells, self.cells.mean.ravel())
+            for weight in (weighted(block, 1.0, power) for power in self.powers):
+                total = times(weight, deviation)
+                yield from (("weight", weight), ("total", total), ("squares", total * deviation))
+
+        totals, arms = named_sums(problem.rows, problem.cells, terms), [1, 2]
+        weight, total, squares = (
+            transposed(totals.each(name).reshape(-1, *self.cells.weight.shape))
+            for name in ("weight", "total", "squares")
+        )
+        products = np.zeros((*weight.shape[:2], 3, 3))
+        products[..., 0, 0], products[..., arms, arms] = squares.sum(axis=2), weight
+        products[..., 0, arms] = products[..., arms, 0] = total
+        return products
 
     def _products(self, rows: Rows, by: Groups | None, first: int, powers: Sequence[int]) -> Array:
         """`by` has the clusters from the `first` on, or is None for all rows together."""

@@ -114,7 +114,7 @@ def _kept_rows(fit: OneTreatment, source: RowSums | UnitSums, outcome: int) -> K
     assert isinstance(rows, ArrayRows)
     key, unit_rows = rows.arranged(problem.cells.codes), None
     if units and isinstance(source, UnitSums):
-        order = source.orders[outcome]
+        order = source.order(outcome)
         order = order[np.argsort(units.cell[order], kind="stable")]
         key = np.argsort(order)[rows.arranged(units.groups.codes)]
         unit_rows = source.totals["rows"][order].astype(np.intp)

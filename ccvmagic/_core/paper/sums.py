@@ -205,17 +205,20 @@ class UnitSums:
 
         self.totals = named_sums(problem.rows, units.groups, terms)
         self._u, self._wu = self.totals.each("u"), self.totals.each("wu")
-        # In such an order no unit's coins or draws depend on labels, row order or engine.
-        self.orders = np.argsort(self._wu, kind="stable")
         self.rows: Rows = ArrayRows(len(units.cell), split=units.split)
         self._units, self._shape = units, (problem.arms, problem.clusters.size)
 
     def by_cell(self, keys: Sequence[Key], coins: Sequence[Coins] = ()) -> Iterator[list[Sums]]:
-        outcomes = [self._by_cell(number, keys, coins) for number in range(len(self.orders))]
+        outcomes = [self._by_cell(number, keys, coins) for number in range(len(self._wu))]
         return map(list, zip(*outcomes, strict=True))
 
+    def order(self, outcome: int) -> Array:
+        """An order in which no unit's coins or draws depend on labels, row order or engine."""
+        return np.argsort(self._wu[outcome], kind="stable")
+
     def _by_cell(self, outcome: int, keys: Sequence[Key], coins: Sequence[Coins]) -> Iterator[Sums]:
-        order, units = self.orders[outcome], self._units
+        units = self._units
+        order = self.order(outcome) if coins else slice(None)
         of_units = {name: self.totals[name][order] for name in ("weight", "w", "ww")}
         of_units |= {"u": self._u[outcome, order], "wu": self._wu[outcome, order]}
 
@@ -223,7 +226,7 @@ class UnitSums:
             for key in keys:
                 yield np.prod([block.read(of_units[name]) for name in key], axis=0)
 
-        rows = ArrayRows(len(order), split=None if units.split is None else units.split[order])
+        rows = ArrayRows(len(units.cell), split=None if units.split is None else units.split[order])
         cells = Groups(units.cell[order], self._shape[0] * self._shape[1])
         for totals in rows.sums([cells], terms, coins):
             by_cell = totals.reshape(*totals.shape[:-1], *self._shape)

@@ -19,6 +19,8 @@ from .matrices import mixed_term_by_term, times
 
 BLOCK = 1 << 16
 _BLOCKS_PER_TASK = 4
+# Sums over runs are so quick that threads would wait for each other on shorter blocks.
+_LONG_BLOCK, _FEW_SUMS = _BLOCKS_PER_TASK * BLOCK, 16
 # The most values that one block of cross-products holds.
 _WIDE_BLOCK = 1 << 21
 # A group with this many products is worth a matrix multiplication of its own.
@@ -32,6 +34,8 @@ _FEWEST_HELD, _MOST_HELD = 6, 2e8
 # Tables for fewer groups than this stay in the cache, in whatever order they are read.
 _CACHED_GROUPS = 1 << 16
 _MOST_PAIR_SUMS = 1 << 23
+# With more groups than this, a block's runs are too short to be worth sorting it for.
+_MOST_RUNS = BLOCK // 32
 _COPYING = threading.Lock()
 
 
@@ -133,6 +137,8 @@ class ArrayRows:
     chosen: Array | None = None  # the positions of the rows, if they are not all
     order: Array | None = None  # the order in which they are read, if it is not the stored one
     _copies: dict[int, tuple[Array, Array]] = field(default_factory=dict)
+    # If they were put in runs: the same rows in the order in which their coins are tossed.
+    _before_runs: ArrayRows | None = None
 
     @property
     def weighted(self) -> bool:
@@ -152,6 +158,8 @@ class ArrayRows:
         return 1 << 20
 
     def sums(self, by: Sequence[Groups], terms: Terms, coins: Sequence[Coins] = ()) -> list[Array]:
+        if coins and self._before_runs:
+            return self._before_runs.sums(by, terms, coins)
         sizes = [groups.size for groups in by]
         bins = math.prod(sizes)
         shapes = [(1 << each.bits, *sizes) for each in coins] or [tuple(sizes)]
@@ -163,7 +171,7 @@ class ArrayRows:
             tosses = (self.toss(each, start, len(index)) for each in coins)
             indices = [np.multiply(toss, bins, dtype=np.intp) + index for toss in tosses] or [index]
             totals += [] if totals else [np.zeros((count, math.prod(shape))) for shape in shapes]
-            if count >= _MANY_SUMS and not coins and _add_runs(totals[0], index, terms(block)):
+            if may_have_runs and _add_runs(totals[0], index, terms(block)):
                 return
             for number, value in enumerate(terms(block)):
                 if isinstance(value, float) and not value:
@@ -172,8 +180,10 @@ class ArrayRows:
                     np.add.at(total[number], where, value)
 
         count = len(list(terms(self._block(0, 1))))
-        found = self._add_up(add, BLOCK, max(map(math.prod, shapes)))
-        return [total.reshape(count, *shape) for total, shape in zip(found, shapes, strict=True)]
+        may_have_runs = self._before_runs or count >= _MANY_SUMS and not coins
+        length = _LONG_BLOCK if self._before_runs and count < _FEW_SUMS else BLOCK
+        totals = self._add_up(add, length, max(map(math.prod, shapes)))
+        return [total.reshape(count, *shape) for total, shape in zip(totals, shapes, strict=True)]
 
     def products(self, by: Groups | None, columns: Terms, powers: Sequence[int]) -> Array:
         width = len(list(columns(self._block(0, 1))))
@@ -288,6 +298,21 @@ class ArrayRows:
         codes, order = _sorted(groups.codes, groups.size)
         return replace(self, order=order, _copies={id(groups.codes): (groups.codes, codes)})
 
+    def in_runs(self, groups: Groups, places: Array) -> ArrayRows:
+        if self.order is not None or self.length < BLOCK or groups.size > _MOST_RUNS:
+            return self
+        order, places = (
+            np.empty(self.length, np.intp),
+            places.astype(np.min_scalar_type(groups.size)),
+        )
+
+        def sort(start: int) -> None:
+            keys = places.take(groups.codes[start : start + BLOCK])
+            np.add(np.argsort(keys, kind="stable"), start, out=order[start : start + BLOCK])
+
+        list(in_order(sort, range(0, self.length, BLOCK)))
+        return replace(self, order=order, _copies={}, _before_runs=self)
+
     def arranged(self, stored: Array) -> Array:
         """A column in the order in which the rows are read."""
         if self.order is None:
@@ -323,7 +348,7 @@ class ArrayRows:
         # The tasks depend on the data alone and are added in order, so the sums are the same to
         # the last bit on any number of cores.
         starts = range(0, self.length, length)
-        step = max(_BLOCKS_PER_TASK, 8 * bins // length)
+        step = max(_BLOCKS_PER_TASK if length <= BLOCK else 1, 8 * bins // length)
 
         def task(first: int) -> list[Array]:
             totals: list[Array] = []
@@ -387,9 +412,10 @@ def _add_runs(totals: Array, codes: Array, values: Iterable[Value]) -> bool:
     places, lengths = codes[starts], np.diff(starts[1:])
     # In a balanced panel all runs but the first and last are alike, and BLAS adds those up.
     ones = np.ones(lengths[0]) if len(lengths) > _FEW_RUNS and not np.ptp(lengths) else None
-    for total, given in zip(totals, values, strict=True):
-        value = given if np.ndim(given) else np.full(len(codes), given)
-        if ones is None:
+    for total, value in zip(totals, values, strict=True):
+        if not np.ndim(value):
+            runs = value * np.diff(starts, append=len(codes))
+        elif ones is None:
             runs = np.add.reduceat(value, starts)
         else:
             runs = np.empty(len(starts))

@@ -124,6 +124,9 @@ class Rows(Protocol):
     def sorted_by(self, groups: Groups) -> Rows:
         """The same rows, in whatever order makes sums and look-ups by those groups quickest."""
 
+    def in_runs(self, groups: Groups, places: Array) -> Rows:
+        """The same rows and coins, made quick to sum by a few groups, which have those `places`."""
+
     def holding(self, columns: Matrix, groups: Groups) -> tuple[Rows, Matrix]:
         """The same rows and columns, made quick to sum by those groups again and again."""
 

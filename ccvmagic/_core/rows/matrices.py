@@ -32,12 +32,13 @@ class Mixture:
         )
 
     def __call__(self, block: Block) -> list[Value]:
-        found = []
+        columns = []
         for number, value in enumerate(block.mix(self.loadings, [x(block) for x in self.parts])):
             for groups, table in self.tables:
-                value = block.look_up(groups, table[number]) + value
-            found.append(value)
-        return block.keep_all(found)
+                entry = block.look_up(groups, table[number])
+                value = entry if isinstance(value, float) and not value else entry + value
+            columns.append(value)
+        return block.keep_all(columns)
 
 
 def mixed_term_by_term(

@@ -24,7 +24,8 @@ class Totals:
 
     def each(self, name: str) -> Array:
         """All the sums that have this name, in the order in which they were asked for."""
-        return self.sums[[place for place, own in enumerate(self.names) if own == name]]
+        places = [place for place, own in enumerate(self.names) if own == name]
+        return self[name][None] if len(places) == 1 else self.sums[places]
 
 
 def named_sums(rows: Rows, groups: Groups, terms: NamedTerms) -> Totals:

@@ -125,6 +125,9 @@ class EngineRows:
     def sorted_by(self, groups: Groups) -> EngineRows:
         return self
 
+    def in_runs(self, groups: Groups, places: Array) -> EngineRows:
+        return self
+
     def holding(self, columns: Matrix, groups: Groups) -> tuple[EngineRows, Matrix]:
         return self, columns
 

@@ -37,20 +37,26 @@ class Factor:
         """`new_codes` has the new code of each present level."""
         if np.array_equal(new_codes, np.arange(len(new_codes))):
             return Factor(self.codes, levels)
-        table = np.append(new_codes, -1).astype(code_type(len(levels)))
-        codes = np.empty(len(self), table.dtype)
-        for rows in _pieces(len(self), BLOCK):
-            table.take(self.codes[rows], out=codes[rows], mode="wrap")
-        return Factor(codes, levels)
+        return self._through(np.append(new_codes, -1).astype(code_type(len(levels))), levels)
 
     def pruned(self) -> Factor:
         """Without the levels that no row has."""
         used = np.zeros(len(self.levels) + 1, dtype=bool)
         for rows in _pieces(len(self), BLOCK):
             used[self.codes[rows].astype(np.intp)] = True
-            if used[:-1].all():
+            if len(self.levels) <= len(self) and used[:-1].all():
                 return self
-        return self.recoded(np.where(used, used.cumsum() - 1, -1)[:-1], self.levels[used[:-1]])
+        # The levels may far outnumber the rows, so nothing is computed for each of them.
+        present = np.flatnonzero(used[:-1])
+        table = np.zeros(len(used), code_type(len(present)))
+        table[present], table[-1] = np.arange(len(present)), -1
+        return self._through(table, self.levels[present])
+
+    def _through(self, table: Array, levels: pd.Index) -> Factor:
+        codes = np.empty(len(self), table.dtype)
+        for rows in _pieces(len(self), BLOCK):
+            table.take(self.codes[rows], out=codes[rows], mode="wrap")
+        return Factor(codes, levels)
 
 
 def factorize(series: pd.Series, name: str) -> Factor:
@@ -87,7 +93,8 @@ def _without_hashing(values: Array) -> Factor | None:
         return None
     codes = np.empty(len(values), code_type(high - low + 1))
     np.subtract(values, low, out=codes, dtype=np.int64, casting="unsafe")
-    return Factor(codes, pd.Index(np.arange(low, high + 1)))
+    levels = pd.RangeIndex(low, high + 1)
+    return Factor(codes, levels if len(levels) > len(values) else pd.Index(levels.to_numpy()))
 
 
 def _by_hashing(series: pd.Series) -> Factor:
