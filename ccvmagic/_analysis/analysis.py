@@ -53,7 +53,7 @@ class Reported(Usual):
 
     library: str
     covariance: Array  # of the wanted coefficients
-    freedom: float  # of its intervals; infinite if they are normal
+    dof: float  # of its intervals; infinite if they are normal
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,7 @@ class Analysis:
 
     @property
     def lone_parts(self) -> list[str]:
-        """In a combination, the names of the coefficients that one cluster alone gives."""
+        """The names of a combination's coefficients that one cluster alone gives."""
         if self.effect.place is not None:
             return []
         parts = zip(

@@ -42,7 +42,7 @@ class JointTest:
 
 
 def joint_test(table: TableView, texts: Sequence[str] = (), row: SeRow | None = None) -> JointTest:
-    """With no restrictions, that every effect is zero. With no row of `se`, the recommended one."""
+    """Test the restrictions, or that all effects are zero, under a row of `se` or the advice."""
     if texts:
         return _test(table, *_restrictions(table, texts), row)
     if row is None:
@@ -84,7 +84,7 @@ def _all_zero(table: TableView, row: SeRow | None) -> JointTest:
 
 
 def _test(table: TableView, weights: Array, values: Array, row: SeRow | None) -> JointTest:
-    """Of the hypothesis weights @ coefficients = values."""
+    """Test the hypothesis weights @ coefficients = values."""
     if row:
         return _under(row.view, row.method, weights, values)
     used = np.abs(weights).sum(axis=0)

@@ -89,13 +89,13 @@ def effect_at_level(table: TableView, level: Any) -> str | None:
 
 
 def weights_of(table: TableView, multiples: Mapping[str, float]) -> Array:
-    """For a table of one outcome: a sum of names, as a combination of the coefficients."""
+    """A sum of names, as a combination of the coefficients of a table of one outcome."""
     total = np.zeros(table.weights.shape[1])
     for name, multiple in multiples.items():
-        if len(found := _rows(table, name)) > 1:
-            names = listed([each for each, _ in found], 8)
+        if len(rows := _rows(table, name)) > 1:
+            names = listed([each for each, _ in rows], 8)
             raise ClusterSEError(f"{shown(name)} stands for several effects: {names}. Name one.")
-        total += multiple * found[0][1]
+        total += multiple * rows[0][1]
     return total
 
 
@@ -114,18 +114,18 @@ def _named(table: TableView, key: str) -> list[View]:
     for outcome, own in table.by_outcome.items():
         if (column_name(key) or key).replace(" ", "") == outcome.replace(" ", ""):
             return list(own.views)
-    found, refusal = [], None
+    views, refusal = [], None
     for own in table.by_outcome.values():
         try:
-            found += [own.combined(*each) for each in _rows(own, key)]
+            views += [own.combined(*each) for each in _rows(own, key)]
         except NotInTable as error:  # another outcome may have that level
             refusal = error
-    if refusal and not found:
+    if refusal and not views:
         outcomes = list(table.by_outcome)
         raise NotInTable(
             f"{refusal}{f' Its outcomes are {listed(outcomes, 12)}.' * (len(outcomes) > 1)}"
         )
-    return found
+    return views
 
 
 def _rows(table: TableView, text: str) -> list[tuple[str, Array]]:
@@ -138,10 +138,12 @@ def _rows(table: TableView, text: str) -> list[tuple[str, Array]]:
         name: [place for place, each in enumerate(coefficients) if _is_meant(name, each)]
         for name in multiples
     }
-    unknown = next((name for name, found in places.items() if not found), None)
+    unknown = next((name for name, matches in places.items() if not matches), None)
     if list(multiples.values()) == [1]:
-        rows = [(coefficients[x].name, each_alone[x]) for found in places.values() for x in found]
-    elif several := next((name for name, found in places.items() if len(found) > 1), None):
+        rows = [
+            (coefficients[x].name, each_alone[x]) for matches in places.values() for x in matches
+        ]
+    elif several := next((name for name, matches in places.items() if len(matches) > 1), None):
         names = listed([coefficients[each].name for each in places[several]], 8)
         raise ClusterSEError(f"{shown(several)} stands for several effects: {names}. Name one.")
     else:

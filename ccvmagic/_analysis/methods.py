@@ -9,7 +9,7 @@ from .._frames.description import Description
 
 @dataclass(frozen=True)
 class Method:
-    """In its texts, {a} is the name of the clusters, and {b} that of the second grouping."""
+    """A standard error's names. In them {a} is the clusters, and {b} the second grouping."""
 
     public: str  # its name in `se`
     label: str  # in a table
@@ -60,7 +60,7 @@ _TWO_WAY = Method("cluster", "Two-way", "clustered by {a} and {b}", "#c8500a")
 
 
 def method_of(description: Description, key: str, second: str) -> Method:
-    """With the names filled in."""
+    """The method, with the names of the groupings filled in."""
     method = _TWO_WAY if key == "cluster" and description.is_two_way else METHODS[key]
     texts = method.public, method.label, method.meaning, method.how
     public, label, meaning, how = (each.format(a=description.cluster, b=second) for each in texts)

@@ -26,26 +26,35 @@ class TableView:
     views: tuple[View, ...]
     chosen: int = 0  # the cell that a panel shows in full
     pending: bool = False  # whether that cell's bootstrap is still awaited
+    is_single: bool = (
+        False  # whether its one cell is a result by itself, and no table was asked for
+    )
 
     @classmethod
     def of(cls, cells: Sequence[Analysis]) -> TableView:
+        if not cells[0].description.is_table:
+            return cls.single(View.of(cells[0]))
         # With population_clusters, the outcome with the fewest clusters gives the smallest q.
         views = sorted(map(View.of, cells), key=lambda each: each.q)
         first = replace(views[0], family=Family(tuple(cells)))
         return cls(tuple(map(first.beside, cells)))
+
+    @classmethod
+    def single(cls, view: View) -> TableView:
+        return cls((view,), is_single=True)
 
     def at(
         self, fixed_effects: bool | None = None, *, chosen: int | None = None, **given: Any
     ) -> TableView:
         views = [each.at(fixed_effects, **given) for each in self.views]
         q = min(each.q for each in views)
-        return TableView(
-            tuple(replace(x, q=q) for x in views), self.chosen if chosen is None else chosen
-        )
+        table = replace(self, views=tuple(replace(x, q=q) for x in views), pending=False)
+        return table if chosen is None else replace(table, chosen=chosen)
 
     def moved(self, q: float, *, pending: bool) -> TableView:
-        """Where the slider puts it."""
-        return TableView(tuple(x.moved(q, pending=False) for x in self.views), self.chosen, pending)
+        """The table at the q where the slider puts it."""
+        views = tuple(replace(each, q=q, q_given=True) for each in self.views)
+        return replace(self, views=views, pending=pending)
 
     def only(self, views: Iterable[View]) -> TableView:
         return TableView(tuple(views))
@@ -78,10 +87,10 @@ class TableView:
 
     @cached_property
     def by_outcome(self) -> dict[str, TableView]:
-        found: dict[str, list[View]] = {}
+        views: dict[str, list[View]] = {}
         for view in self.views:
-            found.setdefault(outcome_of(view), []).append(view)
-        return {name: self if len(found) == 1 else self.only(each) for name, each in found.items()}
+            views.setdefault(outcome_of(view), []).append(view)
+        return {name: self if len(views) == 1 else self.only(each) for name, each in views.items()}
 
     @cached_property
     def answers(self) -> list[Advised]:
@@ -94,7 +103,7 @@ class TableView:
 
     @cached_property
     def advice(self) -> Advice:
-        """For the whole table. Its numbers are those of just one cell."""
+        """The advice for the whole table. Its numbers are those of just one cell."""
         clusterings = {each.cluster for each in self.answers if not np.isnan(each.std_error)}
         advice = table_advice(self.lead)
         trusted = [each for each in map(advise, self.views) if each.is_trusted]
@@ -113,10 +122,10 @@ class TableView:
         """(cells, 2). The band is simultaneous over each outcome's effects."""
         if len(self.by_outcome) > 1:
             parts = self.by_outcome.values()
-            found = {
+            by_view = {
                 x: band for each in parts for x, band in zip(each.views, each.bands, strict=True)
             }
-            return np.array([found[each] for each in self.views])
+            return np.array([by_view[each] for each in self.views])
         bands = np.full((len(self.views), 2), np.nan)
         known = np.flatnonzero([advise(each).is_trusted for each in self.views])
         if len(known):
@@ -124,8 +133,10 @@ class TableView:
             misses = band_tail(covariance, self.cell.confidence, self.cell.options.seed)
         for place in known:
             advice = advise(view := self.views[place])
-            reach = advice.source.critical_value(advice.method, misses) * advice.answer.std_error
-            bands[place] = view.estimate - reach, view.estimate + reach
+            half_width = (
+                advice.source.critical_value(advice.method, misses) * advice.answer.std_error
+            )
+            bands[place] = view.estimate - half_width, view.estimate + half_width
         return bands
 
     @cached_property
@@ -151,7 +162,7 @@ class TableView:
         )
 
     def around_the_event(self, sign: int) -> TableView:
-        """That side, less any period whose event time puts it on the other side of the event."""
+        """One side, less any period whose event time puts it on the other side of the event."""
         side = self.side(sign)
         pairs = zip(side.views, side.periods or (), strict=True)
         return self.only(
@@ -211,5 +222,5 @@ class TableView:
 
 
 def outcome_of(view: View) -> str:
-    """Its name, without backticks."""
+    """The name of a cell's outcome, without backticks."""
     return column_name(text := view.analysis.formula.outcome) or text

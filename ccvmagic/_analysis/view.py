@@ -66,7 +66,7 @@ class View:
     family: Family | None = None  # the table whose method and correction this cell shares
     # Only the view that a recommendation comes from has these two.
     borrowed: float = 1.0  # multiplies the variances under cr2, for a part that no residual shows
-    most_freedom: float = np.inf
+    most_dof: float = np.inf
 
     @classmethod
     def of(cls, analysis: Analysis) -> View:
@@ -104,25 +104,11 @@ class View:
             )
         return view
 
-    def moved(self, q: float, *, pending: bool) -> View:
-        """Where the slider puts it."""
-        return replace(self, q=q, q_given=True, pending=pending)
-
     def beside(self, cell: Analysis) -> View:
         """Another cell of the table, at the same setting."""
         if self.fit_name in cell.fitted:
             return replace(self, analysis=cell)
         return replace(self, analysis=cell, fixed_effects=cell.description.fixed_effects)
-
-    @property
-    def cell(self) -> View:
-        """The one coefficient that a panel shows in full."""
-        return self
-
-    @property
-    def lead(self) -> View:
-        """The cell that speaks for a table's method."""
-        return self
 
     @property
     def description(self) -> Description:
@@ -174,7 +160,7 @@ class View:
 
     @property
     def has_cr2(self) -> bool:
-        """With two clusterings, Stata's factor may stand in for it in either."""
+        """Whether it has CR2. With two clusterings, Stata's factor may stand in for it."""
         return self.components.cr2 is not None or self.description.second is not None
 
     @property
@@ -190,14 +176,14 @@ class View:
 
     @cached_property
     def as_stata(self) -> View:
-        """With the correction that Stata and pyfixest use by default."""
+        """The view with the correction that Stata and pyfixest use by default."""
         return replace(self, ssc="stata")
 
     @property
     def usual_programs(self) -> str:
-        """Those that give the numbers of `as_stata`."""
+        """The programs that give the numbers of `as_stata`."""
         # Unlike pyfixest, Stata does not count a redundant fixed effect as a parameter.
-        if self.fitted.setting.counts.freedom > _REDUNDANT * self.fitted.setting.stata.freedom:
+        if self.fitted.setting.counts.dof > _REDUNDANT * self.fitted.setting.stata.dof:
             return self.fitted.facts.programs.removeprefix("Stata and ")
         return self.fitted.facts.programs
 
@@ -240,7 +226,7 @@ class View:
         return replace(
             own,
             value={method: factor * each for method, each in own.value.items()},
-            freedom={method: min(each, self.most_freedom) for method, each in own.freedom.items()},
+            dof={method: min(each, self.most_dof) for method, each in own.dof.items()},
         )
 
     @property
@@ -281,7 +267,7 @@ class View:
         return draws
 
     def variance(self, method: str) -> float:
-        """It may be negative, or NaN."""
+        """A method's variance. It may be negative, or NaN."""
         if method != "tscb":
             return self.variances.value[method]
         if len(self.draws) < 2 or self.components.fits_exactly.all():
@@ -307,21 +293,21 @@ class View:
         )
 
     def critical_value(self, method: str, misses: float | None = None) -> float:
-        """`misses` is how often the interval may miss, if the confidence level does not say."""
-        return critical_value(self.variances.freedom[method], misses or 1 - self.confidence)
+        """A method's critical value, at the confidence level or for so many `misses`."""
+        return critical_value(self.variances.dof[method], misses or 1 - self.confidence)
 
-    def reach(self, method: str) -> float:
+    def half_width(self, method: str) -> float:
         """Half the interval's width."""
         return self.critical_value(method) * self.std_error(method)
 
     def inference(self, method: str) -> Inference:
-        std_error, freedom = self.std_error(method), self.variances.freedom[method]
+        std_error, dof = self.std_error(method), self.variances.dof[method]
         with np.errstate(divide="ignore", invalid="ignore"):
             statistic = float(np.divide(self.estimate, std_error))
-        tail = ndtr(-abs(statistic)) if np.isinf(freedom) else stdtr(freedom, -abs(statistic))
-        reach = self.reach(method)
-        low, high = self.estimate - reach, self.estimate + reach
-        return Inference(std_error, statistic, 2 * float(tail), low, high, freedom)
+        tail = ndtr(-abs(statistic)) if np.isinf(dof) else stdtr(dof, -abs(statistic))
+        half_width = self.half_width(method)
+        low, high = self.estimate - half_width, self.estimate + half_width
+        return Inference(std_error, statistic, 2 * float(tail), low, high, dof)
 
     def breakeven(self, method: str, null: float = 0.0) -> float | None:
         """The largest q at which the interval ends at `null`."""
@@ -335,10 +321,8 @@ class View:
             return None
         if method == "ccv" and self.lacks_paper:
             method = "ccv_splitfree"
-        has_steady_freedom = (
-            self.ssc == "none" or self.ssc == "stata" and not self.components.second
-        )
-        linear = method != "tscb" and has_steady_freedom
+        has_steady_dof = self.ssc == "none" or self.ssc == "stata" and not self.components.second
+        linear = method != "tscb" and has_steady_dof
         grid = [1.0, 0.0] if linear else np.linspace(1, 0, 21).tolist()
         values = [excess(q) for q in grid]
         for high, low, above, below in zip(grid, grid[1:], values, values[1:], strict=False):
@@ -352,9 +336,9 @@ class View:
         return None
 
 
-def critical_value(freedom: float, misses: float) -> float:
-    """Of a two-sided interval that misses so often."""
-    return -float(ndtri(misses / 2) if np.isinf(freedom) else stdtrit(freedom, misses / 2))
+def critical_value(dof: float, misses: float) -> float:
+    """The critical value of a two-sided interval that misses so often."""
+    return -float(ndtri(misses / 2) if np.isinf(dof) else stdtrit(dof, misses / 2))
 
 
 def once_per_view(compute: Callable[[View], Kept]) -> Callable[[View], Kept]:

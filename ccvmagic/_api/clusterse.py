@@ -12,7 +12,6 @@ import numpy as np
 from .._analysis.analysis import Analysis
 from .._analysis.fitting.call import Call, variable_name
 from .._analysis.table import TableView
-from .._analysis.view import View
 from .._messages.errors import ClusterSEError, OptionError
 from .._models.fitting import refit, specifications
 from .._models.libraries import handed_over, is_model
@@ -141,9 +140,8 @@ def caller_variables() -> Mapping[str, Any]:
 
 
 def answer(cells: Sequence[Analysis]) -> Result | Results:
-    return (
-        Results(TableView.of(cells)) if cells[0].description.is_table else Result(View.of(cells[0]))
-    )
+    table = TableView.of(cells)
+    return Result(table) if table.is_single else Results(table)
 
 
 def answer_models(
@@ -154,7 +152,7 @@ def answer_models(
     variables: Mapping[str, Any],
     spelled: Mapping[str, str],
 ) -> Result | Results | Specifications:
-    """For a fitted model, or a list of them."""
+    """The result for a fitted model, or for a list of them."""
     is_list = isinstance(models, (list, tuple))
     every = [
         x for each in (models if is_list else [models]) for x in specifications(handed_over(each))

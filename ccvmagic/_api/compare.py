@@ -12,7 +12,7 @@ from .._report.table.comparison import Comparison
 from .._report.table.manuscript import Manuscript
 from .._results.result import Result
 from .._results.results import Results
-from .._results.specifications import Specifications, as_table, sample_name
+from .._results.specifications import Specifications, sample_name
 
 
 def compare(
@@ -91,7 +91,7 @@ def _given(
         raise ClusterSEError(
             f"{function} takes results of clusterse, as in {function}(ols, fixed)."
         )
-    views = [as_table(each) for _, each in named]
+    views = [each._table for _, each in named]
     if names is None or isinstance(names, (list, tuple)) and not names:
         own = [x for (x, _), view in zip(named, views, strict=True) for _ in range(columns(view))]
         names = [f"({place})" if name == "" else name for place, name in enumerate(own, 1)]

@@ -20,25 +20,27 @@ def inverse_root(gram: Array, kernel: Array | None, start: Array, orthogonal: in
     orthogonal to each other.
     """
     start = np.broadcast_to(start, (len(gram), *start.shape[1:]))
-    found, small = _by_series(gram, kernel, start)
-    found[~small] = start[~small]
+    adjusted, small = _by_series(gram, kernel, start)
+    adjusted[~small] = start[~small]
     if small.all():
-        return found
+        return adjusted
     if kernel is None:
         values, vectors = np.linalg.eigh(gram[~small])
         free = 1 - values
         root = np.where(free > _NO_RESIDUAL, np.maximum(free, _NO_RESIDUAL) ** -0.5, 0)
-        found[~small] = times(vectors, root[..., None] * times(transposed(vectors), found[~small]))
-        return found
+        adjusted[~small] = times(
+            vectors, root[..., None] * times(transposed(vectors), adjusted[~small])
+        )
+        return adjusted
     half = _half(gram[~small], orthogonal)
-    reach = kernel[~small] @ half
-    excess, vectors = np.linalg.eigh(transposed(half) @ reach)
+    kernel_half = kernel[~small] @ half
+    excess, vectors = np.linalg.eigh(transposed(half) @ kernel_half)
     # (λ^(−1/2) − 1) / (λ − 1), in a form that holds at λ = 1.
     root = np.sqrt(np.maximum(1 + excess, 0))
     slope = np.where(1 + excess > _NO_RESIDUAL, -ratio(1, root * (1 + root)), 1)
-    along = times(transposed(vectors), times(transposed(half), found[~small]))
-    found[~small] += times(reach, times(vectors, slope[..., None] * along))
-    return found
+    along = times(transposed(vectors), times(transposed(half), adjusted[~small]))
+    adjusted[~small] += times(kernel_half, times(vectors, slope[..., None] * along))
+    return adjusted
 
 
 def _by_series(gram: Array, kernel: Array | None, start: Array) -> tuple[Array, Array]:

@@ -20,7 +20,7 @@ from .rows.matrices import times
 
 @dataclass(frozen=True, eq=False)
 class Plane:
-    """For an estimator whose basis Z is orthonormal, and spans the terms that were assigned.
+    """The mark of an estimator whose basis Z is orthonormal, and spans the assigned terms.
 
     Each cluster's effects then show in a regression of its residuals on Z, which is its plane.
     """
@@ -53,7 +53,7 @@ class Linearization:
         return values[:width], values[width:]
 
     def scores(self, block: Block) -> Iterator[Value]:
-        """For each outcome in turn, a column for each effect."""
+        """The rows' scores: for each outcome in turn, a column for each effect."""
         basis, residuals = self.basis_and_residuals(block)
         weight = self.weight(block)
         levers = [times(weight, each) for each in block.mix(self.levers, basis)]

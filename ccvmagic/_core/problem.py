@@ -94,7 +94,7 @@ class Problem:
 
     @property
     def variables(self) -> tuple[Column, ...]:
-        """Those that vary within cells: the controls, instruments, regressor and outcomes."""
+        """The columns that vary in cells: the controls, instruments, regressor and outcomes."""
         regressor = () if self.regressor is None else (self.regressor,)
         return (*self.controls, *self.instruments, *regressor, *self.outcomes)
 

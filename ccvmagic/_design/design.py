@@ -129,7 +129,7 @@ def treatment_totals(sample: Sample) -> Totals | None:
 
 
 def _assigned_columns(sample: Sample) -> list[tuple[Column, bool]]:
-    """Those that are not the cells' arm, and whether each is known to be 0 or 1."""
+    """The assigned columns besides the cells' arm, and whether each is known to be 0 or 1."""
     source, problem = sample.source, sample.problem
     if source is None or problem.regressor is None:
         return source.further_effects if source else []

@@ -64,15 +64,15 @@ def _spanning_and_fixed(
         values = block.keep_all([block.read(clusters.codes), *(each(block) for each in columns)])
         return [1.0, *values, *(value * value for value in values)]
 
-    count, *found = sums(rows, [groups], terms)
-    (codes, *totals), (code_squares, *squares) = np.split(np.array(found), 2)
+    count, *moments = sums(rows, [groups], terms)
+    (codes, *totals), (code_squares, *squares) = np.split(np.array(moments), 2)
     spans = ~common_code(count, codes, code_squares)[1]
     within = squares_about_means(count, np.array(totals), np.array(squares))
     return float(count[spans].sum() / count.sum()), within == 0
 
 
 def clustering_by(variables: Variables, column: str) -> Clustering:
-    """No row is dropped: those that lack a value make one group."""
+    """The clustering by a column. No row is dropped: those that lack a value make one group."""
     groups, labels = variables.table.groups_of(variables.table.column(column))
     labels = (
         labels.astype(object).insert(len(labels), "missing")

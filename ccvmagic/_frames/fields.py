@@ -27,7 +27,7 @@ _WAYS = ("cluster", "second")
 
 
 class Fields:
-    """Making one drops the rows that lack a value."""
+    """The values that a call uses. Making one drops the rows that lack any."""
 
     def __init__(
         self, selector: Selector, terms: Terms, named: Mapping[str, Named], options: Options
@@ -38,10 +38,10 @@ class Fields:
         self._names_arms = options.treated is not None or options.control is not None
         self._has_arms = len(terms.effect) == 1 or self._names_arms
         self._outcomes = [("outcome", number) for number in range(len(terms.outcomes))]
-        self._found = selector.complete_rows(self._wanted(), self._outcomes)
+        self._complete = selector.complete_rows(self._wanted(), self._outcomes)
 
     def variables(self) -> tuple[Variables, Treatment | None]:
-        """Also gives how the treatment was read."""
+        """The variables, and how the treatment was read."""
         outcomes = tuple(map(self._numbers, self._outcomes))
         terms, treatment = self._terms, self._treatment()
         ways = tuple(self._clusters(option) for option in _WAYS if option in self._named)
@@ -62,7 +62,7 @@ class Fields:
         has_arm = treatment and len(terms.effect) == 1 and not terms.instruments
         arm = treatment.arm if treatment and has_arm else None
         options = self._named.keys() & _NOUNS.keys()
-        found = Variables(
+        variables = Variables(
             terms=terms,
             table=self._table,
             scope=self._scope,
@@ -76,7 +76,7 @@ class Fields:
             time=Categories.of(*self.partition("time")) if "time" in options else None,
             ways=ways,
         )
-        return found, treatment
+        return variables, treatment
 
     def clustering(self, option: str) -> Clustering:
         return Clustering(self._named[option], *self.partition(option))
@@ -86,10 +86,10 @@ class Fields:
         return self._converter.combined([self._labels(key, _NOUNS[option]) for key in keys])
 
     def split(self) -> Values | None:
-        return read_split(self._table, *self._found["split"]) if "split" in self._named else None
+        return read_split(self._table, *self._complete["split"]) if "split" in self._named else None
 
     def as_factor(self, variable: Variable) -> Groups:
-        return self._converter.factor(*self._found[variable])[0]
+        return self._converter.factor(*self._complete[variable])[0]
 
     def _wanted(self) -> dict[Hashable, Wanted]:
         terms, converter, table = self._terms, self._converter, self._table
@@ -114,30 +114,30 @@ class Fields:
         return wanted
 
     def _clusters(self, option: str) -> Clustering:
-        found = self.clustering(option)
-        if len(labels := found.labels) < 2:
+        clusters = self.clustering(option)
+        if len(labels := clusters.labels) < 2:
             raise TooFewValues(
-                f"{shown(found.named.name)} has one cluster, {shown(labels[0])}, in the rows that "
+                f"{shown(clusters.named.name)} has one cluster, {shown(labels[0])}, in the rows that "
                 "are used. Clustering needs at least two.",
-                found.named.name,
+                clusters.named.name,
             )
-        return found
+        return clusters
 
     def _treatment(self) -> Treatment | None:
         if not self._has_arms:
             return None
-        found = self._found[self._terms.treatment]
-        return read_treatment(self._terms, *found, self._options, self._converter)
+        complete = self._complete[self._terms.treatment]
+        return read_treatment(self._terms, *complete, self._options, self._converter)
 
     def _weights(self) -> Values | None:
         if "weights" not in self._named:
             return None
         return read_weights(
-            self._table, self._found["weights"][0], self._numbers("weights").summary
+            self._table, self._complete["weights"][0], self._numbers("weights").summary
         )
 
     def _numbers(self, key: Hashable) -> Numbers:
-        values, summary = self._found[key]
+        values, summary = self._complete[key]
         summary = summary or self._table.summary(values)
         self._converter.notes += check_numbers(
             self._table, values, summary, outcome=key in self._outcomes
@@ -145,19 +145,21 @@ class Fields:
         return Numbers.of(values, summary, self._table)
 
     def _control(self, variable: Variable) -> Numbers | Categories:
-        values = self._found[variable][0]
+        values = self._complete[variable][0]
         if values.kind == "matrix" or values.is_number and not variable.categorical:
             return self._numbers(variable)
-        if is_indicator(variable, self._terms) and (found := as_indicator(values, self._converter)):
-            return found
+        if is_indicator(variable, self._terms) and (
+            indicator := as_indicator(values, self._converter)
+        ):
+            return indicator
         return self._categories(variable)
 
     def _categories(self, variable: Variable) -> Categories:
         groups, labels = self._labels(variable, "level")
-        return as_written(variable, self._found[variable][0], groups, labels, self._table)
+        return as_written(variable, self._complete[variable][0], groups, labels, self._table)
 
     def _labels(self, key: Hashable, noun: str) -> tuple[Groups, pd.Index]:
-        values, summary = self._found[key]
+        values, summary = self._complete[key]
         groups, labels = self._converter.factor(values, summary)
         clusters = (self._named[key].name for key in _WAYS if key in self._named)
         is_cluster = noun == "level" and values.name in clusters

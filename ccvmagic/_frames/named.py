@@ -36,7 +36,7 @@ class Named:
 
 
 def named_by(option: str, value: Any, data: Any, names: Names, key: str = "") -> Named:
-    """Its parts are found under `key`, or else under the option's name."""
+    """What an option was given. Its parts are kept under `key`, or else the option's name."""
     value, key = _single(option, value, data, names), key or option
     if isinstance(value, (pd.Series, np.ndarray)):
         return Named(
@@ -64,13 +64,13 @@ def clusterings(value: Any, data: Any, names: Names) -> dict[str, Named]:
     if not (parts := _listed(value, names)) or len(parts) > 2:
         raise OptionError(habits.MULTIWAY, "cluster")
     keys = zip(("cluster", "second"), parts, strict=False)
-    found = {key: named_by("cluster", part, data, names, key) for key, part in keys}
-    if len(found) == 2 and found["cluster"].is_same_as(found["second"]):
+    ways = {key: named_by("cluster", part, data, names, key) for key, part in keys}
+    if len(ways) == 2 and ways["cluster"].is_same_as(ways["second"]):
         raise OptionError(
-            f"cluster names {found['cluster']} twice. Name it once, or add another column.",
+            f"cluster names {ways['cluster']} twice. Name it once, or add another column.",
             "cluster",
         )
-    return found
+    return ways
 
 
 def _listed(value: Any, names: Names) -> list[Any]:

@@ -37,13 +37,13 @@ def periods_of(
 
 def has_too_many_periods(variables: Variables) -> bool:
     """Whether a factor of time is too fine to give each cluster an intercept for each period."""
-    factors = {x.name: found for x, found in variables.read.items()} | dict(variables.factors)
+    factors = {x.name: reading for x, reading in variables.read.items()} | dict(variables.factors)
     return any(
-        isinstance(found, Categories)
-        and found.groups.size * variables.clusters.size > _MOST_PERIODS
-        and (is_named_as_time(name) or holds_dates(found.labels))
-        and FixedEffect.of(variables.rows, found.groups, variables.clusters).cluster_of is None
-        for name, found in factors.items()
+        isinstance(reading, Categories)
+        and reading.groups.size * variables.clusters.size > _MOST_PERIODS
+        and (is_named_as_time(name) or holds_dates(reading.labels))
+        and FixedEffect.of(variables.rows, reading.groups, variables.clusters).cluster_of is None
+        for name, reading in factors.items()
     )
 
 
@@ -54,7 +54,7 @@ def possible_periods(
     terms, clusters = variables.terms, variables.clusters
     # Either factor of post:treat may be the time.
     assigned = [term[0] for term in (*terms.effects, *terms.instruments) if len(term) == 1]
-    others = {each: found for each, found in variables.read.items() if each not in assigned}
+    others = {each: reading for each, reading in variables.read.items() if each not in assigned}
     groups = [
         each.groups
         for each in (*variables.factors.values(), *others.values())
@@ -64,7 +64,9 @@ def possible_periods(
         each for each in groups if FixedEffect.of(variables.rows, each, clusters).cluster_of is None
     ]
     yield from groups
-    for variable, found in () if groups else others.items():
-        summary = found.summary if isinstance(found, Numbers) and len(found.sources) == 1 else None
+    for variable, reading in () if groups else others.items():
+        summary = (
+            reading.summary if isinstance(reading, Numbers) and len(reading.sources) == 1 else None
+        )
         if as_factor and summary and summary.whole and summary.high - summary.low <= _MOST_RANGE:
             yield as_factor(variable)

@@ -95,7 +95,7 @@ def _read(
     variables: Mapping[str, Any],
     time: Any,
 ) -> Sample:
-    """`variables` are the user's own, which the formula and the subset may use."""
+    """Read one sample. `variables` are the user's own, which the formula and subset may use."""
     table = open_table(data)
     if options.resample == "rows" and not table.in_memory:
         raise OptionError(
@@ -180,7 +180,7 @@ def _with_assignment(
     converter: Converter,
     named: Mapping[str, Named],
 ) -> tuple[Variables, Units | None]:
-    """`assigned_to` may name the clusters, units within them, or groups that cut across them."""
+    """Read `assigned_to`: the clusters, units within them, or groups that cut across them."""
     name, ways = named.get("assigned_to"), variables.ways
     if name is None or any(name.is_same_as(each.named) for each in ways):
         return variables, None

@@ -43,7 +43,7 @@ class Source:
 
     @cached_property
     def assigned(self) -> dict[str, Column]:
-        """By name, what the design hands out: the effects, or each term of instruments."""
+        """What the design hands out, by name: the effects, or each term of instruments."""
         return {name: product_of([*parts.values()]) for name, parts in self._assigned.items()}
 
     @cached_property
@@ -69,8 +69,8 @@ class Source:
         """The wanted columns after the regressor, and whether each is 0 or 1 in every row."""
         read = self.variables.read
 
-        def is_binary(found: Numbers | Categories) -> bool:
-            return isinstance(found, Categories) or found.summary.binary
+        def is_binary(reading: Numbers | Categories) -> bool:
+            return isinstance(reading, Categories) or reading.summary.binary
 
         _, *wanted = self.regressors.wanted
         return [(column(x, read), all(is_binary(read[each]) for each, _ in x)) for x in wanted]
@@ -114,7 +114,7 @@ class Source:
         return Sample(problem, description, self)
 
     def _assigned_columns(self, places: Mapping[Parts, int]) -> tuple[Assigned, ...]:
-        """`places` has each control's position."""
+        """The assigned terms, for the core. `places` has each control's position."""
         assigned, read = self.regressors.assigned, self.variables.read
         moderators = {frozenset(each): column(each, read) for each in assigned.values() if each}
         treatments = [frozenset(parts) - set(traits) for parts, traits in assigned.items()]
@@ -125,7 +125,7 @@ class Source:
 
 
 def assigned_parts(variables: Variables, regressors: Regressors) -> dict[str, dict[str, Column]]:
-    """By name, the factors of each column that the design hands out."""
+    """The factors of each column that the design hands out, by name."""
     read = variables.read
     if regressors.instruments:
         return summarised([*regressors.instruments.values()], read)
@@ -140,13 +140,13 @@ def assigned_parts(variables: Variables, regressors: Regressors) -> dict[str, di
 
 
 def treatment_columns(variables: Variables, regressors: Regressors) -> list[Column]:
-    """Those columns, and the treatment alone where it is a factor of a product."""
+    """The assigned columns, and the treatment alone where it is a factor of a product."""
     products = assigned_parts(variables, regressors).values()
-    found = [product_of([*parts.values()]) for parts in products]
+    columns = [product_of([*parts.values()]) for parts in products]
     if len((terms := variables.terms).effect) > 1 and not terms.instruments:
         levels = set(variables.read[terms.treatment].column_levels)
-        found.append(summary_column(terms.treatment, levels, variables.read)[1])
-    return found
+        columns.append(summary_column(terms.treatment, levels, variables.read)[1])
+    return columns
 
 
 def _rounding(parts: Parts, read: Read) -> float:
@@ -155,7 +155,7 @@ def _rounding(parts: Parts, read: Read) -> float:
     Labels, whole numbers and what we compute are exact. A product takes most of its variance from
     how far its factors lie from zero, and only their spread counts here.
     """
-    numbers = {x: found.summary for x, _ in parts if isinstance(found := read[x], Numbers)}
+    numbers = {x: reading.summary for x, _ in parts if isinstance(reading := read[x], Numbers)}
     if all(variable.column is None or summary.whole for variable, summary in numbers.items()):
         return 0.0
     if len(parts) == 1:

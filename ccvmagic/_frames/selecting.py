@@ -22,7 +22,7 @@ from .values.scope import Scope
 
 # A variable or the user's own array, and how to read it.
 Wanted = tuple[Variable | Any, Callable[[Values], Values]]
-Found = tuple[Values, Summary | None]
+Summarised = tuple[Values, Summary | None]
 
 
 class DifferentRows(Exception):
@@ -56,48 +56,48 @@ class Selector:
 
     def complete_rows(
         self, wanted: Mapping[Hashable, Wanted], outcomes: Sequence[Hashable]
-    ) -> dict[Hashable, Found]:
+    ) -> dict[Hashable, Summarised]:
         """Expressions are computed after the drop, so that center(x) centres the rows in use.
 
         `outcomes` are the keys of those that must not cost each other a row.
         """
         table, converter = self._table, self.converter
-        found: dict[Hashable, Values] = {}
+        by_key: dict[Hashable, Values] = {}
         computed = {}
         inside: dict[Hashable, list[Values]] = {}
         for key, (source, read) in wanted.items():
             if not isinstance(source, Variable):
-                found[key] = read(self._adopted(source, str(key)))
+                by_key[key] = read(self._adopted(source, str(key)))
             elif source.column is not None:
-                found[key] = read(table.column(source.column))
+                by_key[key] = read(table.column(source.column))
             else:
                 computed[key] = source.expression, read
                 # Otherwise I(educ > 12) could be false where educ is missing.
                 for name in self.scope.columns(source.expression.tree):
                     if name not in source.expression.excused:
-                        found["inside", name] = converter.present(table.column(name))
-                        inside.setdefault(key, []).append(found["inside", name])
+                        by_key["inside", name] = converter.present(table.column(name))
+                        inside.setdefault(key, []).append(by_key["inside", name])
         self.before = copy(table)
-        complete = table.complete(list(found.values()))
+        complete = table.complete(list(by_key.values()))
         total, missing = complete.before, complete.missing
         self._check_same_rows(
-            [[found[x]] if x in found else inside.get(x, []) for x in outcomes], missing
+            [[by_key[x]] if x in by_key else inside.get(x, []) for x in outcomes], missing
         )
         self._thinned |= table.size < total
-        found = dict(zip(found, complete.values, strict=True))
-        summaries = dict(zip(found, complete.summaries, strict=True))
+        by_key = dict(zip(by_key, complete.values, strict=True))
+        summaries = dict(zip(by_key, complete.summaries, strict=True))
 
         later = {}
         for key, (expression, read) in computed.items() if table.size else ():
             later[key] = read(self._evaluator(expression).values())
-        weights = (found | later).get("weights") if table.size else None
+        weights = (by_key | later).get("weights") if table.size else None
         if weights and (summaries.get("weights") or table.summary(weights)).low == 0:
             zero = table.where(table.compare("!=", weights, 0), 1.0, None, "float")
             zero = table.where(table.is_missing(weights), 1.0, zero, "float")
             later[ZERO_WEIGHT] = replace(zero, name=ZERO_WEIGHT)
         if later:
-            found = {key: values for key, values in found.items() if key in wanted} | later
-            complete = table.complete(list(found.values()))
+            by_key = {key: values for key, values in by_key.items() if key in wanted} | later
+            complete = table.complete(list(by_key.values()))
             missing |= complete.missing
             lacking = [x in later and later[x].name in complete.missing for x in outcomes]
             if len(outcomes) > 1 and any(lacking):
@@ -107,10 +107,10 @@ class Selector:
         notes, self.missing = missing_notes(total, table.size, missing), missing
         converter.notes += notes
         self.left_out += notes
-        return dict(zip(found, zip(complete.values, complete.summaries, strict=True), strict=True))
+        return dict(zip(by_key, zip(complete.values, complete.summaries, strict=True), strict=True))
 
     def _check_same_rows(self, outcomes: list[list[Values]], missing: Mapping[str, int]) -> None:
-        """`outcomes` has the columns that each is made from."""
+        """Raise `DifferentRows` if the outcomes, each given by its columns, lack different rows."""
         lacking = [[each for each in columns if each.name in missing] for columns in outcomes]
         if len(outcomes) == 1 or not any(lacking):
             return

@@ -17,7 +17,7 @@ from .values.converting import Converter
 
 
 def read_units(converter: Converter, ids: Clustering, clusters: Clustering) -> Units | None:
-    """None if the units are the clusters themselves."""
+    """The units within the clusters; None if they are the clusters themselves."""
     groups, count, name, cluster = ids.groups, clusters.groups.size, ids.named, clusters.named
     units, cluster_of, own = converter.crossed(clusters.groups, groups)
     if units.size == count == groups.size:
@@ -83,12 +83,12 @@ def squares_within(rows: Rows, groups: Groups, columns: Sequence[Column]) -> Arr
         values = [block.keep(column(block)) for column in columns]
         return [1.0, *values, *(value * value for value in values)]
 
-    found = sums(rows, [groups], terms)
-    return squares_about_means(found[0], *np.split(found[1:], 2))
+    totals = sums(rows, [groups], terms)
+    return squares_about_means(totals[0], *np.split(totals[1:], 2))
 
 
 def squares_about_means(count: Array, totals: Array, squares: Array) -> Array:
-    """From each column's sums by group. What is only rounding error is 0."""
+    """Each column's squares within groups, from its sums. What is only rounding error is 0."""
     within = (squares - ratio(totals**2, count)).sum(axis=1)
     return np.where(within > 1e-12 * squares.sum(axis=1), within, 0.0)
 

@@ -30,10 +30,10 @@ def read_split(table: Table, values: Values, summary: Summary | None) -> Values:
     if summary.binary and summary.low < summary.high:
         return values
     others = sorted(set(table.commonest(values, 3)[0]) - {0, 1})
-    found = f"only {summary.low:g}" if summary.binary else f"{(others or [summary.high])[0]:g}"
+    has = f"only {summary.low:g}" if summary.binary else f"{(others or [summary.high])[0]:g}"
     raise WordError(
         f"The split column {shown(values.name)} must be 0 or 1 in every row that is used, and hold "
-        f"both; it has {'a missing value or -1' if found == '-1' else found}. Recode it, or leave "
+        f"both; it has {'a missing value or -1' if has == '-1' else has}. Recode it, or leave "
         "`split` out for random splits.",
         values.name,
     )

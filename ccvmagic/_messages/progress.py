@@ -28,7 +28,7 @@ class _OneLine:
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """No bar appears meanwhile."""
+    """Let no bar appear meanwhile."""
     token = _quiet.set(True)
     try:
         yield
@@ -38,7 +38,7 @@ def quiet() -> Iterator[None]:
 
 @contextmanager
 def progress_bar(label: str, total: int, *, shown: bool, at_once: bool = False) -> Iterator[Any]:
-    """Unless it is wanted at once, the bar appears only when the work turns out to be slow."""
+    """A bar that appears only when the work turns out to be slow, unless wanted `at_once`."""
     from tqdm import tqdm
 
     place = (

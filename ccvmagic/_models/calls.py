@@ -77,7 +77,7 @@ def prepared(
 
 
 def names_of(handed: Handed, data: Any) -> Names:
-    """Of the columns that an option may name."""
+    """The names of the columns that an option may name."""
     frames = (each for each in (data, handed.source, handed.frame) if each is not None)
     return Names(dict.fromkeys(name for each in frames for name in column_names(each).all))
 
@@ -96,7 +96,7 @@ def _matches(handed: Handed, data: Any, variables: Mapping[str, Any]) -> Iterato
 
 
 def columns_used(handed: Handed, variables: Mapping[str, Any]) -> list[str]:
-    """Of the columns that the model kept, those that are in its regression."""
+    """The columns that the model kept, and that are in its regression."""
     assert handed.frame is not None
     if handed.matrices:
         return list(handed.frame.columns)
@@ -105,7 +105,7 @@ def columns_used(handed: Handed, variables: Mapping[str, Any]) -> list[str]:
 
 
 def _is_kept(handed: Handed, name: object) -> bool:
-    """Of a design matrix, the columns that no formula can rebuild are added later."""
+    """Whether a column stays. Those of a design matrix that no formula rebuilds come later."""
     return isinstance(name, str) and (handed.matrices is None or name.isidentifier())
 
 
@@ -176,7 +176,7 @@ def _effect(effect: Any, formula: Formula) -> Any:
 def _default_effect(
     handed: Handed, formula: Formula, first: tuple[str, ...]
 ) -> tuple[str, ...] | None:
-    """None for the formula's own first term. Of its columns, the model may have dropped some."""
+    """The effects that the model still has; None for the formula's own first term."""
     if not first:
         raise OptionError(
             "The model has no coefficient for its first term, which its fixed effects absorb. Its "
@@ -194,10 +194,10 @@ def _default_effect(
 
 
 def _with_categories(frame: Any, formula: Formula, variables: Mapping[str, Any]) -> Any:
-    """To a model, text is categories even where it reads as numbers."""
+    """The formula with C() around text, which a model never reads as numbers."""
     if not isinstance(frame, pd.DataFrame):
         return frame
     terms = resolve(formula, None, (), Scope(column_names(frame), variables))
-    plain = (each.column for each in terms.variables if each.column in frame)
-    text = [x for x in plain if pd.api.types.infer_dtype(frame[x]) == "string"]
+    columns = (each.column for each in terms.variables if each.column in frame)
+    text = [x for x in columns if pd.api.types.infer_dtype(frame[x]) == "string"]
     return frame.astype(dict.fromkeys(text, "category"))

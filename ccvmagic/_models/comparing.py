@@ -57,7 +57,7 @@ def checked(cells: Sequence[Analysis], handed: Handed, way: Prepared) -> list[An
     if not way.match.is_confirmed:
         raise OptionError(UNMATCHED.format(rows=theirs.nobs), "data")
     _check_cluster_counts(handed, way)
-    reported = Reported(theirs.errors, way.clusters, handed.library, covariance, theirs.freedom)
+    reported = Reported(theirs.errors, way.clusters, handed.library, covariance, theirs.dof)
     joint = replace(cell.joint, reported=reported)
     notes = [
         f"The model dropped {counted(cell.design.rows - theirs.nobs, 'observation')} as "

@@ -21,10 +21,10 @@ from .spelling import spellings
 
 def specifications(every: Sequence[Handed]) -> list[list[Handed]]:
     """Regressions that differ only in their outcome make one table."""
-    found: dict[tuple[str, str], list[Handed]] = {}
+    by_sample: dict[tuple[str, str], list[Handed]] = {}
     for each in every:
-        found.setdefault((each.formula.partition("~")[2], str(each.sample)), []).append(each)
-    return list(found.values())
+        by_sample.setdefault((each.formula.partition("~")[2], str(each.sample)), []).append(each)
+    return list(by_sample.values())
 
 
 def refit(

@@ -40,7 +40,7 @@ _LEVEL = re.compile(r"\[(?:T\.)?(.*)\]$", re.S)
 
 
 def typed_formula(handed: Handed) -> Formula:
-    """With an intercept. If that changes the regression, its coefficient will show it."""
+    """The model's formula, with an intercept. If that changes it, the coefficient will show."""
     piece = scan(handed.formula)
     text = piece.text
     for match in reversed(list(_NO_INTERCEPT.finditer(piece.outline))):
@@ -143,15 +143,15 @@ class _Writer:
         terms = expand(texts)
         if all(self._is_at_hand(each) for term in terms for each in term):
             return texts
-        found: list[str] = []
+        written: list[str] = []
         for term in terms:
             factors = [self._factor(each, columns) for each in term]
             own = _columns_of(term, columns)
-            found += [":".join(factors)] if all(factors) else map(self._column, own)
-        return tuple(found)
+            written += [":".join(factors)] if all(factors) else map(self._column, own)
+        return tuple(written)
 
     def _factor(self, each: Variable, columns: Sequence[str]) -> str:
-        """Its text; empty if only its columns of the design matrix are known."""
+        """A factor's text; empty if only its columns of the design matrix are known."""
         if self._is_at_hand(each):
             return str(each)
         own = _columns_of((each,), columns)
@@ -166,8 +166,8 @@ class _Writer:
         if len(set(labels)) < len(labels):
             return ""
         codes = (dummies @ np.arange(1, len(labels))).astype(int)
-        found = pd.Categorical.from_codes(codes, labels).remove_unused_categories()
-        self.added[each.column] = found
+        categories = pd.Categorical.from_codes(codes, labels).remove_unused_categories()
+        self.added[each.column] = categories
         return str(each)
 
     def _is_at_hand(self, each: Variable) -> bool:
@@ -194,7 +194,7 @@ class _Writer:
         return quoted_name(own)
 
     def _labels(self, name: str) -> str:
-        """Those of a fixed effect. The data's are better, since the model may hold only codes."""
+        """A fixed effect's labels. The data's are better: the model may hold only codes."""
         if (own := quotable(name)) not in self._frame:
             self.added[own] = self._own[name].array
         return quoted_name(own)

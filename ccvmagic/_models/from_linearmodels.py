@@ -96,9 +96,9 @@ def _estimates(results: Any, errors: str, groups: Any) -> Estimates:
     errors = _ERRORS.get(errors.lower(), errors.replace("Robust", "robust"))
     errors = "robust" if errors == "cluster" and groups is None else errors
     is_debiased = results.debiased if hasattr(results, "debiased") else results._debiased
-    freedom = float(results.df_resid) if is_debiased else np.inf
+    dof = float(results.df_resid) if is_debiased else np.inf
     coefficients, covariance = results.params.rename(str), np.asarray(results.cov)
-    return Estimates(coefficients, covariance, int(results.nobs), errors, freedom)
+    return Estimates(coefficients, covariance, int(results.nobs), errors, dof)
 
 
 def _names(frame: pd.DataFrame) -> list[str]:

@@ -47,7 +47,7 @@ def _one(model: Any) -> Handed:
             covariance=model._vcov,
             nobs=rows,
             errors=_ERRORS.get(detail, detail),
-            freedom=float(model._df_t),
+            dof=float(model._df_t),
             collinear=model._collin_vars or (),
             cluster_counts=list(model._G) if model._clustervar else (),
         ),
@@ -63,5 +63,5 @@ def _one(model: Any) -> Handed:
 
 
 def _sample_value(value: Any) -> Any:
-    """None for all the values together."""
+    """The value that a split sample was fitted on; None for all the values together."""
     return None if type(value).__module__.startswith("pyfixest") else value

@@ -45,14 +45,14 @@ def read(results: Any) -> list[Handed]:
     source = getattr(data, "frame", None)
     weights = uneven(model.var_weights if kind == "GLM" else model.weights)
     errors = _errors(results.cov_type)
-    freedom = getattr(results, "df_resid_inference", results.df_resid) if results.use_t else np.inf
+    dof = getattr(results, "df_resid_inference", results.df_resid) if results.use_t else np.inf
     covariance = np.asarray(results.cov_params())
     coefficients = pd.Series(np.asarray(results.params), names)
     rows = len(frame) if weights is None else int(np.count_nonzero(weights))
     return [
         Handed(
             library="statsmodels",
-            estimates=Estimates(coefficients, covariance, rows, errors, float(freedom)),
+            estimates=Estimates(coefficients, covariance, rows, errors, float(dof)),
             formula=text if isinstance(text := getattr(model, "formula", ""), str) else "",
             frame=frame,
             matrices=Matrices(outcome, names),

@@ -21,7 +21,7 @@ class Estimates:
     covariance: Array
     nobs: int
     errors: str  # "iid", "robust", "cluster", or the library's own word for any other kind
-    freedom: float  # the degrees of freedom of its intervals; infinite for the normal distribution
+    dof: float  # the degrees of freedom of its intervals; infinite for the normal distribution
     collinear: Sequence[str] = ()  # the columns that it dropped
     cluster_counts: Sequence[int] = ()  # known only where the model may not keep the clusters
 
@@ -89,6 +89,6 @@ def are_single_rows(groups: Any) -> bool:
 
 
 def uneven(weights: Any) -> pd.Series | None:
-    """None if all the weights are the same."""
+    """The weights; None if they are all the same."""
     values = np.asarray(weights, float).ravel()
     return pd.Series(values) if np.ptp(values) else None

@@ -21,7 +21,7 @@ Levels = Mapping[Expression, str | None]
 
 
 def levels_of(name: str) -> Levels:
-    """Empty if the name cannot be read."""
+    """Each factor's level in a coefficient's name; empty if that cannot be read."""
     with suppress(ClusterSEError, ValueError):
         return {each.expression: level for each, level in factors_of(name)}
     with suppress(ClusterSEError, ValueError):
@@ -32,20 +32,20 @@ def levels_of(name: str) -> Levels:
 
 
 class Coefficients:
-    """Those of a model."""
+    """A model's coefficients, by name."""
 
     def __init__(self, names: list[str]) -> None:
         self.names, self._levels = names, [levels_of(name) for name in names]
 
     def weights(self, own: Coefficient) -> list[Array]:
         """The ways in which they may give ours, which can have another reference level."""
-        found = [level := self._one(own.levels)]
+        candidates = [level := self._one(own.levels)]
         if own.contrast and len(own.levels) == 1:
             reference = self._one(dict.fromkeys(own.levels, own.contrast[1]))
-            found.append(-level if (reference == level).all() else level - reference)
+            candidates.append(-level if (reference == level).all() else level - reference)
         for each in (x for x, label in own.levels.items() if label_key(label) == 1):
-            found.append(-self._one({**own.levels, each: "0"}))
-        return [each for each in found if each.any()]
+            candidates.append(-self._one({**own.levels, each: "0"}))
+        return [each for each in candidates if each.any()]
 
     def _one(self, ours: Levels) -> Array:
         """1 for the coefficient that has those levels, if any has."""
@@ -58,12 +58,12 @@ class Coefficients:
                 for each, level in theirs.items()
             )
 
-        found = np.array(list(map(is_same, self.names, self._levels)), float)
-        return found * (found.cumsum() == 1)
+        is_match = np.array(list(map(is_same, self.names, self._levels)), float)
+        return is_match * (is_match.cumsum() == 1)
 
 
 def sources(columns: Sequence[str], *, has_formula: bool) -> tuple[tuple[str, frozenset[str]], ...]:
-    """For each computed column of a design matrix, the names that its own name is made of.
+    """The names that each computed column's own name is made of, in a design matrix.
 
     Without a formula a name may be any text, and only a product is read as one.
     """

@@ -73,15 +73,15 @@ def matched(handed: Handed, data: pd.DataFrame, used: Sequence[str]) -> Match:
 
 
 def flattened(data: pd.DataFrame) -> pd.DataFrame:
-    """With the named levels of its index as columns."""
+    """The frame with the named levels of its index as columns."""
     levels = [name for name in data.index.names if name is not None and name not in data.columns]
     return data.reset_index(levels) if levels else data
 
 
 def _guesses(handed: Handed, data: pd.DataFrame) -> Iterator[Array]:
     assert handed.frame is not None
-    if handed.has_labels and (found := by_labels(handed.frame.index, data.index)) is not None:
-        yield found
+    if handed.has_labels and (positions := by_labels(handed.frame.index, data.index)) is not None:
+        yield positions
     yield from by_position(handed, len(data))
 
 
@@ -95,11 +95,11 @@ def by_position(handed: Handed, length: int) -> Iterator[Array]:
 def by_labels(own: pd.Index, theirs: pd.Index) -> Array | None:
     if not (own.is_unique and theirs.is_unique and own.nlevels == theirs.nlevels):
         return None
-    return found if (found := theirs.get_indexer(own)).min() >= 0 else None
+    return positions if (positions := theirs.get_indexer(own)).min() >= 0 else None
 
 
 def _by_values(own: pd.DataFrame, data: pd.DataFrame) -> Array | None:
-    """Only where the model's columns tell the rows apart, or tied rows are alike in all others."""
+    """Match rows by value, if the model's columns tell them apart or tied rows are alike."""
     keys, wanted = _hashed(data[own.columns]), _hashed(own)
     rows = np.flatnonzero(np.isin(keys, wanted))
     if len(rows) < len(own):
@@ -107,14 +107,14 @@ def _by_values(own: pd.DataFrame, data: pd.DataFrame) -> Array | None:
     rows = rows[~pd.Series(_hashed(data.iloc[rows])).duplicated().to_numpy()]
     if (
         not (index := pd.Index(keys[rows])).is_unique
-        or (found := index.get_indexer(wanted)).min() < 0
+        or (positions := index.get_indexer(wanted)).min() < 0
     ):
         return None
-    return rows[found]
+    return rows[positions]
 
 
 def _agree(handed: Handed, rows: pd.DataFrame, used: Sequence[str]) -> bool:
-    """In every column that both have, and in the outcome, which the data may hold in pieces."""
+    """Whether the rows agree in all shared columns, and in the outcome, even if in pieces."""
     own = handed.frame
     assert own is not None
 
@@ -143,13 +143,13 @@ def _computed(text: str, data: pd.DataFrame) -> pd.Series:
 
 def _hashed(frame: pd.DataFrame) -> Array:
     columns = (frame.iloc[:, place] for place in range(frame.shape[1]))
-    plain = {
+    comparable = {
         place: each.to_numpy(float, na_value=np.nan) + 0
         if pd.api.types.is_numeric_dtype(each)
         else each.astype(str).to_numpy(object)
         for place, each in enumerate(columns)
     }
-    return pd.util.hash_pandas_object(pd.DataFrame(plain), index=False).to_numpy()
+    return pd.util.hash_pandas_object(pd.DataFrame(comparable), index=False).to_numpy()
 
 
 def _single(frame: pd.DataFrame) -> pd.Index:

@@ -45,7 +45,7 @@ def spellings(
 
 
 def _name_of_data(outcomes: Sequence[Handed], ways: Sequence[Prepared], given: str) -> str:
-    """Only a frame on which the formula is the same regression may be named."""
+    """The name of a frame on which the formula is the same regression, if there is one."""
     way = ways[0]
     if is_lazy(way.call.data):
         return given or "<the model's data>"

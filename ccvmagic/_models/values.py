@@ -53,7 +53,7 @@ class Values:
         return name
 
     def aligned(self, values: Any, option: str) -> pd.Series:
-        """On the model's rows. They may come in the order of `data`, or in the model's own."""
+        """The values on the model's rows. They may come in the order of `data`, or in its own."""
         series = values if isinstance(values, pd.Series) else pd.Series(np.asarray(values))
         has_index = isinstance(values, pd.Series)
         as_in_data = self._places_in_data(series, has_index)

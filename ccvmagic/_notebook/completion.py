@@ -31,14 +31,14 @@ class Completer:
     def __call__(self, context: Any) -> dict[str, Any] | list[str]:
         if isinstance(context, str):  # before IPython 8.6, a matcher sees one line and no more
             line = self._shell.Completer.text_until_cursor
-            _, fragment, found = self._complete(line, line)
-            return [context.removesuffix(fragment) + word for word in found]
+            _, fragment, matches = self._complete(line, line)
+            return [context.removesuffix(fragment) + word for word in matches]
         lines = context.full_text.split("\n")[: context.cursor_line]
         before = "\n".join([*lines, context.text_until_cursor])
-        kind, fragment, found = self._complete(before, context.full_text)
-        if not found:
+        kind, fragment, matches = self._complete(before, context.full_text)
+        if not matches:
             return {"completions": []}
-        completions = [completer.SimpleCompletion(word, type=kind) for word in found]
+        completions = [completer.SimpleCompletion(word, type=kind) for word in matches]
         return {"completions": completions, "matched_fragment": fragment, "suppress": True}
 
     def _complete(self, before: str, whole: str) -> tuple[str, str, list[str]]:
@@ -50,20 +50,20 @@ class Completer:
         fragment = spec[spec.rindex("`") :] if open_quote else re.split(r"\W", spec)[-1]
         kind, words = self._candidates(spec[: len(spec) - len(fragment)], whole)
         wanted = fragment.strip("`").casefold()
-        found = [
+        matches = [
             f"`{word.strip('`')}`" if open_quote else word
             for word in words
             if word.strip("`").casefold().startswith(wanted)
         ]
-        return kind, fragment, list(dict.fromkeys(found))
+        return kind, fragment, list(dict.fromkeys(matches))
 
     def _candidates(self, before: str, whole: str) -> tuple[str, list[str]]:
         from .._spec.scanner import quoted_name
         from .resolving import frames, model_names, models, readable_names
 
-        flat, found = re.sub(r"`[^`\n]*`|#.*", "", before), 1
-        while found:  # from the innermost brackets outward
-            flat, found = re.subn(r"\([^()]*(?:\)|\Z)|\[[^\[\]]*(?:\]|\Z)", "", flat)
+        flat, removed = re.sub(r"`[^`\n]*`|#.*", "", before), 1
+        while removed:  # from the innermost brackets outward
+            flat, removed = re.subn(r"\([^()]*(?:\)|\Z)|\[[^\[\]]*(?:\]|\Z)", "", flat)
         *earlier, statement = re.split(r"[,\n]", flat)
         option = _OPTION.match(statement)
         fitted = models(self._shell.user_ns)

@@ -22,7 +22,7 @@ _open: list[_Entry] = []
 
 
 def register(panel: Any, source: str | None) -> None:
-    """`source` is the magic's text, which identifies the cell where the front end does not."""
+    """Note an open panel. `source`, the magic's text, marks its cell if the front end cannot."""
     shell = get_ipython()
     request = shell.get_parent() if hasattr(shell, "get_parent") else {}
     cell = request.get("metadata", {}).get("cellId") or request.get("content", {}).get("code")

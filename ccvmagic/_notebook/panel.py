@@ -19,7 +19,7 @@ from .._messages.progress import quiet
 from .._report import html, page, words
 from .._report.charts.clusters import effects_chart
 from .._report.charts.svg import figures
-from .._report.page import Shown
+from .._report.display import as_text, moving_parts
 from . import open_panels
 from .controls import Share, cell_menu, correction_menu, estimator_switch
 
@@ -42,10 +42,12 @@ _MOVING = ("headline", "numbers", "plots", "warnings", "cell", "details")
 
 
 class Panel(widgets.VBox):
-    """`result` follows the controls. The result that the panel came from never changes."""
+    """The widget. Its `result` follows the controls; the one that it came from never changes."""
 
-    def __init__(self, view: Shown, wrap: Callable[[Any], Any], source: str | None = None) -> None:
-        self._first = self._view = view
+    def __init__(
+        self, table: TableView, wrap: Callable[[Any], Any], source: str | None = None
+    ) -> None:
+        self._first = self._table = table
         self._wrap = wrap
         self._drawing = threading.RLock()
         self._timer: threading.Timer | None = None
@@ -53,10 +55,10 @@ class Panel(widgets.VBox):
         self._name, self._saves = uuid.uuid4().hex, 0
         self._closed = self._resetting = False
 
-        cell, cells = view.cell, view.views if isinstance(view, TableView) else (view,)
+        cell, cells = table.cell, table.views
         self._q, self._p = Share("q", cell.q, self._complain), Share("p", cell.p, self._complain)
         self._estimator, self._ssc = estimator_switch(cells), correction_menu(cells)
-        self._menu = cell_menu(view) if isinstance(view, TableView) else None
+        self._menu = None if table.is_single else cell_menu(table)
         reset = widgets.Button(description="Reset")
         reset.on_click(self._on_reset)
         self._parts = parts = {x: widgets.HTML() for x in (*_MOVING, "clusters", "error", "rules")}
@@ -79,7 +81,7 @@ class Panel(widgets.VBox):
             ],
             _dom_classes=("ccv", f"ccv-live-{self._name}", *html.NO_MATH.split()),
         )
-        self._draw(view)
+        self._draw(table)
         self._controls = {"q": self._q.slider, "p": self._p.slider, "ssc": self._ssc}
         self._controls["fixed_effects"] = self._estimator
         self._controls |= {"chosen": self._menu} if self._menu else {}
@@ -90,7 +92,7 @@ class Panel(widgets.VBox):
 
     @property
     def result(self) -> Any:
-        return self._wrap(self._view)
+        return self._wrap(self._table)
 
     @property
     def slider(self) -> widgets.FloatSlider:
@@ -99,7 +101,7 @@ class Panel(widgets.VBox):
 
     @property
     def menu(self) -> widgets.Dropdown | None:
-        """For a table, the menu that chooses the effect whose details are shown."""
+        """A table's menu, which chooses the effect whose details are shown."""
         return self._menu
 
     def close(self) -> None:
@@ -130,7 +132,7 @@ class Panel(widgets.VBox):
         # A step of the slider is 0.01, not the sum of many.
         value: Any = float(f"{change.new:.14g}") if isinstance(change.new, float) else change.new
         with self._errors_shown():
-            self._go_to(self._view.at(**{name: value}))
+            self._go_to(self._table.at(**{name: value}))
 
     def _on_reset(self, button: Any) -> None:
         self._resetting = True
@@ -142,42 +144,42 @@ class Panel(widgets.VBox):
         with self._errors_shown():
             self._go_to(self._first)
 
-    def _go_to(self, view: Shown) -> None:
+    def _go_to(self, table: TableView) -> None:
         with self._drawing:
-            self._view, cell = view, view.cell
+            self._table, cell = table, table.cell
             slow = cell.bootstrap_cost > _LIVE_COST
             pending = slow and cell.analysis.known_draws(cell.fit_name, cell.q) is None
-            self._draw(replace(view, pending=True) if pending else view)
+            self._draw(replace(table, pending=True) if pending else table)
             if self._timer is not None:
                 self._timer.cancel()
             if pending or self._copies:
-                self._timer = threading.Timer(_REST_SECONDS, self._on_rest, [view])
+                self._timer = threading.Timer(_REST_SECONDS, self._on_rest, [table])
                 self._timer.daemon = True
                 self._timer.start()
 
-    def _on_rest(self, view: Shown) -> None:
-        """On a timer's thread: finish the bootstrap, and bring the saved copy up to date."""
+    def _on_rest(self, table: TableView) -> None:
+        """Finish the bootstrap, and bring the saved copy up to date. It runs on a timer."""
         with self._errors_shown():
-            cell, analysis, batches = view.cell, view.cell.analysis, []
+            cell, analysis, batches = table.cell, table.cell.analysis, []
             if analysis.known_draws(cell.fit_name, cell.q) is None:
                 for batch in analysis.batches(cell.fit_name, cell.q):
-                    if self._closed or self._view is not view:
+                    if self._closed or self._table is not table:
                         return
                     batches.append(batch)
                     done = sum(map(len, batches)) / analysis.options.reps
                     self._q.meaning.value = f"{words.q_meaning(cell)} (TSCB: {done:.0%})"
                 analysis.remember(cell.fit_name, cell.q, batches)
             with self._drawing:
-                if self._closed or self._view is not view:
+                if self._closed or self._table is not table:
                     return
-                self._draw(view)
+                self._draw(table)
             if self._copies:
-                self._save(view)
+                self._save(table)
 
-    def _save(self, view: Shown) -> None:
-        saved = self._saved_copy(view, save := self._saves + 1)
+    def _save(self, table: TableView) -> None:
+        saved = self._saved_copy(table, save := self._saves + 1)
         with self._drawing:
-            if self._closed or self._view is not view:
+            if self._closed or self._table is not table:
                 return
             self._saves = save
             for copy in self._copies:
@@ -189,17 +191,17 @@ class Panel(widgets.VBox):
                 f'.ccv-behind {{ display: block; }}</style><p class="ccv-behind">{_BEHIND}</p>'
             )
 
-    def _draw(self, shown: Shown) -> None:
-        parts, view = page.moving_parts(shown), shown.cell
-        self._q.meaning.value = words.q_meaning(view)
-        self._p.meaning.value = words.p_meaning(view)
-        self._p.slider.disabled = self._p.box.disabled = not p_matters(view)
-        has_slider = q_matters(shown.lead)
+    def _draw(self, table: TableView) -> None:
+        parts, cell = moving_parts(table), table.cell
+        self._q.meaning.value = words.q_meaning(cell)
+        self._p.meaning.value = words.p_meaning(cell)
+        self._p.slider.disabled = self._p.box.disabled = not p_matters(cell)
+        has_slider = q_matters(table.lead)
         for row in self._sliders:
             row.layout.display = None if has_slider else "none"
         if has_slider:
-            parts["clusters"] = view.analysis.memo(
-                ("clusters", view.fixed_effects), lambda: figures([effects_chart(view)])
+            parts["clusters"] = cell.analysis.memo(
+                ("clusters", cell.fixed_effects), lambda: figures([effects_chart(cell)])
             )
         for name, text in ({"clusters": "", "error": ""} | parts).items():
             self._parts[name].value = text
@@ -220,19 +222,19 @@ class Panel(widgets.VBox):
                 f"The widget could not follow that change: {type(error).__name__}: {error}"
             )
 
-    def _saved_copy(self, view: Shown, save: int) -> dict[str, str]:
-        bundle = page.bundle(view, f"ccv-static ccv-static-{self._name} ccv-save-{save}")
+    def _saved_copy(self, table: TableView, save: int) -> dict[str, str]:
+        bundle = page.bundle(table, f"ccv-static ccv-static-{self._name} ccv-save-{save}")
         return bundle | {"text/html": _HIDE_DEAD_WIDGET + bundle["text/html"]}
 
     def _ipython_display_(self, **ignored: Any) -> None:
         """Two outputs: the widget, then a saved copy for wherever there is no kernel."""
         if not shows_html():
-            print(page.plain_text(self._view))
+            print(as_text(self._table))
             return
         with self._drawing:
-            saved = self._saved_copy(self._view, self._saves)
+            saved = self._saved_copy(self._table, self._saves)
             if not self._closed:
-                self._draw(self._view)
+                self._draw(self._table)
                 link = {"version_major": 2, "version_minor": 0, "model_id": self.model_id}
                 display({_WIDGET: link, "text/html": "", "text/plain": ""}, raw=True)
             self._copies.append(display(saved, raw=True, display_id=True))

@@ -117,10 +117,10 @@ def _option(name: str, piece: Piece, variables: Mapping[str, Any]) -> Any:
         return piece.text.strip("`")
     if name == "effect" and re.fullmatch(r"\[\0*\]", piece.outline):
         items = (each for each in scan(piece.text[1:-1]).split(",") if each.text)
-        found = [_option(name, each, variables) for each in items]
+        resolved = [_option(name, each, variables) for each in items]
         return [
             text
-            for each in found
+            for each in resolved
             for text in ([each] if isinstance(each, str) else np.ravel(each).tolist())
         ]
     if name == "effect" and not (isinstance(value, str) or _is_list_of_text(value)):
@@ -241,7 +241,7 @@ def _refusal(check: Callable[[], object]) -> ClusterSEError | None:
 
 
 def readable_names(frame: Any) -> Names | None:
-    """None for a frame that cannot say, such as one whose database has been closed."""
+    """A frame's names; None if it cannot say, as when its database has been closed."""
     try:
         return column_names(frame)
     except Exception:

@@ -15,7 +15,7 @@ from .._core.rows.in_memory import ArrayRows
 from .._core.rows.interface import Groups
 from .._frames.backends.memory import MemoryTable
 from .._frames.backends.table import Values
-from .._frames.columns.fixed_effects import fixed_effects, plain_factors
+from .._frames.columns.fixed_effects import fixed_effects, lone_factors
 from .._frames.columns.variables import Categories, Numbers, combined
 from .._frames.sample import Sample, Source
 from .._frames.values.converting import Converter
@@ -25,7 +25,7 @@ from .._spec.terms import Variable
 from .histories import Histories
 from .moving import what_moves
 
-Found = TypeVar("Found", bound=Numbers | Categories)
+Reading = TypeVar("Reading", bound=Numbers | Categories)
 
 _SIGNIFICANCE = 1e-3
 
@@ -87,7 +87,7 @@ class Dealer:
         arm = real.arm and Groups(real.arm.codes[rows], 2)
         variables = replace(real, rows=real.rows.apart(), read=read, arm=arm)
         effects, large = source.fixed_effects, source.regressors.large_factors
-        if not whole.isdisjoint([*real.factor_parts, *plain_factors(real.terms, read)]):
+        if not whole.isdisjoint([*real.factor_parts, *lone_factors(real.terms, read)]):
             converter, parts = Converter(real.table), _dealt(real.factor_parts, whole, rows)
             factors = {
                 name: _present(combined([parts[each] for each in term], converter), converter)
@@ -102,7 +102,7 @@ class Dealer:
     def _recomputed(self, rows: Array) -> dict[Variable, Numbers]:
         if not self._moving.recomputed:
             return {}
-        real, found = self._source.variables, {}
+        real, recomputed = self._source.variables, {}
         assert isinstance(real.table, MemoryTable)
         table = real.table.with_rows_of(rows, self._moving.columns)
         converter = Converter(table)
@@ -113,25 +113,27 @@ class Dealer:
             summary = table.summary(values)
             if table.count(table.is_missing(values)) or not np.isfinite(summary.high - summary.low):
                 raise ClusterSEError(f"{variable.text} is undefined under this assignment.")
-            found[variable] = Numbers.of(values, summary, table)
-        return found
+            recomputed[variable] = Numbers.of(values, summary, table)
+        return recomputed
 
 
 def _dealt(
-    read: Mapping[Variable, Found], moving: frozenset[Variable], rows: Array
-) -> dict[Variable, Found]:
-    def moved(found: Found) -> Found:
-        if isinstance(found, Categories):
-            return replace(found, groups=replace(found.groups, codes=found.groups.codes[rows]))
-        return replace(found, sources=[each[rows] for each in found.sources])
+    read: Mapping[Variable, Reading], moving: frozenset[Variable], rows: Array
+) -> dict[Variable, Reading]:
+    def moved(reading: Reading) -> Reading:
+        if isinstance(reading, Categories):
+            return replace(
+                reading, groups=replace(reading.groups, codes=reading.groups.codes[rows])
+            )
+        return replace(reading, sources=[each[rows] for each in reading.sources])
 
-    return {each: moved(found) if each in moving else found for each, found in read.items()}
+    return {each: moved(reading) if each in moving else reading for each, reading in read.items()}
 
 
-def _present(found: Numbers | Categories, converter: Converter) -> Categories:
-    """Without the levels that no row drew."""
-    assert isinstance(found, Categories)
-    return Categories.of(*converter.factor(Values("whole", found.groups.codes)))
+def _present(reading: Numbers | Categories, converter: Converter) -> Categories:
+    """The factor without the levels that no row drew."""
+    assert isinstance(reading, Categories)
+    return Categories.of(*converter.factor(Values("whole", reading.groups.codes)))
 
 
 def _differs_among(table: Array, clusters: Array) -> bool:

@@ -11,7 +11,7 @@ from .._frames.sample import Sample
 
 
 class Histories:
-    """Without `time`, or with rows as owners, there is one period."""
+    """Each owner's treatment over time. With no `time`, or rows as owners, it has one period."""
 
     def __init__(self, sample: Sample) -> None:
         problem, description, source = sample.problem, sample.description, sample.source
@@ -47,7 +47,7 @@ class Histories:
         return self.examples.min(axis=1) < 0
 
     def donor_rows(self, donors: Array) -> Array:
-        """For each row, one of its owner's donor in the same period."""
+        """A row of each row's owner's donor, in the same period."""
         cells = donors[self.owners] * self.examples.shape[1] + self.periods
         return self._in_order[self._starts[cells] + self._ranks % self._counts[cells]]
 

@@ -48,8 +48,8 @@ class _Finder:
         self.variables = sample.source.variables
         self.terms = self.variables.terms
         self.values = {
-            variable: [found.groups.codes] if isinstance(found, Categories) else found.sources
-            for variable, found in {**self.variables.factor_parts, **self.variables.read}.items()
+            variable: [reading.groups.codes] if isinstance(reading, Categories) else reading.sources
+            for variable, reading in {**self.variables.factor_parts, **self.variables.read}.items()
         }
         self._codes: dict[str, list[Array]] = {}
 
@@ -138,8 +138,8 @@ class _Finder:
         alone = [term[0] for term in self.terms.regressors if len(term) == 1]
         if any(each.expression == variable.expression for each in alone):
             return True
-        found = [*self.variables.factors.values(), *map(self.variables.read.get, alone)]
-        factors = [each.groups for each in found if isinstance(each, Categories)]
+        readings = [*self.variables.factors.values(), *map(self.variables.read.get, alone)]
+        factors = [each.groups for each in readings if isinstance(each, Categories)]
         factors += [self.variables.clusters] * self.description.fixed_effects
         return any(_is_function_of(self.values[variable], each.codes) for each in factors)
 
@@ -147,7 +147,7 @@ class _Finder:
         """Variables that the history of treatment determines, or that are its leads or lags."""
         histories, examples = self.histories, self.histories.examples
         kinds = _numbered(np.hstack([each[examples] for each in self._of(assigned)]))
-        repeats, found = len(histories) - (kinds.max() + 1), []
+        repeats, companions = len(histories) - (kinds.max() + 1), []
         for variable, values in self.values.items():
             # Without time, fixed effects that the treatment determines are strata, as courts are.
             is_stratum = variable not in self.variables.read and not histories.has_time
@@ -158,10 +158,10 @@ class _Finder:
             own = np.hstack([each[examples] for each in values])
             if repeats >= _FEWEST_REPEATS and _is_function_of([own], kinds):
                 chance_to_differ = 1 - ((np.bincount(_numbered(own)) / len(own)) ** 2).sum()
-                found += [variable] * bool(repeats * chance_to_differ >= 1)
+                companions += [variable] * bool(repeats * chance_to_differ >= 1)
             elif len(values) == 1 and any(_is_lag(own, x[examples]) for x in self._of(assigned)):
-                found.append(variable)
-        return found
+                companions.append(variable)
+        return companions
 
     def _column(self, name: str) -> list[Array]:
         assert isinstance(table := self.variables.table, MemoryTable)

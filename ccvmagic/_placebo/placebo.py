@@ -105,7 +105,9 @@ class _Run:
         sample = self._read()
         if options.assigned_to is None:
             sample = (
-                self._as_one_way(sample) if sample.description.second else self._as_found(sample)
+                self._as_one_way(sample)
+                if sample.description.second
+                else self._as_suggested(sample)
             )
         elif time is None and not options.by_row:
             sample = self._with_periods(sample)
@@ -193,7 +195,7 @@ class _Run:
         }
         return record | {method: view.inference(method).p_value for method in view.methods}
 
-    def _as_found(self, sample: Sample) -> Sample:
+    def _as_suggested(self, sample: Sample) -> Sample:
         view = self._view(sample, 0, check=True)
         finding = finding_of(view)
         if finding is None and view.design.clustering != "clustered":
@@ -210,7 +212,7 @@ class _Run:
         return self._handed_out_by(owner, finding)
 
     def _with_periods(self, sample: Sample) -> Sample:
-        """Where the treatment of what was assigned changes, the data may show over what."""
+        """The sample with its periods, where the data show over what the treatment changes."""
         if not (time := periods_for(sample)):
             return sample
         self.time = time
@@ -221,9 +223,9 @@ class _Run:
         return self._read()
 
     def _as_one_way(self, sample: Sample) -> Sample:
-        """Of two clusterings, the one that seems to have been assigned, if either does."""
+        """The sample by the one of two clusterings that seems to have been assigned, if any."""
         assert sample.source is not None
-        found = []
+        candidates = []
         for way in sample.source.variables.ways:
             own = clustered_by(sample, way, fixed_effects_too=sample.description.fixed_effects)
             description = replace(own.description, assignment="rows", assigned_to=None)
@@ -233,9 +235,9 @@ class _Run:
             if way.named.columns and (
                 is_constant or finding and finding.kind in ("clusters", "above")
             ):
-                found.append(((not is_constant, way.is_time), way.named.spelling, finding))
-        if found:
-            return self._handed_out_by(*min(found, key=lambda each: each[0])[1:])
+                candidates.append(((not is_constant, way.is_time), way.named.spelling, finding))
+        if candidates:
+            return self._handed_out_by(*min(candidates, key=lambda each: each[0])[1:])
         a, b = (each.named for each in sample.source.variables.ways)
         if self.time is not None:
             raise OptionError(_WHOSE_HISTORIES, "time")

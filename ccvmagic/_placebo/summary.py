@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Placebo:
-    """From `placebo`: how often each method rejected a true null, and the real treatment's rank."""
+    """What `placebo` gives: how often each method rejected, and the real treatment's rank."""
 
     __module__ = "ccvmagic"
 
@@ -72,12 +72,12 @@ class Placebo:
 
     @property
     def estimate(self) -> float:
-        """That of the real treatment."""
+        """The estimate for the real treatment."""
         return self._real.estimate
 
     @property
     def estimates(self) -> pd.Series:
-        """Those of the placebos."""
+        """The estimates for the placebos."""
         return self._table["estimate"].copy()
 
     @property
@@ -138,7 +138,7 @@ class Placebo:
         )
 
     def _histogram(self) -> Chart:
-        reach = 1.15 * max(self.estimates.abs().max(), abs(self.estimate))
+        extent = 1.15 * max(self.estimates.abs().max(), abs(self.estimate))
         counts, edges = np.histogram(self.estimates, min(40, max(self.draws // 2, 9)))
         top = 1.2 * counts.max()
         marks: list[Mark] = [
@@ -147,7 +147,7 @@ class Placebo:
             Label(self.estimate, 0.95 * top, "Real"),
         ]
         title = f"Placebo estimates (p-value {self.p_value:.3f})"
-        return Chart(title, title, "Estimate", (-reach, reach), (0, top), marks)
+        return Chart(title, title, "Estimate", (-extent, extent), (0, top), marks)
 
     def _rates(self) -> Chart:
         size = 100 * (1 - self._real.confidence)

@@ -60,19 +60,21 @@ def answer_of(view: View) -> Answer:
     )
 
 
-def report(advice: Advice, errors: str, *, with_freedom: bool = True) -> str:
+def report(advice: Advice, errors: str, *, with_dof: bool = True) -> str:
     if not advice.is_trusted:
         return "There is no standard error to report."
-    degrees = numbers.freedom(advice.answer.dof)
-    freedom = f" and {degrees} degree{'s' * (degrees != '1')} of freedom"
-    is_few = with_freedom and advice.answer.dof < MANY_DEGREES
-    return f"Report {errors} {advice.how}{freedom * is_few}."
+    degrees = numbers.dof(advice.answer.dof)
+    dof = f" and {degrees} degree{'s' * (degrees != '1')} of freedom"
+    is_few = with_dof and advice.answer.dof < MANY_DEGREES
+    return f"Report {errors} {advice.how}{dof * is_few}."
 
 
 def first_stage(cells: list[View]) -> str:
-    found = {each for view in cells if (each := first_stage_f(view)) is not None}
+    statistics = {each for view in cells if (each := first_stage_f(view)) is not None}
     return (
-        f" The {'smallest ' * (len(found) > 1)}first-stage F is {min(found):,.1f}." if found else ""
+        f" The {'smallest ' * (len(statistics) > 1)}first-stage F is {min(statistics):,.1f}."
+        if statistics
+        else ""
     )
 
 

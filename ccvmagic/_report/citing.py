@@ -21,7 +21,7 @@ def methods_sentence(view: View, advice: Advice) -> str:
 def standard_error_sentences(
     view: View, advice: Advice, label: Callable[[str], str], *, in_full: bool = False
 ) -> list[str]:
-    """Unless it is `in_full`, it is for the foot of a table, which counts the clusters itself."""
+    """The sentences on the method: `in_full`, or for a table, which counts the clusters itself."""
     if not advice.is_trusted:
         return []
     sentences = _method_sentences(view, advice, label, in_full)

@@ -16,7 +16,7 @@ from .._analysis.methods import METHODS
 from .._analysis.view import View
 from .._messages.errors import ClusterSEError, shown
 from . import rows, words
-from .answer import Answer, answer_of
+from .answer import Answer
 
 # These two classes keep MathJax away, so that a label such as $x$ stays text.
 NO_MATH = "tex2jax_ignore mathjax_ignore"
@@ -39,10 +39,6 @@ def style() -> str:
     return f"<style>{resource('style.css')} {' '.join(keys)}</style>"
 
 
-def result_html(view: View) -> str:
-    return still(answer_of(view), methods(view), every_method(view))
-
-
 def still(answer: Answer, numbers: str, others: str = "") -> str:
     """The card with no plots and no slider."""
     return card(top(answer) + numbers + cautions(answer) + more(details(answer, others)))
@@ -57,7 +53,7 @@ def more(body: str) -> str:
 
 
 def top(answer: Answer, *, steady: bool = False) -> str:
-    """With `steady`, it has room for the longest words that any q brings."""
+    """The answer. With `steady`, it has room for the longest words that any q brings."""
     return (
         f'<p class="ccv-headline"><strong>{escape(answer.headline)}</strong></p>'
         f'<p class="ccv-quiet">{prose(answer.sample)}</p>'
@@ -69,7 +65,7 @@ def top(answer: Answer, *, steady: bool = False) -> str:
 
 
 def methods(view: View, *, every: bool = False) -> str:
-    """Empty where only one method applies."""
+    """The table of methods; empty where only one applies."""
     if len(shown := rows.method_rows(view, every=every)) < 2:
         return ""
     (header, *cells), body = rows.cells(view, shown), ""
@@ -155,7 +151,7 @@ def deliver(page: str, target: Any) -> str | None:
 
 
 def _save(page: str, target: Any) -> None:
-    """To a path, or to a file that is open for text or for bytes."""
+    """Write the page to a path, or to a file that is open for text or for bytes."""
     if not isinstance(target, (str, os.PathLike)) and not hasattr(target, "write"):
         raise ClusterSEError(f"to_html takes a path or an open file; it was given {shown(target)}.")
     try:

@@ -19,7 +19,7 @@ def number_format(views: Iterable[View], digits: int | None = None, steps: int =
 
 
 def format_for(errors: Iterable[float], digits: int | None, steps: int) -> Format:
-    """Unless `digits` is given, the smallest standard error spans `steps` of the last digit."""
+    """A format with those `digits`, or in which the smallest error spans `steps` of the last."""
     if digits is None:
         smallest = min((each for each in errors if each > 0), default=0.01)
         digits = max(math.ceil(math.log10(steps / smallest) - 1e-9), 0)
@@ -48,7 +48,7 @@ def p_value_is(value: float) -> str:
     return f"p-value {p_value(value)}".replace("<", "< ")
 
 
-def freedom(value: float) -> str:
+def dof(value: float) -> str:
     if not math.isfinite(value):
         return MISSING if math.isnan(value) else ""
     return f"{value:.1f}".removesuffix(".0") if value < 10 else f"{value:,.0f}"
@@ -60,5 +60,5 @@ def percent(view: View) -> str:
 
 
 def share(value: float) -> str:
-    """As it would be typed."""
+    """A share as it would be typed."""
     return f"{value:.6g}"

@@ -27,7 +27,7 @@ class Row:
 
 
 def method_rows(view: View, *, every: bool = False) -> list[Row]:
-    """Those that apply, with the answer in its method's place; or `every` one that `se` has."""
+    """The rows that apply, with the answer in its method's place; or `every` one in `se`."""
     advice, shown = advise(view), applying(view)
     rows = [Row(x, view, view.method(x).label, applies=x in shown) for x in view.methods]
     if advice.is_trusted:
@@ -42,33 +42,31 @@ def method_rows(view: View, *, every: bool = False) -> list[Row]:
 
 def cells(view: View, rows: list[Row]) -> list[list[str]]:
     """The header, and then each row's label and numbers."""
-    number, has_freedom = numbers.number_format([view]), view.ssc != "none"
-    found = [
-        ["", "Std. error", f"{numbers.percent(view)} interval", "p-value", *["df"] * has_freedom]
-    ]
+    number, has_dof = numbers.number_format([view]), view.ssc != "none"
+    lines = [["", "Std. error", f"{numbers.percent(view)} interval", "p-value", *["df"] * has_dof]]
     for row in rows:
         own = row.view.inference(row.method)
         texts = [
             number(own.std_error),
             numbers.interval(own.conf_low, own.conf_high, number),
             numbers.p_value(own.p_value),
-            *[numbers.freedom(own.dof) * (not math.isnan(own.std_error))] * has_freedom,
+            *[numbers.dof(own.dof) * (not math.isnan(own.std_error))] * has_dof,
         ]
         is_awaited = row.method == "tscb" and view.pending and view.has_bootstrap
         label = row.label + row.correction + "†" * row.is_extension
-        found.append([label, *(["…"] * len(texts) if is_awaited else texts)])
-    return found
+        lines.append([label, *(["…"] * len(texts) if is_awaited else texts)])
+    return lines
 
 
 def cautions(view: View, rows: list[Row]) -> list[tuple[str, str]]:
-    """For each row, a few words on any doubt about it, and that doubt in full."""
-    doubts, found = other_doubts(view), []
+    """A few words on any doubt about each row, and that doubt in full."""
+    doubts, pairs = other_doubts(view), []
     off = "does not apply" if advise(view).is_trusted else "not reliable"
     for row in rows:
         own = [each for each in doubts if row.method in each.methods and not row.is_advised]
         remark = own[0].remark if own else ""
-        found.append((remark, " ".join(x.text for x in own)) if row.applies else (off, ""))
-    return found
+        pairs.append((remark, " ".join(x.text for x in own)) if row.applies else (off, ""))
+    return pairs
 
 
 def footnote(view: View, rows: list[Row], *, every: bool) -> str:

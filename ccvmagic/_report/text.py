@@ -6,10 +6,7 @@ import re
 import textwrap
 from collections.abc import Sequence
 
-from .._analysis.advice.choosing import advise
-from .._analysis.view import View
-from . import rows
-from .answer import Answer, answer_of
+from .answer import Answer
 
 _WIDTH = 88
 
@@ -23,23 +20,8 @@ class Text(str):
         return str(self)
 
 
-def result_text(view: View, *, in_full: bool = False) -> str:
-    shown, table = rows.method_rows(view, every=in_full), []
-    if len(shown) > 1:
-        table, remarks = aligned(rows.cells(view, shown)), rows.cautions(view, shown)
-        for place, (row, (caution, _)) in enumerate(zip(shown, remarks, strict=True), 1):
-            meaning = caution or row.view.method(row.method).meaning
-            table[place] = table[place].ljust(len(table[0])) + "  "
-            table[place] += f"<- report: {meaning}" if row.is_advised else meaning
-    footnote = rows.footnote(view, shown, every=in_full) * bool(table)
-    if in_full:
-        return laid_out(answer_of(view), [*table, *wrapped("", footnote)])
-    others = "The other methods do not apply. " * (not table and advise(view).is_trusted)
-    return laid_out(answer_of(view), table, f"{footnote} {others}".lstrip())
-
-
 def laid_out(answer: Answer, table: Sequence[str], footer: str | None = None) -> str:
-    """With no footer, nothing is left out."""
+    """The answer and its table as text. With no footer, nothing is left out."""
 
     def paragraphs(label: str, *texts: str) -> list[str]:
         return [line for text in texts if text for line in wrapped(label, text)]

@@ -25,13 +25,13 @@ _TINY_SHARE = "Clustering assumes that you sampled only a tiny share of the popu
 
 
 def usual_error(view: View) -> float:
-    """That of the user's model, or else the clustered one of Stata and pyfixest."""
+    """The standard error of the user's model, or else the clustered one of Stata and pyfixest."""
     own = view.reported_error
     return view.as_stata.std_error("cluster") if own is None else own
 
 
 def versus(cells: Sequence[View]) -> str:
-    """For one cell, or for a table, which has the usual standard errors in a column."""
+    """The line of comparison, for one cell or a table, which has the usual errors in a column."""
     trusted = [each for each in cells if advise(each).is_trusted]
     view = (trusted or cells)[0]
     description, number = view.description, numbers.number_format(cells)
@@ -55,11 +55,11 @@ def versus(cells: Sequence[View]) -> str:
         cause = f"Ours {verb} {'' if is_close and looks_same else 'almost '}the same."
     else:
         cause = _cause(view, usual, ratios)
-    return f"{start} {cause}{_freedom(trusted, usual)}"
+    return f"{start} {cause}{_dof(trusted, usual)}"
 
 
 def _look_the_same(table: TableView) -> bool:
-    """As they are printed for one outcome."""
+    """Whether ours and the usual standard errors print alike, for one outcome."""
     number = numbers.number_format(table.views)
     pairs = zip(table.views, table.answers, strict=True)
     known = ((usual_error(x), y.std_error) for x, y in pairs if advise(x).is_trusted)
@@ -75,7 +75,7 @@ def _kind(usual: Usual) -> str:
 
 
 def _beside_the_row(view: View, number: numbers.Format) -> str:
-    """So that the table's clustered row does not seem to contradict Stata's number."""
+    """A remark, so that the table's clustered row does not seem to contradict Stata's number."""
     own, stata = (x.std_error("cluster") for x in (view, view.as_stata))
     is_shown = "cluster" in applying(view) and advise(view).method != "cluster"
     differs = stata > _VISIBLE * own and number(own) != number(stata) and view.ssc == "none"
@@ -113,7 +113,7 @@ def _cause(view: View, usual: Usual, ratios: Sequence[float]) -> str:
 
 
 def _other_design(view: View, usual: Usual) -> str:
-    """Empty where both allow for the same clusters, or both for none."""
+    """How the designs differ; empty where both allow for the same clusters, or for none."""
     source, method = advise(view).source, advise(view).method
     ways = source.ways if method in ("twoway_max", "ccv") else [source]
     ours = [each.description.cluster for each in ways]
@@ -133,23 +133,25 @@ def _other_design(view: View, usual: Usual) -> str:
     return f"That ignores the assignment by {others[0]}."
 
 
-def _freedom(cells: Sequence[View], usual: Usual) -> str:
-    """If they are why an interval is wider than the usual one."""
+def _dof(cells: Sequence[View], usual: Usual) -> str:
+    """A sentence on the degrees of freedom, if they are why our interval is the wider."""
     method = "cluster" if usual.clusters else "robust"
     for view in cells:
         advice, reported = advise(view), view.reported
-        theirs = reported.freedom if reported else view.as_stata.variances.freedom[method]
+        theirs = reported.dof if reported else view.as_stata.variances.dof[method]
         source, critical = advice.source, critical_value(theirs, 1 - view.confidence)
         wider = source.critical_value(advice.method) / critical - 1
-        if not (wider >= _WIDER and source.reach(advice.method) > critical * usual_error(view)):
+        if not (
+            wider >= _WIDER and source.half_width(advice.method) > critical * usual_error(view)
+        ):
             continue
-        ours = numbers.freedom(advice.answer.dof)
+        ours = numbers.dof(advice.answer.dof)
         if len(cells) > 1 and math.isinf(theirs):
             return " Our intervals use the t distribution, and the model's use the normal."
         if len(cells) > 1:
-            usually = numbers.freedom(theirs)
+            usually = numbers.dof(theirs)
             return f" Some of our degrees of freedom (df) are fewer than the usual {usually}."
-        instead = "the normal distribution" if math.isinf(theirs) else numbers.freedom(theirs)
+        instead = "the normal distribution" if math.isinf(theirs) else numbers.dof(theirs)
         return (
             f" We have {ours} degree{'s' * (ours != '1')} of freedom rather than {instead}, which "
             f"widens the interval by {wider:.0%}."

@@ -31,7 +31,7 @@ def advised_label(view: View) -> str:
 
 
 def mixed_label(advice: Advice) -> str:
-    """For a table whose cells have the larger of two clusterings."""
+    """The label of a table whose cells have the larger of two clusterings."""
     a, b = (each.description.cluster for each in advice.ways)
     return f"Larger of cluster by {a} and by {b}"
 
@@ -45,7 +45,7 @@ def advised_method(view: View) -> str:
 
 
 def advised_correction(view: View) -> str:
-    """To follow the method's label."""
+    """The recommended correction, to follow the method's label."""
     advice = advise(view)
     cr2 = ", HC1" if advice.method == "robust" else ", CR2"
     return {"cr2": cr2, "stata": ", Stata's factor"}.get(advice.source.ssc, "")
@@ -72,7 +72,7 @@ def sample(view: View, at_most: bool = False) -> str:
     return f"{estimator(view)}: {rows} in {' and '.join(groups)}{source}."
 
 
-def plain(term: str) -> str:
+def unquoted(term: str) -> str:
     """A column's name without its backticks."""
     return column_name(term) or term
 
@@ -81,7 +81,7 @@ def fixed_effects(view: View) -> list[Factor]:
     """The factors after |, and their trends."""
     formula = formula_of(view)
     columns = {each: factor_columns(each) or () for each in formula.factors}
-    trends = (Factor(columns[each], plain(slope)) for each, slope in formula.trends)
+    trends = (Factor(columns[each], unquoted(slope)) for each, slope in formula.trends)
     return [*map(Factor, columns.values()), *trends]
 
 
@@ -95,7 +95,7 @@ def contrast(view: View) -> str:
 
 
 def effect(view: View) -> str:
-    description, outcome = view.description, plain(view.analysis.formula.outcome)
+    description, outcome = view.description, unquoted(view.analysis.formula.outcome)
     if view.effect.place is None:
         return f"Effect on {outcome}, {description.title}"
     if description.contrast is None:

@@ -3,26 +3,26 @@
 from __future__ import annotations
 
 import os
-from typing import IO, TYPE_CHECKING, Any, Generic, NoReturn, TypeVar
+from typing import IO, TYPE_CHECKING, Any, NoReturn, TypeVar
 
 from .._analysis.advice.choosing import advise
 from .._analysis.table import TableView
-from .._analysis.view import View
 from .._report import words
+from .._report.display import as_card, as_text
+from .._report.text import Text
 
 if TYPE_CHECKING:
     from ipywidgets import VBox
 
-Viewed = TypeVar("Viewed", View, TableView)
-Self = TypeVar("Self", bound="Base[Any]")
+Self = TypeVar("Self", bound="Base")
 
 
-class Base(Generic[Viewed]):
-    __slots__ = ("_view", "__weakref__")
-    _view: Viewed
+class Base:
+    __slots__ = ("_table", "__weakref__")
+    _table: TableView
 
-    def __init__(self, view: Viewed) -> None:
-        object.__setattr__(self, "_view", view)
+    def __init__(self, table: TableView) -> None:
+        object.__setattr__(self, "_table", table)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("A result cannot be changed. at(q=..., p=...) gives another.")
@@ -30,37 +30,37 @@ class Base(Generic[Viewed]):
     def __delattr__(self, name: str) -> NoReturn:
         raise AttributeError("A result cannot be changed.")
 
-    def __reduce__(self) -> tuple[Any, tuple[Viewed]]:
-        return type(self), (self._view,)
+    def __reduce__(self) -> tuple[Any, tuple[TableView]]:
+        return type(self), (self._table,)
 
     @property
     def q(self) -> float:
         """The share of the population's clusters that are in the sample."""
-        return self._view.cell.q
+        return self._table.cell.q
 
     @property
     def p(self) -> float:
         """The sampling rate within clusters: the share of a cluster's members in the sample."""
-        return self._view.cell.p
+        return self._table.cell.p
 
     @property
     def level(self) -> float:
         """The confidence level."""
-        return self._view.cell.confidence
+        return self._table.cell.confidence
 
     @property
     def ssc(self) -> str:
         """The small-sample correction of the rows of `se`. The recommended one may differ."""
-        return self._view.cell.ssc
+        return self._table.cell.ssc
 
     @property
     def fixed_effects(self) -> bool:
-        return self._view.cell.fixed_effects
+        return self._table.cell.fixed_effects
 
     @property
     def assigned_to(self) -> str | None:
         """The unit of assignment, as it was given."""
-        return self._view.cell.description.assigned_to
+        return self._table.cell.description.assigned_to
 
     def at(
         self: Self,
@@ -76,13 +76,17 @@ class Base(Generic[Viewed]):
     ) -> Self:
         """What a fresh call with these options and the same seed would give."""
         shares = {"q": q, "qk": qk, "p": p, "pk": pk, "population_clusters": population_clusters}
-        return type(self)(self._view.at(fixed_effects, level=level, ssc=ssc, **shares))
+        return type(self)(self._table.at(fixed_effects, level=level, ssc=ssc, **shares))
+
+    def summary(self) -> str:
+        """The full output as text, with every note, and for one coefficient every method."""
+        return Text(as_text(self._table, in_full=True))
 
     def panel(self) -> VBox:
         """The interactive widget. Its `result` follows the controls."""
         from .._notebook.panel import Panel
 
-        return Panel(self._view, type(self))
+        return Panel(self._table, type(self))
 
     def to_html(self, path: str | os.PathLike[str] | IO[Any] | None = None) -> str | None:
         """A page with a working q slider, which needs no Python and no network.
@@ -92,25 +96,31 @@ class Base(Generic[Viewed]):
         from .._report.html import deliver
         from .._report.page import document
 
-        return deliver(document(self._view), path)
+        return deliver(document(self._table), path)
+
+    def __repr__(self) -> str:
+        return as_text(self._table)
+
+    def _repr_html_(self) -> str:
+        return as_card(self._table)
 
     # maketables has room for one standard error: it gets the advised one, and names it.
 
     def __maketables_stat__(self, key: str) -> Any:
-        view = self._view.lead
+        view = self._table.lead
         design, se_type = advise(view).source.design, words.advised_label(view)
-        if isinstance(self._view, TableView) and self._view.advice.is_mixed:
-            design, se_type = view.design, words.mixed_label(self._view.advice)
+        if not self._table.is_single and self._table.advice.is_mixed:
+            design, se_type = view.design, words.mixed_label(self._table.advice)
         stats = {"N": design.rows, "n_clusters": design.clusters, "se_type": se_type}
         return (stats | {"q": self.q, "p": self.p, "ssc": advise(view).answer.ssc}).get(key)
 
     @property
     def __maketables_depvar__(self) -> str:
-        return words.plain(self._view.cell.analysis.formula.outcome)
+        return words.unquoted(self._table.cell.analysis.formula.outcome)
 
     @property
     def __maketables_fixef_string__(self) -> str | None:
-        view: View = self._view.cell
+        view = self._table.cell
         factors = [x for x in view.description.dummies.values() if not x.slope]
         factors += words.fixed_effects(view)
         distinct = {each.key: each for each in factors}.values()
@@ -119,7 +129,7 @@ class Base(Generic[Viewed]):
 
     @property
     def __maketables_vcov_info__(self) -> dict[str, str]:
-        cluster = advise(self._view.lead).answer.cluster
+        cluster = advise(self._table.lead).answer.cluster
         return {"vcov_type": self.__maketables_stat__("se_type"), "clustervar": cluster}
 
     @property

@@ -18,30 +18,33 @@ from .._analysis.advice.se_rows import named_row, recommended_row, se_rows
 from .._analysis.advice.strength import first_stage_f
 from .._analysis.advice.verdicts import verdicts
 from .._analysis.spec_line import formula_of, spec_line
+from .._analysis.table import TableView
 from .._analysis.view import View
 from .._core.arrays import Array
 from .._messages.errors import ClusterSEError, shown
 from .._messages.progress import progress_bar
 from .._report import citing, words
-from .._report.html import result_html
 from .._report.table.comparison import Comparison
-from .._report.text import Text, result_text
 from .base import Base
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Result(Base[View]):
+class Result(Base):
     """An estimate and its standard errors, from `clusterse` or `%%clusterse`. It never changes."""
 
     __module__ = "ccvmagic"
     __slots__ = ()
 
-    def __init__(self, view: View) -> None:
-        super().__init__(view)
+    def __init__(self, table: TableView) -> None:
+        super().__init__(table)
         # The draws are made now, so that the wait and its progress bar belong to the call.
-        _ = view.draws
+        _ = table.cell.draws
+
+    @property
+    def _view(self) -> View:
+        return self._table.cell
 
     @property
     def estimate(self) -> float:
@@ -55,7 +58,7 @@ class Result(Base[View]):
 
     @property
     def n_clusters(self) -> int:
-        """With two-way clustering, the number in the first clustering."""
+        """The number of clusters; with two-way clustering, in the first clustering."""
         return self._view.design.clusters
 
     @property
@@ -76,7 +79,7 @@ class Result(Base[View]):
     def dof(self) -> pd.Series:
         """The degrees of freedom of each interval; infinity where it is normal."""
         rows = se_rows(self._view).items()
-        return pd.Series({name: x.view.variances.freedom[x.method] for name, x in rows}, name="dof")
+        return pd.Series({name: x.view.variances.dof[x.method] for name, x in rows}, name="dof")
 
     @property
     def draws(self) -> Array:
@@ -132,17 +135,13 @@ class Result(Base[View]):
 
     @property
     def first_stage_f(self) -> float | None:
-        """With instruments, the first stage's effective F, by the recommended method."""
+        """The first stage's effective F, by the recommended method; None without instruments."""
         return first_stage_f(self._view)
 
     @property
     def methods_sentence(self) -> str:
         """The recommended standard error, as the methods section of a paper would describe it."""
         return citing.methods_sentence(self._view, advise(self._view))
-
-    def summary(self) -> str:
-        """The full output as text: every method and every note. Show it, or print it."""
-        return Text(result_text(self._view, in_full=True))
 
     def tidy(self) -> pd.DataFrame:
         """The estimate, standard error, test and interval, a row for each method."""
@@ -198,12 +197,6 @@ class Result(Base[View]):
 
     def to_markdown(self, *, digits: int | None = None) -> str:
         return Comparison([self._view], digits=digits).to_markdown()
-
-    def __repr__(self) -> str:
-        return result_text(self._view)
-
-    def _repr_html_(self) -> str:
-        return result_html(self._view)
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:

@@ -21,8 +21,6 @@ from .._analysis.view import View
 from .._messages.errors import ClusterSEError, counted, listed, shown
 from .._report import citing
 from .._report.table.manuscript import Manuscript
-from .._report.table.showing import table_html, table_text
-from .._report.text import Text
 from .base import Base
 from .result import Result
 
@@ -42,7 +40,7 @@ _FIELDS = (
 )
 
 
-class Results(Base[TableView]):
+class Results(Base):
     """Several coefficients, from one call of `clusterse` or `%%clusterse`. It never changes.
 
     All of them have one method and one small-sample correction: the most cautious that any needs.
@@ -54,20 +52,20 @@ class Results(Base[TableView]):
     __slots__ = ()
 
     def __len__(self) -> int:
-        return len(self._view.views)
+        return len(self._table.views)
 
     def __iter__(self) -> Iterator[Result]:
-        return map(Result, self._view.views)
+        return (Result(TableView.single(each)) for each in self._table.views)
 
     def __getitem__(self, key: Any) -> Any:
-        views = cells_at(self._view, key)
+        views = cells_at(self._table, key)
         parts = key if isinstance(key, tuple) else (key,)
         is_one = len(views) == 1 and all(isinstance(x, (str, numbers.Integral)) for x in parts)
-        return Result(views[0]) if is_one else Results(self._view.only(views))
+        return Result(TableView.single(views[0])) if is_one else Results(self._table.only(views))
 
     def __contains__(self, key: Any) -> bool:
         try:
-            return bool(cells_at(self._view, key))
+            return bool(cells_at(self._table, key))
         except (ClusterSEError, IndexError):
             return False
 
@@ -76,62 +74,58 @@ class Results(Base[TableView]):
 
     @property
     def outcomes(self) -> tuple[str, ...]:
-        return tuple(self._view.by_outcome)
+        return tuple(self._table.by_outcome)
 
     @property
     def effects(self) -> tuple[str, ...]:
-        return tuple(self._view.effects)
+        return tuple(self._table.effects)
 
     @property
     def formula(self) -> str:
-        return str(self._view.formula)
+        return str(self._table.formula)
 
     @property
     def spec(self) -> str:
         """The line of magic that reproduces this table."""
-        return table_spec_line(self._view)
+        return table_spec_line(self._table)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What was dropped or assumed, and the warnings."""
-        every = notes.gathered(self._view, lambda x: (*remarks(x), *background(x, of_table=True)))
+        every = notes.gathered(self._table, lambda x: (*remarks(x), *background(x, of_table=True)))
         return (*every, *self.warnings)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """The doubts about any standard error in the table."""
-        return notes.gathered(self._view, notes.warnings)
+        return notes.gathered(self._table, notes.warnings)
 
     @property
     def advice(self) -> str:
         """Which standard errors to report, and why."""
-        return self._view.advice.text
+        return self._table.advice.text
 
     @property
     def recommended(self) -> str:
         """The name of the table's method."""
-        table = self._view
+        table = self._table
         names = {recommended_row(each) for each in table.views if advise(each).is_trusted}
         return names.pop() if len(names) == 1 else table.advice.method
 
     @property
     def methods_sentence(self) -> str:
         """The table's standard errors as a methods section would describe them."""
-        return citing.methods_sentence(self._view.lead, self._view.advice)
+        return citing.methods_sentence(self._table.lead, self._table.advice)
 
     @property
     def before(self) -> Results:
-        """In an event study, the periods before the reference period."""
+        """The periods of an event study that come before the reference period."""
         return self._side(-1, "before")
 
     @property
     def after(self) -> Results:
-        """In an event study, the periods after the reference period."""
+        """The periods of an event study that come after the reference period."""
         return self._side(1, "after")
-
-    def summary(self) -> str:
-        """The full output as text, with every note. Each cell's own has its other methods."""
-        return Text(table_text(self._view, in_full=True))
 
     def tidy(self) -> pd.DataFrame:
         """A row for each outcome and effect, with the recommended standard error and interval.
@@ -139,12 +133,12 @@ class Results(Base[TableView]):
         `p_holm` is the p-value with Holm's correction for all the rows. The band covers all the
         effects on one outcome at once.
         """
-        table = self._view
+        table = self._table
         rows = [
             {"outcome": outcome_of(view), "effect": view.effect.name}
-            | {name: getattr(found, name) for name in _FIELDS}
+            | {name: getattr(answer, name) for name in _FIELDS}
             | {"nobs": view.design.rows}
-            for view, found in zip(table.views, table.answers, strict=True)
+            for view, answer in zip(table.views, table.answers, strict=True)
         ]
         low, high = table.bands.T
         return pd.DataFrame(rows).assign(p_holm=table.p_holm, band_low=low, band_high=high)
@@ -154,7 +148,7 @@ class Results(Base[TableView]):
 
         It is the recommended one, or that of a method such as "cluster" under the table's `ssc`.
         """
-        table = self._view.one_outcome("vcov")
+        table = self._table.one_outcome("vcov")
         names = pd.Index(table.effects, name="effect")
         if method is None:
             return pd.DataFrame(table.covariance(), names, names)
@@ -168,7 +162,7 @@ class Results(Base[TableView]):
 
         It uses the recommended covariance, or that of a method under the table's `ssc`.
         """
-        table = self._view.one_outcome("A joint test")
+        table = self._table.one_outcome("A joint test")
         is_list = len(restrictions) == 1 and isinstance(restrictions[0], (list, tuple))
         row = None if method is None else self._closed_form(method)
         return joint_test(table, restrictions[0] if is_list else restrictions, row)
@@ -192,7 +186,7 @@ class Results(Base[TableView]):
             for name, by in multiples.items()
         )
         name, views = " + ".join(terms).replace("+ -", "- ").replace("- 1*", "- "), []
-        for table in self._view.by_outcome.values():
+        for table in self._table.by_outcome.values():
             if not (total := weights_of(table, multiples)).any():
                 raise ClusterSEError("With these weights the sum is always 0. Give other weights.")
             views.append(table.combined(name, total))
@@ -200,39 +194,33 @@ class Results(Base[TableView]):
 
     def mean(self) -> Any:
         """The simple average of the effects, as a `Result`; with several outcomes, one for each."""
-        return self._one_for_each_outcome([each.mean() for each in self._view.by_outcome.values()])
+        return self._one_for_each_outcome([each.mean() for each in self._table.by_outcome.values()])
 
     def plot(self) -> Figure:
         """Each effect with its interval and the simultaneous band; an event study's over time."""
         from .._report.charts.figure import table_figure
 
-        return table_figure(self._view)
+        return table_figure(self._table)
 
     def to_latex(self, *, digits: int | None = None) -> str:
         """The table of a manuscript, for booktabs. `ccvmagic.table` has more options."""
-        return Manuscript([self._view], digits=digits).to_latex()
+        return Manuscript([self._table], digits=digits).to_latex()
 
     def to_markdown(self, *, digits: int | None = None) -> str:
-        return Manuscript([self._view], digits=digits).to_markdown()
+        return Manuscript([self._table], digits=digits).to_markdown()
 
     def to_list(self) -> list[Results]:
         """A table for each outcome."""
-        return [Results(each) for each in self._view.by_outcome.values()]
-
-    def __repr__(self) -> str:
-        return table_text(self._view)
-
-    def _repr_html_(self) -> str:
-        return table_html(self._view)
+        return [Results(each) for each in self._table.by_outcome.values()]
 
     def _side(self, sign: int, word: str) -> Results:
-        if (periods := self._view.periods) is None:
+        if (periods := self._table.periods) is None:
             raise NoPeriods(
                 f"`{word}` is for an event study: the columns of one term that goes by numbers or "
                 "dates and has a reference period, as in i(year, treat, ref=2004). Choose other "
                 'effects by name, as in results[["a", "b"]].'
             )
-        if not (side := self._view.side(sign)).views:
+        if not (side := self._table.side(sign)).views:
             raise NoPeriods(
                 f"The table has no period {word} the reference period, "
                 f"{periods[0].reference_label}."
@@ -240,7 +228,7 @@ class Results(Base[TableView]):
         return Results(side)
 
     def _closed_form(self, method: str) -> SeRow:
-        if (row := named_row(self._view.lead, method)).method == "tscb":
+        if (row := named_row(self._table.lead, method)).method == "tscb":
             raise ClusterSEError(
                 "TSCB is drawn for one coefficient at a time, so it has no covariance matrix. "
                 'Choose another method, or read a cell\'s se["tscb"].'
@@ -261,7 +249,7 @@ class Results(Base[TableView]):
                 unknown = shown(keys[names.index(None)])
                 cause = f"have the key {unknown}, which does not pick out one effect"
             raise ClusterSEError(
-                f"The weights {cause}. The effects are {listed(self._view.effects, 12)}. To match "
+                f"The weights {cause}. The effects are {listed(self._table.effects, 12)}. To match "
                 "the weights with them in turn, give a list."
             )
         return {str(name): by for name, (_, by) in zip(names, weights.items(), strict=True)}
@@ -269,10 +257,10 @@ class Results(Base[TableView]):
     def _effect_of(self, key: Any) -> str | None:
         if isinstance(key, str) and key in self:
             return key
-        return effect_at_level(self._view, key) or (key if isinstance(key, str) else None)
+        return effect_at_level(self._table, key) or (key if isinstance(key, str) else None)
 
     def _in_turn(self, weights: Any) -> dict[str, Any]:
-        effects = self._view.effects
+        effects = self._table.effects
         if np.shape(weights) != (len(effects),):
             raise ClusterSEError(
                 f"The table has {counted(len(effects), 'effect')}: {listed(effects, 12)}. Give a "
@@ -282,23 +270,27 @@ class Results(Base[TableView]):
         return dict(zip(effects, weights, strict=True))
 
     def _one_for_each_outcome(self, views: list[View]) -> Result | Results:
-        return Result(views[0]) if len(views) == 1 else Results(self._view.only(views))
+        return (
+            Result(TableView.single(views[0]))
+            if len(views) == 1
+            else Results(self._table.only(views))
+        )
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:
-        if len(self._view.by_outcome) > 1:
+        if len(self._table.by_outcome) > 1:
             raise ClusterSEError(
                 "maketables has one outcome in a column. Write ETable(results.to_list())."
             )
         rows, at_95 = self.tidy(), self.at(level=0.95).tidy()
         names = {"estimate": "b", "std_error": "se", "statistic": "t", "p_value": "p"}
-        found = (
+        renamed = (
             rows[list(names)]
             .rename(columns=names)
             .assign(ci95l=at_95.conf_low, ci95u=at_95.conf_high)
         )
-        return found.set_axis(pd.Index(rows.effect, name="Coefficient"))
+        return renamed.set_axis(pd.Index(rows.effect, name="Coefficient"))
 
 
 class NoPeriods(ClusterSEError, AttributeError):
-    """So that whatever looks at all of an object's members passes over `before` and `after`."""
+    """A refusal that lets whatever looks at all members pass over `before` and `after`."""

@@ -54,27 +54,29 @@ class Specifications(list[Any]):
 
     def to_latex(self) -> str:
         """The table as it is shown. `ccvmagic.table` has options for it."""
-        return self._table().to_latex()
+        return self._manuscript().to_latex()
 
     def to_markdown(self) -> str:
-        return self._table().to_markdown()
+        return self._manuscript().to_markdown()
 
     def to_html(self, path: str | os.PathLike[str] | IO[Any] | None = None) -> str | None:
-        return self._table().to_html(path)
+        return self._manuscript().to_html(path)
 
     def to_frame(self) -> pd.DataFrame:
-        return self._table().to_frame()
+        return self._manuscript().to_frame()
 
     def __repr__(self) -> str:
         if not self:
             return "[]"
         lines = [line for text in self._remarks() for line in wrapped("", text)]
-        return "\n".join([repr(self._table()), "", *map(printable, lines)])
+        return "\n".join([repr(self._manuscript()), "", *map(printable, lines)])
 
     def _repr_html_(self) -> str | None:
         if not self:
             return None
-        return self._table()._repr_html_() + html.card(html.bullets(self._remarks(), "ccv-note"))
+        return self._manuscript()._repr_html_() + html.card(
+            html.bullets(self._remarks(), "ccv-note")
+        )
 
     def _headings(self) -> list[str]:
         """One for each result. The name of a split sample never heads another sample."""
@@ -84,9 +86,9 @@ class Specifications(list[Any]):
         return [(own or f"({place})") if x in samples else x for place, (x, own) in pairs]
 
     def _named(self) -> list[tuple[str, TableView]]:
-        return list(zip(self._headings(), map(as_table, self), strict=True))
+        return list(zip(self._headings(), (each._table for each in self), strict=True))
 
-    def _table(self) -> Manuscript:
+    def _manuscript(self) -> Manuscript:
         named = self._named()
         names = [name for name, each in named for _ in each.by_outcome]
         return Manuscript([each for _, each in named], names, lists_controls=True)
@@ -95,7 +97,7 @@ class Specifications(list[Any]):
         """Each once. One that does not hold for every specification says for which it does."""
         places: dict[str, list[int]] = {}
         headings = self._headings()
-        for place, table in enumerate(map(as_table, self)):
+        for place, table in enumerate((each._table for each in self)):
             answer, usual = table_answer(table), versus([table.lead])
             if len(table.views) > 1:
                 usual = f"For {cell_name(table, table.lead)}: {usual}"
@@ -110,12 +112,8 @@ class Specifications(list[Any]):
         ]
 
 
-def as_table(result: Result | Results) -> TableView:
-    return result._view if isinstance(result, Results) else TableView((result._view,))
-
-
 def sample_name(result: object) -> str:
-    """As in "female = 1", if it comes from a model that was fitted on a split sample."""
+    """The name of a model's split sample, as in "female = 1"; empty if there is none."""
     if not isinstance(result, (Result, Results)):
         return ""
-    return result._view.cell.description.sample_name
+    return result._table.cell.description.sample_name

@@ -48,9 +48,9 @@ class Population:
         converter = Converter(table := open_table(frame))
         columns = {name: table.column(name) for name in given}
         for name in ("y0", "y1"):
-            found = converter.numbers(columns[name])
+            numbers = converter.numbers(columns[name])
             columns[name] = table.where(
-                table.compare("<", table.function("abs", found), np.inf), found, None, "float"
+                table.compare("<", table.function("abs", numbers), np.inf), numbers, None, "float"
             )
         for name, values in columns.items():
             if (bad := table.is_missing(values).data).any():

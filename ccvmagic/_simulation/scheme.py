@@ -58,7 +58,7 @@ class Scheme:
         return expit(self.logit_mean + self.logit_sd * normal), density / density.sum()
 
     def draw(self, sizes: Array, random: np.random.Generator) -> tuple[Array, Array, Array]:
-        """From units in cluster order: those sampled, their treatment, and each cluster's count."""
+        """The sampled units, their treatment and each cluster's count, from units by cluster."""
         sampled = sizes * (random.random(len(sizes)) < self.q)
         ends = sampled.cumsum()
         among_sampled = _bernoulli_positions(int(ends[-1]), self.p, random)
@@ -75,9 +75,9 @@ def _bernoulli_positions(units: int, p: float, random: np.random.Generator) -> A
     """The units that come up in independent trials, at a cost in proportion to their number."""
     if p == 1:
         return np.arange(units)
-    found = [np.array([-1])]
-    while found[-1][-1] < units:
+    pieces = [np.array([-1])]
+    while pieces[-1][-1] < units:
         gaps = random.standard_exponential(int(1.02 * p * units) + 64) / -np.log1p(-p)
-        found.append(found[-1][-1] + (np.minimum(gaps, units).astype(np.int64) + 1).cumsum())
-    positions = np.concatenate(found[1:])
+        pieces.append(pieces[-1][-1] + (np.minimum(gaps, units).astype(np.int64) + 1).cumsum())
+    positions = np.concatenate(pieces[1:])
     return positions[: positions.searchsorted(units)]

@@ -23,17 +23,17 @@ COLUMNS = ("se", "coverage", "width", "undefined")
 
 
 def performance(
-    rows: Array, error: Array, std_error: Array, reach: Array
+    rows: Array, error: Array, std_error: Array, half_width: Array
 ) -> tuple[float, float, float, int]:
     """COLUMNS, over the samples on which the method is defined. Sizes are times √N."""
-    defined = np.isfinite(error + reach)
+    defined = np.isfinite(error + half_width)
     if not defined.any():
         return np.nan, np.nan, np.nan, len(defined)
     root = np.sqrt(rows[defined])
     return (
         float(np.mean(root * std_error[defined])),
-        float(np.mean(np.abs(error[defined]) <= reach[defined])),
-        float(np.mean(2 * root * reach[defined])),
+        float(np.mean(np.abs(error[defined]) <= half_width[defined])),
+        float(np.mean(2 * root * half_width[defined])),
         int((~defined).sum()),
     )
 
@@ -59,7 +59,7 @@ class Simulation:
 
     @property
     def table(self) -> pd.DataFrame:
-        """By estimator and method: the mean standard error times √N, and the coverage.
+        """The mean standard error times √N and the coverage, by estimator and method.
 
         The method `sd` is the estimates' true spread, and `asymptotic` its large-sample value.
         """
@@ -88,7 +88,7 @@ class Simulation:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """On how many samples each estimator or method was undefined."""
+        """Notes on how many samples left each estimator or method undefined."""
         notes = []
         undefined = self._summary(METHODS)["undefined"]
         for estimator in ESTIMATORS:

@@ -27,7 +27,7 @@ ESTIMATORS = ("ols", "fe")
 # "advised" is whichever method and correction the advice names for that sample. "ccv_g_fold" is
 # the OLS CCV with its 1 − p term added once for each cluster, as some other software has it.
 ROWS = (*METHODS, "advised", "ccv_g_fold")
-FIELDS = ("rows", "estimate", "std_error", "reach")  # reach is half the interval
+FIELDS = ("rows", "estimate", "std_error", "half_width")
 
 _FORMULA = Formula(("y",), "w")
 
@@ -69,7 +69,7 @@ def _errors(view: View) -> list[tuple[float, float]]:
     def pair(view: View, method: str) -> tuple[float, float]:
         if method not in view.methods:
             return np.nan, np.nan
-        return view.std_error(method), view.reach(method)
+        return view.std_error(method), view.half_width(method)
 
     answer = advise(view).answer
     advised = answer.std_error, answer.conf_high - answer.estimate

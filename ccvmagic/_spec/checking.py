@@ -25,7 +25,7 @@ def check_name(name: str, offset: int | None = None) -> str:
 
 
 def check_options(given: Mapping[str, Any]) -> Options:
-    """None stands for an option that was left out."""
+    """The options, checked. None stands for one that was left out."""
     values: dict[str, Any] = {}
     for key, value in given.items():
         name = check_name(key)

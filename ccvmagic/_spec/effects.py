@@ -25,7 +25,7 @@ def factors_of(name: str) -> list[tuple[Variable, str | None]]:
 
     A level may be written as formulaic or pyfixest print it: C(arm)[T.small] or arm::small.
     """
-    found: list[tuple[Variable, str | None]] = []
+    factors: list[tuple[Variable, str | None]] = []
     for part in scan(re.sub(r"::([^:]*)", r"[\1]", name)).split(":"):
         level = re.search(r"\[\0*\]$", part.outline)
         inner = part.text[level.start() + 1 : -1].removeprefix("T.").strip("'\"") if level else None
@@ -33,8 +33,8 @@ def factors_of(name: str) -> list[tuple[Variable, str | None]]:
         if more:
             raise _several_terms(name)
         # In i(year, treat)[2007], the level is the year's.
-        found += [(each, inner if each is term[0] else None) for each in term]
-    return found
+        factors += [(each, inner if each is term[0] else None) for each in term]
+    return factors
 
 
 def with_level(factor: str, level: str) -> str:
@@ -47,16 +47,16 @@ def with_level(factor: str, level: str) -> str:
 def combination(text: str) -> Sum:
     """An effect such as `w + w:female`, or a plain name."""
     try:
-        found = _sum(scan(text), text)
-        if CONSTANT in found:
+        multiples = _sum(scan(text), text)
+        if CONSTANT in multiples:
             raise _unreadable(text, "An effect has no constant part")
     except ClusterSEError:
         if "::" in text:  # the signs may belong to a level, as in age::20 - 29
             return {text: 1.0}
         raise
-    if not any(found.values()):
+    if not any(multiples.values()):
         raise OptionError(f"The terms of {shown(text)} cancel out, so it is always 0.", "effect")
-    return {text: 1.0} if list(found.values()) == [1] and "::" in text else found
+    return {text: 1.0} if list(multiples.values()) == [1] and "::" in text else multiples
 
 
 def restrictions(text: str) -> list[Sum]:
@@ -91,17 +91,17 @@ def _product(piece: Piece, whole: str) -> Sum:
     for sign, part in zip(
         ["*", *re.findall("[*/]", piece.outline)], piece.split("[*/]"), strict=True
     ):
-        found = _factor(part, whole)
-        if set(found) != {CONSTANT}:
+        factor = _factor(part, whole)
+        if set(factor) != {CONSTANT}:
             if sign == "/":
                 raise _unreadable(whole, "A ratio of coefficients is not a linear combination")
             if named is not None:
                 raise _several_terms(whole)
-            named = found
-        elif sign == "/" and not found[CONSTANT]:
+            named = factor
+        elif sign == "/" and not factor[CONSTANT]:
             raise _unreadable(whole, "It divides by zero")
         else:
-            multiple *= found[CONSTANT] if sign == "*" else 1 / found[CONSTANT]
+            multiple *= factor[CONSTANT] if sign == "*" else 1 / factor[CONSTANT]
     if not math.isfinite(multiple):
         raise _unreadable(whole, "Its numbers must be finite")
     return _added([(multiple, named or {CONSTANT: 1.0})])

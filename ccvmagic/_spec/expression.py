@@ -47,7 +47,7 @@ _WORDS = {"&": " and ", "|": " or ", "~": " not "}
 
 @dataclass(frozen=True)
 class Node:
-    """`op` is "name", "column" (in backticks), "variable" (after @), "python" or an operation."""
+    """A node. `op` is "name", "column" (in backticks), "variable" (@), "python" or an operation."""
 
     op: str
     operands: tuple[Node, ...] = ()
@@ -87,7 +87,7 @@ class Expression:
 
 
 def parse_expression(text: str, *, logical: bool = False) -> Expression:
-    """With `logical`, the signs & | ~ bind as loosely as and, or, not, as in `DataFrame.query`."""
+    """Parse it. With `logical`, & | ~ bind as loosely as and, or, not, as in `DataFrame.query`."""
     quoted: dict[str, str] = {}
 
     def rewrite(match: re.Match[str]) -> str:
@@ -204,14 +204,14 @@ class _Builder:
             or equality
             and isinstance(right, (ast.List, ast.Tuple))
         ):
-            found = Node("in", operands, source=source)
+            test = Node("in", operands, source=source)
         elif equality and isinstance(right, ast.Constant) and right.value is None:
-            found = Node("isna", operands[:1], source=source)
+            test = Node("isna", operands[:1], source=source)
         elif type(op) in COMPARISONS:
             return Node(COMPARISONS[type(op)], operands, source=source)
         else:
             raise WordError(f"In {shown(self._text)}, write == or != to compare.", self._text)
-        return Node("not", (found,), source=source) if negated else found
+        return Node("not", (test,), source=source) if negated else test
 
     def _parts(self, source: ast.AST, bound: set[str]) -> Iterator[Node]:
         """What lies inside a piece of Python, and is evaluated by our rules before it runs."""

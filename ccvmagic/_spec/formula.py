@@ -163,9 +163,9 @@ def _outcomes(left: Piece) -> tuple[str, ...]:
     seen = set()
     for term in terms:
         _check_outcome(term, left)
-        if (found := variable(term.text)) in seen:
+        if (outcome := variable(term.text)) in seen:
             raise term.error(f"The outcome {shown(term.text)} is given twice. Keep one.")
-        seen.add(found)
+        seen.add(outcome)
     return tuple(map(_one_line, terms))
 
 
@@ -186,7 +186,7 @@ def _check_outcome(term: Piece, left: Piece) -> None:
 
 
 def _factor(term: Piece) -> tuple[str, list[str]]:
-    """Also gives the variables in which it has a trend, as in state[year]."""
+    """A factor after |, and the variables in which it has a trend, as in state[year]."""
     slopes = []
     if brackets := re.search(r"\[\0*\]$", term.outline):
         slopes = [x.text for x in scan(term.text[brackets.start() + 1 : -1]).split("[,+]")]

@@ -87,14 +87,14 @@ def option_hint(name: str) -> str:
 
 
 def correction_hint(value: str) -> str:
-    """For a value of `ssc` that names an estimator in another program's way."""
+    """A hint for a value of `ssc` that names an estimator in another program's way."""
     if ours := _CORRECTIONS.get(value.lower()):
         return f" For {value}, write `ssc = {ours}`."
     return f" {value} is not offered." * bool(re.fullmatch(r"(?:crv?|hc)\d\w*", value, re.I))
 
 
 def hash_hint(before: str, after: str) -> str:
-    """For Stata's # between the two texts."""
+    """A hint for Stata's # between the two texts."""
     left = re.split(r"[^\w.`]", before)[-1]
     written = left + re.split(r"[^\w.`#]", f"#{after}")[0]
     names = re.split("#+", written)
@@ -141,7 +141,7 @@ def syntax_hint(text: str) -> str:
 
 
 def name_hint(name: str) -> str:
-    """For a name that is no column."""
+    """A hint for a name that is no column."""
     if match := re.fullmatch(r"i(\d+\..+)|(?:i|i?b\d+|ibn|c)\..+", name):
         return f" Write {_stata_variable(match[1] or name)} for Stata's {name}."
     if re.fullmatch(r"[LFDlfd]\d*\..+", name):

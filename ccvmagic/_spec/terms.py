@@ -58,7 +58,7 @@ class Variable:
 
     @property
     def column(self) -> str | None:
-        """Its name, if it is nothing but a column."""
+        """The variable's name, if it is nothing but a column."""
         tree = self.expression.tree
         return tree.name if tree.op == "column" and self.expression.text == tree.name else None
 
@@ -92,11 +92,11 @@ def expand(texts: Iterable[str]) -> list[Term]:
     """The terms of a sum. A text that starts with - removes its terms."""
     terms: list[Term] = []
     for text in texts:
-        found = _product(scan(text.removeprefix("-")))
+        expanded = _product(scan(text.removeprefix("-")))
         if not text.startswith("-"):
-            terms = _distinct([*terms, *found])
+            terms = _distinct([*terms, *expanded])
             continue
-        gone = set(map(frozenset, found))
+        gone = set(map(frozenset, expanded))
         if gone.isdisjoint(map(frozenset, terms)):
             raise WordError(
                 f"In a formula, {shown(text)} removes a term, and there is no such term before it. "
@@ -117,13 +117,13 @@ def summands(piece: Piece) -> list[Piece]:
 
 def nestings(text: str) -> list[Variable]:
     """What stands before each /, which nests its right side and does not divide."""
-    found = []
+    nested = []
     for term in summands(scan(text.removeprefix("-"))):
         *lefts, _ = parts = term.split("/")
-        found += [each for left in lefts for inner in _product(left) for each in inner]
+        nested += [each for left in lefts for inner in _product(left) for each in inner]
         for part in (each for outer in parts for each in outer.split(r"[*:^]+")):
-            found += nestings(part.text[1:-1]) if _is_bracket(part) else []
-    return found
+            nested += nestings(part.text[1:-1]) if _is_bracket(part) else []
+    return nested
 
 
 def _product(piece: Piece) -> list[Term]:
@@ -183,15 +183,15 @@ def _crossed(left: list[Term], right: list[Term], whole: Piece | None) -> list[T
 
 
 def _distinct(terms: list[Term]) -> list[Term]:
-    found: dict[frozenset[Variable], Term] = {}
+    distinct: dict[frozenset[Variable], Term] = {}
     for term in terms:
-        found.setdefault(frozenset(term), term)
-    if len(found) > MOST_COLUMNS + 1:
+        distinct.setdefault(frozenset(term), term)
+    if len(distinct) > MOST_COLUMNS + 1:
         raise WordError(
             f"The formula expands to too many terms; the limit is {MOST_COLUMNS} columns. "
             "List the interactions that you need."
         )
-    return list(found.values())
+    return list(distinct.values())
 
 
 def _collapses(term: Piece) -> WordError:
@@ -270,8 +270,8 @@ def _levels(source: str | None) -> tuple[Any, ...]:
         return ()
     try:
         value = ast.literal_eval(source.strip())
-        found = tuple(value) if isinstance(value, (list, tuple)) else (value,)
-        hash(found)
+        levels = tuple(value) if isinstance(value, (list, tuple)) else (value,)
+        hash(levels)
     except (ValueError, SyntaxError, TypeError):
         return (Unevaluated(source.strip()),)
-    return () if value is None else found
+    return () if value is None else levels

@@ -66,7 +66,7 @@ def test_a_drawn_regression_is_the_one_that_was_typed(seed, monkeypatch):
         result = fit(rows, formula, weights=weights, assigned_to="g", reps=0)
         found = result.estimate, result.se["robust"] ** 2, result.se["cluster"] ** 2
         assert found == pytest.approx((dense.estimate, dense.robust(), dense.cluster()), rel=1e-7)
-        assert result._view.fitted.setting.counts.freedom == dense.freedom, formula
+        assert result._view.fitted.setting.counts.dof == dense.freedom, formula
         if not result._view.fitted.cr2_too_costly:
             careful = result.at(ssc="cr2")
             found = careful.se["cluster"] ** 2, careful.dof["cluster"]

@@ -20,7 +20,7 @@ def q_matters(view: View) -> bool:
 
 
 def p_matters(view: View) -> bool:
-    """Under fixed effects the paper's CCV has no p."""
+    """Whether p changes the recommended standard error. The fixed-effects CCV has no p."""
     return "ccv_splitfree" in advise(view).source.methods and q_matters(view)
 
 

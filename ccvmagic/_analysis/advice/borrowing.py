@@ -37,6 +37,6 @@ def _in_one_way(view: View) -> float:
         return np.nan
     if has_lone_parts:
         return 1 / min(share, 1)
-    if share < _ALONE and cr2.freedom < _FEWEST_DEGREES:
+    if share < _ALONE and cr2.dof < _FEWEST_DEGREES:
         return np.nan
     return 1 / share if share < _SHORT else 1.0

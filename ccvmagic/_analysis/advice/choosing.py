@@ -148,16 +148,16 @@ def _no_shorter(view: View, coarser: View, reason: str) -> Advice:
     own = _corrected(replace(view, ssc=ssc if view.has_cr2 else "none", family=None), "cluster")
     is_coarser = not own.std_error("cluster") > coarser.std_error("cluster")
     larger, smaller = (coarser, own) if is_coarser else (own, coarser)
-    if smaller.reach("cluster") > larger.reach("cluster"):
-        critical = smaller.reach("cluster") / larger.std_error("cluster")
-        freedom = stdtridf((1 + view.confidence) / 2, critical)
-        larger = replace(larger, most_freedom=float(freedom))
+    if smaller.half_width("cluster") > larger.half_width("cluster"):
+        critical = smaller.half_width("cluster") / larger.std_error("cluster")
+        dof = stdtridf((1 + view.confidence) / 2, critical)
+        larger = replace(larger, most_dof=float(dof))
     reason = f"{reason} {reasons.both_clusterings(larger, smaller)}"
     return Advice(larger, "cluster", reason, is_coarser, rival=smaller)
 
 
 def correction_of(method: str, ssc: str) -> str:
-    """In words. CR2 is for clusters: under it the robust variance gets the factor N / (N − K)."""
+    """A correction in words. Under cr2 the robust variance gets the factor N / (N − K)."""
     return (
         "the HC1 small-sample correction"
         if (method, ssc) == ("robust", "cr2")
@@ -166,7 +166,7 @@ def correction_of(method: str, ssc: str) -> str:
 
 
 def table_advice(view: View) -> Advice:
-    """For the whole table that the view is a cell of. Its numbers are those of just one cell."""
+    """The advice for the table that the view is a cell of. Its numbers are one cell's."""
     shared, own = _shared(view), advise(view)
     if shared and own.rival:
         return replace(own, reason=f"{shared.reason} {reasons.LARGER_OF_TWO}")
@@ -177,9 +177,11 @@ def _for_the_cell(view: View) -> Advice:
     """What it needs on its own, before any small-sample correction."""
     analysis, finding = view.analysis, finding_of(view)
     if finding and finding.kind in ("above", "across") and view.second is None:
-        return _nothing(view, reasons.found_design(view, finding))
+        return _nothing(view, reasons.suggested_design(view, finding))
     if finding and finding.kind == "above" and view.second:
-        own = Advice(view.second, "cluster", reasons.found_design(view, finding), is_coarser=True)
+        own = Advice(
+            view.second, "cluster", reasons.suggested_design(view, finding), is_coarser=True
+        )
     else:
         source = replace(view, fixed_effects=view.fixed_effects or analysis.spans_clusters)
         own = Advice(source, *_choose(source))
@@ -191,7 +193,7 @@ def _for_the_cell(view: View) -> Advice:
 
 
 def _shared(view: View) -> Advice | None:
-    """In a table, the most cautious method and correction that any cell needs."""
+    """The most cautious method and correction that any cell of the view's table needs."""
     if (family := view.family) is None:
         return None
     key = view.fixed_effects, view.q, view.q_given, view.p, view.ssc, view.confidence
@@ -244,7 +246,7 @@ def _choose(view: View) -> tuple[str, str]:
     description, design = view.description, view.design
     if finding := finding_of(view):
         method = "twoway_max" if finding.kind == "across" else "cluster"
-        return method, reasons.found_design(view, finding)
+        return method, reasons.suggested_design(view, finding)
     if description.is_crossed:
         return "ccv", reasons.crossed(view)
     if description.is_two_way:
@@ -281,8 +283,8 @@ def _correction(view: View, method: str) -> str:
     if view.ssc == "cr2" or view.analysis.lone_parts:
         return "cr2"
     if view.has_approximate_cr2 and not view.description.second:
-        careful = replace(view, ssc="cr2").reach(method)
-        return "cr2" if careful > MUCH_WIDER * view.as_stata.reach(method) else "stata"
+        careful = replace(view, ssc="cr2").half_width(method)
+        return "cr2" if careful > MUCH_WIDER * view.as_stata.half_width(method) else "stata"
     if not any(_falls_short(replace(view, ssc=each), method) for each in {"none", view.ssc}):
         return view.ssc
     return "cr2" if view.has_cr2 else "stata"
@@ -293,6 +295,6 @@ def _falls_short(view: View, method: str) -> bool:
     careful = replace(view, ssc="cr2")
     if not careful.variance(method) > 0:
         return False
-    reach = view.reach(method) / careful.std_error(method)
-    misses = 2 * stdtr(careful.variances.freedom[method], -reach)
+    critical = view.half_width(method) / careful.std_error(method)
+    misses = 2 * stdtr(careful.variances.dof[method], -critical)
     return bool(misses > (1 - view.confidence) * (1 + _EXTRA_MISSES))

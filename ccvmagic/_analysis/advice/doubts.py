@@ -187,8 +187,8 @@ def _monte_carlo(view: View) -> Iterator[Doubt]:
 def _seed_matters(
     view: View, method: str, error: float, large: float, option: str
 ) -> Iterator[Doubt]:
-    reach = view.reach(method)
-    decides = abs(abs(view.estimate) - reach) < 2 * error * reach
+    half_width = view.half_width(method)
+    decides = abs(abs(view.estimate) - half_width) < 2 * error * half_width
     if decides or error > large:
         stake = ", enough to decide whether its interval includes zero" if decides else ""
         yield Doubt(

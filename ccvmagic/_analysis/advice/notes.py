@@ -28,21 +28,21 @@ def notes(view: View) -> tuple[str, ...]:
 @once_per_view
 def warnings(view: View) -> tuple[str, ...]:
     advice = advise(view)
-    found = (*view.description.warnings, *_weak_instruments(view), *_other_design(view))
+    texts = (*view.description.warnings, *_weak_instruments(view), *_other_design(view))
     if not advice.is_trusted:
-        return (*found, advice.reason)
+        return (*texts, advice.reason)
     own = doubts(replace(advice.source, pending=True))
     if advice.source.borrowed != 1 or advice.source.analysis.lone_parts:
-        found += (reasons.borrowing(advice.source),)
-    return (*found, *(each.text for each in own if advice.method in each.methods))
+        texts += (reasons.borrowing(advice.source),)
+    return (*texts, *(each.text for each in own if advice.method in each.methods))
 
 
 @once_per_view
 def other_doubts(view: View) -> tuple[Doubt, ...]:
-    """Those about the other methods that apply, and the reason for any that is missing."""
+    """The doubts about the other methods that apply, and why any of them is missing."""
     shown, warned = set(applying(view)), warnings(view)
-    found = (x for x in doubts(view) if x.is_missing or shown.intersection(x.methods))
-    return tuple(each for each in found if each.text not in warned)
+    relevant = (x for x in doubts(view) if x.is_missing or shown.intersection(x.methods))
+    return tuple(each for each in relevant if each.text not in warned)
 
 
 def gathered(table: TableView, of_cell: Callable[[View], Iterable[str]]) -> tuple[str, ...]:
@@ -51,30 +51,30 @@ def gathered(table: TableView, of_cell: Callable[[View], Iterable[str]]) -> tupl
     for view in table.views:
         for text in of_cell(view):
             cells[text].append(view)
-    found = []
+    texts = []
     for text, views in sorted(cells.items(), key=lambda each: len(each[1]) < len(table.views)):
         own = table.only(views)
         effects = ", ".join(own.effects) * (len(own.effects) < len(table.effects))
         outcomes = ", ".join(own.by_outcome) * (len(own.by_outcome) < len(table.by_outcome))
         where = " on ".join(filter(None, (effects, outcomes)))
-        found.append(f"For {where}: {text}" if where else text)
-    return tuple(found)
+        texts.append(f"For {where}: {text}" if where else text)
+    return tuple(texts)
 
 
 def _weak_instruments(view: View) -> Iterator[str]:
-    found = strength(view)
-    if found and np.isnan(found.f):
+    stage = strength(view)
+    if stage and np.isnan(stage.f):
         yield "The instruments may be weak: there are too few observations for a first-stage F."
-    elif found and found.f < _WEAK_FIRST_STAGE:
+    elif stage and stage.f < _WEAK_FIRST_STAGE:
         yield (
-            f"Weak instruments: the first-stage F is {found.f:.3g}, under {_WEAK_FIRST_STAGE}. "
+            f"Weak instruments: the first-stage F is {stage.f:.3g}, under {_WEAK_FIRST_STAGE}. "
             "The estimate may be biased, and the interval may miss the true effect far more often "
             "than it should."
         )
 
 
 def _other_design(view: View) -> Iterator[str]:
-    """Where the data speak against the design that was stated."""
+    """The warnings that the data speak against the design that was stated."""
     description, finding = view.description, view.analysis.findings.of(view.fit_name)
     if (untried := view.analysis.findings.untried) and not description.is_stated:
         yield (

@@ -36,8 +36,8 @@ _MANY_SIDES = 4
 _LARGER_GROUPS = "If larger groups were assigned together, cluster by those."
 
 
-def found_design(view: View, finding: Finding) -> str:
-    """For a design that the data suggest."""
+def suggested_design(view: View, finding: Finding) -> str:
+    """The reason, for a design that the data suggest."""
     description, design = view.description, view.design
     if finding.kind == "above":
         return _larger_groups(view, finding)
@@ -78,7 +78,7 @@ def both_clusterings(larger: View, smaller: View) -> str:
         f"The standard error is {errors[0]:.{digits}f} by {a} and {errors[1]:.{digits}f} by {b}. "
         "Until you say, we report the larger."
     )
-    if math.isfinite(larger.most_freedom):
+    if math.isfinite(larger.most_dof):
         text += f" We lower its degrees of freedom so that the interval is as long as that by {b}."
     return text
 
@@ -142,7 +142,7 @@ def random_assignment(view: View) -> str:
 
 
 def within_clusters(view: View, method: str) -> str:
-    """For a CCV: why the standard error that ignores the clusters will not do."""
+    """The reason for a CCV: why the standard error that ignores the clusters will not do."""
     description, start, others, other = view.description, "", "robust errors", "robust"
     if description.assignment == "units":
         start = f"Treatment was assigned by {description.assigned_to}, within clusters. "
@@ -200,7 +200,7 @@ def use_placebo(view: View) -> str:
 
 
 def hidden_variance(view: View) -> str:
-    """For an effect whose variance is mostly in what one cluster determines alone."""
+    """Why there is no answer, where one cluster alone determines most of the variance."""
     description = view.description
     if parts := view.analysis.lone_parts:
         return (
@@ -220,7 +220,7 @@ def hidden_variance(view: View) -> str:
 
 
 def borrowing(view: View) -> str:
-    """For a standard error that covers a part which no residual shows."""
+    """The warning on a standard error that covers a part which no residual shows."""
     cluster, rise = view.description.cluster, math.sqrt(view.borrowed) - 1
     cause = "The residuals show only a part of this estimate's variance."
     if parts := view.analysis.lone_parts:
@@ -245,7 +245,7 @@ def zero_cluster_variance(view: View) -> str:
 
 
 def undefined(view: View, method: str) -> str:
-    """For a design that calls for a standard error which the data cannot give."""
+    """Why there is no answer, where the data cannot give what the design calls for."""
     if view.components.is_exact:
         return (
             "The regression fits every observation exactly, so no standard error is defined. Check "

@@ -75,7 +75,7 @@ def _estimator(view: View) -> Iterator[str]:
 
 
 def _dropped(columns: Sequence[Control], positions: Sequence[int], *, whole: bool) -> list[str]:
-    """With `whole`, a term that is gone altogether is named even if its columns may overlap."""
+    """The dropped columns' names. With `whole`, a term that is all gone is always named."""
     by_term: dict[str, list[Control]] = defaultdict(list)
     for column in columns:
         by_term[column.term].append(column)
@@ -93,13 +93,13 @@ def _instruments(view: View) -> Iterator[str]:
             "These instruments were dropped, since they are collinear with the controls, the fixed "
             f"effects or other instruments: {listed(names, 12)}."
         )
-    if (found := strength(view)) and np.isinf(found.f):
+    if (stage := strength(view)) and np.isinf(stage.f):
         yield (
             f"The instruments predict {description.title} exactly, so this is the OLS estimate. "
             "Unless compliance was perfect, check that no instrument is computed from "
             f"{description.title}."
         )
-    elif found and found.falls_back:
+    elif stage and stage.falls_back:
         yield (
             "The first-stage F is not clustered, and may be too large. The instruments are "
             "dummies for the clusters or the assigned groups, so a clustered F is not reliable."
@@ -135,7 +135,7 @@ def _unused(view: View) -> Iterator[str]:
 
 
 def _stand_in(view: View) -> Iterator[str]:
-    """Where the exact CR2 is missing, and that could matter or CR2 was asked for."""
+    """The note on what stands in for the exact CR2, where that could matter."""
     advice = advise(view)
     source = advice.source
     if len(view.ways) > 1:

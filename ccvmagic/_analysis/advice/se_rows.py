@@ -18,7 +18,7 @@ class SeRow(NamedTuple):
 
 
 def se_rows(view: View) -> dict[str, SeRow]:
-    """By name."""
+    """The rows of `se`, by name."""
     rows = {view.method(each).public: SeRow(view, each) for each in view.methods}
     finding, advice = finding_of(view), advise(view)
     if finding and finding.kind == "above" and (coarser := view.second):

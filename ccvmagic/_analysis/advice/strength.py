@@ -22,7 +22,7 @@ class Strength:
 
 
 def strength(view: View) -> Strength | None:
-    """None if there are no instruments."""
+    """The strength of the instruments; None if there are none."""
     advice = advise(view)
     source = replace(advice.source, of_first_stage=True, borrowed=1.0)
     if (stage := source.fitted.first_stage) is None:
@@ -36,12 +36,12 @@ def strength(view: View) -> Strength | None:
 
 
 def first_stage_f(view: View) -> float | None:
-    found = strength(view)
-    return found.f if found else None
+    stage = strength(view)
+    return stage.f if stage else None
 
 
 def _summed_variance(view: View, method: str) -> float:
-    """Of all the orthonormal instruments' coefficients. Only the first of those is not zero."""
+    """The variances of the orthonormal instruments' coefficients, summed."""
     stage, setting = view.fitted.first_stage, view.fitted.setting
     assert stage is not None
     if stage.instruments.count == 1:

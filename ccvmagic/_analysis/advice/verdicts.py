@@ -18,7 +18,7 @@ class Verdicts(NamedTuple):
 
 
 def verdicts(view: View, null: float, *, halvings: int) -> Verdicts | None:
-    """None if at some q no standard error is reliable."""
+    """Where the interval excludes `null`; None if at some q no standard error is reliable."""
 
     def excludes(q: float) -> bool | None:
         advice = advise(replace(view, q=q, q_given=True, pending=True))

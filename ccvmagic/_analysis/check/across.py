@@ -29,15 +29,15 @@ _FEWEST_ABOVE, _FEWEST_ACROSS = 6, 15
 def above_clusters(
     x: Treatment, time: Coded | None, cluster: str, treatments: Sequence[Treatment]
 ) -> Iterator[Finding]:
-    """For a treatment that is constant in each cluster, or in each of its periods."""
+    """Find larger groups that share a treatment which is constant in each cluster or period."""
     clusters = x.clusters
     for column in x.columns:
         size = column.groups.size
         if size < _FEWEST_ABOVE or none_of(clusters.size - size) > SINGLED_OUT:
             continue
         if column.cells.size == clusters.size and not _is_relabelling(x, column):
-            found = _across(x, column, time)
-            if found.is_whole and found.is_sign() and not says_when(column, treatments):
+            sharing = _across(x, column, time)
+            if sharing.is_whole and sharing.is_sign() and not says_when(column, treatments):
                 when = f" in each {time.name}" if time else ""
                 evidence = (
                     f"One {column.name} can contain several clusters of {cluster}, and all of them "
@@ -49,8 +49,8 @@ def above_clusters(
 def across_clusters(
     x: Treatment, cluster: str, absorbed: Sequence[Partition], treatments: Sequence[Treatment]
 ) -> Finding | None:
-    """`absorbed` has the factors whose fixed effects are in the regression."""
-    times, found = [each for each in x.columns if each.is_time], []
+    """Find assigned groups across the clusters. `absorbed` has the regression's factors."""
+    times, candidates = [each for each in x.columns if each.is_time], []
     for column in (each for each in x.columns if _may_cross(x, each)):
         shared, time = _across(x, column, None), None
         is_absorbed = shared.is_sign() and any(each.lies_within(column.groups) for each in absorbed)
@@ -62,10 +62,10 @@ def across_clusters(
         if not (time or shared.is_sign()) or holds_clusters and _is_relabelling(x, column):
             continue
         if not says_when(column, treatments):
-            found.append((column, shared, time))
-    if not found:
+            candidates.append((column, shared, time))
+    if not candidates:
         return None
-    column, shared, time = min(found, key=lambda each: _precedence(*each))
+    column, shared, time = min(candidates, key=lambda each: _precedence(*each))
     evidence = f"Across the clusters of {cluster}, {x.described(column.name, shared)}."
     if time:
         evidence = (
@@ -92,16 +92,16 @@ def _precedence(column: Coded, shared: Sharing, time: Coded | None) -> tuple[flo
 
 
 def _across(x: Treatment, column: Coded, time: Coded | None) -> Sharing:
-    """Among rows of different clusters: those of one cluster count as one."""
+    """The sharing among rows of different clusters. Those of one cluster count as one."""
     cells = column.cells if time is None else column.cells * time.groups
     rows, means = cells.example, cells.means(x.values)
     groups, periods = Partition(column.groups.codes[rows]), Partition.whole(len(rows))
     if time is not None:
         groups *= (periods := Partition(time.groups.codes[rows]))
-    found = in_groups(means, groups, periods)
-    if found.share <= LEAST_SHARE or x.is_fixed_by(cells):
-        return found
-    return Sharing(found.share * _between_cells(x, cells), found.chance)
+    sharing = in_groups(means, groups, periods)
+    if sharing.share <= LEAST_SHARE or x.is_fixed_by(cells):
+        return sharing
+    return Sharing(sharing.share * _between_cells(x, cells), sharing.chance)
 
 
 def _between_cells(x: Treatment, cells: Partition) -> float:
@@ -115,8 +115,8 @@ def _has_one_history(x: Treatment, column: Coded, time: Coded) -> bool:
     cells = column.groups * time.groups
     if not x.is_fixed_by(cells) or x.is_fixed_by(time.groups) or x.is_fixed_by(column.groups):
         return False
-    if (found := _across(x, column, time)).is_sign():
-        return found.is_whole and not _is_smooth_in_each_period(x, column, time, cells)
+    if (sharing := _across(x, column, time)).is_sign():
+        return sharing.is_whole and not _is_smooth_in_each_period(x, column, time, cells)
     if not column.may_be_id:
         return False
     owners = column.groups
@@ -140,12 +140,12 @@ def _is_smooth(x: Treatment, column: Coded) -> bool:
 
 
 def _is_smooth_in_each_period(x: Treatment, column: Coded, time: Coded, cells: Partition) -> bool:
-    """As with a cut-off on age from some year on."""
+    """Whether it follows the column in each period, as with a cut-off on age from some year."""
     if not column.is_ordered:
         return False
     periods, values = Partition(time.groups.codes[cells.example]), x.values[cells.example]
-    found = between_neighbours(values, column.ranks[cells.example], periods)
-    return found.share > 1 - LEAST_SHARE
+    sharing = between_neighbours(values, column.ranks[cells.example], periods)
+    return sharing.share > 1 - LEAST_SHARE
 
 
 def _is_step(x: Treatment, gaps: Array) -> bool:

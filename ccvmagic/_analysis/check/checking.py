@@ -38,22 +38,22 @@ def check_design(sample: Sample, sizes: Array, spread: Array) -> tuple[Findings,
     if units:
         subsample = _without_time(subsample, source.assigned_factors)
     outcome = columns_of(terms.outcomes)
-    found = Findings()
+    findings = Findings()
     if description.assigned_to != "rows" and not description.second:
-        found = _find(subsample, description, outcome)
-        found = _against(found, subsample, description) if description.is_stated else found
-    if found.nested and found.nested.kind != "above":
-        unit = _unit(found.nested.column, subsample, description, source.variables)
-        found = replace(found, nested=replace(found.nested, unit=unit))
+        findings = _find(subsample, description, outcome)
+        findings = _against(findings, subsample, description) if description.is_stated else findings
+    if findings.nested and findings.nested.kind != "above":
+        unit = _unit(findings.nested.column, subsample, description, source.variables)
+        findings = replace(findings, nested=replace(findings.nested, unit=unit))
     used = outcome | columns_in_use([*terms.variables, *terms.factor_variables])
     warnings = duplicate_notes(subsample, outcome, used, source.variables.ways[0].named.columns)
     if units and units.ids is not None:
         warnings += recurring_notes(subsample, description)
-    return found, warnings
+    return findings, warnings
 
 
 class Checks:
-    """For a table of many outcomes, whose samples have much the same rows.
+    """The checks of a table of many outcomes, whose samples have much the same rows.
 
     Each check reads all the frame's columns, so one for each sample would take time in proportion
     to the square of their number.
@@ -63,7 +63,7 @@ class Checks:
         self._known: list[tuple[Array, tuple[Findings, list[str]]]] = []
 
     def check(self, sample: Sample, sizes: Array, spread: Array) -> tuple[Findings, list[str]]:
-        """As `check_design`. An earlier sample stands for this one if its clusters are alike."""
+        """What `check_design` gives, or gave for an earlier sample with like clusters."""
         for earlier, outcome in self._known:
             if np.allclose(_shape(sizes, spread), earlier, rtol=_ALIKE, atol=0):
                 return outcome
@@ -125,7 +125,7 @@ def _unit(name: str, subsample: Subsample, description: Description, variables: 
 
 
 def _without_time(subsample: Subsample, factors: Container[str]) -> Subsample:
-    """In year × treat, the year is the same in all units. That is no sign against them."""
+    """The subsample, less factors such as year in year × treat, which all units share."""
     times = [each.groups for each in subsample.columns if each.is_time]
 
     def is_time(values: Array) -> bool:
@@ -137,9 +137,9 @@ def _without_time(subsample: Subsample, factors: Container[str]) -> Subsample:
     return replace(subsample, assigned=kept)
 
 
-def _against(found: Findings, subsample: Subsample, description: Description) -> Findings:
-    """Those that are coarser than the level that was stated, or that plainly cut across it."""
-    level, across = found.nested, found.across
+def _against(findings: Findings, subsample: Subsample, description: Description) -> Findings:
+    """The findings that are coarser than the stated level, or that plainly cut across it."""
+    level, across = findings.nested, findings.across
     if level and level.kind != "above":
         is_coarser = (
             description.assignment != "clusters" and level.groups < 0.75 * subsample.units.size

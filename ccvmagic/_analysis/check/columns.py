@@ -30,7 +30,7 @@ _DENSE = 0.3
 
 
 class Coded:
-    """In `groups`, each row that lacks a value is alone."""
+    """A column of the subsample, as codes. In `groups`, each row that lacks a value is alone."""
 
     def __init__(
         self, name: str, series: pd.Series, clusters: Partition, variables: Variables
@@ -39,7 +39,7 @@ class Coded:
         self.codes, self.levels = series.factorize()
         self.is_dated = holds_dates(self.levels)
         terms, read = variables.terms, variables.read
-        factors = (each for each, found in read.items() if isinstance(found, Categories))
+        factors = (each for each, reading in read.items() if isinstance(reading, Categories))
         self.is_factor = name in columns_of([*factors, *terms.factor_variables])
         self.is_used = self.is_factor or name in columns_in_use(read)
         alone = [term[0] for term in terms.instruments or terms.effects if len(term) == 1]

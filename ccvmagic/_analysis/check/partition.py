@@ -29,7 +29,7 @@ class Partition:
 
     @cached_property
     def pairs(self) -> float:
-        """Of rows that share a group."""
+        """The number of pairs of rows that share a group."""
         return float((self.counts * (self.counts - 1.0)).sum() / 2)
 
     @cached_property
@@ -57,7 +57,7 @@ class Partition:
         return cls(np.zeros(rows, np.intp))
 
     def at(self, rows: Array) -> Partition:
-        """Of those rows alone."""
+        """The partition of those rows alone."""
         return Partition.of(self.codes[rows])
 
     def lies_within(self, other: Partition) -> bool:

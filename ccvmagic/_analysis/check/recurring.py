@@ -8,7 +8,7 @@ from .subsample import Subsample
 
 
 def recurring_notes(subsample: Subsample, description: Description) -> list[str]:
-    """For units whose ids recur across the clusters.
+    """The warnings about units whose ids recur across the clusters.
 
     Classes that are numbered within schools recur too. But a class has one treatment, or one in
     each period.

@@ -32,7 +32,7 @@ class Subsample:
 
 
 def take_subsample(source: Source, problem: Problem, sizes: Array, spread: Array) -> Subsample:
-    """`spread` is each cluster's variance of the treatment."""
+    """Draw the rows to check. `spread` is each cluster's variance of the treatment."""
     table, every = source.variables.table, source.assigned | source.assigned_factors
     names, total = table.names.all, int(sizes.sum())
     scale = min(1, max(_MOST_VALUES / (_ALL_ROWS * len(names)), 0.25))

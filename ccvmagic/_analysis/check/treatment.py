@@ -29,7 +29,7 @@ _SLIPS = 0.02
 
 
 class Treatment:
-    """Its values are standardised ranks, so that a few very large ones cannot decide."""
+    """A treatment as standardised ranks, so that a few very large values cannot decide."""
 
     def __init__(
         self, subsample: Subsample, name: str, raw: Array, columns: Sequence[Coded]
@@ -73,15 +73,15 @@ class Treatment:
         A smaller share counts than in groups, since a short history's own mean hides much of it.
         """
         rows = cells.example
-        found = between_neighbours(cells.means(self.values), time.ranks[rows], owners.at(rows))
-        return found.share > least and found.chance < SINGLED_OUT
+        sharing = between_neighbours(cells.means(self.values), time.ranks[rows], owners.at(rows))
+        return sharing.share > least and sharing.chance < SINGLED_OUT
 
     def differs_by_period(self, owners: Partition, time: Coded, cells: Partition) -> bool:
         """Whether different owners share it, however little, in the same period."""
         rows = cells.example
         values = owners.at(rows).centred(cells.means(self.values))
-        found = in_groups(values, time.groups.at(rows), Partition.whole(len(rows)))
-        return found.chance < SINGLED_OUT
+        sharing = in_groups(values, time.groups.at(rows), Partition.whole(len(rows)))
+        return sharing.chance < SINGLED_OUT
 
     def over_time(self, owner: str, time: Coded, history: str) -> str:
         """A sentence's end. In an event study, one factor of the treatment is time itself."""

@@ -17,8 +17,8 @@ _AS_GOOD = 0.01
 
 def panel_time(x: Treatment) -> tuple[Coded, str] | None:
     """The column of periods over which each cluster has a history, and words for that."""
-    found = ((time, _history(x, x.clusters, time, time.cells)) for time in x.columns)
-    return next((each for each in found if each[1]), None)
+    histories = ((time, _history(x, x.clusters, time, time.cells)) for time in x.columns)
+    return next((each for each in histories if each[1]), None)
 
 
 def in_a_panel(x: Treatment, time: Coded, history: str, cluster: str) -> Finding:
@@ -33,13 +33,13 @@ def in_a_panel(x: Treatment, time: Coded, history: str, cluster: str) -> Finding
 
 
 def within_clusters(x: Treatment, cluster: str) -> Iterator[Finding]:
-    """Where the clusters make no panel."""
-    shared = {each: found for each in x.columns if (found := _in_cells(x, each)).is_sign()}
-    best = max((found.share for found in shared.values()), default=0) - _AS_GOOD
-    for each, found in shared.items():
-        if not each.is_nested and (each.is_time or found.share > best and _may_be_time(x, each)):
-            evidence = _together(x, cluster, each, found)
-            yield Finding("clusters", "", evidence, time=each.name * (found.share > 0.995))
+    """Find assigned groups within the clusters, where those make no panel."""
+    shared = {each: sharing for each in x.columns if (sharing := _in_cells(x, each)).is_sign()}
+    best = max((sharing.share for sharing in shared.values()), default=0) - _AS_GOOD
+    for each, sharing in shared.items():
+        if not each.is_nested and (each.is_time or sharing.share > best and _may_be_time(x, each)):
+            evidence = _together(x, cluster, each, sharing)
+            yield Finding("clusters", "", evidence, time=each.name * (sharing.share > 0.995))
     for each in x.dates:
         if x.persists(x.clusters, each, each.cells, LEAST_SHARE):
             evidence = f"Within each {cluster}, {x.name} is serially correlated over {each.name}."
@@ -51,7 +51,7 @@ def within_clusters(x: Treatment, cluster: str) -> Iterator[Finding]:
 
 
 def _history(x: Treatment, owners: Partition, time: Coded, cells: Partition) -> str:
-    """If each owner has a history of treatment over the column, the end of a sentence on it."""
+    """The end of a sentence on each owner's history of treatment over the column, if any."""
     if not x.has_histories(owners, time, cells) or time.is_nested:
         return ""
     if not time.is_time and _restates(x, owners, time, cells):
@@ -65,7 +65,7 @@ def _history(x: Treatment, owners: Partition, time: Coded, cells: Partition) -> 
 
 
 def _restates(x: Treatment, owners: Partition, time: Coded, cells: Partition) -> bool:
-    """As schooling restates college, a centred copy does a dose, or an arm does itself."""
+    """Whether the column only restates the treatment, as schooling restates college."""
     if x.is_fixed_by(time.groups) and (cells.pairs or len(time.levels) == 2):
         return True
     if not _is_sparse(owners, time, cells.size):
@@ -93,9 +93,9 @@ def _in_cells(x: Treatment, column: Coded) -> Sharing:
     cells, clusters = column.cells, x.clusters
     if not x.has_company(x.rows, cells.size):
         return Sharing()
-    found = in_groups(x.values, cells, clusters)
-    if not found.is_sign() or column.is_nested:
-        return found
+    sharing = in_groups(x.values, cells, clusters)
+    if not sharing.is_sign() or column.is_nested:
+        return sharing
     if x.is_fixed_by(column.groups):
         return Sharing()
     rest = within = clusters.centred(x.values)
@@ -103,17 +103,17 @@ def _in_cells(x: Treatment, column: Coded) -> Sharing:
         rest = clusters.centred(column.groups.centred(rest))
     is_left = (rest**2).sum() > 1e-6 * (within**2).sum()
     net = in_groups(rest, cells, clusters, column.groups.size - 1)
-    return found if is_left and net.is_sign() else Sharing()
+    return sharing if is_left and net.is_sign() else Sharing()
 
 
-def _together(x: Treatment, cluster: str, column: Coded, found: Sharing) -> str:
+def _together(x: Treatment, cluster: str, column: Coded, sharing: Sharing) -> str:
     if column.is_own:
         return f"Observations in the same {cluster} often have exactly the same {x.name}."
-    return f"Within each {cluster}, {x.described(column.name, found)}."
+    return f"Within each {cluster}, {x.described(column.name, sharing)}."
 
 
 def _groups(x: Treatment, cluster: str, shared: dict[Coded, Sharing]) -> Finding:
-    """Of the columns that do about as well as any, that which looks most like an id."""
+    """The finding for the column most like an id, of those that do about as well as any."""
 
     def is_id(column: Coded) -> bool:
         is_telling = column.is_named_as_id or column.is_nested or shared[column].is_whole
@@ -123,9 +123,9 @@ def _groups(x: Treatment, cluster: str, shared: dict[Coded, Sharing]) -> Finding
     best = max(shared[each].share for each in ids)
     good = (each for each in ids if shared[each].share > best - _AS_GOOD)
     column = min(good, key=lambda each: (-each.likeness, each.is_own, each.cells.size))
-    found = shared[column]
+    sharing = shared[column]
     is_sure = is_id(column) and column.is_named_as_id or column.is_own
-    evidence = _together(x, cluster, column, found)
+    evidence = _together(x, cluster, column, sharing)
     return Finding(
         "groups",
         column.name,
@@ -170,7 +170,7 @@ def _people(x: Treatment, cluster: str) -> Iterator[Finding]:
 
 
 def _arms_followed(x: Treatment, cluster: str) -> Iterator[Finding]:
-    """As in a split plot: each arm of a cluster is one thing, measured under several conditions."""
+    """Whether each arm of a cluster is one thing measured repeatedly, as in a split plot."""
     own = next((each for each in x.columns if each.is_own), None)
     arms = own.cells if own else x.clusters * x.levels
     for each in x.columns:

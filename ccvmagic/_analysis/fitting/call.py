@@ -105,7 +105,7 @@ def _typed(
     spelled: Mapping[str, str],
     columns: Mapping[str, str],
 ) -> dict[str, str]:
-    """`columns` has the spelling of each option that was read as columns."""
+    """The options as a spec writes them. `columns` spells those that were read as columns."""
     typed = {name: text for name, text in spelled.items() if name.startswith("model")}
     if name := spelled.get("data") or variable_name(data, variables):
         typed["data"] = name

@@ -108,7 +108,7 @@ class _System:
 
     @property
     def rank(self) -> int:
-        """Of three or more large factors, only what two of them share is known to be redundant."""
+        """The free effects. Among large factors, only what two share counts as redundant."""
         largest, *others = self._factors
         if not self.is_iterative:
             return largest.size + (len(self._eigen[0]) if others else 0)
@@ -125,7 +125,7 @@ class _System:
         return 1e-15 if self.is_iterative else 1e-22
 
     def solve(self, totals: Sequence[Array], sizes: Array) -> list[Array]:
-        """For each factor, (variables, levels). `sizes` are the variables' norms."""
+        """Each factor's effects, (variables, levels). `sizes` are the variables' norms."""
         if len(totals) == 1:
             return [totals[0] / self._weights[0]]
         _, spread, across = self._matrices
@@ -142,7 +142,7 @@ class _System:
 
     @cached_property
     def _crossings(self) -> list[list[Any]]:
-        """For each factor but the first, the weights of its levels by those of each earlier one."""
+        """The weights of each later factor's levels, by those of each earlier one."""
         factors = self._factors
         return [
             [crossing(self._rows, earlier, factors[place]) for earlier in factors[:place]]

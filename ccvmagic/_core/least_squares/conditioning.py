@@ -111,7 +111,7 @@ def _precision(
     dummies: Array,
     absorbed: Absorbed | None,
 ) -> Precision:
-    """Of the variables as they came. `within` has their squares about their cells' means."""
+    """The precision of the variables as they came. `within` has their squares within cells."""
     squares = within + ((cells.mean + offsets[:, None, None]) ** 2 * cells.weight).sum(axis=(1, 2))
     floor, noise = np.zeros(len(squares)), np.zeros(len(squares))
     if absorbed:

@@ -34,7 +34,7 @@ _LITTLE_RESIDUAL, _LARGE_SHARE = 0.1, 0.25
 def approximate_cr2(
     problem: Problem, cells: Cells, regression: Regression, scores: Sequence[Array]
 ) -> list[CR2]:
-    """For each outcome, given its clusters' `scores`."""
+    """Each outcome's approximate CR2, given its clusters' `scores`."""
     assigned = range(regression.n_controls + 1 - len(regression.assigned), regression.residuals[0])
     basis = Mixture.of(
         [regression.column(x, problem, cells, regression.scale[x]) for x in assigned]
@@ -109,22 +109,24 @@ def _on_columns(problem: Problem, cells: Cells, regression: Regression, levers: 
 def _totals(
     problem: Problem, rows: Rows, clusters: Groups, used: Array, levers: Matrix
 ) -> tuple[Array, Array]:
-    """By cluster and effect, Σ ω A in each arm, and Σ ω A × each of the `used` variables."""
+    """Σ ω A in each arm, and Σ ω A × each of the `used` variables, by cluster and effect."""
     variables = [problem.variables[each] for each in used]
     dense = [place for place, each in enumerate(variables) if not isinstance(each, Dummy)]
     factors = list(dict.fromkeys(each.groups for each in variables if isinstance(each, Dummy)))
     arm_of = np.arange(problem.cells.size) // problem.clusters.size
     arms = [Combination((), [(problem.cells, (arm_of == x) * 1.0)]) for x in range(problem.arms)]
 
-    def pulls(block: Block) -> list[Value]:
+    def weighted_levers(block: Block) -> list[Value]:
         return [weighted(block, each) for each in levers(block)]
 
     def sides(block: Block) -> tuple[list[Value], list[Value]]:
-        return pulls(block), [each(block) for each in (*arms, *(variables[x] for x in dense))]
+        return weighted_levers(block), [
+            each(block) for each in (*arms, *(variables[x] for x in dense))
+        ]
 
     products, *by_level = rows.together(
         partial(rows.cross, clusters, sides),
-        *(partial(sums, rows, [clusters, factor], pulls) for factor in factors),
+        *(partial(sums, rows, [clusters, factor], weighted_levers) for factor in factors),
     )
     by_variable = np.empty((*products.shape[:2], len(variables)))
     by_variable[..., dense] = products[..., problem.arms :]

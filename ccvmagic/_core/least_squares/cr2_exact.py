@@ -52,7 +52,7 @@ class _Batch:
 
     @property
     def scores(self) -> Array:
-        """Those of Y with each Û."""
+        """The products of Y with each Û."""
         return self.grams[:, :, : self.basis.shape[2], self.basis.shape[2] :]
 
     def start(self, directions: Array) -> Array:
@@ -65,7 +65,7 @@ class _Batch:
 
 
 class _Adjusted(NamedTuple):
-    """`own`, `left` and `right` are as in `WorkingModel`."""
+    """Some clusters' adjusted scores. `own`, `left` and `right` are as in `WorkingModel`."""
 
     clusters: Array
     scores: Array  # (clusters, directions, outcomes)
@@ -76,7 +76,7 @@ class _Adjusted(NamedTuple):
 
 
 def cr2_products(width: int, clusters: int, nested: FixedEffect | None, *, weighted: bool) -> float:
-    """At most about this many multiplications, for so many variables."""
+    """About the most multiplications that the exact CR2 takes, for so many variables."""
     if not weighted:
         return 4.0 * clusters * (width + 8) ** 3
     levels = np.ones(clusters) if nested is None else np.bincount(nested.cluster_of)  # type: ignore[arg-type]
@@ -109,7 +109,7 @@ def exact_cr2(
         parts = [_unweighted(batch, directions, effects) for batch in batches]
     clusters, scores, own, left, right, unadjusted = map(np.concatenate, zip(*parts, strict=True))
     model = WorkingModel(own, left, right if is_weighted else None)
-    working = model.freedom() if effects == 1 else model
+    working = model.dof() if effects == 1 else model
     expectations = Expectations(target, own.sum(axis=0), unadjusted.sum(axis=0))
     shares = expectations.share_in_cr2
     if is_weighted and not ((shares > -_SLACK) & (shares < 1 + _SLACK)).all():
@@ -137,7 +137,7 @@ def _unweighted(batch: _Batch, directions: Array, effects: int) -> _Adjusted:
 def _weighted(
     batch: _Batch, overall: Array, levels: _LevelSums, directions: Array, effects: int
 ) -> _Adjusted:
-    """`overall` is X'Ω²X over all rows.
+    """Adjust a batch that has weights. `overall` is X'Ω²X over all rows.
 
     With weights, a nested factor stays among the regressors. Each of its levels takes the direction
     ω out of the residuals, and stretches one other, h, which is the level's dummy net of ω. So
@@ -145,42 +145,47 @@ def _weighted(
     """
     size, count = batch.basis.shape[2], levels.stretch.shape[1]
     y, omega_y, h = slice(size), slice(size, 2 * size), slice(2 * size, None)
-    plain, once, twice = batch.among
-    totals, tilts = (transposed(batch.basis) @ each for each in (levels.totals, levels.tilts))
+    unweighted, once, twice = batch.among
+    totals, twice_weighted = (
+        transposed(batch.basis) @ each for each in (levels.totals, levels.twice_weighted)
+    )
     stretch, along = levels.stretch, 2 * size + np.arange(count)
 
-    gram, kernel = np.zeros((2, len(plain), 2 * size + count, 2 * size + count))
-    gram[:, y, y], gram[:, y, omega_y], gram[:, omega_y, y] = plain, once, once
-    gram[:, y, h], gram[:, omega_y, h] = totals, -tilts / stretch[:, None]
-    gram[:, omega_y, omega_y] = twice + gram[:, omega_y, h] @ transposed(tilts)
+    gram, kernel = np.zeros((2, len(unweighted), 2 * size + count, 2 * size + count))
+    gram[:, y, y], gram[:, y, omega_y], gram[:, omega_y, y] = unweighted, once, once
+    gram[:, y, h], gram[:, omega_y, h] = totals, -twice_weighted / stretch[:, None]
+    gram[:, omega_y, omega_y] = twice + gram[:, omega_y, h] @ transposed(twice_weighted)
     gram[:, along, along] = levels.squares
-    kernel[:, y, y], kernel[:, y, h] = transposed(batch.basis) @ overall @ batch.basis, tilts
+    kernel[:, y, y], kernel[:, y, h] = (
+        transposed(batch.basis) @ overall @ batch.basis,
+        twice_weighted,
+    )
     kernel[:, y, omega_y] = kernel[:, omega_y, y] = -np.eye(size)
     kernel[:, along, along] = stretch
     for matrix in (gram, kernel):
         matrix[:, h, : 2 * size] = transposed(matrix[:, : 2 * size, h])
 
-    norms = np.sqrt(np.abs(np.diagonal(plain, axis1=1, axis2=2)))[..., None]
+    norms = np.sqrt(np.abs(np.diagonal(unweighted, axis1=1, axis2=2)))[..., None]
     cancelled = (transposed(norms) @ np.abs(kernel[:, y, y]) @ norms).max()
     if not (cancelled < _MOST_CANCELLED and norms.max() ** 2 < _MOST_SQUARES):
         raise WeightsTooUnequal
     start = np.pad(batch.start(directions), ((0, 0), (size, count), (0, 0)))
     adjusted = inverse_root(gram, kernel, start, count)
     scores = np.hstack([*batch.scores[:2], transposed(levels.residuals)])
-    reach = times(gram, adjusted[..., -effects:])
-    own = transposed(adjusted[..., -effects:] + times(kernel, reach)) @ reach
-    left = times(batch.basis, reach[:, y])
+    image = times(gram, adjusted[..., -effects:])
+    own = transposed(adjusted[..., -effects:] + times(kernel, image)) @ image
+    left = times(batch.basis, image[:, y])
     right = transposed(np.tensordot(left, overall / 2, (1, 0)))
-    right -= times(batch.basis, reach[:, omega_y] - tilts @ reach[:, h])
+    right -= times(batch.basis, image[:, omega_y] - twice_weighted @ image[:, h])
     unadjusted = _unadjusted(gram, kernel, start[..., -effects:])
     return _Adjusted(batch.clusters, transposed(adjusted) @ scores, own, left, right, unadjusted)
 
 
 def _unadjusted(gram: Array, kernel: Array | None, start: Array) -> Array:
     """The covariance of the clusters' raw scores under the working model, summed over them."""
-    reach = times(gram, np.broadcast_to(start, (len(gram), *start.shape[1:])))
-    spread = start - reach if kernel is None else start + times(kernel, reach)
-    return np.tensordot(spread, reach, ((0, 1), (0, 1)))[None]
+    image = times(gram, np.broadcast_to(start, (len(gram), *start.shape[1:])))
+    spread = start - image if kernel is None else start + times(kernel, image)
+    return np.tensordot(spread, image, ((0, 1), (0, 1)))[None]
 
 
 def _twice_weighted(batches: Iterator[_Batch]) -> Array:
@@ -193,13 +198,13 @@ def _twice_weighted(batches: Iterator[_Batch]) -> Array:
 
 
 def _by_arm(regression: Regression, scatter: Scatter) -> Array:
-    """By cell, what each column has besides its loadings on the scatter's variables."""
+    """What each column has in each cell, besides its loadings on the scatter's variables."""
     left = scatter.cells.mean - scatter.shift
     return np.asarray(regression.means - np.tensordot(regression.loadings, left, 1))
 
 
 def _by_level(regression: Regression, scatter: Scatter, nested: FixedEffect) -> list[Any]:
-    """For the powers 0, 1 and 2: each level's Σ ωᶜ, and its Σ ωᶜ × each column."""
+    """Each level's Σ ωᶜ, and its Σ ωᶜ × each column, for the powers 0, 1 and 2."""
     problem, size = scatter.problem, len(scatter.cells.mean)
     if problem.absorbed and nested.cluster_of is not None:
         totals = partial(
@@ -238,17 +243,17 @@ def _batches(regression: Regression, scatter: Scatter, *, has_intercept: bool) -
 
 @dataclass(frozen=True)
 class _LevelSums:
-    """By cluster, and in the last axis by level of the nested factor."""
+    """Sums by cluster, and in the last axis by level of the nested factor."""
 
     stretch: Array  # Σ ω² / (Σ ω)²
     squares: Array  # h'h
     residuals: Array  # Σ Û of each outcome
     totals: Array  # Σ X
-    tilts: Array  # Σ ω² X / Σ ω
+    twice_weighted: Array  # Σ ω² X / Σ ω
 
 
 class _Levels:
-    """Those levels of the nested factor within which the weights differ."""
+    """The levels of the nested factor within which the weights differ."""
 
     def __init__(
         self, regression: Regression, scatter: Scatter, nested: FixedEffect | None
@@ -256,7 +261,9 @@ class _Levels:
         self._sums, cluster_of = None, np.empty(0, int)
         if nested is not None:
             assert nested.cluster_of is not None
-            (rows, totals), (weight, _), (squares, tilts) = _by_level(regression, scatter, nested)
+            (rows, totals), (weight, _), (squares, twice_weighted) = _by_level(
+                regression, scatter, nested
+            )
             x = regression.n_controls + 1
             scale, stretch = regression.scale[:x, None], squares / weight**2
             self._sums = _LevelSums(
@@ -264,7 +271,7 @@ class _Levels:
                 rows - 1 / stretch,
                 totals[x:],
                 totals[:x] * scale,
-                tilts[:x] * scale / weight,
+                twice_weighted[:x] * scale / weight,
             )
             uneven = np.flatnonzero(self._sums.squares > 1e-13 * rows**1.5)
             self._order = uneven[np.argsort(nested.cluster_of[uneven], kind="stable")]
@@ -285,7 +292,5 @@ class _Levels:
                     yield some, _LevelSums(none[:, 0], none[:, 0], residuals, none, none)
                     continue
                 levels = self._order[self._starts[some.clusters, None] + np.arange(count)]
-                found = (
-                    np.moveaxis(each[..., levels], -2, 0) for each in vars(self._sums).values()
-                )
-                yield some, _LevelSums(*found)
+                own = (np.moveaxis(each[..., levels], -2, 0) for each in vars(self._sums).values())
+                yield some, _LevelSums(*own)

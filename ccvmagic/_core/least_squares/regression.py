@@ -52,7 +52,7 @@ class Regression:
 
     @property
     def n_controls(self) -> int:
-        """It is also the place of W̃."""
+        """The number of controls that were kept. It is also the place of W̃."""
         return len(self.means) - len(self.estimates) - 1
 
     @property
@@ -99,7 +99,7 @@ class Regression:
         return Mixture.of([self.column(each, problem, cells, self.scale[each]) for each in which])
 
     def offsets(self, cells: Cells, which: int | slice = slice(None)) -> Array:
-        """By cell, what a column has besides its loadings on the variables."""
+        """What a column has in each cell, besides its loadings on the variables."""
         return np.asarray(self.means[which] - np.tensordot(self.loadings[which], cells.mean, 1))
 
     def totals(
@@ -111,10 +111,10 @@ class Regression:
         variables: list[Column] = [*problem.variables, *is_treated]
         _, weight, totals = group_totals(problem.rows, variables, groups, power)
         offsets = self.offsets(cells)[:, :, cluster_of]
-        found = self.loadings @ totals[: len(cells.mean)] + offsets[:, 0] * weight
+        columns = self.loadings @ totals[: len(cells.mean)] + offsets[:, 0] * weight
         if is_treated:
-            found += (offsets[:, 1] - offsets[:, 0]) * totals[-1]
-        return weight, found
+            columns += (offsets[:, 1] - offsets[:, 0]) * totals[-1]
+        return weight, columns
 
 
 @dataclass(frozen=True)
@@ -170,7 +170,7 @@ class LeastSquares:
         )
 
     def regression(self) -> Regression | None:
-        """None if the controls absorb the regressor, or leave no instrument that moves it."""
+        """The fit; None if the controls absorb the regressor, or no instrument moves it."""
         regressor = treatment = self.residual(self.regressor, self._basis)
         if self._instruments:
             instruments = self._excluded[0]
@@ -215,7 +215,7 @@ class LeastSquares:
 
     @cached_property
     def _ties(self) -> dict[int, list[int]]:
-        """For each dropped control, the earlier ones that determine it."""
+        """The earlier controls that determine each dropped one."""
         controls, sizes = slice(self._controls), self._sizes
         ties: dict[int, list[int]] = {each: [] for each in self.dropped}
         for position in (each for each in self.dropped if sizes[each] > self._floor[each]):
@@ -282,7 +282,7 @@ class LeastSquares:
     def _fit(
         self, basis: Array, treatment: Array, left: Sequence[tuple[int, Array]], assigned: list[int]
     ) -> Regression:
-        """`left` has each variable on the left side, and the regressor that its residual lacks."""
+        """Fit each variable in `left`, which comes with the regressor that its residual lacks."""
         squares = float(treatment @ self.gram @ treatment)
         outcomes = [self.residual(position, basis) for position, _ in left]
         slopes = [float(treatment @ self.gram @ outcome) / squares for outcome in outcomes]
@@ -338,8 +338,8 @@ class LeastSquares:
 
     def _orthonormal(self, basis: Array, positions: range) -> tuple[Array, tuple[int, ...]]:
         """Gram-Schmidt in the formula's order, so that the later of two collinear columns goes."""
-        if positions == range(self._controls) and (found := self._by_cholesky()) is not None:
-            return found, ()
+        if positions == range(self._controls) and (whole := self._by_cholesky()) is not None:
+            return whole, ()
         dropped = []
         for position in positions:
             column = self.residual(position, basis)

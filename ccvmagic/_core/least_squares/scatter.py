@@ -42,7 +42,7 @@ class Scatter:
 
     @property
     def powers(self) -> tuple[int, ...]:
-        """Those of the weights that CR2 needs."""
+        """The powers of the weights that CR2 needs."""
         return (0, 1, 2) if self.problem.rows.weighted else (1,)
 
     @property
@@ -72,7 +72,7 @@ class Scatter:
         return shift
 
     def by_cluster(self) -> Iterator[ClusterProducts]:
-        """In batches, which are kept for the next reader if they are small."""
+        """Each cluster's products, in batches. Small ones are kept for the next reader."""
         if self._batches:
             yield from self._batches
             return
@@ -141,7 +141,7 @@ class Scatter:
         return products
 
     def _products(self, rows: Rows, by: Groups | None, first: int, powers: Sequence[int]) -> Array:
-        """`by` has the clusters from the `first` on, or is None for all rows together."""
+        """Sum the products `by` the clusters from the `first` on, or with None in all rows."""
         problem, dense = self.problem, self._dense
         variables, means = problem.variables, self.cells.mean.reshape(len(self.cells.mean), -1)
         is_treated = np.repeat(np.arange(problem.arms, dtype=float), problem.clusters.size)
@@ -162,25 +162,25 @@ class Scatter:
             return [weighted(block, value, power) for power in powers for value in values]
 
         def summed(groups: list[Groups], terms: Terms) -> Array:
-            found = sums(rows, [*keys, *groups], partial(each_power, terms=terms))
-            return found.reshape(len(powers), -1, size, *(each.size for each in groups))
+            flat = sums(rows, [*keys, *groups], partial(each_power, terms=terms))
+            return flat.reshape(len(powers), -1, size, *(each.size for each in groups))
 
         size = 1 if by is None else by.size
-        plain = np.array([*dense, *range(len(variables), self.width)])
+        places = np.array([*dense, *range(len(variables), self.width)])
         if not self._factors:
             return rows.products(by, columns, powers)
         pairs = list(combinations(self._factors, 2))
-        found, *by_levels = rows.together(
+        by_dense, *by_levels = rows.together(
             partial(rows.products, by, columns, powers),
             *(partial(summed, [groups], columns) for groups in self._factors),
             *(partial(summed, [*pair], lambda block: [1.0]) for pair in pairs),
         )
         result = np.zeros((len(powers), size, self.width, self.width))
-        result[:, :, plain[:, None], plain] = found
+        result[:, :, places[:, None], places] = by_dense
         for positions, levels in self._factors.values():
             block = by_levels.pop(0)[..., levels].swapaxes(1, 2)
-            result[:, :, plain[:, None], positions] = block
-            result[:, :, positions[:, None], plain] = block.swapaxes(2, 3)
+            result[:, :, places[:, None], positions] = block
+            result[:, :, positions[:, None], places] = block.swapaxes(2, 3)
             weight = block[:, :, len(dense) :].sum(axis=2)
             same = levels[:, None] == levels
             result[:, :, positions[:, None], positions] = weight[..., None] * same
@@ -195,12 +195,12 @@ class Scatter:
                 np.zeros(absorbed.groups.size, int) if cluster_of is None else cluster_of - first
             )
             by_level = sums(rows, [absorbed.groups], each_power).reshape(
-                len(powers), len(plain), -1
+                len(powers), len(places), -1
             )
             for total, power, totals in zip(result, powers, by_level, strict=True):
                 weight = totals[len(dense) :].sum(axis=0)
                 half = absorbed.products(rows, power, totals, weight, clusters, size)
-                others = np.append(plain, absorbed.positions)
+                others = np.append(places, absorbed.positions)
                 total[:, absorbed.positions[:, None], others] += half
                 total[:, others[:, None], absorbed.positions] += half.swapaxes(1, 2)
         return result

@@ -93,7 +93,7 @@ def paper_sums(
 def _by_splits(
     fit: OneTreatment, source: RowSums | UnitSums, plan: Plan
 ) -> tuple[list[Sums], list[Array]]:
-    """For each outcome: its sums by cell, and the first term of V(1) on each split."""
+    """Each outcome's sums by cell, and its first term of V(1) on each split."""
     cells, total = fit.problem.cells.size, fit.regression.treatment_squares
     sets = sets_of_coins(plan.splits, plan.seed, source.rows, cells)
     step = _COINS_AT_ONCE if cells <= source.rows.affordable_bins else 1

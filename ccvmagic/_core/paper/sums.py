@@ -50,7 +50,7 @@ class OneTreatment:
 
     @property
     def places(self) -> slice:
-        """Those of W̃ and each outcome's Û, among the regression's columns."""
+        """The places of W̃ and each outcome's Û, among the regression's columns."""
         first = self.regression.n_controls
         return slice(first, first + 1 + len(self.problem.outcomes))
 

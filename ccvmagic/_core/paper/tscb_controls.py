@@ -21,7 +21,7 @@ _TOLERANCE = 1e-11
 def partial_out(
     regression: Regression, clusters: Array, weight: Array, growth: Array
 ) -> tuple[Array, Array]:
-    """For each draw: the fit of W̃ on the controls, by cell; what it takes from Σ W̃² and Σ W̃ Û.
+    """Each draw's fit of W̃ on the controls by cell, and what it takes from Σ W̃² and Σ W̃ Û.
 
     `clusters` are the drawn ones, `weight` is that of their cells, and `growth` is the draw's total
     weight over the sample's.
@@ -38,10 +38,10 @@ def partial_out(
 
     def added(column: Array) -> Array:
         """What the change of weights adds to its products with the controls."""
-        tilted = change * column
+        reweighted = change * column
         if not fixed:
-            tilted -= new * (share * column).sum(axis=1, keepdims=True)
-        return np.asarray(tilted @ controls.T)
+            reweighted -= new * (share * column).sum(axis=1, keepdims=True)
+        return np.asarray(reweighted @ controls.T)
 
     products = np.stack([added(means[TREATMENT]), added(means[RESIDUAL])], axis=1)
     slopes = _solve(

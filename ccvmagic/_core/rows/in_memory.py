@@ -98,18 +98,18 @@ class _Block:
             return matrix @ self.stacked(values)
         if groups is None or groups is not self._by or not self._has_long_runs(matrix[0].size):
             return mixed_term_by_term(self, matrix, values, groups)
-        stacked, found = self.stacked(values), np.empty((matrix.shape[1], self.length))
+        stacked, mixed = self.stacked(values), np.empty((matrix.shape[1], self.length))
         for code, run in self._runs():
-            np.matmul(matrix[code], stacked[:, run], out=found[:, run])
-        return found
+            np.matmul(matrix[code], stacked[:, run], out=mixed[:, run])
+        return mixed
 
     def stacked(self, values: Sequence[Value]) -> Array:
         if isinstance(values, np.ndarray):
             return values
-        found = np.empty((len(values), self.length))
-        for row, value in zip(found, values, strict=True):
+        matrix = np.empty((len(values), self.length))
+        for row, value in zip(matrix, values, strict=True):
             row[:] = value
-        return found
+        return matrix
 
     def add_products(self, total: Array, left: Array, right: Array) -> None:
         """Add left × right' over each run of rows to its group's total."""
@@ -150,7 +150,7 @@ class ArrayRows:
 
     @property
     def affordable_bins(self) -> int:
-        """As many as stay in the cache, and cost less to sum up than the rows do."""
+        """As many bins as stay in the cache, and cost less to sum up than the rows do."""
         return min(1 << 15, max(self.length // 2, 1 << 12))
 
     @property
@@ -193,8 +193,10 @@ class ArrayRows:
             totals += [] if totals else [np.zeros((size, width, width)) for _ in powers]
             values = block.stacked(list(columns(block)))
             for total, power in zip(totals, powers, strict=True):
-                plain = block.weight is None or not power
-                block.add_products(total, values if plain else values * block.weight**power, values)  # type: ignore[operator]
+                left = (
+                    values * block.weight**power if power and block.weight is not None else values
+                )
+                block.add_products(total, left, values)
 
         step = min(BLOCK, max(_WIDE_BLOCK // width, 1))
         return np.array(self._add_up(add, step, size * width, by))
@@ -203,8 +205,8 @@ class ArrayRows:
         left, right = map(len, sides(self._block(0, 1)))
         size = 1 if by is None else by.size
         if by is not None and left * right <= _FEW_PRODUCTS:
-            (found,) = self.sums([by], lambda block: starmap(times, product(*sides(block))))
-            return found.T.reshape(size, left, right)
+            (products,) = self.sums([by], lambda block: starmap(times, product(*sides(block))))
+            return products.T.reshape(size, left, right)
 
         def add(start: int, block: _Block, totals: list[Array]) -> None:
             totals += [] if totals else [np.zeros((size, left, right))]
@@ -366,30 +368,30 @@ class ArrayRows:
 
 def _gathered(stored: Array, order: Array) -> Array:
     stored = np.ascontiguousarray(stored)
-    found, step = np.empty(len(order), stored.dtype), 8 * BLOCK
+    gathered, step = np.empty(len(order), stored.dtype), 8 * BLOCK
 
     def gather(start: int) -> None:
-        stored.take(order[start : start + step], out=found[start : start + step], mode="clip")
+        stored.take(order[start : start + step], out=gathered[start : start + step], mode="clip")
 
     list(in_order(gather, range(0, len(order), step)))
-    return found
+    return gathered
 
 
 def _sorted(codes: Array, size: int) -> tuple[Array, Array]:
-    """Also gives the order. With it packed into the low bits, a plain sort beats argsort."""
+    """The sorted codes, and their order. Packing that into the low bits beats argsort."""
     shift = len(codes).bit_length()
     if size.bit_length() + shift >= 64:
         return codes[order := np.argsort(codes, kind="stable")], order
     keys = np.left_shift(codes, shift, dtype=np.int64)
     keys += np.arange(len(codes))
     keys.sort()
-    found = np.right_shift(keys, shift, out=np.empty_like(codes), casting="unsafe")
+    in_turn = np.right_shift(keys, shift, out=np.empty_like(codes), casting="unsafe")
     keys &= (1 << shift) - 1
-    return found, keys
+    return in_turn, keys
 
 
 def _pairs_that_occur(one: Groups, other: Groups) -> tuple[Groups, int]:
-    """Also gives their number. Where the possible pairs are few, each has a code."""
+    """The pairs as groups, and their number. Where few pairs are possible, each has a code."""
     keys, size = np.multiply(one.codes, other.size, dtype=np.int64), one.size * other.size
     keys += other.codes
     if size <= len(keys):

@@ -46,7 +46,7 @@ class Coins:
 class Block(Protocol):
     @property
     def weight(self) -> Value:
-        """None without weights."""
+        """The rows' weights; None if there are none."""
 
     def read(self, stored: Value) -> Value:
         """A column of the backend, as floating-point numbers."""
@@ -116,7 +116,7 @@ class Rows(Protocol):
         """
 
     def squares_by_pair(self, one: Groups, other: Groups, terms: Terms) -> Array:
-        """In each of the first groups, Σ s² over its pairs, for s a pair's total of each term."""
+        """Σ s² over each first group's pairs, where s is a pair's total of each term."""
 
     def nesting(self, groups: Groups, others: Groups) -> tuple[Array, Array | None]:
         """Each group's number of rows and, if each lies within one of the others, its code."""
@@ -239,7 +239,7 @@ def sums(rows: Rows, by: Sequence[Groups], terms: Terms) -> Array:
 
 
 def common_code(count: Array, total: Array, squares: Array) -> tuple[Array, Array]:
-    """From each group's sums of some codes: their mean, and whether all its rows have that one."""
+    """Each group's mean of some codes, and whether all its rows have that one, from its sums."""
     code = np.rint(total / np.maximum(count, 1))
     return code.astype(np.intp), (total == code * count) & (squares == code * total)
 

@@ -45,15 +45,15 @@ def mixed_term_by_term(
     block: Block, matrix: Array, values: Sequence[Value], groups: Groups | None
 ) -> list[Value]:
     """`Block.mix`, by way of the block's other operations."""
-    found = []
+    columns = []
     for row in np.moveaxis(matrix, -2, 0):
         terms = [
             times(value, float(entry) if groups is None else block.look_up(groups, entry))
             for entry, value in zip(row.T, values, strict=True)
             if entry.any()
         ]
-        found.append(sum(terms[1:], terms[0]) if terms else 0.0)
-    return block.keep_all(found)
+        columns.append(sum(terms[1:], terms[0]) if terms else 0.0)
+    return block.keep_all(columns)
 
 
 def times(one: Value, other: Value) -> Value:
@@ -80,9 +80,9 @@ def grams(rows: Rows, by: Groups | None, terms: Sides, count: int, width: int) -
             ]
         return [weight * value for weight in weights for value in values], values
 
-    found = rows.cross(by, sides)
+    products = rows.cross(by, sides)
     if not by_pairs:
-        return found.reshape(-1, count, width, width)
-    whole = np.empty((len(found), count, width, width))
-    whole[:, :, first, second] = whole[:, :, second, first] = found
+        return products.reshape(-1, count, width, width)
+    whole = np.empty((len(products), count, width, width))
+    whole[:, :, first, second] = whole[:, :, second, first] = products
     return whole

@@ -38,20 +38,20 @@ class NetDummies:
 
     @classmethod
     def among(cls, variables: Sequence[Column]) -> NetDummies | None:
-        found = [
+        netted = [
             (position, dummy, *column.tables[0])
             for position, column in enumerate(variables)
             if isinstance(column, NetDummy) and (dummy := dummy_of(column))
         ]
-        if not found:
+        if not netted:
             return None
-        positions, dummies, groups, tables = map(list, zip(*found, strict=True))
+        positions, dummies, groups, tables = map(list, zip(*netted, strict=True))
         return cls(groups[0], np.array(positions), dummies, tables)
 
     def products(
         self, rows: Rows, power: int, totals: Array, weight: Array, clusters: Array, size: int
     ) -> Array:
-        """By cluster, Σ ωᶜ × what is added to each dummy × (other columns, then the dummies).
+        """Each cluster's Σ ωᶜ × what is added to each dummy × (other columns, then the dummies).
 
         Each level has those `totals` of the other columns, that `weight`, and lies in one of `size`
         `clusters`. The dummies count with half of what is added, since each pair is met twice.

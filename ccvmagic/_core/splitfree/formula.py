@@ -94,7 +94,7 @@ def moderators_of(assigned: Sequence[Assigned]) -> list[Column]:
 def usual_spread(
     gram: Array, total: Array, assigned: Sequence[Assigned], influence: Array
 ) -> Array:
-    """In each cluster, the Σ ω Z Z' that its size and its moderators predict.
+    """The Σ ω Z Z' that each cluster's size and moderators predict.
 
     `gram` starts with each cluster's Σ ω F F', and `total` with that of the whole sample.
     """

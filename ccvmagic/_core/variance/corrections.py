@@ -36,7 +36,7 @@ class Counts:
     unnested: tuple[tuple[str, int], ...] = ()
 
     @property
-    def freedom(self) -> int:
+    def dof(self) -> int:
         return self.rows - self.parameters
 
 
@@ -61,22 +61,22 @@ class Correction:
     robust: float
     unit: float
     cluster: float
-    row_freedom: float
-    unit_freedom: float
+    row_dof: float
+    unit_dof: float
 
     @classmethod
     def of(cls, setting: Setting, ssc: str) -> Correction:
         counts = setting.stata if ssc == "stata" else setting.counts
-        rows, row_freedom = counts.rows, counts.freedom
+        rows, row_dof = counts.rows, counts.dof
         if ssc == "stata":
             unit = stata_factor(rows, counts.unit_parameters, counts.units)
             cluster = stata_factor(rows, counts.unnested_parameters, counts.clusters)
-            return cls(factor(rows, row_freedom), unit, cluster, row_freedom, counts.units - 1)
+            return cls(factor(rows, row_dof), unit, cluster, row_dof, counts.units - 1)
         # Controls that vary within units cost the units no freedom, so the clusters' effects are
         # the most that is counted.
-        unit_freedom = counts.units - min(counts.unit_parameters, counts.clusters + 1)
-        factors = factor(rows, row_freedom), factor(counts.units, unit_freedom)
-        return cls(*(factors if ssc == "cr2" else (1.0, 1.0)), 1.0, row_freedom, unit_freedom)
+        unit_dof = counts.units - min(counts.unit_parameters, counts.clusters + 1)
+        factors = factor(rows, row_dof), factor(counts.units, unit_dof)
+        return cls(*(factors if ssc == "cr2" else (1.0, 1.0)), 1.0, row_dof, unit_dof)
 
 
 def cluster_scores(components: Components, setting: Setting, ssc: str) -> Array:
@@ -95,9 +95,9 @@ def is_degenerate(components: Components) -> Array:
     )
 
 
-def cluster_freedom(components: Components) -> float:
+def cluster_dof(components: Components) -> float:
     """CR2's degrees of freedom; without it, one less than the effective number of clusters."""
-    return components.cr2.freedom if components.cr2 else effective_clusters(components) - 1
+    return components.cr2.dof if components.cr2 else effective_clusters(components) - 1
 
 
 def effective_clusters(components: Components) -> float:

@@ -48,9 +48,9 @@ class CR2:
     inflation: float | None = None
 
     @property
-    def freedom(self) -> float:
-        """Of the Wishart matrix that has the variance's first two moments."""
-        return self.working if isinstance(self.working, float) else self.working.freedom()
+    def dof(self) -> float:
+        """The degrees of freedom of the Wishart matrix with the variance's first two moments."""
+        return self.working if isinstance(self.working, float) else self.working.dof()
 
     @property
     def is_approximate(self) -> bool:

@@ -33,17 +33,17 @@ class WorkingModel:
     def combined(self, weights: Array) -> float:
         """The degrees of freedom of those combinations of the effects, taken together."""
         if (key := weights.tobytes()) not in self._known:
-            self._known[key] = self._freedom(weights)
+            self._known[key] = self._dof(weights)
         return self._known[key]
 
-    def freedom(self) -> float:
+    def dof(self) -> float:
         return self.combined(np.eye(self.own.shape[1]))
 
     @cached_property
     def _total(self) -> Array:
         return self.own.sum(axis=0)
 
-    def _freedom(self, weights: Array) -> float:
+    def _dof(self, weights: Array) -> float:
         variances = (weights @ self._total * weights).sum(axis=1, keepdims=True)
         if not (variances > 0).all():
             return 1.0
@@ -74,12 +74,12 @@ class SharesModel:
     inflated: Array  # the same, over 1 less the cluster's leverage
 
     def combined(self, weights: Array) -> float:
-        """Of several combinations, that with the fewest degrees of freedom decides."""
+        """The degrees of freedom of the combination that has the fewest."""
         variances, inflated = self.variances @ weights.T**2, self.inflated @ weights.T**2
-        freedom = ratio(variances.sum(axis=0) ** 2, (variances * inflated).sum(axis=0))
-        return max(float(freedom.min()), 1.0)
+        dof = ratio(variances.sum(axis=0) ** 2, (variances * inflated).sum(axis=0))
+        return max(float(dof.min()), 1.0)
 
-    def freedom(self) -> float:
+    def dof(self) -> float:
         return self.combined(np.eye(self.variances.shape[1]))
 
 

@@ -68,32 +68,32 @@ def wald(
     p: float,
     ssc: str,
 ) -> Wald:
-    """Of the restrictions on weights @ estimates."""
+    """The test of restrictions on weights @ estimates."""
 
-    def freedom(direction: Array) -> float:
+    def dof(direction: Array) -> float:
         one = components.combined(direction[None])
-        return variances(one, setting, q=q, p=p, ssc=ssc).freedom[method]
+        return variances(one, setting, q=q, p=p, ssc=ssc).dof[method]
 
     restricted, size = components.combined(weights), len(weights)
     every = covariances(restricted, setting, q=q, p=p, ssc=ssc)
-    found, covariance = every.value, every.value[method]
+    by_method, covariance = every.value, every.value[method]
     if np.isnan(white := _whitening(covariance)).any():
         return Wald(covariance, np.nan)
     if own := every.two_way.get(method):
         usable = tuple(each for each in own.candidates if np.isfinite(_whitening(each)).all())
-        eta = max(own.freedom, 1.0)
+        eta = max(own.dof, 1.0)
         if ssc != "cr2":
             return Wald(covariance, eta, 1.0, usable)
         return Wald(covariance, eta - size + 1, (eta - size + 1) / eta, usable)
     if ssc != "cr2" or size == 1 or method in ("robust", "unit"):
-        return Wald(covariance, freedom(weights[0]))
+        return Wald(covariance, dof(weights[0]))
     if restricted.cr2 and (method == "cluster" or setting.assignment == "clusters"):
-        eta = restricted.cr2.freedom
+        eta = restricted.cr2.dof
     else:
         # Ours: a CCV is noisy as far as it is the cluster variance, which differs by direction.
-        excess = white @ np.nan_to_num(found["cluster"]) @ white.T
+        excess = white @ np.nan_to_num(by_method["cluster"]) @ white.T
         directions = np.linalg.eigh(excess)[1].T @ white @ weights
-        noise = np.array([freedom(each) for each in directions]) ** -0.5
+        noise = np.array([dof(each) for each in directions]) ** -0.5
         eta = size * (size + 1) / (noise.sum() ** 2 + (noise**2).sum())
     return Wald(covariance, eta - size + 1, (eta - size + 1) / eta)
 

@@ -72,16 +72,16 @@ def _slopes(cells: Sums, lines: Lines, total: float) -> Slopes:
     rows, centre, a, d = cells.units, lines.centre, lines.intercept, lines.slope
     lever = cells["w"] - centre * rows
     lever_squares = cells["ww"] - centre * (cells["w"] + lever)
-    freedom = rows - rows / lines.weight - ratio(lever_squares, lines.spread, lines.has_slopes)
-    own = freedom > 0.5
+    dof = rows - rows / lines.weight - ratio(lever_squares, lines.spread, lines.has_slopes)
+    own = dof > 0.5
     error = {"u": 1, "weight": -a, "w": -d}
     levered_error = {"wu": 1, "u": -centre, "weight": a * centre, "w": d * centre - a, "ww": -d}
     squares = cells.squares(**error)
     # A row that is alone in its arm borrows the noise of that arm in all clusters.
-    arm_freedom = (freedom * own).sum(axis=1, keepdims=True)
-    pooled = ratio((squares * own).sum(axis=1, keepdims=True), arm_freedom)
+    arm_dof = (dof * own).sum(axis=1, keepdims=True)
+    pooled = ratio((squares * own).sum(axis=1, keepdims=True), arm_dof)
     level, both, slope = (
-        np.where(own, ratio(summed * rows, freedom), borrowed * pooled).sum(axis=0)
+        np.where(own, ratio(summed * rows, dof), borrowed * pooled).sum(axis=0)
         for summed, borrowed in (
             (squares, rows),
             (cells.cross(error, levered_error), lever),
@@ -89,7 +89,7 @@ def _slopes(cells: Sums, lines: Lines, total: float) -> Slopes:
         )
     )
     # With one row a cell throughout an arm, as in matched pairs, there is nothing to borrow.
-    has_slopes = lines.has_slopes & (arm_freedom > 0).all()
+    has_slopes = lines.has_slopes & (arm_dof > 0).all()
     root, zero = total**0.5, np.zeros(len(d))
     return Slopes(
         scores=cells["wu"].sum(axis=0)[:, None] / root,

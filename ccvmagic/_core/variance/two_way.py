@@ -22,7 +22,7 @@ from .corrections import (
     MUCH_WIDER,
     Correction,
     Setting,
-    cluster_freedom,
+    cluster_dof,
     cluster_scores,
     effective_clusters,
     factor,
@@ -43,7 +43,7 @@ class Largest(NamedTuple):
     """A variance that is, in each direction, the largest that any of the candidates has."""
 
     candidates: list[Array]
-    freedom: float
+    dof: float
 
     @property
     def covariance(self) -> Array:
@@ -70,11 +70,11 @@ class _Way:
         scores = cluster_scores(self.components, self.setting, ssc)
         return scores.T @ scores
 
-    def freedom(self, ssc: str) -> float:
+    def dof(self, ssc: str) -> float:
         if ssc != "cr2":
             return self.setting.stata.clusters - 1.0 if ssc == "stata" else np.inf
         if way_has_cr2(self.components, self.setting):
-            return cluster_freedom(self.components)
+            return cluster_dof(self.components)
         return effective_clusters(self.components) - 1
 
 
@@ -97,7 +97,7 @@ def two_way(components: Components, setting: Setting, *, q: float, ssc: str) -> 
     assert components.second is not None
     assert setting.second is not None
     ways = _Way(components, setting), _Way(components.second.components, setting.second)
-    first, second = (Largest([way.covariance(ssc)], way.freedom(ssc)) for way in ways)
+    first, second = (Largest([way.covariance(ssc)], way.dof(ssc)) for way in ways)
     idle = [rests_on_one_period(way.components, way.setting) for way in ways]
     one_way = [
         np.where(
@@ -107,12 +107,12 @@ def two_way(components: Components, setting: Setting, *, q: float, ssc: str) -> 
     ]
     usual = _usual(ways, one_way, ssc)
     counted = [x for x, gone in zip((first, second), idle, strict=True) if not gone.any()]
-    freedom = min(x.freedom for x in (counted if counted and ssc == "cr2" else (first, second)))
+    dof = min(x.dof for x in (counted if counted and ssc == "cr2" else (first, second)))
     # Of the one-way ones, that which is more often the larger gives the better shape.
     one_way.sort(
         key=lambda each: -np.nansum(np.diag(each) / np.diag(components.robust).clip(1e-300))
     )
-    largest = Largest([usual, *one_way], freedom)
+    largest = Largest([usual, *one_way], dof)
     if setting.role == "suggested":
         return {"twoway_max": largest}
     if setting.role == "assigned":
@@ -120,7 +120,7 @@ def two_way(components: Components, setting: Setting, *, q: float, ssc: str) -> 
         return {"cluster": first, "unit": second, "twoway_max": largest, "ccv": ccv}
     is_zero = np.abs(np.diag(usual)) <= DEGENERATE * np.diag(components.robust)
     usual = np.where(np.logical_or.outer(is_zero, is_zero), np.nan, usual)
-    both = Largest([usual], freedom)
+    both = Largest([usual], dof)
     return {"cluster": both, "first": first, "second": second, "twoway_max": largest}
 
 
@@ -153,7 +153,7 @@ def _mixed(assigned: Largest, largest: Largest, q: float) -> Largest:
     candidates = [own + (1 - q) * each for each in largest.candidates]
     with np.errstate(divide="ignore", invalid="ignore"):
         share = np.nan_to_num(np.diag(own) / np.diag(own + (1 - q) * largest.covariance)).mean()
-        noise = share / max(assigned.freedom, 1) + (1 - share) / max(largest.freedom, 1)
+        noise = share / max(assigned.dof, 1) + (1 - share) / max(largest.dof, 1)
         return Largest(candidates, float(1 / noise))
 
 

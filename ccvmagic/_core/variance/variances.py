@@ -11,7 +11,7 @@ from ..paper.blend import Blend
 from ..paper.ccv_fixed_effects import ccv_fixed_effects
 from ..paper.ccv_ols import ccv_ols
 from .components import Components
-from .corrections import DEGENERATE, Correction, Setting, cluster_freedom, cluster_scores
+from .corrections import DEGENERATE, Correction, Setting, cluster_dof, cluster_scores
 from .two_way import Largest, two_way
 
 
@@ -30,7 +30,7 @@ class Variances:
     value: dict[str, float]
     at_one: dict[str, float]  # each CCV's other end: V(1), or for fixed effects that by unit
     cluster_weight: dict[str, float]  # the cluster variance's weight in each CCV
-    freedom: dict[str, float]  # infinite for a normal interval
+    dof: dict[str, float]  # infinite for a normal interval
 
 
 def covariances(
@@ -85,14 +85,14 @@ def variances(
     every = covariances(components, setting, q=q, p=p, ssc=ssc)
     correction = Correction.of(setting, ssc)
     value = {method: each.item() for method, each in every.value.items()}
-    row_freedom, unit_freedom = float(correction.row_freedom), float(correction.unit_freedom)
-    freedom = dict.fromkeys([*value, "tscb"], np.inf)
+    row_dof, unit_dof = float(correction.row_dof), float(correction.unit_dof)
+    dof = dict.fromkeys([*value, "tscb"], np.inf)
     if ssc == "stata":
-        freedom = dict.fromkeys(freedom, setting.stata.clusters - 1.0)
+        dof = dict.fromkeys(dof, setting.stata.clusters - 1.0)
     elif ssc == "cr2" and setting.assignment == "clusters":
-        freedom = dict.fromkeys(freedom, cluster_freedom(components))
+        dof = dict.fromkeys(dof, cluster_dof(components))
     elif ssc == "cr2":
-        noise_freedom = row_freedom if setting.is_papers else _noise_freedom(components, setting)
+        noise_dof = row_dof if setting.is_papers else _noise_dof(components, setting)
         terms, by_unit = every.scores[:, 0] ** 2, value.get("unit", value["robust"])
         for method, ccv in every.ccvs.items():
             # The paper's OLS CCV is too noisy to say how much of it is the cluster variance.
@@ -100,22 +100,22 @@ def variances(
             weights: Array | float = ccv.cluster_weight
             if like == "ccv_splitfree" and components.splitfree:
                 weights = weights + q * components.splitfree.whole
-            freedom[method] = freedom["tscb"] = _satterthwaite(
-                components, terms, weights, value[like], by_unit, noise_freedom
+            dof[method] = dof["tscb"] = _satterthwaite(
+                components, terms, weights, value[like], by_unit, noise_dof
             )
-        freedom["cluster"] = cluster_freedom(components)
+        dof["cluster"] = cluster_dof(components)
     if ssc != "none":
-        freedom |= {"robust": row_freedom, "unit": unit_freedom}
-    freedom |= {method: each.freedom for method, each in every.two_way.items()}
+        dof |= {"robust": row_dof, "unit": unit_dof}
+    dof |= {method: each.dof for method, each in every.two_way.items()}
     return Variances(
         value,
         {method: each.other.item() for method, each in every.ccvs.items()},
         {method: each.cluster_weight for method, each in every.ccvs.items()},
-        {method: max(each, 1.0) for method, each in freedom.items()},
+        {method: max(each, 1.0) for method, each in dof.items()},
     )
 
 
-def _noise_freedom(components: Components, setting: Setting) -> float:
+def _noise_dof(components: Components, setting: Setting) -> float:
     """The degrees of freedom among units, less the parameters of each cluster's plane."""
     used = (1 + setting.assigned_terms) * setting.counts.clusters / max(setting.counts.units, 1)
     return float(components.effective_units.item() * max(1 - used, 0.5))
@@ -127,7 +127,7 @@ def _satterthwaite(
     weights: Array | float,
     total: float,
     by_unit: float,
-    noise_freedom: float,
+    noise_dof: float,
 ) -> float:
     """Degrees of freedom for a CCV that holds each cluster's term with the given weight. Ours.
 
@@ -137,14 +137,14 @@ def _satterthwaite(
     the cluster variance has weight and exceeds the variance by unit.
     """
     cluster_part = float((weights * terms).sum())
-    if not (cluster_part > 0 and total > 0 and noise_freedom > 0):
-        return noise_freedom
+    if not (cluster_part > 0 and total > 0 and noise_dof > 0):
+        return noise_dof
     squared_size = components.information[:, 0] ** 2
     unit_terms = components.unit_shares[:, 0] * components.unit.item()
     excess = max(float(terms.sum()) - by_unit, 0)
     expected = weights * (unit_terms + excess * squared_size / squared_size.sum())
     # One is lost to the estimate, about which the clusters' scores are centred.
     effective = 1 / float(((expected / expected.sum()) ** 2).sum()) - 1
-    of_clusters = max(min(effective, cluster_freedom(components)), 1.0)
+    of_clusters = max(min(effective, cluster_dof(components)), 1.0)
     share = cluster_part / total
-    return 1 / (share**2 / of_clusters + (1 - share) ** 2 / noise_freedom)
+    return 1 / (share**2 / of_clusters + (1 - share) ** 2 / noise_dof)

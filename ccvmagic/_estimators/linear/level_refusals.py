@@ -22,7 +22,7 @@ from ..._spec.formula import factor_columns
 
 
 def among_levels(sample: Sample, least_squares: LeastSquares, fixed: bool) -> str:
-    """Empty unless the column that is lost is one level of a term that has several."""
+    """The refusal, if the lost column is one level of a term that has several; else empty."""
     source, description = sample.source, sample.description
     assert source is not None
     regressors, read = source.regressors, source.variables.read

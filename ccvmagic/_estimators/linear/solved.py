@@ -26,7 +26,7 @@ from .small_sample import FEW_CLUSTERS, chosen_cr2, is_cr2_too_costly
 
 @dataclass
 class Solved:
-    """It is the linear estimator's `Leverage`."""
+    """A solved regression, with its counts. It is the linear estimator's `Leverage`."""
 
     study: Study
     ready: Conditioned
@@ -69,7 +69,7 @@ class Solved:
         return solved
 
     def _exact_cr2(self) -> list[CR2]:
-        """For each outcome, and then for the first stage."""
+        """The exact CR2 of each outcome, and then of the first stage."""
         scatter, first, nested = self.ready.scatter, self.first_stage, None
         if self.regression.fixed_effects:
             nested = (*self.problem.absorbed, effects_of_clusters(self.study))[0]

@@ -111,10 +111,10 @@ class EngineTable:
     def isin(self, values: Values, members: Sequence[Any]) -> Values:
         data = values.data if values.kind in ("whole", "labels") else _floats(values)
         members = [{"labels": str, "whole": int}.get(values.kind, float)(each) for each in members]
-        found = data.is_in(list(members)) if members else data.is_null()
+        is_member = data.is_in(list(members)) if members else data.is_null()
         if values.kind == "float" and 0.0 in members:  # −0 too
-            found = found | (data == 0)
-        return Values("truth", nw.when(~data.is_null()).then(found))
+            is_member = is_member | (data == 0)
+        return Values("truth", nw.when(~data.is_null()).then(is_member))
 
     def logic(self, op: str, left: Values, right: Any) -> Values:
         other = right.data if isinstance(right, Values) else nw.lit(right)
@@ -126,8 +126,8 @@ class EngineTable:
     def where(self, condition: Values, yes: Any, no: Any, kind: Kind) -> Values:
         one, other = map(_floats if kind == "float" else _labels, (yes, no))
         holds = nw.col(self._named(condition.data))
-        found = nw.when(holds).then(one).otherwise(nw.when(~holds).then(other))
-        return Values(kind, nw.col(self._named(found)))
+        chosen = nw.when(holds).then(one).otherwise(nw.when(~holds).then(other))
+        return Values(kind, nw.col(self._named(chosen)))
 
     def blanked(self, labels: Values, pattern: str) -> Values:
         return replace(labels, data=nw.when(~labels.data.str.contains(pattern)).then(labels.data))
@@ -135,11 +135,13 @@ class EngineTable:
     def parsed(self, labels: Values, parse: Callable[[list[Any]], Array]) -> Values:
         tidy = labels.data.str.strip_chars().str.to_lowercase()
         tidy = nw.col(self._named(tidy.str.replace_all("\u2212", "-", literal=True)))
-        plain = tidy.str.contains(f"^{PLAIN_NUMBER.pattern}$")
-        numbers: nw.Expr = nw.when(plain).then(tidy).cast(nw.Float64)
-        others = self.commonest(Values("labels", nw.when(~plain).then(labels.data)), _EXAMPLES)[0]
+        ordinary = tidy.str.contains(f"^{PLAIN_NUMBER.pattern}$")
+        numbers: nw.Expr = nw.when(ordinary).then(tidy).cast(nw.Float64)
+        others = self.commonest(Values("labels", nw.when(~ordinary).then(labels.data)), _EXAMPLES)[
+            0
+        ]
         if others:
-            examples = self.commonest(Values("labels", nw.when(plain).then(tidy)), _EXAMPLES)[0]
+            examples = self.commonest(Values("labels", nw.when(ordinary).then(tidy)), _EXAMPLES)[0]
             meant = parse(others + examples)[: len(others)]
             distinct = np.unique(meant[~np.isnan(meant)]).tolist()
             if len(others) == _EXAMPLES or len(distinct) > 4 or "," in "".join(others):
@@ -156,8 +158,8 @@ class EngineTable:
     def commonest(self, values: Values, most: int) -> tuple[list[Any], Array]:
         with engine_errors():
             counts = self._counts(values.data).sort("rows", "value", descending=[True, False])
-            found = fetch(counts.head(most))
-        return found["value"].to_list(), found["rows"].to_numpy()
+            top = fetch(counts.head(most))
+        return top["value"].to_list(), top["rows"].to_numpy()
 
     def summary(self, numbers: Values) -> Summary:
         return _summary(self._totals(_to_summarise(0, numbers, nw.lit(True))), 0)
@@ -170,9 +172,9 @@ class EngineTable:
 
     def keep(self, condition: Values) -> tuple[int, int]:
         holds = nw.col(self._named(condition.data))
-        found = self._totals({0: _count(holds), 1: _count(~holds), 2: _count(holds.is_null())})
-        self._filter(holds, int(found[0]))
-        return int(sum(found.values())), int(found[2])
+        counts = self._totals({0: _count(holds), 1: _count(~holds), 2: _count(holds.is_null())})
+        self._filter(holds, int(counts[0]))
+        return int(sum(counts.values())), int(counts[2])
 
     def complete(self, values: Sequence[Values]) -> Complete:
         """One scan counts what is missing, and summarises what is not."""
@@ -191,13 +193,13 @@ class EngineTable:
         wanted |= {name: _count(flag) for name, flag in lacks.items()}
         for position, each in enumerate(values):
             wanted |= _to_summarise(position, each, whole) if each.is_number else {}
-        found = self._totals(wanted)
-        self._filter(whole if found[False] else None, int(found[True]))
+        totals = self._totals(wanted)
+        self._filter(whole if totals[False] else None, int(totals[True]))
         summaries = [
-            _summary(found, i) if each.is_number else None for i, each in enumerate(values)
+            _summary(totals, i) if each.is_number else None for i, each in enumerate(values)
         ]
-        missing = {name: int(found[name]) for name in lacks if found[name]}
-        return Complete(int(found[True] + found[False]), missing, list(values), summaries)
+        missing = {name: int(totals[name]) for name in lacks if totals[name]}
+        return Complete(int(totals[True] + totals[False]), missing, list(values), summaries)
 
     def factor(self, values: Values, summary: Summary | None = None) -> tuple[Groups, pd.Index]:
         data = values.data.cast(nw.String) if values.wide else values.data
@@ -234,8 +236,10 @@ class EngineTable:
     def subsample(
         self, clusters: Groups, rates: Array, least: float, columns: Terms
     ) -> tuple[Array, list[pd.Series | None]]:
-        plain = (nw.Boolean, nw.String, nw.Categorical, nw.Enum, nw.Date, nw.Datetime)
-        stored = [name for name, kind in self._schema.items() if kind.is_numeric() or kind in plain]
+        ordinary = (nw.Boolean, nw.String, nw.Categorical, nw.Enum, nw.Date, nw.Datetime)
+        stored = [
+            name for name, kind in self._schema.items() if kind.is_numeric() or kind in ordinary
+        ]
         query = Query(None)
         wanted = {f"g{i}": each for i, each in enumerate(columns(query))}
         limit = query.look_up(clusters, np.maximum(rates, least) * 2**_SUBSAMPLE_COINS.bits)
@@ -244,20 +248,20 @@ class EngineTable:
             frame = frame.filter(nw.col("coins0") < limit) if least < 1 else frame
             decimals = [name for name in stored if self._schema[name].is_decimal()]
             frame = frame.with_columns(nw.col(*decimals).cast(nw.Float64)) if decimals else frame
-            found = fetch(frame.select(*stored, **wanted))
-        computed = np.array([found[name].to_numpy() for name in wanted], dtype=float)
-        native, places = found.to_native(), {name: i for i, name in enumerate(stored)}
+            sampled = fetch(frame.select(*stored, **wanted))
+        computed = np.array([sampled[name].to_numpy() for name in wanted], dtype=float)
+        native, places = sampled.to_native(), {name: i for i, name in enumerate(stored)}
         return computed, [
             series_of(native, self.names, places[name]) if name in places else None
             for name in self._schema
         ]
 
     def collected(self, positions: Sequence[int], most: int) -> Any:
-        """Those columns as a frame in memory, with no more than so many rows."""
+        """The columns as a frame in memory, with no more than so many rows."""
         with engine_errors():
             frame = self._source.frame.select(f"c{each}" for each in positions).head(most)
-            found = fetch(frame).rename({f"c{each}": self.names.all[each] for each in positions})
-        return found.to_native()
+            fetched = fetch(frame).rename({f"c{each}": self.names.all[each] for each in positions})
+        return fetched.to_native()
 
     def _step(self, add: Callable[[Lazy, str], Lazy]) -> str:
         name = f"v{next(self._numbers)}"
@@ -287,10 +291,10 @@ class EngineTable:
             key = self._named(value)
             name = self._step(lambda frame, new: dialects.joined(frame, key, keys, {new: codes}))
             return Groups(nw.col(name), size)
-        found: nw.Expr = nw.lit(None, nw.Int64)
+        coded: nw.Expr = nw.lit(None, nw.Int64)
         for each, code in zip(keys, codes.tolist(), strict=True):
-            found = nw.when(value == nw.lit(each)).then(nw.lit(code, nw.Int64)).otherwise(found)
-        return Groups(nw.col(self._named(found)), size)
+            coded = nw.when(value == nw.lit(each)).then(nw.lit(code, nw.Int64)).otherwise(coded)
+        return Groups(nw.col(self._named(coded)), size)
 
     def _totals(self, wanted: Mapping[Any, tuple[nw.Expr, str]]) -> dict[Any, Any]:
         """Aggregates in one scan. Each is an expression and "sum", "min" or "max"."""
@@ -298,8 +302,8 @@ class EngineTable:
         hows = zip(columns, (how for _, how in wanted.values()), strict=True)
         with engine_errors():
             frame = self._source.frame.with_columns(**columns)
-            found = fetch(frame.select(getattr(nw.col(name), how)() for name, how in hows))
-        return {key: value or 0 for key, value in zip(wanted, found.rows()[0], strict=True)}
+            fetched = fetch(frame.select(getattr(nw.col(name), how)() for name, how in hows))
+        return {key: value or 0 for key, value in zip(wanted, fetched.rows()[0], strict=True)}
 
 
 def _floats(operand: Any) -> nw.Expr:
@@ -323,5 +327,5 @@ def _to_summarise(key: int, numbers: Values, used: nw.Expr) -> dict[Any, tuple[n
     return wanted
 
 
-def _summary(found: Mapping[Any, Any], key: int) -> Summary:
-    return Summary(found[key, "min"], found[key, "max"], not found.get((key, "fractions")))
+def _summary(totals: Mapping[Any, Any], key: int) -> Summary:
+    return Summary(totals[key, "min"], totals[key, "max"], not totals.get((key, "fractions")))

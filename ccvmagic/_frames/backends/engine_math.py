@@ -23,7 +23,7 @@ def without_nan(values: nw.Expr) -> nw.Expr:
 
 
 def arithmetic(op: str, left: nw.Expr, right: nw.Expr, constant: float | None) -> nw.Expr:
-    """`constant` is the right side, if that is one."""
+    """The operation as numpy does it. `constant` is the right side, if that is one."""
     if constant and op in ("/", "%", "//"):
         # Polars multiplies by the inverse of a constant divisor, and 35 / 100 would exceed 0.35.
         right = right + left.is_null().cast(nw.Float64) * right
@@ -56,9 +56,9 @@ def function(name: str, values: nw.Expr) -> nw.Expr:
         case "log1p":
             series = values * (1 - values * (0.5 - values * (1 / 3)))
             return nw.when(values.abs() < 1e-4).then(series).otherwise(function("log", values + 1))
-    found = function("log", values) / math.log(int(name.removeprefix("log")))
-    nearest = _floor(found + 0.5)  # the base's own powers have whole logarithms
-    return nw.when((found - nearest).abs() < 1e-14).then(nearest).otherwise(found)
+    logarithm = function("log", values) / math.log(int(name.removeprefix("log")))
+    nearest = _floor(logarithm + 0.5)  # the base's own powers have whole logarithms
+    return nw.when((logarithm - nearest).abs() < 1e-14).then(nearest).otherwise(logarithm)
 
 
 def is_whole(values: nw.Expr) -> nw.Expr:

@@ -50,7 +50,7 @@ class EngineRows:
         return MOST_VALUES
 
     def sums(self, by: Sequence[Groups], terms: Terms, coins: Sequence[Coins] = ()) -> list[Array]:
-        found = []
+        totals = []
         for tossed in [[each] for each in coins] or [[]]:
             toss = nw.col("coins0") if self.split is None else self.split
             groups = [*(Groups(toss, 1 << each.bits) for each in tossed), *by]
@@ -58,8 +58,8 @@ class EngineRows:
             total = np.zeros((len(sums), *(each.size for each in groups)))
             where: Any = (slice(None), *index)
             total[where] = sums
-            found.append(total)
-        return found
+            totals.append(total)
+        return totals
 
     def products(self, by: Groups | None, columns: Terms, powers: Sequence[int]) -> Array:
         width = len(list(columns(Query(None))))

@@ -34,13 +34,13 @@ class Factor:
         return pd.Series(labels[self.codes], dtype=object)
 
     def recoded(self, new_codes: Array, levels: pd.Index) -> Factor:
-        """`new_codes` has the new code of each present level."""
+        """The factor with other levels. `new_codes` has the new code of each present one."""
         if np.array_equal(new_codes, np.arange(len(new_codes))):
             return Factor(self.codes, levels)
         return self._through(np.append(new_codes, -1).astype(code_type(len(levels))), levels)
 
     def pruned(self) -> Factor:
-        """Without the levels that no row has."""
+        """The factor without the levels that no row has."""
         used = np.zeros(len(self.levels) + 1, dtype=bool)
         for rows in _pieces(len(self), BLOCK):
             used[self.codes[rows].astype(np.intp)] = True
@@ -107,8 +107,8 @@ def _by_hashing(series: pd.Series) -> Factor:
     if len(parts) == 1:
         return Factor(*parts[0])
     # Pieces of a mixed column can each infer a type of their own, which appending would blur.
-    found = [part.astype(object) if series.dtype == object else part for _, part in parts]
-    merged, levels = pd.concat(map(pd.Series, found), ignore_index=True).factorize()
+    labels = [part.astype(object) if series.dtype == object else part for _, part in parts]
+    merged, levels = pd.concat(map(pd.Series, labels), ignore_index=True).factorize()
     codes = np.empty(len(series), code_type(len(levels)))
     start = 0
     for rows, (own_codes, own_levels) in zip(pieces, parts, strict=True):

@@ -78,10 +78,10 @@ class MemoryTable:
             return Values("whole", OPERATORS[op](_integers(left), _integers(right)))
         one, other = _floats(left), _floats(right)
         with np.errstate(all="ignore"):
-            found = OPERATORS[op](one, other)
+            numbers = OPERATORS[op](one, other)
         if op == "**":  # numpy has 1 for NaN ** 0
-            found = np.where(np.isnan(one) | np.isnan(other), np.nan, found)
-        return Values("float", found)
+            numbers = np.where(np.isnan(one) | np.isnan(other), np.nan, numbers)
+        return Values("float", numbers)
 
     def function(self, name: str, values: Values) -> Values:
         with np.errstate(all="ignore"):
@@ -121,8 +121,8 @@ class MemoryTable:
     def where(self, condition: Values, yes: Any, no: Any, kind: Kind) -> Values:
         holds, unknown = _filled(condition), self.is_missing(condition).data
         if kind == "float":
-            found = np.where(holds, _floats(yes), _floats(no))
-            return Values(kind, np.where(unknown, np.nan, found))
+            chosen = np.where(holds, _floats(yes), _floats(no))
+            return Values(kind, np.where(unknown, np.nan, chosen))
         levels: list[Any] = []
         codes = []
         for each in (yes, no):
@@ -143,12 +143,14 @@ class MemoryTable:
     def commonest(self, values: Values, most: int) -> tuple[list[Any], Array]:
         if values.kind == "labels":
             counts = np.bincount(values.data.codes.astype(int) + 1)[1:]
-            found = pd.Series(counts, values.data.levels[: len(counts)])[counts > 0]
+            frequency = pd.Series(counts, values.data.levels[: len(counts)])[counts > 0]
         else:
-            found = pd.Series(values.data[:: max(self.size // _EXAMPLES, 1)]).value_counts()
-            found = found if len(found) > most else pd.Series(values.data).value_counts()
-        found = found.sort_values(ascending=False, kind="stable").iloc[:most]
-        return found.index.tolist(), found.to_numpy(int)
+            frequency = pd.Series(values.data[:: max(self.size // _EXAMPLES, 1)]).value_counts()
+            frequency = (
+                frequency if len(frequency) > most else pd.Series(values.data).value_counts()
+            )
+        frequency = frequency.sort_values(ascending=False, kind="stable").iloc[:most]
+        return frequency.index.tolist(), frequency.to_numpy(int)
 
     def summary(self, numbers: Values) -> Summary:
         data, missing = _filled(numbers), _missing(numbers)
@@ -232,18 +234,18 @@ class MemoryTable:
         chosen = np.arange(self.size) if least >= 1 else self._sample(clusters, rates, least)
         computed = ArrayRows(len(chosen), chosen=chosen).values(columns)
         rows = chosen if self._kept is None else np.flatnonzero(self._kept)[chosen]
-        found: list[pd.Series | None] = []
+        stored: list[pd.Series | None] = []
         for position in range(len(self.names.all)):
             try:
-                found.append(series_of(self._frame, self.names, position, rows))
+                stored.append(series_of(self._frame, self.names, position, rows))
             except ClusterSEError:  # a type that pandas cannot hold says nothing of the design
-                found.append(None)
-        return computed, found
+                stored.append(None)
+        return computed, stored
 
     def _sample(self, clusters: Groups, rates: Array, least: float) -> Array:
         random, deep = generator(0), rates > least
         chosen = np.flatnonzero(deep).tolist() or [-1]
-        found = [random.integers(self.size, size=int(least * self.size))]
+        drawn = [random.integers(self.size, size=int(least * self.size))]
         for start in range(0, self.size, 4 * BLOCK):
             codes = clusters.codes[start : start + 4 * BLOCK]
             few = (
@@ -252,8 +254,8 @@ class MemoryTable:
                 else None
             )
             rows = np.flatnonzero(deep.take(codes) if few is None else few)
-            found.append(start + rows[random.random(len(rows)) < rates[codes[rows]]])
-        rows = np.sort(np.concatenate(found))
+            drawn.append(start + rows[random.random(len(rows)) < rates[codes[rows]]])
+        rows = np.sort(np.concatenate(drawn))
         return rows[np.diff(rows, prepend=-1) > 0]
 
     def _result(self, value: Any, name: str) -> Values:
@@ -274,7 +276,7 @@ def _kind(operand: Any) -> str:
 
 
 def _missing(values: Any) -> Array | None:
-    """None when no row is missing."""
+    """Which rows are missing; None if none is."""
     if not isinstance(values, Values) or not len(data := values.data):
         return None
     if isinstance(data, Factor):

@@ -40,7 +40,7 @@ class Source:
         self._steps.append(step)
 
     def tossed(self, coins: Sequence[Coins]) -> Lazy:
-        """With the columns coins0, coins1, ..."""
+        """The frame with the columns coins0, coins1, ..."""
         frame = self._base
         for number, each in enumerate(coins):
             frame = with_coins(frame, each, f"coins{number}")
@@ -138,10 +138,10 @@ class Scanner:
                 scan.append(request)
             else:
                 scans.append([request])
-        found = {
+        answers = {
             x: answer for scan in scans for x, answer in zip(scan, self._scan(scan), strict=True)
         }
-        return [found[each] for each in requests]
+        return [answers[each] for each in requests]
 
     def _can_share(self, requests: Sequence[Request]) -> bool:
         """The first has the most bins."""
@@ -164,34 +164,36 @@ class Scanner:
         with engine_errors():
             frame = self._grouped([request])[0].select("rows", "mark", **products)
             totals = (nw.col(name).sum() for name in ("rows", "mark", *products))
-            found = fetch(frame.select(*totals, groups=nw.len()))
-        self._check_same_rows(_numbers(found, "rows"), {}, _numbers(found, "mark").item())
-        return int(found["groups"].item()), np.hstack([_numbers(found, x) for x in products])
+            fetched = fetch(frame.select(*totals, groups=nw.len()))
+        self._check_same_rows(_numbers(fetched, "rows"), {}, _numbers(fetched, "mark").item())
+        return int(fetched["groups"].item()), np.hstack([_numbers(fetched, x) for x in products])
 
     def squares_of_sums(self, request: Request) -> Array:
-        """In each group of the first grouping, the total of the squares of each term's sums."""
+        """The total of the squares of each term's sums, in each group of the first grouping."""
         with engine_errors():
             frame, (terms,) = self._grouped([request])
             squares = {f"p{n}": nw.col(f"s{n}") * nw.col(f"s{n}") for n in range(len(terms))}
             totals = (nw.col(name).sum() for name in ("rows", "mark", *squares))
-            found = fetch(frame.select("k0", "rows", "mark", **squares).group_by("k0").agg(*totals))
-        codes = _numbers(found, "k0", -1).astype(np.intp)
-        mark = float(_numbers(found, "mark").sum())
-        self._check_same_rows(_numbers(found, "rows"), {request.by[0]: codes}, mark)
+            fetched = fetch(
+                frame.select("k0", "rows", "mark", **squares).group_by("k0").agg(*totals)
+            )
+        codes = _numbers(fetched, "k0", -1).astype(np.intp)
+        mark = float(_numbers(fetched, "mark").sum())
+        self._check_same_rows(_numbers(fetched, "rows"), {request.by[0]: codes}, mark)
         return np.array(
-            [np.bincount(codes, _numbers(found, x), request.by[0].size) for x in squares]
+            [np.bincount(codes, _numbers(fetched, x), request.by[0].size) for x in squares]
         )
 
     def _scan(self, requests: Sequence[Request]) -> list[Answer]:
         with engine_errors():
             frame, terms = self._grouped(requests)
-            found = fetch(frame)
-        by, rows = _groupings(requests), _numbers(found, "rows")
-        index = {x: _numbers(found, f"k{i}", -1).astype(np.intp) for i, x in enumerate(by)}
+            fetched = fetch(frame)
+        by, rows = _groupings(requests), _numbers(fetched, "rows")
+        index = {x: _numbers(fetched, f"k{i}", -1).astype(np.intp) for i, x in enumerate(by)}
         if requests[0].chosen is None:
-            self._check_same_rows(rows, index, float(_numbers(found, "mark").sum()))
+            self._check_same_rows(rows, index, float(_numbers(fetched, "mark").sum()))
         sums = iter(
-            _numbers(found, f"s{i}") if isinstance(each, nw.Expr) else rows * each
+            _numbers(fetched, f"s{i}") if isinstance(each, nw.Expr) else rows * each
             for i, each in enumerate(value for own in terms for value in own)
         )
         return [
@@ -244,9 +246,9 @@ def _coarsened(index: dict[Groups, Array], by: Sequence[Groups], sums: Array) ->
         return [], sums.sum(axis=1, keepdims=True)
     sizes = [each.size for each in by]
     keys = np.ravel_multi_index(tuple(index[each] for each in by), sizes)
-    found, places = np.unique(keys, return_inverse=True)
-    return list(np.unravel_index(found, sizes)), np.array([np.bincount(places, x) for x in sums])
+    distinct, places = np.unique(keys, return_inverse=True)
+    return list(np.unravel_index(distinct, sizes)), np.array([np.bincount(places, x) for x in sums])
 
 
-def _numbers(found: nw.DataFrame[Any], name: str, missing: float = 0) -> Array:
-    return found[name].cast(nw.Float64).fill_null(missing).to_numpy()
+def _numbers(fetched: nw.DataFrame[Any], name: str, missing: float = 0) -> Array:
+    return fetched[name].cast(nw.Float64).fill_null(missing).to_numpy()

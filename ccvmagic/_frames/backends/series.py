@@ -21,7 +21,7 @@ _NUMPY = (np.ndarray, pd.arrays.BooleanArray, pd.arrays.IntegerArray)
 
 
 def series_of(frame: Any, names: Names, position: int, rows: Array | None = None) -> pd.Series:
-    """`rows` are positions, or a mask."""
+    """A column of the frame, at `rows`, which are positions or a mask."""
     if isinstance(frame, pd.DataFrame):
         if position < names.n_columns:
             values = frame.iloc[:, position]
@@ -70,8 +70,8 @@ def classified(series: pd.Series, name: str) -> Values:
         kind: Any = "truth" if dtype.kind == "b" else "whole"
         return Values(kind, data, name, wide=wide, series=series)
     if dtype.kind == "f":
-        plain = isinstance(dtype, np.dtype)
-        data = series.to_numpy() if plain else series.to_numpy(dtype=float, na_value=np.nan)
+        is_numpy = isinstance(dtype, np.dtype)
+        data = series.to_numpy() if is_numpy else series.to_numpy(dtype=float, na_value=np.nan)
         narrow = getattr(dtype, "itemsize", 8) == 4
         return Values("float", data, name, narrow=narrow, series=series)
     is_other = dtype.kind in "mMc" or isinstance(dtype, (pd.PeriodDtype, pd.IntervalDtype))
@@ -117,8 +117,8 @@ def _times(series: pd.Series, name: str) -> Values:
     times = pd.DatetimeIndex(series.to_numpy(object) if series.dtype == object else series)
     unit, tick = ("ns", 1) if times.unit == "ns" else ("us", 1000)
     ticks = pd.arrays.IntegerArray(times.as_unit(unit).asi8, np.asarray(times.isna()))
-    found = Values("time", ticks, name, zone=times.tz, tick=tick, series=pd.Series(times))
-    return replace(found, is_date=is_date, categorical=is_date or series.dtype == object)
+    ticking = Values("time", ticks, name, zone=times.tz, tick=tick, series=pd.Series(times))
+    return replace(ticking, is_date=is_date, categorical=is_date or series.dtype == object)
 
 
 def _inferred(series: pd.Series) -> str:
@@ -171,5 +171,5 @@ def _from_polars(column: Any) -> pd.Series:
         return pd.Series(column.to_list(), dtype=object)
     if find_spec("pyarrow"):
         return _from_arrow(column.to_arrow())
-    plain = column.dtype.is_float() or column.dtype.is_integer() and not column.null_count()
-    return pd.Series(column.to_numpy()) if plain else pd.Series(column.to_list(), dtype=object)
+    is_numpy = column.dtype.is_float() or column.dtype.is_integer() and not column.null_count()
+    return pd.Series(column.to_numpy()) if is_numpy else pd.Series(column.to_list(), dtype=object)

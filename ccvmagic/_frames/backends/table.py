@@ -92,16 +92,16 @@ class Table(Protocol):
     size: int  # known once rows have been kept or completed
 
     def column(self, name: str) -> Values:
-        """NaN and blank text are missing."""
+        """A stored column. NaN and blank text are missing."""
 
     def adopt(self, values: Any, name: str) -> Values:
         """The user's own array or Series, with an entry for each row of the frame."""
 
     def apply(self, function: Callable[..., Any], operands: Sequence[Any], name: str) -> Any:
-        """Any Python, on Series. What has no entry for each row, such as a mean, is a constant."""
+        """Call any Python on Series. What has no entry for each row, as a mean, is a constant."""
 
     def arithmetic(self, op: str, left: Any, right: Any, *, exact: bool = False) -> Values:
-        """As numpy does it in 64-bit floats, or with `exact` in integers."""
+        """Compute as numpy does in 64-bit floats, or with `exact` in integers."""
 
     def function(self, name: str, values: Values) -> Values: ...
 
@@ -116,13 +116,13 @@ class Table(Protocol):
     def is_missing(self, values: Values) -> Values: ...
 
     def where(self, condition: Values, yes: Any, no: Any, kind: Kind) -> Values:
-        """None is missing. `kind` is "float" or "labels"."""
+        """Choose by a condition. None is missing, and `kind` is "float" or "labels"."""
 
     def blanked(self, labels: Values, pattern: str) -> Values:
         """Missing where the text matches."""
 
     def parsed(self, labels: Values, parse: Callable[[list[Any]], Array]) -> Values:
-        """`parse` says what number each distinct label stands for."""
+        """Labels as numbers. `parse` says what number each distinct label stands for."""
 
     def commonest(self, values: Values, most: int) -> tuple[list[Any], Array]:
         """Distinct values and their counts. Where there are very many, those of a sample."""
@@ -140,7 +140,7 @@ class Table(Protocol):
     def complete(self, values: Sequence[Values]) -> Complete: ...
 
     def factor(self, values: Values, summary: Summary | None = None) -> tuple[Groups, pd.Index]:
-        """Of complete values: the partition, and each group's value."""
+        """The partition by some complete values, and each group's value."""
 
     def groups_of(self, values: Values) -> tuple[Groups, pd.Index]:
         """The same, where rows that lack a value make one more group, the last."""
@@ -154,7 +154,7 @@ class Table(Protocol):
         """Complete numbers, in the form that `Block.read` takes."""
 
     def rows(self, weights: Values | None, split: Values | None, watched: Terms) -> Rows:
-        """`watched` are columns of about unit size, by which a source that changes is noticed."""
+        """The rows to sum. `watched` columns, of about unit size, show if the source changes."""
 
     def subsample(
         self, clusters: Groups, rates: Array, least: float, columns: Terms

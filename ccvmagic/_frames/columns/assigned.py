@@ -31,7 +31,7 @@ _FEWEST_MEETINGS = 5
 def with_assigned(
     regressors: Regressors, variables: Variables, units: Units | None
 ) -> tuple[Regressors, Units | None]:
-    """Also gives the units, marked if what passed for their periods is a trait of their rows."""
+    """The regressors with their assigned terms, and the units, marked if they are no panel."""
     terms, read = variables.terms, variables.read
     if terms.instruments:
         return regressors, units
@@ -54,22 +54,22 @@ def with_assigned(
     treatments = {treatment_of(term) for term in terms.effects}
     every = [regressors.effect, *regressors.controls.values()]
     moving = {x for parts in every for x in term_of(parts) if _moves(x, treatments, variables)}
-    found = [parts for parts in every if not moving.isdisjoint(term_of(parts))]
+    handed_out = [parts for parts in every if not moving.isdisjoint(term_of(parts))]
     arms = _typed_out_arms(
-        regressors.effect, [x for x in every if x not in found], variables, units
+        regressors.effect, [x for x in every if x not in handed_out], variables, units
     )
-    found += [parts for parts in arms if not is_time(parts[0][0])]
-    if len(found) == 1:
+    handed_out += [parts for parts in arms if not is_time(parts[0][0])]
+    if len(handed_out) == 1:
         return regressors, units
 
     # In w*older by class, the product varies within a class, and yet nothing changes over time.
-    others = {x for parts in found for x in term_of(parts)} - moving
+    others = {x for parts in handed_out for x in term_of(parts)} - moving
     dated = any(map(_is_when, others)) or columns_of(others) & columns_of(terms.factor_variables)
     if units and units.periods and others and not dated:
         units = replace(units, is_panel=not all(is_constant_in(units.groups, x) for x in moving))
     assigned = {
         parts: tuple(x for x in parts if len(parts) > 1 and not (x[0] in moving or is_time(x[0])))
-        for parts in found
+        for parts in handed_out
     }
     kind = "arms" if regressors.kind == "binary" else regressors.kind
     return replace(regressors, kind=kind, assigned=assigned), units
@@ -89,12 +89,12 @@ def control_group(
     untreated: list[Column] = []
     conditions = []
     for variable in dict.fromkeys([*alone, *arms] if alone else factors[:1]):
-        if isinstance(found := read[variable], Categories) and not terms.instruments:
-            untreated.append(Dummy(found.groups, found.order[0]))
-            conditions.append((variable.name, found.name(found.order[0])))
-        elif isinstance(found, Numbers) and found.summary.binary:
+        if isinstance(reading := read[variable], Categories) and not terms.instruments:
+            untreated.append(Dummy(reading.groups, reading.order[0]))
+            conditions.append((variable.name, reading.name(reading.order[0])))
+        elif isinstance(reading, Numbers) and reading.summary.binary:
             own = regressors.wanted.get(((variable, 0),))
-            untreated.append(partial(_is_zero, found.column(0, alone=False)))
+            untreated.append(partial(_is_zero, reading.column(0, alone=False)))
             conditions.append((variable.name, own.contrast[1] if own and own.contrast else "0"))
     return product_of(untreated) if untreated else None, tuple(conditions)
 
@@ -115,8 +115,8 @@ def _moves(variable: Variable, treatments: Iterable[Variable], variables: Variab
     A dose may be written as I(dose) or log(dose). But `educ` does not move with I(educ > 12).
     """
     for each in treatments:
-        found = variables.read[each]
-        is_dose = isinstance(found, Numbers) and not found.summary.binary
+        reading = variables.read[each]
+        is_dose = isinstance(reading, Numbers) and not reading.summary.binary
         is_column = each.column is not None or is_dose and len(each.made_from) == 1
         if variable == each or is_column and each.made_from <= variable.made_from:
             return True
@@ -133,8 +133,10 @@ def _typed_out_arms(
     read, rows = variables.read, variables.rows
 
     def is_indicator(parts: Parts) -> bool:
-        found = read[parts[0][0]]
-        is_pair = found.groups.size == 2 if isinstance(found, Categories) else found.summary.binary
+        reading = read[parts[0][0]]
+        is_pair = (
+            reading.groups.size == 2 if isinstance(reading, Categories) else reading.summary.binary
+        )
         return len(parts) == 1 and is_pair
 
     candidates = [parts for parts in controls if is_indicator(parts)]
@@ -145,8 +147,8 @@ def _typed_out_arms(
         treated, *values = (block.keep(column(each, read)(block)) for each in (effect, *candidates))
         return [1.0, treated, *values, *(treated * each for each in values)]
 
-    size, treated, *found = sums(rows, [variables.clusters], meetings)
-    ones, both = np.split(np.array(found), 2)
+    size, treated, *reading = sums(rows, [variables.clusters], meetings)
+    ones, both = np.split(np.array(reading), 2)
     rows_in_a_unit = size.sum() / units.groups.size if units else 1
     expected = ones @ (treated / size) / rows_in_a_unit
     excluding = np.flatnonzero((both.sum(axis=1) == 0) & (expected >= _FEWEST_MEETINGS))

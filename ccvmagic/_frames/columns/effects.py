@@ -81,9 +81,9 @@ class Asked:
         return matching
 
     def _has_unnamed_arms(self, term: Term) -> bool:
-        """As in i(year, group), where the labels of group do not say which is treated."""
-        found = self._read[variable := self._terms.treatment]
-        is_pair = isinstance(found, Categories) and found.groups.size == 2 and variable in term
+        """Whether no label says which arm is treated, as may be so in i(year, group)."""
+        reading = self._read[variable := self._terms.treatment]
+        is_pair = isinstance(reading, Categories) and reading.groups.size == 2 and variable in term
         return is_pair and not self._treatment and not variable.categorical
 
     def _name_one(self, term: Term, columns: Sequence[Parts]) -> OptionError:
@@ -99,12 +99,12 @@ class Asked:
         )
 
     def _level(self, variable: Variable, label: str) -> int | None:
-        if isinstance(found := self._read[variable], Categories):
-            return found.find(label)
-        if len(found.sources) > 1:
+        if isinstance(reading := self._read[variable], Categories):
+            return reading.find(label)
+        if len(reading.sources) > 1:
             return int(label) - 1 if label.isdecimal() else None
         contrast = self._contrast(variable, 0)
-        if label == contrast[0] if contrast else found.summary.binary and is_treated_label(label):
+        if label == contrast[0] if contrast else reading.summary.binary and is_treated_label(label):
             return 0
         raise OptionError(
             f"effect names the level {label} of {variable.text}, but {variable.text} enters the "
@@ -129,10 +129,10 @@ class Asked:
         """A treatment with two arms needs no level: there is only one comparison."""
         names = []
         for variable, level in parts:
-            found = self._read[variable]
+            reading = self._read[variable]
             has_arms = self._treatment and variable == self._terms.treatment
-            is_pair = has_arms and len(found.column_levels) == 1 and not variable.categorical
-            if is_pair or isinstance(found, Numbers) and not self._is_matrix(variable):
+            is_pair = has_arms and len(reading.column_levels) == 1 and not variable.categorical
+            if is_pair or isinstance(reading, Numbers) and not self._is_matrix(variable):
                 names.append(str(variable))
             else:
                 source = variable.source if variable.column else variable.text
@@ -140,25 +140,25 @@ class Asked:
         return ":".join(names)
 
     def _label(self, variable: Variable, level: int) -> str | None:
-        if isinstance(found := self._read[variable], Categories):
-            return found.name(level)
+        if isinstance(reading := self._read[variable], Categories):
+            return reading.name(level)
         contrast = self._contrast(variable, level)
         return str(level + 1) if self._is_matrix(variable) else contrast and contrast[0]
 
     def _contrast(self, variable: Variable, level: int) -> tuple[str, str] | None:
-        if isinstance(found := self._read[variable], Categories):
-            return found.name(level), found.name(found.order[0])
+        if isinstance(reading := self._read[variable], Categories):
+            return reading.name(level), reading.name(reading.order[0])
         if self._treatment and variable == self._terms.treatment:
             return self._treatment.contrast
-        return ("1", "0") if found.summary.binary else None
+        return ("1", "0") if reading.summary.binary else None
 
     def _is_matrix(self, variable: Variable) -> bool:
-        return isinstance(found := self._read[variable], Numbers) and len(found.sources) > 1
+        return isinstance(reading := self._read[variable], Numbers) and len(reading.sources) > 1
 
 
 def is_infinite(parts: Parts, read: Read) -> bool:
     """Whether the column is that of the never treated, whose event time is infinite."""
     factors = (
-        (found, x) for variable, x in parts if isinstance(found := read[variable], Categories)
+        (reading, x) for variable, x in parts if isinstance(reading := read[variable], Categories)
     )
-    return any(found.labels[level] in (-np.inf, np.inf) for found, level in factors)
+    return any(reading.labels[level] in (-np.inf, np.inf) for reading, level in factors)

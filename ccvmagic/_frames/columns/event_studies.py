@@ -59,12 +59,12 @@ def as_reference(gone: Sequence[Parts], own: Sequence[Parts], read: Read) -> str
     factors = [(each, level) for each, level in parts if isinstance(read[each], Categories)]
     if len(factors) != 1 or len(parts) > 2:
         return ""
-    variable, found = factors[0][0], read[factors[0][0]]
-    assert isinstance(found, Categories)
+    variable, reading = factors[0][0], read[factors[0][0]]
+    assert isinstance(reading, Categories)
     used = {dict(each).get(variable) for each in own}
-    left_out = _references(found, used)
+    left_out = _references(reading, used)
     labels = [
-        _literal(label) for label in (*left_out, *(found.labels[dict(x)[variable]] for x in gone))
+        _literal(label) for label in (*left_out, *(reading.labels[dict(x)[variable]] for x in gone))
     ]
     names = [variable.source, *(str(each) for each, _ in parts if each != variable)]
     references = labels[0] if len(labels) == 1 else f"[{', '.join(labels)}]"
@@ -74,11 +74,11 @@ def as_reference(gone: Sequence[Parts], own: Sequence[Parts], read: Read) -> str
 def period_of(parts: Parts, own: Sequence[Parts], read: Read) -> Period | None:
     """Where a column lies among its term's, if those go by one ordered factor with a reference."""
     varying = [x for x, level in parts if any(dict(other)[x] != level for other in own)]
-    if len(varying) != 1 or not isinstance(found := read[variable := varying[0]], Categories):
+    if len(varying) != 1 or not isinstance(reading := read[variable := varying[0]], Categories):
         return None
     used = {dict(each)[variable] for each in own}
-    left_out = _references(found, used)
-    times = np.array([_time(label) for label in found.labels[sorted(used)].tolist()])
+    left_out = _references(reading, used)
+    times = np.array([_time(label) for label in reading.labels[sorted(used)].tolist()])
     references = {_time(label): label for label in left_out if np.isfinite(_time(label))}
     if np.isnan(times).any() or not references:
         return None
@@ -87,11 +87,11 @@ def period_of(parts: Parts, own: Sequence[Parts], read: Read) -> Period | None:
     is_relative = bool(min(times.min(), *references) < 0)
     middle = -1 if is_relative else np.median(times)
     reference = min(references, key=lambda each: abs(each - middle))
-    label = found.labels[dict(parts)[variable]]
+    label = reading.labels[dict(parts)[variable]]
     return Period(
         variable=variable.source.strip("`"),
         time=_time(label),
-        label=found.name(dict(parts)[variable]),
+        label=reading.name(dict(parts)[variable]),
         reference=reference,
         reference_label=label_text(references[reference]).removesuffix(" 00:00:00"),
         is_time=_time_as_date(label) is not None or _are_periods(variable, times, reference),
@@ -115,9 +115,9 @@ def _are_periods(variable: Variable, values: Array, reference: float) -> bool:
     return bool(every[0] > 1500 and np.median(every) < 2200 and step <= 10)
 
 
-def _references(found: Categories, used: Container[int | None]) -> Sequence[Any]:
+def _references(factor: Categories, used: Container[int | None]) -> Sequence[Any]:
     """The labels of the levels that have no column."""
-    return [] if found.order[0] in used else found.references or [found.labels[found.order[0]]]
+    return [] if factor.order[0] in used else factor.references or [factor.labels[factor.order[0]]]
 
 
 def _time(label: Any) -> float:
@@ -147,8 +147,8 @@ def lost_control_group(
     """
     names, terms = variables.table.names, variables.terms
     lacking = {names.actual(name): rows for name, rows in missing.items() if name in names}
-    others = (found for each, found in variables.read.items() if each not in terms.effect)
-    if not terms.factors and not any(isinstance(found, Categories) for found in others):
+    others = (reading for each, reading in variables.read.items() if each not in terms.effect)
+    if not terms.factors and not any(isinstance(reading, Categories) for reading in others):
         return ""  # with no effects for time, this is no event study
     for variable in terms.effect:
         for name in sorted(variable.made_from & set(lacking)):
@@ -166,10 +166,10 @@ def lost_control_group(
 
 def _for_the_never_treated(variable: Variable, name: str, variables: Variables) -> str:
     """What to put in the column for them; nothing if it is no event time or date of adoption."""
-    found, table = variables.read[variable], variables.table
-    has_periods = isinstance(found, Categories) and found.groups.size >= _FEWEST_PERIODS
+    reading, table = variables.read[variable], variables.table
+    has_periods = isinstance(reading, Categories) and reading.groups.size >= _FEWEST_PERIODS
     if variable.column is not None:
-        return _literal(found.labels[found.order[0]]) if has_periods else ""  # type: ignore[union-attr]
+        return _literal(reading.labels[reading.order[0]]) if has_periods else ""  # type: ignore[union-attr]
     if not (values := table.column(name)).is_number or (summary := table.summary(values)).binary:
         return ""
     if summary.low < 0 and summary.whole:

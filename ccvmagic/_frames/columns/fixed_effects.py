@@ -36,14 +36,14 @@ class FixedEffects:
     dummies: Mapping[Control, Column]  # and the trends
 
 
-def plain_factors(terms: Terms, read: Read) -> dict[Variable, Categories]:
-    """Those written before | that are no part of an interaction."""
+def lone_factors(terms: Terms, read: Read) -> dict[Variable, Categories]:
+    """The factors written before | that are no part of an interaction."""
     interacted = {each for term in terms.regressors if len(term) > 1 for each in term}
     return {
-        term[0]: found
+        term[0]: reading
         for term in terms.regressors
         if term not in terms.effects and interacted.isdisjoint(term)
-        if isinstance(found := read[term[0]], Categories)
+        if isinstance(reading := read[term[0]], Categories)
     }
 
 
@@ -60,19 +60,21 @@ def written_as_dummies(terms: Terms, read: Read) -> dict[str, Factor]:
 
 
 def large_factors(terms: Terms, read: Read) -> dict[Variable, Categories]:
-    """Those of the plain factors that may have to be absorbed, as if they came after |."""
-    plain = plain_factors(terms, read)
+    """The lone factors that may have to be absorbed, as if they came after |."""
+    lone = lone_factors(terms, read)
     if not _fits_as_dummies([], width(terms.regressors, read)):
-        return plain
-    return {each: found for each, found in plain.items() if found.groups.size > MOST_LEVELS}
+        return lone
+    return {each: factor for each, factor in lone.items() if factor.groups.size > MOST_LEVELS}
 
 
 def fixed_effects(variables: Variables, large: tuple[Variable, ...], units: int) -> FixedEffects:
-    """`units` is the number of rows, or of the groups that were assigned."""
+    """Choose between dummies and absorbing. `units` counts the rows, or the assigned groups."""
     terms, rows, clusters = variables.terms, variables.rows, variables.clusters
-    plain = plain_factors(terms, variables.read)
-    every = {**variables.factors, **{each.text: plain[each] for each in large}}
-    many = {x.text: found for x, found in plain.items() if found.groups.size > _FEW_LEVELS * units}
+    lone = lone_factors(terms, variables.read)
+    every = {**variables.factors, **{each.text: lone[each] for each in large}}
+    many = {
+        x.text: factor for x, factor in lone.items() if factor.groups.size > _FEW_LEVELS * units
+    }
     effects = {
         name: replace(
             FixedEffect.of(rows, each.groups, clusters),
@@ -110,7 +112,7 @@ def fixed_effects(variables: Variables, large: tuple[Variable, ...], units: int)
 
 def _trends(variables: Variables) -> dict[Control, Column]:
     """A slope for each level. Beside that level's own effect, its variable may be centred."""
-    found: dict[Control, Column] = {}
+    trends: dict[Control, Column] = {}
     for name, variable in variables.terms.trends:
         slope, term = variables.read[variable], f"{name}[{variable}]"
         groups = variables.factors[name].groups if name in variables.factors else variables.clusters
@@ -120,7 +122,7 @@ def _trends(variables: Variables) -> dict[Control, Column]:
                 "numbers. Make it one first, such as the year or the number of the period.",
                 variable.text,
             )
-        if len(found) + groups.size > MOST_COLUMNS:
+        if len(trends) + groups.size > MOST_COLUMNS:
             raise WordError(
                 f"{term} needs a column for each of the {groups.size:,} values of {name}, and the "
                 f"limit is {MOST_COLUMNS}. Give the trends to coarser groups.",
@@ -128,14 +130,14 @@ def _trends(variables: Variables) -> dict[Control, Column]:
             )
         centred = Stored(slope.sources[0], (slope.summary.low + slope.summary.high) / 2)
         for level in range(groups.size):
-            found[Control(f"{term}[{level}]", term, True)] = Product(
+            trends[Control(f"{term}[{level}]", term, True)] = Product(
                 [Dummy(groups, level), centred]
             )
-    return found
+    return trends
 
 
 def _fits_as_dummies(levels: list[int], others: int) -> bool:
-    """`others` counts the other columns, the treatment's among them."""
+    """Whether the factors fit beside so many `others`, which count the treatment's columns."""
     columns = others + sum(levels) - len(levels)
     return max(levels, default=0) <= MOST_LEVELS and columns <= MOST_COLUMNS + 1
 

@@ -32,7 +32,7 @@ def instrument_columns(terms: Terms, exogenous: Sequence[Term], read: Read) -> l
 
 
 def check_one_column(terms: Terms, own: Sequence[Parts], read: Read) -> None:
-    """Of an instrumented term with several columns, all but one would pass for exogenous."""
+    """Refuse an instrumented term of several columns: all but one would pass for exogenous."""
     if terms.instruments and len(own) > 1:
         raise several_columns(terms, [column_name(parts, read) for parts in own])
 
@@ -66,21 +66,21 @@ def endogeneity_warnings(terms: Terms) -> Iterator[str]:
     # In d:post ~ z:post, it is d that is endogenous.
     endogenous = own - columns_of(each for term in terms.instruments for each in term) or own
     controls = {term_text(term): term for term in terms.regressors[1:]} | dict(terms.factors)
-    if found := [text for text, term in controls.items() if made_from(endogenous, term)]:
+    if culprits := [text for text, term in controls.items() if made_from(endogenous, term)]:
         yield (
-            f"{name} is instrumented, but {listed(found)} is made from it and is not. The "
+            f"{name} is instrumented, but {listed(culprits)} is made from it and is not. The "
             "estimate is biased unless that term is exogenous. Only one term can be instrumented, "
             "so leave the other out, or fit each subgroup with `subset`."
         )
-    if found := [term_text(term) for term in terms.instruments if made_from(own, term)]:
+    if culprits := [term_text(term) for term in terms.instruments if made_from(own, term)]:
         yield (
-            f"The instrument {listed(found)} is made from {name} itself. If {name} is endogenous, "
+            f"The instrument {listed(culprits)} is made from {name} itself. If {name} is endogenous, "
             "so is that instrument, and the estimate is biased."
         )
 
 
 def summarised(instruments: Sequence[Parts], read: Read) -> dict[str, dict[str, Column]]:
-    """For each term, a column for each of its variables that differs wherever the variable does.
+    """A column for each variable of each term, which differs wherever the variable does.
 
     The design is judged on those, so that 100 judges are one instrument and not 99.
     """
@@ -88,18 +88,18 @@ def summarised(instruments: Sequence[Parts], read: Read) -> dict[str, dict[str, 
     for parts in instruments:
         for variable, which in parts:
             used[term_of(parts)][variable].add(which)
-    found = {
+    summaries = {
         term_text(term): dict(summary_column(each, levels[each], read) for each in term)
         for term, levels in used.items()
     }
-    return dict(sorted(found.items()))
+    return dict(sorted(summaries.items()))
 
 
 def summary_column(variable: Variable, levels: set[int], read: Read) -> tuple[str, Column]:
     parts: list[Parts] = [((variable, level),) for level in sorted(levels)]
     if len(parts) == 1:
         return column_name(parts[0], read), column(parts[0], read)
-    if isinstance(found := read[variable], Categories):  # in an order that no engine changes
-        parts = [((variable, level),) for level in found.order if level in levels]
+    if isinstance(reading := read[variable], Categories):  # in an order that no engine changes
+        parts = [((variable, level),) for level in reading.order if level in levels]
     scores = np.asarray(generator(0).normal(size=len(parts)))
     return variable.text, Combination.of(scores, [column(each, read) for each in parts])

@@ -52,9 +52,9 @@ def term_of(parts: Parts) -> Term:
 
 def column(parts: Parts, read: Read) -> Column:
     factors = [
-        Dummy(found.groups, which)
-        if isinstance(found := read[variable], Categories)
-        else found.column(which, alone=len(parts) == 1)
+        Dummy(reading.groups, which)
+        if isinstance(reading := read[variable], Categories)
+        else reading.column(which, alone=len(parts) == 1)
         for variable, which in parts
     ]
     return product_of(factors)
@@ -67,10 +67,10 @@ def product_of(factors: Sequence[Column]) -> Column:
 def column_name(parts: Parts, read: Read) -> str:
     names = []
     for variable, which in parts:
-        if isinstance(found := read[variable], Categories):
-            names.append(f"{variable.text}[{found.name(which)}]")
+        if isinstance(reading := read[variable], Categories):
+            names.append(f"{variable.text}[{reading.name(which)}]")
         else:
-            names.append(variable.text + f"[{which + 1}]" * (len(found.sources) > 1))
+            names.append(variable.text + f"[{which + 1}]" * (len(reading.sources) > 1))
     return ":".join(names)
 
 
@@ -82,11 +82,11 @@ def _as_in_fixest(term: Term, read: Read) -> bool:
 
 
 def _all_but_reference(variable: Variable, read: Read) -> Sequence[int]:
-    found = read[variable]
+    reading = read[variable]
     return (
-        found.order
-        if isinstance(found, Categories) and not found.references
-        else found.column_levels
+        reading.order
+        if isinstance(reading, Categories) and not reading.references
+        else reading.column_levels
     )
 
 
@@ -106,10 +106,10 @@ def _full_rank(terms: Sequence[Term], read: Read) -> list[Parts]:
     variables = list(dict.fromkeys(variable for term in terms for variable in term))
     data, matrices = pd.DataFrame(index=[0]), {}
     for number, variable in enumerate(variables):
-        if isinstance(found := read[variable], Categories):
-            data[f"v{number}"] = pd.Categorical([0], found.order)
+        if isinstance(reading := read[variable], Categories):
+            data[f"v{number}"] = pd.Categorical([0], reading.order)
         else:
-            matrices[f"v{number}"] = dict.fromkeys(found.column_levels, np.ones(1))
+            matrices[f"v{number}"] = dict.fromkeys(reading.column_levels, np.ones(1))
     text = " + ".join(":".join(f"v{variables.index(each)}" for each in term) for term in terms)
     return [
         tuple(

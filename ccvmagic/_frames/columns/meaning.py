@@ -25,8 +25,8 @@ def check_meaning(formula: Formula, terms: Terms, read: Read) -> None:
     """Refuse what would be fitted, but as something else than it reads."""
     amounts = {
         each.text
-        for each, found in read.items()
-        if isinstance(found, Numbers) and not found.summary.binary
+        for each, reading in read.items()
+        if isinstance(reading, Numbers) and not reading.summary.binary
     }
     for text in (formula.treatment, *formula.controls, *formula.instruments):
         if "/" in text and any(each.text in amounts for each in nestings(text)):
@@ -60,8 +60,8 @@ def meaning_notes(terms: Terms, read: Read) -> list[str]:
                 "part of its effect. It is not the average effect."
             ]
         for variable in (each for each in term if each not in terms.effect):
-            found = read[variable]
-            zero = found.name(found.order[0]) if isinstance(found, Categories) else 0
+            reading = read[variable]
+            zero = reading.name(reading.order[0]) if isinstance(reading, Categories) else 0
             points.append(f"{variable.name} = {zero}")
     where = " and ".join(list(dict.fromkeys(points))[:4]) + " and so on" * (len(set(points)) > 4)
     # With instruments, no other term can be the effect.

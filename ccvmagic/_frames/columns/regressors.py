@@ -19,7 +19,7 @@ from .variables import Categories, Read
 
 @dataclass(frozen=True)
 class Regressors:
-    """It holds no rows, so it serves any values of the same variables."""
+    """The regression's columns. It holds no rows, so it serves any values of its variables."""
 
     kind: Kind
     wanted: Mapping[Parts, Coefficient]  # the first is the regressor, and the rest are controls

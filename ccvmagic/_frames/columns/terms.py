@@ -59,7 +59,7 @@ class Terms:
 
     @property
     def effects(self) -> list[Term]:
-        """All such terms."""
+        """All the terms whose coefficients are wanted."""
         return list(dict.fromkeys(x.term for request in self.requests for x in request.mentions))
 
     @property
@@ -100,14 +100,14 @@ def columns_of(variables: Iterable[Variable]) -> frozenset[str]:
 
 
 def columns_in_use(variables: Iterable[Variable]) -> frozenset[str]:
-    """Those that they are made from, and those that hold them ready made."""
+    """The columns that the variables are made from, and those that hold them ready made."""
     return frozenset(name for each in variables for name in (*each.made_from, each.column) if name)
 
 
 def resolve(
     formula: Formula, effect: str | tuple[str, ...] | None, cluster: Iterable[str], scope: Scope
 ) -> Terms:
-    """`cluster` has the columns whose combinations are the clusters."""
+    """The formula's terms. `cluster` has the columns whose combinations are the clusters."""
 
     ready_made = dict(formula.ready_made)
 

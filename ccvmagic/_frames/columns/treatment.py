@@ -73,14 +73,14 @@ def read_treatment(
     if every_arm:
         references = references or (_first_arm(levels, ()),)
         treated = _first_arm(levels, references)
-    found = _arms(variable, levels, treated, references, converter.table, every_arm)
-    if len(found.labels) > 4 and values.is_number and not variable.categorical:
+    arms = _arms(variable, levels, treated, references, converter.table, every_arm)
+    if len(arms.labels) > 4 and values.is_number and not variable.categorical:
         converter.notes += [_read_as_arms(variable)] * (options.treated is None)
-    arm, size = found.groups, found.groups.size
+    arm, size = arms.groups, arms.groups.size
     arm = arm if size == 2 else converter.table.recoded(arm, (np.arange(size) == 1) * 1, 2)
     is_number = values.is_number and not variable.categorical or is_indicator(variable, terms)
-    read = Numbers.of_arm(arm) if size == 2 and is_number else found
-    return Treatment(read, arm, (found.name(1), found.name(0)), every_arm)
+    read = Numbers.of_arm(arm) if size == 2 and is_number else arms
+    return Treatment(read, arm, (arms.name(1), arms.name(0)), every_arm)
 
 
 def as_indicator(values: Values, converter: Converter) -> Numbers | None:
@@ -216,8 +216,8 @@ def _as_dose(
         return None
     if summary and np.isinf([summary.low, summary.high]).any() and variable.column:
         raise infinite_label(name)
-    found, counts = table.commonest(values, _FEW_VALUES + 1)
-    keys = [label_key(each) for each in found]
+    commonest, counts = table.commonest(values, _FEW_VALUES + 1)
+    keys = [label_key(each) for each in commonest]
     if terms.is_literal and values.is_number and summary:
         is_pair = len(keys) == 1 or len(keys) == 2 and summary.high - summary.low == 1
         return None if is_pair else Numbers.of(values, summary, table)
@@ -225,15 +225,15 @@ def _as_dose(
         return None
     numbers = converter.numbers(values)
     summary = summary or table.summary(numbers)
-    if len(found) > _FEW_VALUES and set(keys[:2]) == {0, 1}:
+    if len(commonest) > _FEW_VALUES and set(keys[:2]) == {0, 1}:
         usual = table.count(table.isin(numbers, [0, 1]))
     else:
-        usual = int(counts[:2].sum()) * (len(found) <= _FEW_VALUES)
+        usual = int(counts[:2].sum()) * (len(commonest) <= _FEW_VALUES)
     mostly = usual >= _MOSTLY * table.size
     if variable.column is not None and summary.whole and (mostly or len(set(keys)) <= 4):
         arms = " If they are arms, name the control group with `control`." * (not terms.instruments)
         raise WordError(
-            f"The treatment {shown(name)} has the values {listed(sorted(found), 6)}. They could be "
+            f"The treatment {shown(name)} has the values {listed(sorted(commonest), 6)}. They could be "
             f"amounts, treatment arms, or stray codes. If they are amounts, write I({variable})."
             f"{arms} Set codes for missing values to NaN.",
             name,

@@ -40,7 +40,7 @@ class Numbers:
         return range(len(self.sources))
 
     def column(self, which: int, *, alone: bool) -> Column:
-        """Unless it is part of a product, a column far from zero is shifted toward it."""
+        """One of its columns. Outside a product, one that is far from zero is shifted toward it."""
         low, high = self.summary.low, self.summary.high
         far = alone and min(abs(low), abs(high)) > 10 * (high - low)
         return Stored(self.sources[which], low if far else 0.0)
@@ -55,7 +55,7 @@ class Categories:
 
     @classmethod
     def of(cls, groups: Groups, labels: pd.Index, declared: Sequence[Any] = ()) -> Categories:
-        """In their declared order, or sorted: the reference depends on neither rows nor engine."""
+        """A factor, in declared or sorted order: its reference depends on no rows or engine."""
         try:
             order = labels.argsort().tolist()
         except TypeError:
@@ -83,7 +83,7 @@ class Categories:
         return label_text(self.labels[level]).removesuffix(" 00:00:00")
 
     def against(self, references: Sequence[int], table: Table) -> Categories:
-        """With those levels as the reference. Several become one level."""
+        """The factor with those levels as the reference. Several become one level."""
         first, *others = dict.fromkeys(references)
         order = [first, *(level for level in self.order if level not in references)]
         labels = tuple(self.labels[[first, *others]].tolist())
@@ -145,24 +145,24 @@ def as_written(
     variable: Variable, values: Values, groups: Groups, labels: pd.Index, table: Table
 ) -> Categories:
     """The categories with the levels and references that the formula gives them."""
-    found = Categories.of(groups, labels, values.categories)
-    check_levels(variable, found)
-    references = [found.find(each) for each in variable.references]
+    factor = Categories.of(groups, labels, values.categories)
+    check_levels(variable, factor)
+    references = [factor.find(each) for each in variable.references]
     for label, level in zip(variable.references, references, strict=True):
         # A list of levels may start with one that no row has.
         if level is None and variable.references != variable.levels[:1]:
             raise TooFewValues(
                 f"The reference level {shown(label)} of {shown(variable.text)} is not in the rows "
-                f"that are used. Its levels are {listed(labels[found.order].tolist(), 12)}.",
+                f"that are used. Its levels are {listed(labels[factor.order].tolist(), 12)}.",
                 variable.text,
             )
     present = [level for level in references if level is not None]
-    present = present or [x for x in map(found.find, variable.levels) if x is not None][:1]
-    return found.against(present, table) if present else found
+    present = present or [x for x in map(factor.find, variable.levels) if x is not None][:1]
+    return factor.against(present, table) if present else factor
 
 
-def check_levels(variable: Variable, found: Categories) -> None:
-    if variable.levels and len(set(map(found.find, variable.levels)) - {None}) < len(found.order):
+def check_levels(variable: Variable, factor: Categories) -> None:
+    if variable.levels and len(set(map(factor.find, variable.levels)) - {None}) < len(factor.order):
         raise WordError(
             f"Some values of {shown(variable.text)} are not among its levels. List them all, "
             "and choose rows with `subset`.",

@@ -46,8 +46,8 @@ class Comparer:
         if isinstance(right, Values):
             pair = self._alike(left, right)
         else:
-            found = self._against(left, [right])
-            pair = found and (found[0], found[1][0])
+            operands = self._against(left, [right])
+            pair = operands and (operands[0], operands[1][0])
         if pair is None:
             return self._in_python(OPERATORS[op], left, right)
         return self._table.compare(op, *pair)
@@ -57,11 +57,11 @@ class Comparer:
             return self._in_python(pd.Series.isin, values, members)
         if not (isinstance(members, _SEVERAL) or np.ndim(members) == 1):
             raise self._error(f"write a list after `in`, as in [{shown(members)}]")
-        members = [plain(each) for each in members]
+        members = [as_python(each) for each in members]
         members = [each for each in members if np.ndim(each) or not pd.isna(each)]
-        if (found := self._against(values, members)) is None:
+        if (operands := self._against(values, members)) is None:
             return self._in_python(pd.Series.isin, values, members)
-        values, members = found
+        values, members = operands
         if values.kind == "whole":
             members = [each for each in members if type(each) is int]
         return self._table.isin(values, members)
@@ -175,17 +175,17 @@ class Comparer:
         return int(ticks)
 
     def _in_python(self, function: Any, left: Values, right: Any) -> Values:
-        found = self._table.apply(guarded(function, self._text), [left, right], self._text)
+        result = self._table.apply(guarded(function, self._text), [left, right], self._text)
         for each in (left, right):
             if isinstance(each, Values):
-                found = self.unless_missing(found, each)
-        return found
+                result = self.unless_missing(result, each)
+        return result
 
     def _error(self, reason: str) -> WordError:
         return WordError(f"In {shown(self._text)}, {reason}.", self._text)
 
 
-def plain(value: Any) -> Any:
+def as_python(value: Any) -> Any:
     is_scalar = isinstance(value, np.generic) and value.dtype.kind not in "mM"
     return value.item() if is_scalar else value
 

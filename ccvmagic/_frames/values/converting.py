@@ -20,7 +20,7 @@ _UNITS = {1: "ns", 1000: "us"}
 
 
 class Converter:
-    """`notes` gathers what the user should know of how their values were read."""
+    """Turns stored values into numbers and labels. `notes` tells the user how it did."""
 
     def __init__(self, table: Table) -> None:
         self.table = table

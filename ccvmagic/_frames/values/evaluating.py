@@ -17,7 +17,7 @@ import pandas as pd
 from ..._messages.errors import WordError, shown
 from ..._spec.expression import ARITHMETIC, COMPARISONS, FUNCTIONS, Expression, Node, caret
 from ..backends.table import OPERATORS, NeedsMemory, Values
-from .comparing import NUMBER, Comparer, plain
+from .comparing import NUMBER, Comparer, as_python
 from .converting import Converter
 from .scope import Scope, guarded
 
@@ -34,7 +34,7 @@ class Evaluator:
 
     def values(self) -> Values:
         try:
-            found = self._by_row(self._operand(self._expression.tree))
+            result = self._by_row(self._operand(self._expression.tree))
         except NeedsMemory:
             raise WordError(
                 f"{shown(self._text)} needs Python, and the rows stay in their engine, which runs "
@@ -42,9 +42,9 @@ class Evaluator:
                 "first, or bring the data into memory.",
                 self._text,
             ) from None
-        if not isinstance(found, Values):
+        if not isinstance(result, Values):
             raise WordError(f"{shown(self._text)} must give one value for each row.", self._text)
-        return replace(found, name=self._text)
+        return replace(result, name=self._text)
 
     def condition(self) -> Values:
         return self._truth(self.values())
@@ -54,7 +54,7 @@ class Evaluator:
         if op in ("name", "column", "variable"):
             if self._scope.is_column(node):
                 return self._table.column(node.name)
-            return plain(self._scope.constant(node))
+            return as_python(self._scope.constant(node))
         operands = [self._operand(each) for each in node.operands]
         if op == "python" or self._scope.is_redefined(node):
             return self._python(node, operands)
@@ -64,7 +64,7 @@ class Evaluator:
         by_row = 1 if op == "in" else len(operands)
         operands[:by_row] = map(self._by_row, operands[:by_row])
         if not any(isinstance(each, Values) for each in operands):
-            return plain(guarded(_on_constants, self._text)(op, *operands))
+            return as_python(guarded(_on_constants, self._text)(op, *operands))
         if op in ARITHMETIC.values():
             return self._arithmetic(op, *operands)
         if op in COMPARISONS.values():
@@ -104,8 +104,8 @@ class Evaluator:
         exact = _is_exact(op, left, right)
         left, right = self._number(left), self._number(right)
         if op in ("%", "//") and not exact and isinstance(left, Values) and left.kind != "truth":
-            found = self._table.summary(left)
-            if found.whole and 2**53 < max(-found.low, found.high) < np.inf:
+            summary = self._table.summary(left)
+            if summary.whole and 2**53 < max(-summary.low, summary.high) < np.inf:
                 raise WordError(
                     f"In {shown(self._text)}, the numbers are too long for {op} to be exact. "
                     "Store them as 64-bit integers, and divide by a whole number.",
@@ -184,7 +184,7 @@ class Evaluator:
     def _python(self, node: Node, operands: list[Any]) -> Any:
         function = self._scope.compiled(node, self._text)
         if not any(isinstance(each, Values) for each in operands):
-            return plain(function(*operands))
+            return as_python(function(*operands))
         if not self._table.in_memory:
             raise NeedsMemory
         # A function gets text that holds numbers as numbers; a method gets the column as it is.
@@ -198,13 +198,13 @@ class Evaluator:
                 text = each.kind == "labels" and not with_text and self._is_numeric(each)
                 if text or each.kind == "whole" and not ids:
                     given[place] = self._table.arithmetic("*", self._converter.numbers(each), 1.0)
-        found = self._table.apply(function, given, self._text)
-        if not isinstance(found, Values):
-            return plain(found)
+        result = self._table.apply(function, given, self._text)
+        if not isinstance(result, Values):
+            return as_python(result)
         for child, each in zip(node.operands, operands, strict=True):
-            if isinstance(each, Values) and found.kind == "truth" and not self._is_excused(child):
-                found = self._comparer.unless_missing(found, each)
-        return found
+            if isinstance(each, Values) and result.kind == "truth" and not self._is_excused(child):
+                result = self._comparer.unless_missing(result, each)
+        return result
 
     def _is_excused(self, node: Node) -> bool:
         return node.name in self._expression.excused and node.op in ("name", "column")

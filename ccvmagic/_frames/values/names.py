@@ -46,19 +46,20 @@ class Names:
             hint = habits.name_hint(name) or self._misread(name) or self._computed(name)
             hint = hint or suggestion(name, self.all) or f" The columns are {listed(self.all, 12)}."
             raise WordError(f"The data has no column {shown(name)}.{hint}", name)
-        found = [self.all[position] for position in matches]
-        if len(set(found)) > 1:
+        spellings = [self.all[position] for position in matches]
+        if len(set(spellings)) > 1:
             raise WordError(
-                f"{shown(name)} could mean {listed(found)}. Write one exactly, in backticks.", name
-            )
-        if len(found) > 1:
-            raise WordError(
-                f"The data has duplicate column names: {len(found)} columns are called "
-                f"{shown(found[0])}. Rename or drop all but one.",
+                f"{shown(name)} could mean {listed(spellings)}. Write one exactly, in backticks.",
                 name,
             )
-        if found[0] != name:
-            self._inexact[name] = found[0]
+        if len(spellings) > 1:
+            raise WordError(
+                f"The data has duplicate column names: {len(spellings)} columns are called "
+                f"{shown(spellings[0])}. Rename or drop all but one.",
+                name,
+            )
+        if spellings[0] != name:
+            self._inexact[name] = spellings[0]
         self.used.add(matches[0])
         return matches[0]
 

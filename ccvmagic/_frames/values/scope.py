@@ -34,11 +34,11 @@ class Scope:
         return name not in self.variables and (name in self.names or not is_transform(name))
 
     def columns(self, tree: Node) -> list[str]:
-        """As they are written. Each is in the data."""
-        found = list(dict.fromkeys(node.name for node in tree.walk() if self.is_column(node)))
-        for name in found:
+        """The columns that an expression uses, as they are written. Each is in the data."""
+        columns = list(dict.fromkeys(node.name for node in tree.walk() if self.is_column(node)))
+        for name in columns:
             self.names.position(name)
-        return found
+        return columns
 
     def constant(self, node: Node) -> Any:
         name = node.name
@@ -56,9 +56,9 @@ class Scope:
         def evaluate() -> tuple[Any, ...]:
             value = eval(re.sub(r"^c\(", "(", source), known)
             several = isinstance(value, Iterable) and not isinstance(value, (str, bytes))
-            found = tuple(value) if several else () if value is None else (value,)
-            hash(found)
-            return found
+            levels = tuple(value) if several else () if value is None else (value,)
+            hash(levels)
+            return levels
 
         try:
             return tuple(guarded(evaluate, text)())

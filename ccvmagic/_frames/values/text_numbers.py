@@ -44,8 +44,8 @@ def parse_numbers(values: Sequence[Any], name: str) -> tuple[Array, list[str]]:
     if any("," in text for text in texts):
         # Values that are already numbers have no say in how the text is punctuated.
         written = [i for i, value in enumerate(values) if isinstance(value, str)]
-        plain, how = _without_commas([texts[i] for i in written], name)
-        for i, text in zip(written, plain, strict=True):
+        tidied, how = _without_commas([texts[i] for i in written], name)
+        for i, text in zip(written, tidied, strict=True):
             texts[i] = text
         notes.append(f"Read the commas in {name} as {how}.")
     return np.array([float(text or "nan") for text in texts]), notes
@@ -76,15 +76,15 @@ def _without_commas(texts: list[str], name: str) -> tuple[list[str], str]:
     swapped = [text.translate(_SWAP) for text in texts]
     for reading, how in ((texts, "thousands separators"), (swapped, "decimal marks")):
         grouped = [text for text in reading if "," in text]
-        plain = [text.replace(",", "") for text in reading]
+        tidied = [text.replace(",", "") for text in reading]
         # "1,234" alone is 1234 or 1.234. Some other value has to settle which.
         if grouped:
             settled = any("." in text or text.count(",") > 1 for text in grouped)
         else:
             settled = any("," in text and not _GROUPED.fullmatch(text) for text in texts)
-        readable = all(PLAIN_NUMBER.fullmatch(text) or _SPECIAL.fullmatch(text) for text in plain)
+        readable = all(PLAIN_NUMBER.fullmatch(text) or _SPECIAL.fullmatch(text) for text in tidied)
         if settled and readable and all(map(_GROUPED.fullmatch, grouped)):
-            return plain, how
+            return tidied, how
     example = next(text for text in texts if "," in text)
     raise WordError(
         f"The comma in {shown(name)} is ambiguous: in {shown(example)} it could be a decimal mark "

@@ -16,7 +16,7 @@ def is_named_as_time(name: str) -> bool:
 
 
 def words_of(name: str) -> str:
-    """In lower case, with _ between its words."""
+    """The name in lower case, with _ between its words."""
     return re.sub(r"(?<=[a-z])(?=[A-Z])|\W", "_", name).lower()
 
 

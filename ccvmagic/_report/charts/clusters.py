@@ -15,7 +15,7 @@ _MOST_BARS = 8
 
 
 def contribution_charts(view: View) -> list[Chart]:
-    """Of the clustering that gives the recommended standard error; of two, the larger."""
+    """What the recommended clusters contribute; of two clusterings, the one with more variance."""
     way = max(advise(view).source.ways, key=lambda each: (each.components.scores**2).sum())
     squares = np.nan_to_num(cluster_scores(way.components, way.fitted.setting, way.ssc)[:, 0] ** 2)
     charts = [_largest(way, way.information, "the identifying variation")]
@@ -54,8 +54,8 @@ def effects_chart(view: View) -> Chart:
         y, what = view.information, "share of the identifying variation"
     known = np.flatnonzero(~np.isnan(y))
     sizes = design.sizes
-    pull = sizes[known] * (y[known] - np.average(y[known], weights=sizes[known]))
-    named = known[sorted({pull.argmin(), pull.argmax()})]
+    influence = sizes[known] * (y[known] - np.average(y[known], weights=sizes[known]))
+    named = known[sorted({influence.argmin(), influence.argmax()})]
     shown = np.union1d(known[:: -(-len(known) // _MOST_POINTS)], named)
     x_limits, y_limits = padded(x[shown], 0.12), padded(y[shown], 0.2)
     radius = np.sqrt(min(60, 2500 / len(shown) + 2) * sizes[shown] / sizes[shown].max() + 1)
@@ -63,7 +63,7 @@ def effects_chart(view: View) -> Chart:
     if what == "treatment effect" and y_limits[0] < view.estimate < y_limits[1]:
         marks.insert(0, Line(x_limits, [view.estimate] * 2, FAINT))
     for cluster in named:
-        side = np.sign(pull[known == cluster][0]) * 0.085 * np.ptp(y_limits)
+        side = np.sign(influence[known == cluster][0]) * 0.085 * np.ptp(y_limits)
         marks.append(Label(x[cluster], y[cluster] + side, _name(view, cluster)))
     x_label = "Share treated" if design.has_arms else "Mean of the treatment"
     x_label = "Mean of the instrument" if len(description.instruments) == 1 else x_label

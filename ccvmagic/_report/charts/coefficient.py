@@ -64,8 +64,8 @@ def errors_chart(view: View) -> Chart:
 def intervals_chart(view: View) -> Chart:
     """Each method's interval, under the histogram of TSCB draws where there are any."""
     error, critical = _bounds(view)
-    reach = error * max(3, 1.05 * critical)
-    limits, shown = (view.estimate - reach, view.estimate + reach), method_rows(view)
+    extent = error * max(3, 1.05 * critical)
+    limits, shown = (view.estimate - extent, view.estimate + extent), method_rows(view)
     if len(shown) < 2:
         usual = Row("cluster", view.as_stata, f"{view.usual_programs.split()[0]}'s clustered")
         shown = [usual, *(replace(each, label="Recommended") for each in shown)]
@@ -76,8 +76,8 @@ def intervals_chart(view: View) -> Chart:
         marks.append(Line([0, 0], [bottom, top], INK, dashed=True))
     rows: dict[float, str] = {}
     for place, row in enumerate(shown, 1):
-        found, width = row.view.inference(row.method), _BOLD if row.is_advised else _THIN
-        ends = np.clip([found.conf_low, found.conf_high], *limits)
+        inference, width = row.view.inference(row.method), _BOLD if row.is_advised else _THIN
+        ends = np.clip([inference.conf_low, inference.conf_high], *limits)
         rows[-place] = shortened(row.label, _LONGEST_LABEL)
         marks.append(Line(ends, [-place] * 2, COLOURS[row.method], 1.5 * width, label=rows[-place]))
     level = f"{percent(view)} interval"
@@ -86,7 +86,7 @@ def intervals_chart(view: View) -> Chart:
         return Chart(f"{level}s", caption, "Effect", limits, (bottom, top), marks, rows)
     if (spread := view.std_error("tscb")) > 0:
         # The bins follow the spread and the tallest bar is fixed, so that any q fills the room.
-        edges = np.clip(spread * np.linspace(-4, 4, 25), -reach, reach)
+        edges = np.clip(spread * np.linspace(-4, 4, 25), -extent, extent)
         counts, _ = np.histogram(view.draws - view.draws.mean(), edges)
         heights = 4 * counts / max(counts.max(), 1)
         marks.append(Bars(view.estimate + edges, heights, COLOURS["tscb"]))

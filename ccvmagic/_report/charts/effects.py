@@ -84,7 +84,7 @@ def _event_study(table: TableView) -> Chart:
 def _intervals(
     table: TableView, places: Array, units: Array, limits: tuple[float, float]
 ) -> list[Line | Dots]:
-    """With the effects along x. One that has no interval could lie anywhere between the limits."""
+    """The intervals, with effects along x. A missing one could lie anywhere between the limits."""
     colour = COLOURS[advise(table.lead).method]
     marks: list[Line | Dots] = []
     for row, band, place, unit in zip(table.answers, table.bands, places, units, strict=True):

@@ -50,7 +50,7 @@ def result_figure(view: View) -> Figure:
 
 
 def table_figure(table: TableView) -> Figure:
-    """Under each outcome's plot stand its tests."""
+    """A plot for each outcome, with its tests under it."""
     charts = table_charts(table)
     columns = min(len(charts), 2 if table.is_event_study or len(charts) == 4 else 3)
     rows, width = -(-len(charts) // columns), 6.4 if columns == 1 else 10.8 / columns

@@ -75,7 +75,7 @@ def padded(values: Array, share: float) -> tuple[float, float]:
 
 
 def tick_locator(most: int) -> Any:
-    """For at least three round numbers, with at `most` so many steps between them."""
+    """A locator of at least three round numbers, with at `most` so many steps between them."""
     from matplotlib.ticker import MaxNLocator
 
     return MaxNLocator(most, steps=[1, 2, 5, 10], min_n_ticks=3)

@@ -47,7 +47,7 @@ class Comparison(Columns):
         return [(view, each) for each in METHODS for view in self._views if each in view.methods]
 
     def _listed(self) -> list[tuple[View, str]]:
-        """Those that apply, or that at least have a number."""
+        """The methods that apply, or that at least have a number."""
         return [
             (view, method)
             for view, method in self._methods()
@@ -107,7 +107,7 @@ class Comparison(Columns):
         }
         own = self._labels.given.get(analysis.description.title)
         top = {
-            "Outcome": self._labels.name(words.plain(analysis.formula.outcome)),
+            "Outcome": self._labels.name(words.unquoted(analysis.formula.outcome)),
             "Treatment": words.contrast(view) if own is None else f"{own}{words.arms(view)}",
             "Estimator": words.estimator(view),
         }

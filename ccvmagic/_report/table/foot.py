@@ -34,7 +34,7 @@ def means(views: Sequence[View], formats: Sequence[Format]) -> Rows:
 
 
 def counts(advices: Sequence[Advice], labels: Labels) -> Rows:
-    """Of the observations, and of the clusters that each column's standard errors use."""
+    """The rows that count the observations, and the clusters of each column's standard errors."""
     by_name = [_clusters(each) for each in advices]
     observations = ["Observations", *(f"{x.source.design.rows:,}" for x in advices)]
     if all(len(each) == 1 for each in by_name):
@@ -46,7 +46,7 @@ def counts(advices: Sequence[Advice], labels: Labels) -> Rows:
 
 
 def _clusters(advice: Advice) -> dict[str, str]:
-    """Their number, by the name of each clustering."""
+    """The number of clusters, by the name of each clustering."""
     ways = [each.analysis for each in advice.ways]
     if advice.method == "unit" and len(ways) == 1:
         return {str(ways[0].description.assigned_to): f"{ways[0].design.units:,}"}

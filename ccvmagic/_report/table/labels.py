@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from ..._frames.description import Factor
 from ..._messages.errors import ClusterSEError
 from ..._spec.scanner import scan
-from ..words import plain
+from ..words import unquoted
 
 
 class Labels:
@@ -18,14 +18,14 @@ class Labels:
         self.given = given or {}
 
     def name(self, name: str) -> str:
-        """Of a column or a term; or of the combinations of columns, as in region^year."""
+        """The label of a column or a term, or of combinations of columns, as in region^year."""
         parts = name.split("^")
         if name not in self.given and any(each in self.given for each in parts):
             return " × ".join(map(self.name, parts))
         return str(self.given.get(name, name))
 
     def effect(self, name: str) -> str:
-        """Its own label, or else one made from those of its factors."""
+        """An effect's own label, or else one made from those of its factors."""
         if name in self.given:
             return self.name(name)
         piece = scan(name)
@@ -55,7 +55,7 @@ class Labels:
         if brackets := re.search(r"\[\0*\]$", scan(part).outline):
             variable, level = part[: brackets.start()], part[brackets.start() + 1 : -1]
             level = re.sub(r"""^(['"])(.*)\1$""", r"\2", level, flags=re.S)
-        variable = plain(variable)
+        variable = unquoted(variable)
         whole = f"{variable}[{level}]" if brackets else variable
         for key in (part, whole):
             if key in self.given:

@@ -63,6 +63,6 @@ def _letter(character: str, accent: str) -> str:
     if character in _MATH:
         return f"${_MATH[character]}$"
     if shift := _SHIFTS.get(unicodedata.decomposition(character).partition(" ")[0]):
-        plain = unicodedata.normalize("NFKC", character)
-        return f"${shift}{{{_MATH.get(plain, plain)}}}$"
+        ordinary = unicodedata.normalize("NFKC", character)
+        return f"${shift}{{{_MATH.get(ordinary, ordinary)}}}$"
     return _TEXT.get(character, character)

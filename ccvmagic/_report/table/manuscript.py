@@ -146,7 +146,7 @@ class Manuscript(Columns):
                 yield f"In {self._where(columns)}, {text[0].lower()}{text[1:]}"
 
     def _where(self, places: Sequence[int]) -> str:
-        """Those columns in words. A name that other columns have too is not enough for that."""
+        """Some columns in words. A name that other columns have too is not enough for that."""
         by_outcome = [f"{x} ({y})" for x, y in zip(self._names, self._outcomes, strict=True)]
         by_number = [str(place + 1) for place in range(len(self._names))]
         for names in (self._names, by_outcome, by_number):

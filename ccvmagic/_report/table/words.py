@@ -27,7 +27,7 @@ def table_answer(table: TableView) -> Answer:
         _headline(table),
         words.sample(sizes[max(sizes)], len(sizes) > 1)
         + first_stage([each.cell for each in table.by_outcome.values()]),
-        report(advice, "standard errors", with_freedom=False),
+        report(advice, "standard errors", with_dof=False),
         advice.reason,
         versus(table.views),
         tuple(each for each in notes.gathered(table, notes.warnings) if each != advice.reason),
@@ -60,14 +60,14 @@ def rows(table: TableView) -> list[list[str]]:
     formats = {name: numbers.number_format(own.views) for name, own in table.by_outcome.items()}
     usual = table.cell.usual_programs.split()[0]
     usual = "Your model" if table.cell.reported else usual
-    found = []
+    lines = []
     for view, row, p_holm in zip(table.views, table.answers, table.p_holm, strict=True):
         number, name = formats[outcome_of(view)], view.effect.name
         name += words.arms(view) * ("[" not in name)
         if len(table.by_outcome) > 1:
             name = outcome_of(view) + f": {name}" * (len(table.effects) > 1)
         interval = numbers.interval(row.conf_low, row.conf_high, number)
-        found.append(
+        lines.append(
             {
                 "": name,
                 "Estimate": number(row.estimate),
@@ -75,25 +75,25 @@ def rows(table: TableView) -> list[list[str]]:
                 f"{numbers.percent(view)} interval": interval,
                 "p-value": numbers.p_value(row.p_value),
                 "Holm p": numbers.p_value(p_holm),
-                "df": numbers.freedom(row.dof),
+                "df": numbers.dof(row.dof),
                 "Obs.": f"{view.design.rows:,}",
                 **_by_larger_groups(view, number),
                 usual: number(usual_error(view)),
             }
         )
     idle = {
-        "Holm p": len(found) == 1,
+        "Holm p": len(lines) == 1,
         "df": not any(each.dof < MANY_DEGREES for each in table.answers),
-        "Obs.": len({each["Obs."] for each in found}) == 1,
+        "Obs.": len({each["Obs."] for each in lines}) == 1,
     }
     for name in _by_larger_groups(table.views[0], str):
-        idle[name] = all(each[name] == each["Std. error"] for each in found)
-    header = [name for name in found[0] if not idle.get(name)]
-    return [header, *([each[name] for name in header] for each in found)]
+        idle[name] = all(each[name] == each["Std. error"] for each in lines)
+    header = [name for name in lines[0] if not idle.get(name)]
+    return [header, *([each[name] for name in header] for each in lines)]
 
 
 def _by_larger_groups(view: View, number: numbers.Format) -> dict[str, str]:
-    """Where the data suggest such groups, the reader sees what clustering by them gives."""
+    """A column for the standard errors by larger groups, where the data suggest such groups."""
     finding, coarser = finding_of(view), view.second
     if not (finding and finding.kind == "above" and coarser):
         return {}
@@ -103,7 +103,7 @@ def _by_larger_groups(view: View, number: numbers.Format) -> dict[str, str]:
 
 
 def findings(table: TableView) -> list[str]:
-    """For each outcome, the joint test; in an event study, the pre-trend test and the average."""
+    """Each outcome's joint test; in an event study, the pre-trend test and the average."""
     several = len(table.by_outcome) > 1
     return [
         f"{name}. " * several + text
@@ -156,6 +156,6 @@ def _test(table: TableView) -> tuple[str, TableView]:
         return test.note.replace(NO_TEST, "none", 1), table
     statistic = f"χ²({test.df_num}) = {test.df_num * test.statistic:.2f}"
     if not math.isinf(test.df_den):
-        denominator = numbers.freedom(test.df_den).replace(",", "")
+        denominator = numbers.dof(test.df_den).replace(",", "")
         statistic = f"F({test.df_num}, {denominator}) = {test.statistic:.2f}"
     return f"{statistic}, {numbers.p_value_is(test.p_value)}. {test.note}".strip(), tested
