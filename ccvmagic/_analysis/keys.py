@@ -122,9 +122,8 @@ def _named(table: TableView, key: str) -> list[View]:
             refusal = error
     if refusal and not views:
         outcomes = list(table.by_outcome)
-        raise NotInTable(
-            f"{refusal}{f' Its outcomes are {listed(outcomes, 12)}.' * (len(outcomes) > 1)}"
-        )
+        others = f" Its outcomes are {listed(outcomes, 12)}." if len(outcomes) > 1 else ""
+        raise NotInTable(f"{refusal}{others}")
     return views
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
+
 from .._spec.formula import Formula
 from .table import TableView
 from .view import View
@@ -32,7 +34,12 @@ def table_spec_line(table: TableView) -> str:
 
 def _spelling(view: View) -> str:
     pairs = zip(view.effect.weights, view.description.coefficients, strict=True)
-    terms = (f"{_number(by)}*" * (by != 1) + each.name for by, each in pairs if by)
+    return sum_text([(each.name, by) for by, each in pairs], _number)
+
+
+def sum_text(multiples: Iterable[tuple[str, float]], number: Callable[[float], str]) -> str:
+    """A sum of multiples of names, as in "a - 2*b"."""
+    terms = (name if by == 1 else f"{number(by)}*{name}" for name, by in multiples if by)
     return " + ".join(terms).replace("+ -", "- ").replace("- 1*", "- ")
 
 

@@ -157,7 +157,7 @@ def answer_models(
     every = [
         x for each in (models if is_list else [models]) for x in specifications(handed_over(each))
     ]
-    spelled = {"ssc": "", "data": variable_name(data, variables) * (data is not None), **spelled}
+    spelled = {"ssc": "", "data": "" if data is None else variable_name(data, variables), **spelled}
     if len(every) == 1 and not is_list:
         spelled = {"model": variable_name(models, variables) or "<your model>", **spelled}
         return answer(refit(every[0], data, cluster, options, variables, spelled)[0])

@@ -169,8 +169,8 @@ def subset_notes(total: int, kept: int, unknown: int) -> list[str]:
 
 def missing_notes(total: int, kept: int, missing: Mapping[str, int]) -> list[str]:
     where = ", ".join(f"{name}: {number:,}" for name, number in missing.items())
-    reasons = ["a missing value"] * bool(set(missing) - {ZERO_WEIGHT})
-    reason = " or ".join(reasons + [f"a {ZERO_WEIGHT}"] * (ZERO_WEIGHT in missing))
+    reasons = {f"a {ZERO_WEIGHT}" if name == ZERO_WEIGHT else "a missing value" for name in missing}
+    reason = " or ".join(sorted(reasons))
     if not total:
         raise ClusterSEError("The data has no rows. Check how it was read or filtered.")
     if not kept:

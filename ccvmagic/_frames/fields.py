@@ -117,8 +117,8 @@ class Fields:
         clusters = self.clustering(option)
         if len(labels := clusters.labels) < 2:
             raise TooFewValues(
-                f"{shown(clusters.named.name)} has one cluster, {shown(labels[0])}, in the rows that "
-                "are used. Clustering needs at least two.",
+                f"{shown(clusters.named.name)} has one cluster, {shown(labels[0])}, in the rows "
+                "that are used. Clustering needs at least two.",
                 clusters.named.name,
             )
         return clusters

@@ -40,7 +40,7 @@ def named_by(option: str, value: Any, data: Any, names: Names, key: str = "") ->
     value, key = _single(option, value, data, names), key or option
     if isinstance(value, (pd.Series, np.ndarray)):
         return Named(
-            f"the given {'second ' * (key != option)}{option} values", "", (), {key: value}
+            f"the given {'second ' if key != option else ''}{option} values", "", (), {key: value}
         )
     text = str(value)
     if option == "weights" and names.is_expression(text) and re.search("[*/(]", text):
@@ -120,5 +120,5 @@ def _columns(option: str, text: str, names: Names) -> tuple[str, ...]:
 def _several(option: str) -> OptionError:
     if option == "cluster":
         return OptionError(habits.MULTIWAY, option)
-    combined = ", or a^b for the combinations of two" * (option in ("assigned_to", "time"))
+    combined = ", or a^b for the combinations of two" if option in ("assigned_to", "time") else ""
     return OptionError(f"{option} takes one column{combined}.", option)

@@ -83,7 +83,7 @@ def about_outcomes(
 ) -> ClusterSEError:
     """The same refusal, saying on whose rows it arose."""
     if len(some) < len(every):
-        error.args = (f"For the outcome{'s' * (len(some) > 1)} {listed(some)}: {error}",)
+        error.args = (f"For the outcome{'s' if len(some) > 1 else ''} {listed(some)}: {error}",)
     return error
 
 

@@ -52,7 +52,7 @@ class Selector:
         notes = subset_notes(total, table.size, unknown)
         self.converter.notes += notes
         self._thinned = table.size < total
-        self.left_out += notes * self._thinned
+        self.left_out += notes if self._thinned else []
 
     def complete_rows(
         self, wanted: Mapping[Hashable, Wanted], outcomes: Sequence[Hashable]

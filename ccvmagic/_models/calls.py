@@ -145,7 +145,9 @@ def _dropped(handed: Handed, frame: Any) -> tuple[str, ...]:
         or len(frame) != handed.used.sum()
     ):
         return ()
-    singletons = " or as singletons" * (handed.library == "pyfixest" and "|" in handed.formula)
+    singletons = (
+        " or as singletons" if handed.library == "pyfixest" and "|" in handed.formula else ""
+    )
     return (
         f"The model dropped {int((~handed.used).sum()):,} of "
         f"{counted(len(handed.used), 'observation')} for a missing value{singletons}, and they "

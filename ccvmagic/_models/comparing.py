@@ -59,18 +59,13 @@ def checked(cells: Sequence[Analysis], handed: Handed, way: Prepared) -> list[An
     _check_cluster_counts(handed, way)
     reported = Reported(theirs.errors, way.clusters, handed.library, covariance, theirs.dof)
     joint = replace(cell.joint, reported=reported)
-    notes = [
-        f"The model dropped {counted(cell.design.rows - theirs.nobs, 'observation')} as "
-        "singletons. They are counted among the observations here, and change no estimate."
-    ] * (theirs.nobs != cell.design.rows)
-    return [
-        replace(
-            each,
-            joint=joint,
-            description=replace(each.description, notes=(*description.notes, *notes)),
+    notes = description.notes
+    if singletons := cell.design.rows - theirs.nobs:
+        notes += (
+            f"The model dropped {counted(singletons, 'observation')} as singletons. They are "
+            "counted among the observations here, and change no estimate.",
         )
-        for each in cells
-    ]
+    return [replace(x, joint=joint, description=replace(x.description, notes=notes)) for x in cells]
 
 
 def _check_cluster_counts(handed: Handed, way: Prepared) -> None:

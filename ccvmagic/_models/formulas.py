@@ -45,7 +45,7 @@ def typed_formula(handed: Handed) -> Formula:
     text = piece.text
     for match in reversed(list(_NO_INTERCEPT.finditer(piece.outline))):
         is_whole_term = piece.outline[match.start() - 1] in "~+"
-        text = f"{text[: match.start()]}{' 1 ' * is_whole_term}{text[match.end() :]}"
+        text = f"{text[: match.start()]}{' 1 ' if is_whole_term else ''}{text[match.end() :]}"
     return replace(parse_formula(text), is_literal=True)
 
 
@@ -123,11 +123,9 @@ class _Writer:
             first, controls, instruments = (tuple(map(self._column, each)) for each in parts)
             outcome = self._column(matrices.outcome)
         else:
-            given = [
-                (typed.treatment,) * is_iv,
-                (typed.treatment,) * (not is_iv) + typed.controls,
-                typed.instruments,
-            ]
+            given = [(), (typed.treatment, *typed.controls), typed.instruments]
+            if is_iv:
+                given[:2] = (typed.treatment,), typed.controls
             first, controls, instruments = map(self._terms, given, parts)
             leading = expand([typed.treatment])[0]
             if not is_iv and controls[:1] != (typed.treatment,):

@@ -86,4 +86,4 @@ class Completer:
         lists += [model_names(fitted[first])] if first in fitted else []
         columns = [quoted_name(each) for names in lists if names for each in names.all]
         columns += [] if earlier or re.search(r"[~+=]", flat) else fitted
-        return "property", ["rows"] * (name == "assigned_to") + columns
+        return "property", (["rows"] if name == "assigned_to" else []) + columns

@@ -39,7 +39,8 @@ def _with_options(method: Any) -> Any:
     """Adds the options to its docstring, which is the magic's help."""
     lines = [inspect.cleandoc(method.__doc__ or ""), ""]
     for name, option in OPTIONS.items():
-        text = option.help + f" The default is {option.default}." * (option.default is not None)
+        default = "" if option.default is None else f" The default is {option.default}."
+        text = option.help + default
         lines += textwrap.wrap(text, 88, initial_indent=name.ljust(21), subsequent_indent=" " * 21)
     method.__doc__ = "\n".join(lines)
     return method

@@ -17,6 +17,6 @@ def show(result: Result | Results | Specifications, *, static: bool, source: str
     elif isinstance(result, Specifications):
         display(result)
     elif static:
-        display(bundle(result._view), raw=True)
+        display(bundle(result._table), raw=True)
     else:
-        display(Panel(result._view, type(result), source))
+        display(Panel(result._table, type(result), source))

@@ -60,7 +60,8 @@ class _Finder:
         assigned = list(dict.fromkeys([*leads.values(), *partners]))
         exogenous = {each for term in (*terms.regressors[1:], *terms.instruments) for each in term}
         instrumented = [x for x in terms.effect if x not in exogenous or len(terms.effect) == 1]
-        instrumented *= bool(terms.instruments)
+        if not terms.instruments:
+            instrumented = []
         companions: list[Variable] = []
         while True:
             swapped = (x for x in columns_of(assigned + companions) if self._can_swap(x))
@@ -112,7 +113,8 @@ class _Finder:
             fix = "To swap histories of treatment, give `time`, the column of periods."
             if histories.has_time:
                 owner, fix = f"{owner} and period", "Name a finer `time` or `assigned_to`."
-            fix += " If another factor was assigned, write that one first." * (len(term) > 1)
+            if len(term) > 1:
+                fix += " If another factor was assigned, write that one first."
             raise OptionError(
                 f"The treatment varies among the rows of one {owner}, so the placebo cannot "
                 f"reassign it as one. {fix}",
@@ -140,7 +142,8 @@ class _Finder:
             return True
         readings = [*self.variables.factors.values(), *map(self.variables.read.get, alone)]
         factors = [each.groups for each in readings if isinstance(each, Categories)]
-        factors += [self.variables.clusters] * self.description.fixed_effects
+        if self.description.fixed_effects:
+            factors.append(self.variables.clusters)
         return any(_is_function_of(self.values[variable], each.codes) for each in factors)
 
     def _companions(self, assigned: list[Variable], moved: list[Variable]) -> list[Variable]:
@@ -158,7 +161,8 @@ class _Finder:
             own = np.hstack([each[examples] for each in values])
             if repeats >= _FEWEST_REPEATS and _is_function_of([own], kinds):
                 chance_to_differ = 1 - ((np.bincount(_numbered(own)) / len(own)) ** 2).sum()
-                companions += [variable] * bool(repeats * chance_to_differ >= 1)
+                if repeats * chance_to_differ >= 1:
+                    companions.append(variable)
             elif len(values) == 1 and any(_is_lag(own, x[examples]) for x in self._of(assigned)):
                 companions.append(variable)
         return companions

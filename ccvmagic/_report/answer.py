@@ -43,8 +43,9 @@ def answer_of(view: View) -> Answer:
         ends = f"{number(answer.conf_low)} to {number(answer.conf_high)}"
         headline += f" ({numbers.percent(view)} interval {ends})"
     # Where several methods are shown, their table has the p-value.
-    p_value = f" The p-value is {numbers.p_value(answer.p_value).replace('<', 'under ')}."
-    p_value *= advice.is_trusted and len(applying(view)) < 2
+    p_value = ""
+    if advice.is_trusted and len(applying(view)) < 2:
+        p_value = f" The p-value is {numbers.p_value(answer.p_value).replace('<', 'under ')}."
     others = (each.text for each in notes.other_doubts(view))
     return Answer(
         headline,
@@ -63,19 +64,15 @@ def answer_of(view: View) -> Answer:
 def report(advice: Advice, errors: str, *, with_dof: bool = True) -> str:
     if not advice.is_trusted:
         return "There is no standard error to report."
-    degrees = numbers.dof(advice.answer.dof)
-    dof = f" and {degrees} degree{'s' * (degrees != '1')} of freedom"
-    is_few = with_dof and advice.answer.dof < MANY_DEGREES
-    return f"Report {errors} {advice.how}{dof * is_few}."
+    if with_dof and advice.answer.dof < MANY_DEGREES:
+        return f"Report {errors} {advice.how} and {numbers.degrees(advice.answer.dof)}."
+    return f"Report {errors} {advice.how}."
 
 
 def first_stage(cells: list[View]) -> str:
     statistics = {each for view in cells if (each := first_stage_f(view)) is not None}
-    return (
-        f" The {'smallest ' * (len(statistics) > 1)}first-stage F is {min(statistics):,.1f}."
-        if statistics
-        else ""
-    )
+    which = "The smallest" if len(statistics) > 1 else "The"
+    return f" {which} first-stage F is {min(statistics):,.1f}." if statistics else ""
 
 
 def _dependence(view: View) -> str:

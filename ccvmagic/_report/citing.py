@@ -41,13 +41,14 @@ def _method_sentences(
     view: View, advice: Advice, label: Callable[[str], str], in_full: bool
 ) -> list[str]:
     description, source, ssc = view.description, advice.source, advice.answer.ssc
-    paper = f"{_AUTHORS} (2023{f', {_TITLE} 138(1)' * in_full})"
+    paper = f"{_AUTHORS} (2023, {_TITLE} 138(1))" if in_full else f"{_AUTHORS} (2023)"
     a, *b = (
-        label(x.description.cluster) + f" ({x.design.clusters:,} clusters)" * in_full
+        label(x.description.cluster) + (f" ({x.design.clusters:,} clusters)" if in_full else "")
         for x in (each.analysis for each in advice.ways)
     )
-    correction = f", with {correction_of(advice.method, ssc)}" * (ssc != "none" or not in_full)
-    correction += " of Bell and McCaffrey (2002)" * (in_full and "CR2" in correction)
+    correction = "" if in_full and ssc == "none" else f", with {correction_of(advice.method, ssc)}"
+    if in_full and "CR2" in correction:
+        correction += " of Bell and McCaffrey (2002)"
     if advice.is_mixed:
         return [
             f"Each standard error is the larger of those clustered by {a} and by {b[0]}"
@@ -64,9 +65,11 @@ def _method_sentences(
         groups = {"first": [a], "second": b, "unit": [label(description.assigned_to or "")]}
         return [f"Standard errors are clustered by {groups[advice.method][0]}{correction}."]
     if advice.method == "cluster":
-        why = f"We cluster at the level at which treatment was assigned, following {paper}."
-        is_stated = description.assignment == "clusters" and in_full
-        return [f"Standard errors are clustered by {a}{correction}.", *[why] * is_stated]
+        sentences = [f"Standard errors are clustered by {a}{correction}."]
+        if description.assignment == "clusters" and in_full:
+            why = f"We cluster at the level at which treatment was assigned, following {paper}."
+            sentences.append(why)
+        return sentences
     if advice.method == "robust":
         if not in_full:
             return [f"Standard errors are robust to heteroskedasticity{correction}."]
@@ -76,19 +79,16 @@ def _method_sentences(
             f"This follows {paper}.",
             _assumptions(view, label),
         ]
-    ours = words.is_extension(source, advice.method) or ssc == "cr2" and advice.method != "tscb"
-    variant = "The version that we use" + ", without sample splitting," * (
-        advice.method == "ccv_splitfree"
-    )
-    estimator = f"the causal cluster variance of {paper}{correction}"
+    sentences = [f"Standard errors use the causal cluster variance of {paper}{correction}."]
     if advice.method == "tscb":
-        estimator = f"the two-stage cluster bootstrap of {paper}"
-    return [
-        f"Standard errors use {estimator}.",
-        *[f"{variant} is an extension in the ccvmagic software, and is not in that paper."] * ours,
-        f"Clusters are defined by {a}.",
-        _assumptions(view, label),
-    ]
+        sentences = [f"Standard errors use the two-stage cluster bootstrap of {paper}."]
+    if words.is_extension(source, advice.method) or ssc == "cr2" and advice.method != "tscb":
+        how = ", without sample splitting," if advice.method == "ccv_splitfree" else ""
+        sentences.append(
+            f"The version that we use{how} is an extension in the ccvmagic software, and is not "
+            "in that paper."
+        )
+    return [*sentences, f"Clusters are defined by {a}.", _assumptions(view, label)]
 
 
 def _assumptions(view: View, label: Callable[[str], str]) -> str:
@@ -97,9 +97,9 @@ def _assumptions(view: View, label: Callable[[str], str]) -> str:
     if description.assignment != "rows":
         unit = f"by {label(description.assigned_to or '')}"
     sampled = "all" if view.q == 1 else f"a share q = {share(view.q)}"
-    within = f", and a share p = {share(view.p)} of their members" * (
-        view.p != 1 and p_matters(view)
-    )
+    within = ""
+    if view.p != 1 and p_matters(view):
+        within = f", and a share p = {share(view.p)} of their members"
     return (
         f"We assume that treatment was assigned {unit}, and that the sample contains {sampled} of "
         f"the population's clusters{within}."

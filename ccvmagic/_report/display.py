@@ -13,7 +13,7 @@ from .._analysis.advice.choosing import advise
 from .._analysis.table import TableView, outcome_of
 from .._analysis.view import View
 from . import html, rows
-from .answer import answer_of
+from .answer import Answer, answer_of
 from .charts.coefficient import main_charts
 from .charts.effects import table_charts
 from .charts.svg import figures, svg
@@ -101,7 +101,7 @@ def _numbers(table: TableView) -> str:
         f"<tr><th>{escape(label)}</th>{''.join(f'<td>{escape(cell)}</td>' for cell in cells)}</tr>"
         for label, *cells in lines
     )
-    holm = html.footer(_HOLM * (len(lines) > 1))
+    holm = html.footer(_HOLM if len(lines) > 1 else "")
     return f"<div>{html.table(header, body, 'ccv-effects')}{holm}</div>"
 
 
@@ -113,6 +113,6 @@ def _findings(table: TableView) -> str:
 def _cell(table: TableView, place: int) -> str:
     view = replace(table.views[place], pending=True) if table.pending else table.views[place]
     return (
-        f'<div data-ccv-cell="{place}"{" hidden" * (place != table.chosen)}>'
+        f'<div data-ccv-cell="{place}"{" hidden" if place != table.chosen else ""}>'
         f"{html.methods(view)}{figures(main_charts(view))}</div>"
     )

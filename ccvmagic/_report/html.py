@@ -57,7 +57,7 @@ def top(answer: Answer, *, steady: bool = False) -> str:
     return (
         f'<p class="ccv-headline"><strong>{escape(answer.headline)}</strong></p>'
         f'<p class="ccv-quiet">{prose(answer.sample)}</p>'
-        f'<div class="{"ccv-steady" * steady}"><div class="ccv-answer">'
+        f'<div class="{"ccv-steady" if steady else ""}"><div class="ccv-answer">'
         f'<p class="ccv-report">{escape(answer.report)}</p>'
         f'<p class="ccv-why"><strong>Why:</strong> {prose(answer.why)}</p>'
         f'<p class="ccv-versus">{escape(answer.versus)}</p></div></div>'
@@ -73,10 +73,14 @@ def methods(view: View, *, every: bool = False) -> str:
         shown, cells, rows.cautions(view, shown), strict=True
     ):
         kinds = "ccv-every" if every else f"ccv-{row.method}"
-        kinds += " ccv-advised" * (row.is_advised and not every) + " ccv-off" * (not row.applies)
-        remark = '<span class="ccv-badge">← report</span> ' * row.is_advised
+        if row.is_advised and not every:
+            kinds += " ccv-advised"
+        if not row.applies:
+            kinds += " ccv-off"
+        remark = '<span class="ccv-badge">← report</span> ' if row.is_advised else ""
         remark += f'<span class="ccv-meaning">{escape(row.view.method(row.method).meaning)}</span>'
-        remark += f' <span class="ccv-caution">({escape(caution)})</span>' * bool(caution)
+        if caution:
+            remark += f' <span class="ccv-caution">({escape(caution)})</span>'
         body += (
             f'<tr class="{kinds}"><th><span class="ccv-key ccv-key-{row.method}"></span>'
             f"{escape(label)}</th>{''.join(f'<td>{escape(each)}</td>' for each in numbers)}"

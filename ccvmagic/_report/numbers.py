@@ -54,6 +54,10 @@ def dof(value: float) -> str:
     return f"{value:.1f}".removesuffix(".0") if value < 10 else f"{value:,.0f}"
 
 
+def degrees(value: float) -> str:
+    return "1 degree of freedom" if dof(value) == "1" else f"{dof(value)} degrees of freedom"
+
+
 def percent(view: View) -> str:
     """The confidence level."""
     return f"{100 * view.confidence:g}%"

@@ -74,7 +74,7 @@ def _table_page(
 ) -> tuple[str, Callable[[], bytes]]:
     slot = _slots(table, parts)
     options = "".join(
-        f'<option value="{each}"{" selected" * (each == table.chosen)}>'
+        f'<option value="{each}"{" selected" if each == table.chosen else ""}>'
         f"{escape(cell_name(table, table.views[each]))}</option>"
         for each in cells
     )

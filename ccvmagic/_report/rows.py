@@ -32,30 +32,31 @@ def method_rows(view: View, *, every: bool = False) -> list[Row]:
     rows = [Row(x, view, view.method(x).label, applies=x in shown) for x in view.methods]
     if advice.is_trusted:
         label = words.advised_method(view)
-        correction = words.advised_correction(view) * (advice.source.ssc != view.ssc)
+        correction = words.advised_correction(view) if advice.source.ssc != view.ssc else ""
         answer = Row(advice.method, advice.source, label, is_advised=True, correction=correction)
         is_own_row = not advice.rival and (advice.is_row_of(view) or not every)
         rows = [answer if is_own_row and x.method == advice.method else x for x in rows]
-        rows += [answer] * all(x is not answer for x in rows)
+        if all(x is not answer for x in rows):
+            rows.append(answer)
     return [each for each in rows if each.applies or every]
 
 
 def cells(view: View, rows: list[Row]) -> list[list[str]]:
     """The header, and then each row's label and numbers."""
-    number, has_dof = numbers.number_format([view]), view.ssc != "none"
-    lines = [["", "Std. error", f"{numbers.percent(view)} interval", "p-value", *["df"] * has_dof]]
+    number = numbers.number_format([view])
+    lines = [["", "Std. error", f"{numbers.percent(view)} interval", "p-value", "df"]]
     for row in rows:
         own = row.view.inference(row.method)
         texts = [
             number(own.std_error),
             numbers.interval(own.conf_low, own.conf_high, number),
             numbers.p_value(own.p_value),
-            *[numbers.dof(own.dof) * (not math.isnan(own.std_error))] * has_dof,
+            "" if math.isnan(own.std_error) else numbers.dof(own.dof),
         ]
-        is_awaited = row.method == "tscb" and view.pending and view.has_bootstrap
-        label = row.label + row.correction + "†" * row.is_extension
-        lines.append([label, *(["…"] * len(texts) if is_awaited else texts)])
-    return lines
+        if row.method == "tscb" and view.pending and view.has_bootstrap:
+            texts = ["…"] * len(texts)
+        lines.append([row.label + row.correction + ("†" if row.is_extension else ""), *texts])
+    return [line[:-1] for line in lines] if view.ssc == "none" else lines
 
 
 def cautions(view: View, rows: list[Row]) -> list[tuple[str, str]]:
@@ -70,9 +71,9 @@ def cautions(view: View, rows: list[Row]) -> list[tuple[str, str]]:
 
 
 def footnote(view: View, rows: list[Row], *, every: bool) -> str:
-    ours = f"† {words.EXTENSION}. " * any(each.is_extension for each in rows)
+    ours = f"† {words.EXTENSION}. " if any(each.is_extension for each in rows) else ""
     if every:
         return ours + words.settings(view)
     advice = advise(view)
     own = f"Only the row to report uses {correction_of(advice.method, advice.answer.ssc)}."
-    return (ours + own * (advice.answer.ssc != view.ssc)).strip()
+    return ours.strip() if advice.answer.ssc == view.ssc else ours + own

@@ -79,9 +79,9 @@ def _beside_the_row(view: View, number: numbers.Format) -> str:
     own, stata = (x.std_error("cluster") for x in (view, view.as_stata))
     is_shown = "cluster" in applying(view) and advise(view).method != "cluster"
     differs = stata > _VISIBLE * own and number(own) != number(stata) and view.ssc == "none"
-    return f" ({number(own)} before their small-sample factor)" * (
-        is_shown and differs and not view.reported
-    )
+    if is_shown and differs and not view.reported:
+        return f" ({number(own)} before their small-sample factor)"
+    return ""
 
 
 def _cause(view: View, usual: Usual, ratios: Sequence[float]) -> str:
@@ -98,7 +98,8 @@ def _cause(view: View, usual: Usual, ratios: Sequence[float]) -> str:
             return "Here a one-way standard error is larger, so we take it."
     elif method != "cluster" and usual.clusters:
         if not all(each > 1 for each in ratios):
-            return _TINY_SHARE + " Even so, some of ours are larger." * (max(ratios) > 1 + _SAME)
+            larger = " Even so, some of ours are larger." if max(ratios) > 1 + _SAME else ""
+            return _TINY_SHARE + larger
         if is_cr2 and source.as_stata.std_error(method) <= usual_error(view):
             return "Ours is larger only because of CR2, which allows for few or unequal clusters."
         return "Clustered errors are usually the larger ones, but not in every sample."
@@ -145,7 +146,6 @@ def _dof(cells: Sequence[View], usual: Usual) -> str:
             wider >= _WIDER and source.half_width(advice.method) > critical * usual_error(view)
         ):
             continue
-        ours = numbers.dof(advice.answer.dof)
         if len(cells) > 1 and math.isinf(theirs):
             return " Our intervals use the t distribution, and the model's use the normal."
         if len(cells) > 1:
@@ -153,7 +153,7 @@ def _dof(cells: Sequence[View], usual: Usual) -> str:
             return f" Some of our degrees of freedom (df) are fewer than the usual {usually}."
         instead = "the normal distribution" if math.isinf(theirs) else numbers.dof(theirs)
         return (
-            f" We have {ours} degree{'s' * (ours != '1')} of freedom rather than {instead}, which "
+            f" We have {numbers.degrees(advice.answer.dof)} rather than {instead}, which "
             f"widens the interval by {wider:.0%}."
         )
     return ""

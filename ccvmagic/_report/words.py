@@ -41,7 +41,7 @@ def advised_method(view: View) -> str:
     label = view.method(advice.method).label
     if advice.rival:
         return f"{label} by {advice.answer.cluster}"
-    return label + ", FE" * (advice.source.fixed_effects and not view.fixed_effects)
+    return label + (", FE" if advice.source.fixed_effects and not view.fixed_effects else "")
 
 
 def advised_correction(view: View) -> str:
@@ -54,8 +54,9 @@ def advised_correction(view: View) -> str:
 def estimator(view: View) -> str:
     description = view.description
     name = view.fitted.facts.name
-    name += " with fixed effects" * bool(view.fixed_effects or formula_of(view).factors)
-    return name + f", weighted by {description.weights}" * bool(description.weights)
+    if view.fixed_effects or formula_of(view).factors:
+        name += " with fixed effects"
+    return name + (f", weighted by {description.weights}" if description.weights else "")
 
 
 def sample(view: View, at_most: bool = False) -> str:
@@ -67,8 +68,8 @@ def sample(view: View, at_most: bool = False) -> str:
     if description.assignment == "units":
         groups += [f"{design.units:,} groups ({description.assigned_to})"]
     data = view.analysis.typed.get("data")
-    source = f", from `{data}`" * bool(data)
-    rows = f"{'up to ' * at_most}{design.rows:,} observations"
+    source = f", from `{data}`" if data else ""
+    rows = f"{'up to ' if at_most else ''}{design.rows:,} observations"
     return f"{estimator(view)}: {rows} in {' and '.join(groups)}{source}."
 
 
@@ -112,7 +113,7 @@ def arms(view: View) -> str:
 def q_meaning(view: View) -> str:
     clusters = view.design.clusters
     if view.q == 1:
-        return f"All {clusters:,} clusters were sampled{' (assumed)' * (not view.q_given)}."
+        return f"All {clusters:,} clusters were sampled{'' if view.q_given else ' (assumed)'}."
     if view.q < clusters * 1e-15:
         return f"{clusters:,} of infinitely many clusters were sampled."
     population = clusters / view.q
@@ -147,6 +148,6 @@ def settings(view: View) -> str:
         random += [f"CCV's {options.splits:,} sample splits"]
     if view.has_bootstrap:
         random += [f"TSCB's {options.reps:,} draws"]
-    return " ".join(
-        lines + [f"The seed of {' and '.join(random)} is {options.seed}."] * bool(random)
-    )
+    if random:
+        lines.append(f"The seed of {' and '.join(random)} is {options.seed}.")
+    return " ".join(lines)

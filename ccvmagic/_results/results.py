@@ -15,7 +15,7 @@ from .._analysis.advice.remarks import background, remarks
 from .._analysis.advice.se_rows import SeRow, named_row, recommended_row
 from .._analysis.hypotheses import JointTest, joint_test
 from .._analysis.keys import cells_at, effect_at_level, weights_of
-from .._analysis.spec_line import table_spec_line
+from .._analysis.spec_line import sum_text, table_spec_line
 from .._analysis.table import TableView, outcome_of
 from .._analysis.view import View
 from .._messages.errors import ClusterSEError, counted, listed, shown
@@ -181,11 +181,8 @@ class Results(Base):
                 f"The weights must be finite numbers; they are {listed([*multiples.values()], 12)}."
             )
         multiples = {name: float(by) for name, by in multiples.items() if by}
-        terms = (
-            f"{by:.4g}*" * (by != 1) + (f"({name})" if " " in name else name)
-            for name, by in multiples.items()
-        )
-        name, views = " + ".join(terms).replace("+ -", "- ").replace("- 1*", "- "), []
+        terms = [(f"({name})" if " " in name else name, by) for name, by in multiples.items()]
+        name, views = sum_text(terms, "{:.4g}".format), []
         for table in self._table.by_outcome.values():
             if not (total := weights_of(table, multiples)).any():
                 raise ClusterSEError("With these weights the sum is always 0. Give other weights.")

@@ -97,7 +97,7 @@ class Specifications(list[Any]):
         """Each once. One that does not hold for every specification says for which it does."""
         places: dict[str, list[int]] = {}
         headings = self._headings()
-        for place, table in enumerate((each._table for each in self)):
+        for place, table in enumerate(each._table for each in self):
             answer, usual = table_answer(table), versus([table.lead])
             if len(table.views) > 1:
                 usual = f"For {cell_name(table, table.lead)}: {usual}"

@@ -53,7 +53,9 @@ def paper_tables(
             workers=workers,
             progress=progress,
         )
-        methods = [*_METHODS[2:5], *["ccv_g_fold"] * int(settings["p"] < 1), "tscb"]
+        methods = [*_METHODS[2:5], "tscb"]
+        if settings["p"] < 1:
+            methods.insert(-1, "ccv_g_fold")
         for (estimator, method), ours in simulation._summary(methods).iterrows():
             printed, name = paper.loc[(design, estimator)], method.removesuffix("_g_fold")
             se, coverage = printed[name], printed.get(f"cover_{name}", float("nan"))

@@ -92,7 +92,8 @@ class Simulation:
         notes = []
         undefined = self._summary(METHODS)["undefined"]
         for estimator in ESTIMATORS:
-            counts = undefined[estimator].drop(["asymptotic", *["tscb"] * (not self._options.reps)])
+            idle = ["asymptotic"] if self._options.reps else ["asymptotic", "tscb"]
+            counts = undefined[estimator].drop(idle)
             lost = {f"the {estimator} estimate": counts["sd"]}
             lost |= {f"{estimator} {name}": n for name, n in counts.items() if n > counts["sd"]}
             notes += [

@@ -124,8 +124,9 @@ def _sign_inside_comparison(node: ast.AST) -> bool:
         return False
     first, *middle, last = node.left, *node.comparators
     # Brackets around a side make the comparison reach further than that side does.
-    bare = [first] * (first.col_offset == node.col_offset) + middle
-    bare += [last] * (last.end_col_offset == node.end_col_offset)
+    bare = [first, *middle] if first.col_offset == node.col_offset else middle
+    if last.end_col_offset == node.end_col_offset:
+        bare.append(last)
     return any(isinstance(getattr(side, "op", None), (ast.BitAnd, ast.BitOr)) for side in bare)
 
 

@@ -40,10 +40,9 @@ class Formula:
 
     def __str__(self) -> str:
         terms = self.controls or ("1",) if self.instruments else (self.treatment, *self.controls)
-        parts = [
-            f"{self.outcome} ~ {_joined(terms)}",
-            *[" + ".join(map(self.with_trends, self.factors))] * bool(self.factors),
-        ]
+        parts = [f"{self.outcome} ~ {_joined(terms)}"]
+        if self.factors:
+            parts.append(" + ".join(map(self.with_trends, self.factors)))
         if self.instruments:
             parts.append(f"{self.treatment} ~ {_joined(self.instruments)}")
         return " | ".join(parts)
@@ -125,7 +124,9 @@ def _terms(pieces: list[Piece]) -> tuple[str, ...]:
         words = (term.text for term in pieces)
         hyphenated = re.search(rf"[\w.]+{re.escape(error.word)}", "".join(words))
         hint = f" If it is one column, write `{hyphenated[0]}`." if hyphenated else ""
-        raise WordError(f"{error}{hint * error.word.startswith('-')}", error.word) from None
+        raise WordError(
+            f"{error}{hint if error.word.startswith('-') else ''}", error.word
+        ) from None
     return texts
 
 

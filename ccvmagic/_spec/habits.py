@@ -90,7 +90,7 @@ def correction_hint(value: str) -> str:
     """A hint for a value of `ssc` that names an estimator in another program's way."""
     if ours := _CORRECTIONS.get(value.lower()):
         return f" For {value}, write `ssc = {ours}`."
-    return f" {value} is not offered." * bool(re.fullmatch(r"(?:crv?|hc)\d\w*", value, re.I))
+    return f" {value} is not offered." if re.fullmatch(r"(?:crv?|hc)\d\w*", value, re.I) else ""
 
 
 def hash_hint(before: str, after: str) -> str:
@@ -107,7 +107,7 @@ def hash_hint(before: str, after: str) -> str:
         is_full = "##" in written
         powers = (_powers(name, names.count(name), is_full) for name in dict.fromkeys(names))
         ours = ("*" if is_full else ":").join(powers)
-    where = " among the terms before |" * bool(numbers and is_factor)
+    where = " among the terms before |" if numbers and is_factor else ""
     return f"For Stata's {written}, write {ours}{where}. For a comment, put a space before #."
 
 

@@ -231,10 +231,8 @@ def _categorical(text: str, arguments: list[Piece]) -> Variable:
 
 def _fixest_interaction(text: str) -> Term:
     given = _arguments(scan(text[2:-1]).split(","), ("factor_var", "var", "ref"), text)
-    factor, *others = (
-        variable(each if _is_atom(each) else f"I({each})")
-        for each in (given.get("factor_var", ""), *[given.get("var", "")] * ("var" in given))
-    )
+    texts = [given.get("factor_var", ""), *(given[name] for name in given if name == "var")]
+    factor, *others = (variable(each if _is_atom(each) else f"I({each})") for each in texts)
     references = _levels(given.get("ref")) or factor.references
     coding = "all" if others else "treatment"
     return (
@@ -254,7 +252,9 @@ def _arguments(pieces: list[Piece], names: tuple[str, ...], text: str) -> dict[s
         match = re.match(r"(\w+)\s*=(?!=)", piece.outline)
         name = match[1] if match else names[position] if position < len(names) else ""
         if name not in names:
-            hint = " For several reference levels, write ref=[-1, -5]." * name.startswith("ref")
+            hint = ""
+            if name.startswith("ref"):
+                hint = " For several reference levels, write ref=[-1, -5]."
             raise WordError(
                 f"{shown(text)} takes only the arguments {', '.join(names)}.{hint}", text
             )

@@ -54,8 +54,8 @@ def gathered(table: TableView, of_cell: Callable[[View], Iterable[str]]) -> tupl
     texts = []
     for text, views in sorted(cells.items(), key=lambda each: len(each[1]) < len(table.views)):
         own = table.only(views)
-        effects = ", ".join(own.effects) * (len(own.effects) < len(table.effects))
-        outcomes = ", ".join(own.by_outcome) * (len(own.by_outcome) < len(table.by_outcome))
+        effects = ", ".join(own.effects) if len(own.effects) < len(table.effects) else ""
+        outcomes = ", ".join(own.by_outcome) if len(own.by_outcome) < len(table.by_outcome) else ""
         where = " on ".join(filter(None, (effects, outcomes)))
         texts.append(f"For {where}: {text}" if where else text)
     return tuple(texts)

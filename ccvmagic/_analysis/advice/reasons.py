@@ -43,7 +43,8 @@ def suggested_design(view: View, finding: Finding) -> str:
         return _larger_groups(view, finding)
     by = f"by {finding.column or description.cluster}" if finding.is_id else "to groups"
     if finding.is_proxy:
-        by = f"to groups, for which {finding.column} may be {'the id or ' * finding.is_id}a proxy"
+        what = "the id or a proxy" if finding.is_id else "a proxy"
+        by = f"to groups, for which {finding.column} may be {what}"
     meaning = f"So treatment appears to be assigned {by}"
     if finding.kind != "across" and (finding.column or not finding.is_id):
         meaning += f". Clustering by {description.cluster} allows for that"
@@ -86,12 +87,14 @@ def both_clusterings(larger: View, smaller: View) -> str:
 def stating(view: View, finding: Finding) -> str:
     """What to do to state the design that was found."""
     description, column = view.description, quoted_name(finding.column)
-    instead = " in place of `assigned_to`" * bool(description.assigned_to)
+    instead = " in place of `assigned_to`" if description.assigned_to else ""
     if finding.kind == "above":
         return f"write `cluster = {column}`{instead}"
+    if not finding.is_id and finding.kind == "across":
+        return "give the groups' id as `assigned_to`"
     if not finding.is_id:
-        otherwise = f", or write `assigned_to = {description.cluster_spelling}`"
-        return "give the groups' id as `assigned_to`" + otherwise * (finding.kind != "across")
+        own = description.cluster_spelling
+        return f"give the groups' id as `assigned_to`, or write `assigned_to = {own}`"
     if finding.unit:
         return f"{'write' if description.assigned_to else 'add'} `assigned_to = {finding.unit}`"
     return f"write `cluster = {description.cluster_spelling} + {column}`{instead}"
@@ -158,20 +161,21 @@ def within_clusters(view: View, method: str) -> str:
     result = f"so {others} can be too small."
     if ours < 0.99 * theirs:
         result = f"which the CCV allows for and {others} do not."
-        larger = (
+    if ours < 0.9 * theirs:
+        result += (
             " Here those are larger, as they can be when clusters differ in level or in effect."
         )
-        result += larger * (ours < 0.9 * theirs)
     return f"{start}{cause}, {result}{_assumptions(view)}"
 
 
 def _assumptions(view: View) -> str:
-    every, is_stated = "all the population's clusters (q = 1)", view.description.is_stated
-    assumed = ["observations were assigned one by one"] * (not is_stated)
-    assumed += [f"the sample has {every}"] * (not view.q_given)
-    text = f" The sample has {every}." * (view.q_given and view.q == 1)
-    text += f" We assume that {', and that '.join(assumed)}." * bool(assumed)
-    return text + " If it has only some, give their share as `q`." * (not view.q_given)
+    every = "all the population's clusters (q = 1)"
+    assumed = [] if view.description.is_stated else ["observations were assigned one by one"]
+    if not view.q_given:
+        both = ", and that ".join([*assumed, f"the sample has {every}"])
+        return f" We assume that {both}. If it has only some, give their share as `q`."
+    stated = f" The sample has {every}." if view.q == 1 else ""
+    return stated + "".join(f" We assume that {each}." for each in assumed)
 
 
 def for_the_table(needy: View, reason: str) -> str:
@@ -186,9 +190,10 @@ def one_cluster(view: View) -> str:
     description, design = view.description, view.design
     fact = f"The estimate compares a single {description.cluster} with all the others"
     if design.fewest_with_arm == 1 and description.kind in ("binary", "dose"):
-        side = "treated" if (design.means != 0).sum() == 1 else ""
-        side = side or "untreated" * (design.has_arms and int((design.means != 1).sum()) == 1)
-        fact = f"Only one {description.cluster} is ever {side}" if side else fact
+        if (design.means != 0).sum() == 1:
+            fact = f"Only one {description.cluster} is ever treated"
+        elif design.has_arms and (design.means != 1).sum() == 1:
+            fact = f"Only one {description.cluster} is ever untreated"
     return f"{fact}, so no standard error is reliable. For a p-value, {use_placebo(view)}."
 
 

@@ -47,7 +47,7 @@ def _regression(view: View) -> Iterator[str]:
         yield (
             f"{design.singletons:,} of the {design.rows:,} observations are singletons: each is "
             "alone in one of its fixed effects. They add nothing to the estimate or to its degrees "
-            "of freedom." + emptied * bool(design.emptied)
+            "of freedom." + (emptied if design.emptied else "")
         )
     if not description.sees_all and not description.is_stated:
         yield (

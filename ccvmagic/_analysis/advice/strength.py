@@ -30,7 +30,7 @@ def strength(view: View) -> Strength | None:
     if stage.components.is_exact:
         return Strength(np.inf)
     advised, robust = _summed_variance(source, advice.method), _summed_variance(source, "robust")
-    falls_back = not advised > _LEAST_SHARE * robust * (stage.instruments.count > 1)
+    falls_back = not advised > (_LEAST_SHARE * robust if stage.instruments.count > 1 else 0)
     variance = robust if falls_back else advised
     return Strength(source.estimate**2 / variance if variance > 0 else np.nan, falls_back)
 

@@ -84,7 +84,8 @@ def _find(subsample: Subsample, description: Description, outcome: Container[str
         key=lambda each: (not each.is_time, not each.is_factor, each.name),
     )
     absorbed = [each.groups for each in columns if each.is_factor and not each.is_own]
-    absorbed += [subsample.clusters] * description.fixed_effects
+    if description.fixed_effects:
+        absorbed.append(subsample.clusters)
     assigned = ((name, values) for name, values in subsample.assigned.items() if np.ptp(values))
     treatments = [Treatment(subsample, *each, columns) for each in assigned]
     level = coarsest(
@@ -121,7 +122,9 @@ def _unit(name: str, subsample: Subsample, description: Description, variables: 
     if not recurring and subsample.rate < 1:
         way = clustering_by(variables, name)
         is_accepted = variables.rows.nesting(way.groups, variables.clusters)[1] is not None
-    return f"{description.cluster_spelling}^" * (not is_accepted) + quoted_name(name)
+    return (
+        quoted_name(name) if is_accepted else f"{description.cluster_spelling}^{quoted_name(name)}"
+    )
 
 
 def _without_time(subsample: Subsample, factors: Container[str]) -> Subsample:

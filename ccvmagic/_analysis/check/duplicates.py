@@ -45,12 +45,12 @@ def _excess(
         return 0.0
     if same.size >= 30 and same.counts.min() > 1 and np.gcd.reduce(same.counts) > 1:
         # Unless a cluster's rows are all alike, as when its outcome was copied to each member.
-        return repeats / rows * (same.size > subsample.clusters.size)
+        return repeats / rows if same.size > subsample.clusters.size else 0.0
     in_order = np.lexsort((rest, clusters))
     shuffled = np.lexsort((generator(0).random(rows), clusters))
     by_chance = rows - Partition.of(_hashed([own[shuffled], rest[in_order]])).size
     enough = max(least * subsample.rate * rows, 5 * np.sqrt(min(by_chance, same.size)) + 3)
-    return repeats / rows * (repeats - by_chance > enough)
+    return repeats / rows if repeats - by_chance > enough else 0.0
 
 
 def _hashed(codes: Sequence[Array]) -> Array:

@@ -39,7 +39,7 @@ def within_clusters(x: Treatment, cluster: str) -> Iterator[Finding]:
     for each, sharing in shared.items():
         if not each.is_nested and (each.is_time or sharing.share > best and _may_be_time(x, each)):
             evidence = _together(x, cluster, each, sharing)
-            yield Finding("clusters", "", evidence, time=each.name * (sharing.share > 0.995))
+            yield Finding("clusters", "", evidence, time=each.name if sharing.share > 0.995 else "")
     for each in x.dates:
         if x.persists(x.clusters, each, each.cells, LEAST_SHARE):
             evidence = f"Within each {cluster}, {x.name} is serially correlated over {each.name}."
@@ -61,7 +61,7 @@ def _history(x: Treatment, owners: Partition, time: Coded, cells: Partition) -> 
         # Members may be numbered afresh in each cluster, the treated first.
         is_sorted = time.is_named_as_id and not (is_known or cells.pairs)
         return "" if is_sorted else ", and is serially correlated."
-    return "." * (is_known or x.differs_by_period(owners, time, cells))
+    return "." if is_known or x.differs_by_period(owners, time, cells) else ""
 
 
 def _restates(x: Treatment, owners: Partition, time: Coded, cells: Partition) -> bool:

@@ -107,7 +107,7 @@ class Regression:
     ) -> tuple[Array, Array]:
         """Σ ωᶜ, and Σ ωᶜ × each column, in groups that lie in the clusters `cluster_of`."""
         arms = np.repeat(np.arange(problem.arms, dtype=float), problem.clusters.size)
-        is_treated = [Combination((), [(problem.cells, arms)])] * (problem.arms - 1)
+        is_treated = [Combination((), [(problem.cells, arms)])] if problem.arms == 2 else []
         variables: list[Column] = [*problem.variables, *is_treated]
         _, weight, totals = group_totals(problem.rows, variables, groups, power)
         offsets = self.offsets(cells)[:, :, cluster_of]
@@ -179,7 +179,8 @@ class LeastSquares:
         if not (is_moved and self._is_left(self.regressor, regressor)) or self.unidentified:
             return None
         left = [(position, regressor) for position in self._outcomes]
-        left += [(self.regressor, treatment)] * bool(self._instruments)
+        if self._instruments:
+            left.append((self.regressor, treatment))
         kept = [n for n, each in enumerate(self._assigned) if each not in self.dropped]
         return self._fit(self._rotated(kept), treatment, left, kept)
 

@@ -120,7 +120,7 @@ def _collinear(description: Description, subject: str, positions: list[int], fix
     has_effects = fixed or description.absorbed or any(each.after_bar for each in controls)
     if terms := list(dict.fromkeys(each.term for each in controls if not each.after_bar)):
         return (
-            f"The controls{' and fixed effects' * bool(has_effects)} absorb {subject}. It is "
+            f"The controls{' and fixed effects' if has_effects else ''} absorb {subject}. It is "
             f"collinear with {listed(terms)}, so it has no coefficient. Remove the control that "
             "determines it, or leave a reference level out."
         )

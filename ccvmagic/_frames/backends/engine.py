@@ -244,7 +244,7 @@ class EngineTable:
         wanted = {f"g{i}": each for i, each in enumerate(columns(query))}
         limit = query.look_up(clusters, np.maximum(rates, least) * 2**_SUBSAMPLE_COINS.bits)
         with engine_errors():
-            frame = query.on(self._source.tossed([_SUBSAMPLE_COINS] * (least < 1)))
+            frame = query.on(self._source.tossed([_SUBSAMPLE_COINS] if least < 1 else []))
             frame = frame.filter(nw.col("coins0") < limit) if least < 1 else frame
             decimals = [name for name in stored if self._schema[name].is_decimal()]
             frame = frame.with_columns(nw.col(*decimals).cast(nw.Float64)) if decimals else frame

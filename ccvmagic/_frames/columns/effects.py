@@ -94,7 +94,7 @@ class Asked:
         )
         return OptionError(
             f"The term {shown(term_text(term))} has the columns {names}. Give one of those as "
-            f"`effect`.{arms * self._has_unnamed_arms(term)}",
+            f"`effect`.{arms if self._has_unnamed_arms(term) else ''}",
             "effect",
         )
 

@@ -74,8 +74,8 @@ def endogeneity_warnings(terms: Terms) -> Iterator[str]:
         )
     if culprits := [term_text(term) for term in terms.instruments if made_from(own, term)]:
         yield (
-            f"The instrument {listed(culprits)} is made from {name} itself. If {name} is endogenous, "
-            "so is that instrument, and the estimate is biased."
+            f"The instrument {listed(culprits)} is made from {name} itself. If {name} is "
+            "endogenous, so is that instrument, and the estimate is biased."
         )
 
 

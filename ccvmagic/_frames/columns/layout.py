@@ -70,7 +70,7 @@ def column_name(parts: Parts, read: Read) -> str:
         if isinstance(reading := read[variable], Categories):
             names.append(f"{variable.text}[{reading.name(which)}]")
         else:
-            names.append(variable.text + f"[{which + 1}]" * (len(reading.sources) > 1))
+            names.append(variable.text + (f"[{which + 1}]" if len(reading.sources) > 1 else ""))
     return ":".join(names)
 
 

@@ -63,11 +63,12 @@ def meaning_notes(terms: Terms, read: Read) -> list[str]:
             reading = read[variable]
             zero = reading.name(reading.order[0]) if isinstance(reading, Categories) else 0
             points.append(f"{variable.name} = {zero}")
-    where = " and ".join(list(dict.fromkeys(points))[:4]) + " and so on" * (len(set(points)) > 4)
-    # With instruments, no other term can be the effect.
-    other = f" For the difference, give `effect = {term_text(others[0])}`." * (
-        not terms.instruments
-    )
+    where = " and ".join(list(dict.fromkeys(points))[:4])
+    if len(set(points)) > 4:
+        where += " and so on"
+    other = f" For the difference, give `effect = {term_text(others[0])}`."
+    if terms.instruments:  # no other term can then be the effect
+        other = ""
     return [
         f"Because {name} is also in an interaction, its coefficient is the effect where {where}. "
         f"It is not the average effect.{other}"

@@ -74,8 +74,9 @@ def read_treatment(
         references = references or (_first_arm(levels, ()),)
         treated = _first_arm(levels, references)
     arms = _arms(variable, levels, treated, references, converter.table, every_arm)
-    if len(arms.labels) > 4 and values.is_number and not variable.categorical:
-        converter.notes += [_read_as_arms(variable)] * (options.treated is None)
+    may_be_a_dose = len(arms.labels) > 4 and values.is_number and not variable.categorical
+    if may_be_a_dose and options.treated is None:
+        converter.notes.append(_read_as_arms(variable))
     arm, size = arms.groups, arms.groups.size
     arm = arm if size == 2 else converter.table.recoded(arm, (np.arange(size) == 1) * 1, 2)
     is_number = values.is_number and not variable.categorical or is_indicator(variable, terms)
@@ -115,7 +116,7 @@ def _treated(terms: Terms, options: Options) -> Any:
 
 def _references(variable: Variable, control: Any, converter: Converter) -> tuple[Any, ...]:
     if control is None or arm_key(control) in map(arm_key, variable.references):
-        return variable.references or (control,) * (control is not None)
+        return variable.references or (() if control is None else (control,))
     if variable.references and variable.references != variable.levels[:1]:
         converter.notes.append(
             f"The comparison is with control = {shown(control)}, in place of the formula's "
@@ -216,8 +217,8 @@ def _as_dose(
         return None
     if summary and np.isinf([summary.low, summary.high]).any() and variable.column:
         raise infinite_label(name)
-    commonest, counts = table.commonest(values, _FEW_VALUES + 1)
-    keys = [label_key(each) for each in commonest]
+    common, counts = table.commonest(values, _FEW_VALUES + 1)
+    keys = [label_key(each) for each in common]
     if terms.is_literal and values.is_number and summary:
         is_pair = len(keys) == 1 or len(keys) == 2 and summary.high - summary.low == 1
         return None if is_pair else Numbers.of(values, summary, table)
@@ -225,15 +226,16 @@ def _as_dose(
         return None
     numbers = converter.numbers(values)
     summary = summary or table.summary(numbers)
-    if len(commonest) > _FEW_VALUES and set(keys[:2]) == {0, 1}:
+    if len(common) > _FEW_VALUES and set(keys[:2]) == {0, 1}:
         usual = table.count(table.isin(numbers, [0, 1]))
     else:
-        usual = int(counts[:2].sum()) * (len(commonest) <= _FEW_VALUES)
+        usual = int(counts[:2].sum()) if len(common) <= _FEW_VALUES else 0
     mostly = usual >= _MOSTLY * table.size
     if variable.column is not None and summary.whole and (mostly or len(set(keys)) <= 4):
-        arms = " If they are arms, name the control group with `control`." * (not terms.instruments)
+        arms = " If they are arms, name the control group with `control`."
+        arms = "" if terms.instruments else arms
         raise WordError(
-            f"The treatment {shown(name)} has the values {listed(sorted(commonest), 6)}. They could be "
+            f"The treatment {shown(name)} has the values {listed(sorted(common), 6)}. They could be "
             f"amounts, treatment arms, or stray codes. If they are amounts, write I({variable})."
             f"{arms} Set codes for missing values to NaN.",
             name,

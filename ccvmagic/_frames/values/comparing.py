@@ -146,7 +146,7 @@ class Comparer:
 
     def _number(self, values: Values, constant: Any) -> float | int:
         if not isinstance(constant, NUMBER) or np.isnan(self._float(constant)):
-            hint = "; for a missing value write x.isna()" * bool(np.all(pd.isna(constant)))
+            hint = "; for a missing value write x.isna()" if np.all(pd.isna(constant)) else ""
             raise self._error(f"{shown(constant)} is not of its column's type{hint}")
         if values.kind == "whole" and abs(constant) < 2**63 << values.wide:
             return int(constant) if constant == int(constant) else float(constant)

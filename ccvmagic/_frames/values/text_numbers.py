@@ -52,7 +52,7 @@ def parse_numbers(values: Sequence[Any], name: str) -> tuple[Array, list[str]]:
 
 
 def _stray_text(name: str, example: Any) -> WordError:
-    header = ", as when a header row is repeated among the data" * (example == name)
+    header = ", as when a header row is repeated among the data" if example == name else ""
     return WordError(
         f"{shown(name)} must be numeric, but holds {shown(example)}{header}. Correct such values "
         "or set them to NaN. If they are Stata value labels, read the file with "

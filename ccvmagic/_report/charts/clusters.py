@@ -44,7 +44,7 @@ def _name(view: View, cluster: int) -> str:
     description = view.description
     label = str(description.labels[cluster]).removesuffix(".0")
     is_number = label.replace(".", "").isdecimal()
-    return f"{shortened(description.cluster, 10)} " * is_number + shortened(label, 16)
+    return (f"{shortened(description.cluster, 10)} " if is_number else "") + shortened(label, 16)
 
 
 def effects_chart(view: View) -> Chart:
@@ -67,6 +67,6 @@ def effects_chart(view: View) -> Chart:
         marks.append(Label(x[cluster], y[cluster] + side, _name(view, cluster)))
     x_label = "Share treated" if design.has_arms else "Mean of the treatment"
     x_label = "Mean of the instrument" if len(description.instruments) == 1 else x_label
-    some = f" ({len(shown):,} of {design.clusters:,})" * (len(shown) < design.clusters)
+    some = f" ({len(shown):,} of {design.clusters:,})" if len(shown) < design.clusters else ""
     caption = f"Each cluster's {what}{some}. Larger dots are larger clusters."
     return Chart(f"Each cluster's {what}", caption, x_label, x_limits, y_limits, marks)

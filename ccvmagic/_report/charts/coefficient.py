@@ -56,7 +56,9 @@ def errors_chart(view: View) -> Chart:
         marks.append(Line(x, y, COLOURS[method], width, flat, label=label))
         if row.is_advised or method == "tscb":
             marks.append(Dots([view.q], [row.view.std_error(method)], COLOURS[method], 1.9 + width))
-    caption = "Each standard error at every q." + " Report the bold one." * advise(view).is_trusted
+    caption = "Each standard error at every q."
+    if advise(view).is_trusted:
+        caption += " Report the bold one."
     x_label = "q, the share of clusters sampled"
     return Chart("Standard error against q", caption, x_label, (-0.02, 1.02), (0, top), marks)
 

@@ -59,7 +59,7 @@ def table_figure(table: TableView) -> Figure:
     grid = figure.subplots(rows, columns, squeeze=False).ravel()
     for chart, own, axes in zip(charts, table.by_outcome.values(), grid, strict=False):
         findings = [x for text in of_outcome(own) for x in wrapped("", text, int(15 * width))]
-        lines = [chart.x_label, *[""] * bool(findings), *map(printable, findings)]
+        lines = [chart.x_label, "", *map(printable, findings)] if findings else [chart.x_label]
         draw(replace(chart, x_label="\n".join(lines)), axes)
         if table.is_event_study:
             axes.set_ylabel("Effect", fontsize=_FONT, color=INK)

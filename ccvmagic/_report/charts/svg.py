@@ -75,7 +75,7 @@ def _mark(mark: Mark, x: Any, y: Any) -> str:
 def _path(line: Line, x: Any, y: Any) -> str:
     points = " ".join(f"{a},{b}" for a, b in zip(x, y, strict=True))
     style = f'stroke="{line.colour}" stroke-width="{line.width:.2g}" opacity="{line.opacity}"'
-    dashes = ' stroke-dasharray="4 2.5"' * line.dashed
+    dashes = ' stroke-dasharray="4 2.5"' if line.dashed else ""
     return f'<polyline points="{points}" fill="none" {style}{dashes}/>'
 
 

@@ -65,7 +65,7 @@ class Comparison(Columns):
         analysis = view.analysis
         number = number_format([view], self._digits)
         answer, strength = advise(view).answer, first_stage_f(view)
-        level = f" ({percent(view)})" * (view.confidence != 0.95 and advise(view).is_trusted)
+        level = f" ({percent(view)})" if view.confidence != 0.95 and advise(view).is_trusted else ""
         advised = {
             "Estimate": number(view.estimate),
             "Std. error to report": f"({number(answer.std_error)})",
@@ -74,11 +74,12 @@ class Comparison(Columns):
         }
         numbers: dict[str, str] = {}
         for owner, method in self._listed():
-            label = owner.method(method).label + "†" * (method == "ccv_splitfree")
+            label = owner.method(method).label + ("†" if method == "ccv_splitfree" else "")
             numbers.setdefault(label, "")
             if owner is view:
-                mark = "†" * (words.is_extension(view, method) and method != "ccv_splitfree")
-                mark += "‡" * (method not in applying(view))
+                mark = "†" if words.is_extension(view, method) and method != "ccv_splitfree" else ""
+                if method not in applying(view):
+                    mark += "‡"
                 numbers[label] = f"({number(view.std_error(method))}){mark}"
         kept = analysis.description.remaining_controls(view.fitted.facts.dropped_controls)
         terms = dict.fromkeys([*analysis.description.absorbed, *(each.term for each in kept)])
@@ -91,7 +92,8 @@ class Comparison(Columns):
             )
         controls = [self._labels.name(term) for term in terms]
         listing = ", ".join(controls)
-        q = f"{view.q:.4g}" + " (assumed)" * (not view.q_given)
+        q = f"{view.q:.4g}" if view.q_given else f"{view.q:.4g} (assumed)"
+        p = f"{view.p:.4g}" if view.p != 1 and p_matters(view) else ""
         facts = {
             "Controls": listing if len(listing) <= 24 else f"{len(controls)} term(s)",
             "Subset": analysis.typed.get("subset", ""),
@@ -102,8 +104,8 @@ class Comparison(Columns):
             ),
             "Unit of assignment": self._labels.name(analysis.description.assigned_to or ""),
             "First-stage F": "" if strength is None else f"{strength:,.1f}",
-            "Share of clusters sampled (q)": q * q_matters(view),
-            "Sampling rate within them (p)": f"{view.p:.4g}" * (view.p != 1 and p_matters(view)),
+            "Share of clusters sampled (q)": q if q_matters(view) else "",
+            "Sampling rate within them (p)": p,
         }
         own = self._labels.given.get(analysis.description.title)
         top = {
@@ -115,12 +117,14 @@ class Comparison(Columns):
 
     def _footer(self) -> list[str]:
         ours = any(words.is_extension(view, m) for view in self._views for m in view.methods)
-        levels = " unless marked" * any(view.confidence != 0.95 for view in self._views)
+        levels = " unless marked" if any(view.confidence != 0.95 for view in self._views) else ""
         used = " or ".join(dict.fromkeys(CORRECTIONS[view.ssc] for view in self._views))
         lines = [
             f"Standard errors are in parentheses. Intervals are 95%{levels}. The row Method names "
             f"any correction in the standard error to report. The rows under it use {used}."
         ]
-        lines += [f"† {words.EXTENSION}."] * ours
-        is_off = any(method not in applying(view) for view, method in self._listed())
-        return lines + ["‡ Does not apply to this design."] * is_off
+        if ours:
+            lines.append(f"† {words.EXTENSION}.")
+        if any(method not in applying(view) for view, method in self._listed()):
+            lines.append("‡ Does not apply to this design.")
+        return lines

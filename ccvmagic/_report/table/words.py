@@ -63,9 +63,10 @@ def rows(table: TableView) -> list[list[str]]:
     lines = []
     for view, row, p_holm in zip(table.views, table.answers, table.p_holm, strict=True):
         number, name = formats[outcome_of(view)], view.effect.name
-        name += words.arms(view) * ("[" not in name)
+        if "[" not in name:
+            name += words.arms(view)
         if len(table.by_outcome) > 1:
-            name = outcome_of(view) + f": {name}" * (len(table.effects) > 1)
+            name = outcome_of(view) + (f": {name}" if len(table.effects) > 1 else "")
         interval = numbers.interval(row.conf_low, row.conf_high, number)
         lines.append(
             {
@@ -106,7 +107,7 @@ def findings(table: TableView) -> list[str]:
     """Each outcome's joint test; in an event study, the pre-trend test and the average."""
     several = len(table.by_outcome) > 1
     return [
-        f"{name}. " * several + text
+        f"{name}. {text}" if several else text
         for name, own in table.by_outcome.items()
         for text in of_outcome(own)
     ]
