@@ -107,9 +107,8 @@ class Analysis:
         """The names of a combination's coefficients that one cluster alone gives."""
         if self.effect.place is not None:
             return []
-        parts = zip(
-            self.description.coefficients, self.joint.designs, self.effect.weights, strict=True
-        )
+        coefficients = self.description.coefficients
+        parts = zip(coefficients, self.joint.designs, self.effect.weights, strict=True)
         return [each.name for each, design, by in parts if by and design.fewest_with_arm == 1]
 
     def of_effect(self, effect: Effect) -> Analysis:

@@ -127,9 +127,8 @@ def _under(source: View, method: str, weights: Array, values: Array) -> JointTes
         )
     estimates = source.whole.components.estimates
     statistic = wald.statistic(weights @ estimates - values) / source.borrowed
-    return replace(
-        test, statistic=statistic, df_den=wald.denominator, p_value=wald.p_value(statistic)
-    )
+    p_value = wald.p_value(statistic)
+    return replace(test, statistic=statistic, df_den=wald.denominator, p_value=p_value)
 
 
 def _none(test: JointTest, cause: str) -> JointTest:
@@ -141,9 +140,8 @@ def _why_no_covariance(source: View, method: str, covariance: Array) -> str:
     if method == "ccv" and np.isnan(covariance).all() and not source.components.paper:
         other = "twoway_max" if source.description.is_two_way else "ccv_splitfree"
         if other in source.methods and not np.isnan(source.variance(other)):
-            kind = (
-                "two-way clustering" if other == "twoway_max" else source.fitted.facts.beyond_paper
-            )
+            beyond = source.fitted.facts.beyond_paper
+            kind = "two-way clustering" if other == "twoway_max" else beyond
             return f'the paper\'s CCV does not apply to {kind}. Use method="{other}".'
     if not (np.diag(covariance) > 0).all():
         return "the variance of some of these effects is zero, negative or undefined."

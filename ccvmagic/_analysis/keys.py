@@ -139,9 +139,7 @@ def _rows(table: TableView, text: str) -> list[tuple[str, Array]]:
     }
     unknown = next((name for name, matches in places.items() if not matches), None)
     if list(multiples.values()) == [1]:
-        rows = [
-            (coefficients[x].name, each_alone[x]) for matches in places.values() for x in matches
-        ]
+        rows = [(coefficients[x].name, each_alone[x]) for own in places.values() for x in own]
     elif several := next((name for name, matches in places.items() if len(matches) > 1), None):
         names = listed([coefficients[each].name for each in places[several]], 8)
         raise ClusterSEError(f"{shown(several)} stands for several effects: {names}. Name one.")
@@ -150,9 +148,8 @@ def _rows(table: TableView, text: str) -> list[tuple[str, Array]]:
             (text, sum(by * each_alone[places[name]].sum(axis=0) for name, by in multiples.items()))
         ]  # type: ignore[list-item]
     rank = len(independent(table.weights))
-    rows = [
-        x for x in rows if x[1].any() and len(independent(np.vstack([table.weights, x[1]]))) == rank
-    ]
+    rows = [(name, own) for name, own in rows if own.any()]
+    rows = [x for x in rows if len(independent(np.vstack([table.weights, x[1]]))) == rank]
     if unknown or not rows:
         name = unknown or text
         if any(_is_reference(name, each) for each in coefficients):

@@ -19,9 +19,7 @@ def spec_line(view: View) -> str:
     if view.family:
         typed["effect"] = repr(_spelling(view))
         if own and not own.has_treatment:
-            typed = {
-                name: text for name, text in typed.items() if name not in ("treated", "control")
-            }
+            typed = {name: typed[name] for name in typed if name not in ("treated", "control")}
     return _line(view, formula_of(view), typed)
 
 
@@ -71,9 +69,7 @@ def _line(view: View, formula: Formula, typed: dict[str, str]) -> str:
     ):
         if typed.pop(name, None) is not None or value != default:
             options[name] = value
-    options |= {
-        name: text for name, text in typed.items() if name not in ("q", "population_clusters")
-    }
+    options |= {name: typed[name] for name in typed if name not in ("q", "population_clusters")}
     parts = [f"{name}={text}" for name, text in options.items() if name not in omitted]
     return "%clusterse " + ", ".join([model if is_model else str(formula), *parts])
 

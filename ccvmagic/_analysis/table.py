@@ -72,9 +72,8 @@ class TableView:
     @property
     def formula(self) -> Formula:
         outcomes = dict.fromkeys(each.analysis.formula.outcome for each in self.views)
-        return replace(
-            self.cell.analysis.formula_with(self.cell.fixed_effects), outcomes=tuple(outcomes)
-        )
+        formula = self.cell.analysis.formula_with(self.cell.fixed_effects)
+        return replace(formula, outcomes=tuple(outcomes))
 
     @property
     def is_narrowed(self) -> bool:
@@ -107,11 +106,9 @@ class TableView:
         clusterings = {each.cluster for each in self.answers if not np.isnan(each.std_error)}
         advice = table_advice(self.lead)
         trusted = [each for each in map(advise, self.views) if each.is_trusted]
-        return replace(
-            advice,
-            is_mixed=advice.rival is not None and len(clusterings) > 1,
-            cells_borrow=tuple(each.source.borrowed != 1 for each in trusted),
-        )
+        is_mixed = advice.rival is not None and len(clusterings) > 1
+        cells_borrow = tuple(each.source.borrowed != 1 for each in trusted)
+        return replace(advice, is_mixed=is_mixed, cells_borrow=cells_borrow)
 
     @cached_property
     def p_holm(self) -> Array:
@@ -133,9 +130,8 @@ class TableView:
             misses = band_tail(covariance, self.cell.confidence, self.cell.options.seed)
         for place in known:
             advice = advise(view := self.views[place])
-            half_width = (
-                advice.source.critical_value(advice.method, misses) * advice.answer.std_error
-            )
+            critical = advice.source.critical_value(advice.method, misses)
+            half_width = critical * advice.answer.std_error
             bands[place] = view.estimate - half_width, view.estimate + half_width
         return bands
 
@@ -157,17 +153,14 @@ class TableView:
         empty.
         """
         pairs = zip(self.views, self.periods or (), strict=True)
-        return self.only(
-            view for view, period in pairs if sign * (period.time - period.reference) > 0
-        )
+        return self.only(view for view, x in pairs if sign * (x.time - x.reference) > 0)
 
     def around_the_event(self, sign: int) -> TableView:
         """One side, less any period whose event time puts it on the other side of the event."""
         side = self.side(sign)
         pairs = zip(side.views, side.periods or (), strict=True)
-        return self.only(
-            view for view, x in pairs if not x.is_relative or (x.time >= 0) == (sign > 0)
-        )
+        kept = (view for view, x in pairs if not x.is_relative or (x.time >= 0) == (sign > 0))
+        return self.only(kept)
 
     def one_outcome(self, wanted: str) -> TableView:
         if len(names := list(self.by_outcome)) > 1:

@@ -73,9 +73,8 @@ class View:
         options = analysis.options
         fixed_effects = analysis.description.fixed_effects
         p_given = options.p != 1 or "p" in analysis.typed
-        view = cls(
-            analysis, fixed_effects, 1.0, False, options.p, options.ssc, options.level, p_given
-        )
+        view = cls(analysis, fixed_effects, p=options.p, ssc=options.ssc, p_given=p_given)
+        view = replace(view, confidence=options.level)
         return view.at(q=options.q, population_clusters=options.population_clusters)
 
     def at(self, fixed_effects: bool | None = None, **given: Any) -> View:
@@ -149,9 +148,8 @@ class View:
         """The same regression, clustered by the second way that was named or found."""
         if (other := self.analysis.second.get(self.fit_name)) is None:
             return None
-        return replace(
-            self, analysis=other, fixed_effects=other.description.fixed_effects, family=None
-        )
+        fixed_effects = other.description.fixed_effects
+        return replace(self, analysis=other, fixed_effects=fixed_effects, family=None)
 
     @property
     def ways(self) -> list[View]:
@@ -204,11 +202,9 @@ class View:
     def method(self, key: str) -> Method:
         description = self.description
         second = self.analysis.second.get(self.fit_name)
-        other = (
-            second.description.cluster
-            if second and self.components.second
-            else description.assigned_to
-        )
+        other = description.assigned_to
+        if second and self.components.second:
+            other = second.description.cluster
         return method_of(description, key, other or "")
 
     @property
@@ -282,15 +278,8 @@ class View:
 
     def wald(self, weights: Array, method: str) -> Wald:
         """The test of combinations of the whole fit's coefficients."""
-        return wald(
-            self.whole.components,
-            self.whole.setting,
-            weights,
-            method,
-            q=self.q,
-            p=self.p,
-            ssc=self.ssc,
-        )
+        components, setting = self.whole.components, self.whole.setting
+        return wald(components, setting, weights, method, q=self.q, p=self.p, ssc=self.ssc)
 
     def critical_value(self, method: str, misses: float | None = None) -> float:
         """A method's critical value, at the confidence level or for so many `misses`."""

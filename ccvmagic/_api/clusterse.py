@@ -154,9 +154,8 @@ def answer_models(
 ) -> Result | Results | Specifications:
     """The result for a fitted model, or for a list of them."""
     is_list = isinstance(models, (list, tuple))
-    every = [
-        x for each in (models if is_list else [models]) for x in specifications(handed_over(each))
-    ]
+    given = models if is_list else [models]
+    every = [outcomes for each in given for outcomes in specifications(handed_over(each))]
     spelled = {"ssc": "", "data": "" if data is None else variable_name(data, variables), **spelled}
     if len(every) == 1 and not is_list:
         spelled = {"model": variable_name(models, variables) or "<your model>", **spelled}

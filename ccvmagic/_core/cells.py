@@ -28,11 +28,8 @@ class Cells:
 def cell_means(problem: Problem, variables: Sequence[Column]) -> Cells:
     shape = problem.arms, problem.clusters.size
     count, weight, total = group_totals(problem.rows, variables, problem.cells)
-    return Cells(
-        np.rint(count).astype(np.int64).reshape(shape),
-        weight.reshape(shape),
-        ratio(total, weight).reshape(-1, *shape),
-    )
+    rows = np.rint(count).astype(np.int64).reshape(shape)
+    return Cells(rows, weight.reshape(shape), ratio(total, weight).reshape(-1, *shape))
 
 
 def group_totals(

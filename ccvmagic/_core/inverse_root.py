@@ -28,9 +28,8 @@ def inverse_root(gram: Array, kernel: Array | None, start: Array, orthogonal: in
         values, vectors = np.linalg.eigh(gram[~small])
         free = 1 - values
         root = np.where(free > _NO_RESIDUAL, np.maximum(free, _NO_RESIDUAL) ** -0.5, 0)
-        adjusted[~small] = times(
-            vectors, root[..., None] * times(transposed(vectors), adjusted[~small])
-        )
+        rotated = times(transposed(vectors), adjusted[~small])
+        adjusted[~small] = times(vectors, root[..., None] * rotated)
         return adjusted
     half = _half(gram[~small], orthogonal)
     kernel_half = kernel[~small] @ half

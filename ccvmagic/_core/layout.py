@@ -47,9 +47,8 @@ def lay_out(problem: Problem, assignment: Assignment) -> Layout:
         partial(cell_means, problem, () if problem.absorbed else problem.variables),
         partial(_sizes, problem, rows),
     )
-    finer = [
-        x for x in problem.fixed_effects if x.cluster_of is None or x.groups.size > clusters.size
-    ]
+    effects = problem.fixed_effects
+    finer = [x for x in effects if x.cluster_of is None or x.groups.size > clusters.size]
     left = without_singletons(problem, cells.rows, finer)
     matter = left.rows < (1 - _FEW_SINGLETONS) * cells.rows.sum() or left.clusters < clusters.size
     remaining = left if matter and left.rows else None

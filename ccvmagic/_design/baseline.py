@@ -31,10 +31,8 @@ def outcome_totals(sample: Sample) -> Totals | None:
     is_control, _ = sample.source.control_group
 
     def terms(block: Block) -> Iterator[tuple[str, Value]]:
-        yield (
-            "control weight",
-            (weight := weighted(block, is_control(block) if is_control else 1.0)),
-        )
+        weight = weighted(block, is_control(block) if is_control else 1.0)
+        yield "control weight", weight
         for value in (outcome(block) for outcome in problem.outcomes):
             yield "control total", times(weight, value)
             if is_table:
@@ -54,10 +52,8 @@ def baselines_of(sample: Sample, cells: Cells, totals: Totals | None) -> list[Ba
         with np.errstate(divide="ignore", invalid="ignore"):  # no row may be free of all treatments
             means = totals.each("control total").sum(axis=1) / totals["control weight"].sum()
     if totals and sample.description.is_table:
-        mean, square = (
-            totals.each(x).sum(axis=1) / cells.weight.sum() for x in ("total", "squares")
-        )
+        mean = totals.each("total").sum(axis=1) / cells.weight.sum()
+        square = totals.each("squares").sum(axis=1) / cells.weight.sum()
         spreads = np.sqrt(np.maximum(square - mean**2, 0))
-    return [
-        Baseline(float(x), group, float(y)) for x, y in zip(means + offsets, spreads, strict=True)
-    ]
+    pairs = zip((means + offsets).tolist(), spreads.tolist(), strict=True)
+    return [Baseline(mean, group, spread) for mean, spread in pairs]

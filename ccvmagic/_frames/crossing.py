@@ -74,11 +74,8 @@ def _spanning_and_fixed(
 def clustering_by(variables: Variables, column: str) -> Clustering:
     """The clustering by a column. No row is dropped: those that lack a value make one group."""
     groups, labels = variables.table.groups_of(variables.table.column(column))
-    labels = (
-        labels.astype(object).insert(len(labels), "missing")
-        if groups.size > len(labels)
-        else labels
-    )
+    if groups.size > len(labels):
+        labels = labels.astype(object).insert(len(labels), "missing")
     return Clustering(of_columns([column]), groups, labels)
 
 
@@ -92,9 +89,8 @@ def clustered_by(sample: Sample, way: Clustering, *, fixed_effects_too: bool) ->
     variables, terms, first = source.variables, source.variables.terms, source.variables.ways[0]
     factors, parts = dict(variables.factors), dict(terms.factors)
     if fixed_effects_too and (terms.cluster_factor or not description.fixed_effects):
-        own = {
-            terms.cluster_factor or description.cluster: Categories.of(first.groups, first.labels)
-        }
+        first_name = terms.cluster_factor or description.cluster
+        own = {first_name: Categories.of(first.groups, first.labels)}
         factors = own | factors
     names = (name for name in parts if columns_of(parts[name]) == set(way.named.columns))
     if (name := next(names, None)) is not None:

@@ -54,9 +54,8 @@ class Fields:
         }
         own = [*outcomes, *read.values(), *factors.values()]
         watched = [*own, *(Categories(each.groups, each.labels, []) for each in ways)]
-        rows = self._table.rows(
-            self._weights(), self.split(), lambda block: [_scaled(x, block) for x in watched]
-        )
+        weights, split = self._weights(), self.split()
+        rows = self._table.rows(weights, split, lambda block: [_scaled(x, block) for x in watched])
         if groups := [each.groups for each in own if isinstance(each, Categories)]:
             rows = rows.sorted_by(max(groups, key=lambda each: each.size))
         has_arm = treatment and len(terms.effect) == 1 and not terms.instruments
@@ -132,25 +131,22 @@ class Fields:
     def _weights(self) -> Values | None:
         if "weights" not in self._named:
             return None
-        return read_weights(
-            self._table, self._complete["weights"][0], self._numbers("weights").summary
-        )
+        summary = self._numbers("weights").summary
+        return read_weights(self._table, self._complete["weights"][0], summary)
 
     def _numbers(self, key: Hashable) -> Numbers:
         values, summary = self._complete[key]
         summary = summary or self._table.summary(values)
-        self._converter.notes += check_numbers(
-            self._table, values, summary, outcome=key in self._outcomes
-        )
+        is_outcome = key in self._outcomes
+        self._converter.notes += check_numbers(self._table, values, summary, outcome=is_outcome)
         return Numbers.of(values, summary, self._table)
 
     def _control(self, variable: Variable) -> Numbers | Categories:
         values = self._complete[variable][0]
         if values.kind == "matrix" or values.is_number and not variable.categorical:
             return self._numbers(variable)
-        if is_indicator(variable, self._terms) and (
-            indicator := as_indicator(values, self._converter)
-        ):
+        is_yes_or_no = is_indicator(variable, self._terms)
+        if is_yes_or_no and (indicator := as_indicator(values, self._converter)):
             return indicator
         return self._categories(variable)
 

@@ -39,9 +39,8 @@ def named_by(option: str, value: Any, data: Any, names: Names, key: str = "") ->
     """What an option was given. Its parts are kept under `key`, or else the option's name."""
     value, key = _single(option, value, data, names), key or option
     if isinstance(value, (pd.Series, np.ndarray)):
-        return Named(
-            f"the given {'second ' if key != option else ''}{option} values", "", (), {key: value}
-        )
+        which = option if key == option else f"second {option}"
+        return Named(f"the given {which} values", "", (), {key: value})
     text = str(value)
     if option == "weights" and names.is_expression(text) and re.search("[*/(]", text):
         return Named(text, text, (), {key: Variable(text, parse_expression(text))})

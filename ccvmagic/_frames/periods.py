@@ -27,9 +27,8 @@ def periods_of(
         return None
 
     def left(periods: Groups) -> float:
-        return float(
-            (squares_within(variables.rows, periods, assigned)[changes] / in_units[changes]).sum()
-        )
+        in_periods = squares_within(variables.rows, periods, assigned)
+        return float((in_periods[changes] / in_units[changes]).sum())
 
     candidates = list(possible_periods(variables, as_factor))
     return min(candidates, key=left) if len(candidates) > 1 else next(iter(candidates), None)
@@ -60,9 +59,7 @@ def possible_periods(
         for each in (*variables.factors.values(), *others.values())
         if isinstance(each, Categories) and each.groups.size * clusters.size <= _MOST_PERIODS
     ]
-    groups = [
-        each for each in groups if FixedEffect.of(variables.rows, each, clusters).cluster_of is None
-    ]
+    groups = [x for x in groups if FixedEffect.of(variables.rows, x, clusters).cluster_of is None]
     yield from groups
     for variable, reading in () if groups else others.items():
         summary = (

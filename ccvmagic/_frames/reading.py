@@ -66,9 +66,8 @@ def read_samples(
             sample = _read(data, replace(formula, outcomes=some), cluster, options, variables, time)
         except DifferentRows as apart:
             kinds = dict(zip(some, apart.kinds, strict=True))
-            waiting[:0] = [
-                tuple(x for x in some if kinds[x] == kind) for kind in dict.fromkeys(apart.kinds)
-            ]
+            distinct = dict.fromkeys(apart.kinds)
+            waiting[:0] = [tuple(x for x in some if kinds[x] == kind) for kind in distinct]
             continue
         except ClusterSEError as error:
             raise about_outcomes(error, some, outcomes) from error.__cause__
@@ -105,11 +104,8 @@ def _read(
         )
     given = {"assigned_to": None if options.by_row else options.assigned_to}
     given |= {"weights": options.weights, "split": options.split, "time": time}
-    named = clusterings(cluster, data, table.names) | {
-        option: named_by(option, value, data, table.names)
-        for option, value in given.items()
-        if value is not None
-    }
+    named = clusterings(cluster, data, table.names)
+    named |= {x: named_by(x, given[x], data, table.names) for x in given if given[x] is not None}
     selector = Selector(Converter(table), Scope(table.names, variables))
     terms = resolve(formula, options.effect, named["cluster"].columns, selector.scope)
     if options.subset is not None:
@@ -135,9 +131,8 @@ def _sample(
     variables, units = _with_assignment(variables, regressors, fields, converter, named)
     is_whole = not units and ("assigned_to" in named or "second" in named)
     n_units = units.groups.size if units else variables.table.size
-    source = Source(
-        variables, regressors, fixed_effects(variables, regressors.large_factors, n_units)
-    )
+    effects = fixed_effects(variables, regressors.large_factors, n_units)
+    source = Source(variables, regressors, effects)
     units = units and _with_design(units, source, fields, named)
     if not is_whole:  # where whole clusters were assigned, none has a plane
         regressors, units = with_assigned(regressors, variables, units)
@@ -224,12 +219,8 @@ def _lacks_periods(units: Units, source: Source) -> bool:
 def _lost_control_group(
     variables: Variables, selector: Selector, named: Mapping[str, Named]
 ) -> list[str]:
-    owners = [
-        name
-        for key in ("cluster", "second", "assigned_to")
-        if key in named
-        for name in named[key].columns
-    ]
+    keys = (key for key in ("cluster", "second", "assigned_to") if key in named)
+    owners = [name for key in keys for name in named[key].columns]
     owners += sorted(columns_of(variables.terms.factor_variables) - set(owners))
     warning = lost_control_group(variables, selector.before, selector.missing, owners)
     return [warning] if warning else []

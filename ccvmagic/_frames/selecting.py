@@ -80,9 +80,8 @@ class Selector:
         self.before = copy(table)
         complete = table.complete(list(by_key.values()))
         total, missing = complete.before, complete.missing
-        self._check_same_rows(
-            [[by_key[x]] if x in by_key else inside.get(x, []) for x in outcomes], missing
-        )
+        made_from = [[by_key[x]] if x in by_key else inside.get(x, []) for x in outcomes]
+        self._check_same_rows(made_from, missing)
         self._thinned |= table.size < total
         by_key = dict(zip(by_key, complete.values, strict=True))
         summaries = dict(zip(by_key, complete.summaries, strict=True))

@@ -41,11 +41,9 @@ def progress_bar(label: str, total: int, *, shown: bool, at_once: bool = False) 
     """A bar that appears only when the work turns out to be slow, unless wanted `at_once`."""
     from tqdm import tqdm
 
-    place = (
-        {"leave": True, "file": _OneLine(), "ncols": 80}
-        if "ipykernel" in sys.modules
-        else {"leave": False}
-    )
+    place: dict[str, Any] = {"leave": False}
+    if "ipykernel" in sys.modules:
+        place = {"leave": True, "file": _OneLine(), "ncols": 80}
     delay, hidden = 0 if at_once else _PATIENCE_SECONDS, _quiet.get() or not shown
     with tqdm(desc=label, total=total, disable=hidden, delay=delay, **place) as bar, quiet():
         yield bar

@@ -138,19 +138,14 @@ def _in_pandas(data: Any) -> pd.DataFrame:
 
 
 def _dropped(handed: Handed, frame: Any) -> tuple[str, ...]:
-    if (
-        handed.used is None
-        or handed.used.all()
-        or is_lazy(frame)
-        or len(frame) != handed.used.sum()
-    ):
+    used = handed.used
+    if used is None or used.all() or is_lazy(frame) or len(frame) != used.sum():
         return ()
-    singletons = (
-        " or as singletons" if handed.library == "pyfixest" and "|" in handed.formula else ""
-    )
+    drops_singletons = handed.library == "pyfixest" and "|" in handed.formula
+    singletons = " or as singletons" if drops_singletons else ""
     return (
-        f"The model dropped {int((~handed.used).sum()):,} of "
-        f"{counted(len(handed.used), 'observation')} for a missing value{singletons}, and they "
+        f"The model dropped {int((~used).sum()):,} of "
+        f"{counted(len(used), 'observation')} for a missing value{singletons}, and they "
         "are left out here too.",
     )
 
@@ -167,11 +162,8 @@ def _effect(effect: Any, formula: Formula) -> Any:
     """A term that was taken from the design matrix is now a column, whose name needs quoting."""
     if isinstance(effect, tuple):
         return tuple(_effect(each, formula) for each in effect)
-    own = (
-        x
-        for x in (formula.treatment, *formula.controls)
-        if effect and spelled(x) == spelled(effect)
-    )
+    terms = formula.treatment, *formula.controls
+    own = (each for each in terms if effect and spelled(each) == spelled(effect))
     return next(own, effect)
 
 
@@ -196,7 +188,7 @@ def _default_effect(
 
 
 def _with_categories(frame: Any, formula: Formula, variables: Mapping[str, Any]) -> Any:
-    """The formula with C() around text, which a model never reads as numbers."""
+    """The frame with its text as categories, which a model never reads as numbers."""
     if not isinstance(frame, pd.DataFrame):
         return frame
     terms = resolve(formula, None, (), Scope(column_names(frame), variables))

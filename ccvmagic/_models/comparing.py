@@ -36,9 +36,8 @@ def checked(cells: Sequence[Analysis], handed: Handed, way: Prepared) -> list[An
         )
     names = Coefficients(list(theirs.coefficients.index))
     errors, rows = np.sqrt(np.diag(fitted.components.robust)), []
-    for own, ours, error in zip(
-        description.coefficients, fitted.components.estimates, errors, strict=True
-    ):
+    estimates = fitted.components.estimates
+    for own, ours, error in zip(description.coefficients, estimates, errors, strict=True):
         if not (candidates := names.weights(own)):
             raise ClusterSEError(
                 f"The model has no coefficient for {shown(own.name)}, and may have dropped it as "

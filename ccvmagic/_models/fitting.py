@@ -83,9 +83,5 @@ def _as_part_of_a_model(cell: Analysis) -> Analysis:
 
 
 def _has_same_rows(one: Any, other: Any) -> bool:
-    return (
-        one is other
-        or isinstance(one, pd.DataFrame)
-        and one.index.is_unique
-        and one.index.equals(other.index)
-    )
+    has_ids = isinstance(one, pd.DataFrame) and one.index.is_unique
+    return one is other or has_ids and one.index.equals(other.index)

@@ -23,18 +23,8 @@ from .columns import is_transformed
 from .handed import Handed, Matrices
 
 # A function that looks at all the rows, as a spline does, may have seen rows that were dropped.
-_ROW_BY_ROW = {
-    "I",
-    "C",
-    "Q",
-    "where",
-    "minimum",
-    "maximum",
-    "square",
-    "power",
-    "astype",
-    *FUNCTIONS,
-}
+_ROW_BY_ROW = {"I", "C", "Q", "where", "minimum", "maximum", "square", "power", "astype"}
+_ROW_BY_ROW.update(FUNCTIONS)
 _NO_INTERCEPT = re.compile(r"(?<=[~+])\s*(?:0|-\s*1)\s*(?=$|[+|])|-\s*1\s*(?=$|[+|])")
 _LEVEL = re.compile(r"\[(?:T\.)?(.*)\]$", re.S)
 
@@ -116,9 +106,7 @@ class _Writer:
             )
         is_iv = bool(matrices.instrumented)
         parts = [matrices.instrumented, matrices.regressors, matrices.instruments]
-        parts = [
-            [name for name in each if np.ptp(self._own[name].to_numpy(float))] for each in parts
-        ]
+        parts = [[x for x in names if np.ptp(self._own[x].to_numpy(float))] for names in parts]
         if typed is None or is_iv != bool(typed.instruments):
             first, controls, instruments = (tuple(map(self._column, each)) for each in parts)
             outcome = self._column(matrices.outcome)
@@ -174,11 +162,9 @@ class _Writer:
 
     def _is_complete(self, name: str) -> bool:
         """A model may have made a value of a missing one, as in I(x > 0)."""
-        return (
-            name in self.added
-            or name in self._frame
-            and bool(self._frame[name].notna().to_numpy().all())
-        )
+        if name in self.added:
+            return True
+        return name in self._frame and bool(self._frame[name].notna().to_numpy().all())
 
     def _column(self, name: str) -> str:
         """The model's own values stand. np.log(df.wage) keeps the name wage, and is not wage."""

@@ -77,9 +77,8 @@ def ways_of(groups: Any) -> list[pd.Series]:
     """Clusters that were given as values: one column, or two side by side."""
     if groups is None:
         return []
-    table = pd.DataFrame(
-        groups if isinstance(groups, (pd.Series, pd.DataFrame)) else np.asarray(groups)
-    )
+    is_pandas = isinstance(groups, (pd.Series, pd.DataFrame))
+    table = pd.DataFrame(groups if is_pandas else np.asarray(groups))
     return [table.iloc[:, place] for place in range(table.shape[1])]
 
 

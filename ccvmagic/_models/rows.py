@@ -105,10 +105,8 @@ def _by_values(own: pd.DataFrame, data: pd.DataFrame) -> Array | None:
     if len(rows) < len(own):
         return None
     rows = rows[~pd.Series(_hashed(data.iloc[rows])).duplicated().to_numpy()]
-    if (
-        not (index := pd.Index(keys[rows])).is_unique
-        or (positions := index.get_indexer(wanted)).min() < 0
-    ):
+    index = pd.Index(keys[rows])
+    if not index.is_unique or (positions := index.get_indexer(wanted)).min() < 0:
         return None
     return rows[positions]
 

@@ -50,11 +50,8 @@ class Completer:
         fragment = spec[spec.rindex("`") :] if open_quote else re.split(r"\W", spec)[-1]
         kind, words = self._candidates(spec[: len(spec) - len(fragment)], whole)
         wanted = fragment.strip("`").casefold()
-        matches = [
-            f"`{word.strip('`')}`" if open_quote else word
-            for word in words
-            if word.strip("`").casefold().startswith(wanted)
-        ]
+        starting = [word for word in words if word.strip("`").casefold().startswith(wanted)]
+        matches = [f"`{word.strip('`')}`" for word in starting] if open_quote else starting
         return kind, fragment, list(dict.fromkeys(matches))
 
     def _candidates(self, before: str, whole: str) -> tuple[str, list[str]]:

@@ -29,15 +29,8 @@ class Share:
 
     def __init__(self, name: str, value: float, refuse: Callable[[str], None]) -> None:
         self._name, self._refuse = name, refuse
-        self.slider = _Slider(
-            value,
-            min=0,
-            max=1,
-            step=0.01,
-            readout=False,
-            description=name,
-            style={"description_width": "14px"},
-        )
+        look = {"readout": False, "description": name, "style": {"description_width": "14px"}}
+        self.slider = _Slider(value, min=0, max=1, step=0.01, **look)
         self.box = widgets.Text(share(value), continuous_update=False)
         self.meaning = widgets.HTML()
         self.slider.observe(self._on_slide, "value")

@@ -137,9 +137,8 @@ def _flags(line: str) -> tuple[str, bool, str]:
                 message = f"{flag} needs a variable name for the result, as in `-o fit`."
                 raise WordError(message, target or flag)
         else:
-            hint = (
-                suggestion(flag, ["--static", "--output"]) or " The flags are -o NAME and --static."
-            )
+            near = suggestion(flag, ["--static", "--output"])
+            hint = near or " The flags are -o NAME and --static."
             raise WordError(f"There is no flag {shown(flag)}.{hint}", flag)
     return target, static, line[position:]
 

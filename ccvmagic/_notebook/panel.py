@@ -218,9 +218,8 @@ class Panel(widgets.VBox):
         except Exception as error:
             for name in _MOVING:
                 self._parts[name].value = ""
-            self._complain(
-                f"The widget could not follow that change: {type(error).__name__}: {error}"
-            )
+            cause = f"{type(error).__name__}: {error}"
+            self._complain(f"The widget could not follow that change: {cause}")
 
     def _saved_copy(self, table: TableView, save: int) -> dict[str, str]:
         bundle = page.bundle(table, f"ccv-static ccv-static-{self._name} ccv-save-{save}")
@@ -251,11 +250,8 @@ def _row(*children: Any, name: str = "ccv-row") -> widgets.Box:
 
 def _parts(widget: Any) -> Iterator[Any]:
     """All that a widget is made of. Layouts and styles are widgets too."""
-    for part in (
-        *getattr(widget, "children", ()),
-        getattr(widget, "layout", None),
-        getattr(widget, "style", None),
-    ):
+    looks = getattr(widget, "layout", None), getattr(widget, "style", None)
+    for part in (*getattr(widget, "children", ()), *looks):
         if isinstance(part, widgets.Widget):
             yield from _parts(part)
             yield part

@@ -96,11 +96,8 @@ def models(variables: Mapping[str, Any]) -> dict[str, Any]:
 
 def frames(variables: Mapping[str, Any]) -> dict[str, Any]:
     """Names that start with _ are left out: IPython keeps old outputs under them."""
-    return {
-        name: value
-        for name, value in list(variables.items())
-        if isinstance(name, str) and not name.startswith("_") and is_frame(value)
-    }
+    named = ((name, value) for name, value in list(variables.items()) if isinstance(name, str))
+    return {name: value for name, value in named if not name.startswith("_") and is_frame(value)}
 
 
 def _option(name: str, piece: Piece, variables: Mapping[str, Any]) -> Any:
@@ -118,11 +115,8 @@ def _option(name: str, piece: Piece, variables: Mapping[str, Any]) -> Any:
     if name == "effect" and re.fullmatch(r"\[\0*\]", piece.outline):
         items = (each for each in scan(piece.text[1:-1]).split(",") if each.text)
         resolved = [_option(name, each, variables) for each in items]
-        return [
-            text
-            for each in resolved
-            for text in ([each] if isinstance(each, str) else np.ravel(each).tolist())
-        ]
+        lists = ([each] if isinstance(each, str) else np.ravel(each).tolist() for each in resolved)
+        return [text for texts in lists for text in texts]
     if name == "effect" and not (isinstance(value, str) or _is_list_of_text(value)):
         return piece.text
     if value is not _NOTHING:
@@ -183,10 +177,8 @@ def _data(piece: Piece, variables: Mapping[str, Any]) -> Any:
 def _find_data(formula: Formula | None, cell: Cell, variables: Mapping[str, Any]) -> str:
     assert formula is not None
     terms = expand((formula.treatment, *formula.controls)) + expand(formula.instruments)
-    used = [
-        *map(variable, (*formula.outcomes, *(slope for _, slope in formula.trends))),
-        *(each for term in terms for each in term),
-    ]
+    alone = *formula.outcomes, *(slope for _, slope in formula.trends)
+    used = [*map(variable, alone), *(each for term in terms for each in term)]
     factors = [name for text in formula.factors for name in factor_columns(text) or ()]
 
     lacking: dict[str, ClusterSEError | None] = {}
@@ -198,15 +190,11 @@ def _find_data(formula: Formula | None, cell: Cell, variables: Mapping[str, Any]
         scope = Scope(names, variables)
         nodes = (node for each in used for node in each.expression.tree.walk())
         wanted = [*(node.name for node in nodes if scope.is_column(node)), *factors]
-        checks: list[Callable[[], object]] = [
-            partial(names.position, each) for each in wanted if each not in names
-        ]
+        unknown = [each for each in wanted if each not in names]
+        checks: list[Callable[[], object]] = [partial(names.position, each) for each in unknown]
         for option in COLUMNS:
-            value = (
-                _column(option, cell.options[option], names, variables)
-                if option in cell.options
-                else None
-            )
+            piece = cell.options.get(option)
+            value = None if piece is None else _column(option, piece, names, variables)
             if option == "cluster" and (isinstance(value, str) or _is_list_of_text(value)):
                 checks.append(partial(clusterings, value, frame, names))
             elif isinstance(value, str) and (option, value) != ("assigned_to", "rows"):

@@ -107,9 +107,8 @@ class Dealer:
         table = real.table.with_rows_of(rows, self._moving.columns)
         converter = Converter(table)
         for variable in self._moving.recomputed:
-            values = converter.control(
-                Evaluator(variable.expression, converter, real.scope).values()
-            )
+            evaluator = Evaluator(variable.expression, converter, real.scope)
+            values = converter.control(evaluator.values())
             summary = table.summary(values)
             if table.count(table.is_missing(values)) or not np.isfinite(summary.high - summary.low):
                 raise ClusterSEError(f"{variable.text} is undefined under this assignment.")
@@ -122,9 +121,8 @@ def _dealt(
 ) -> dict[Variable, Reading]:
     def moved(reading: Reading) -> Reading:
         if isinstance(reading, Categories):
-            return replace(
-                reading, groups=replace(reading.groups, codes=reading.groups.codes[rows])
-            )
+            groups = replace(reading.groups, codes=reading.groups.codes[rows])
+            return replace(reading, groups=groups)
         return replace(reading, sources=[each[rows] for each in reading.sources])
 
     return {each: moved(reading) if each in moving else reading for each, reading in read.items()}

@@ -16,9 +16,8 @@ class Histories:
     def __init__(self, sample: Sample) -> None:
         problem, description, source = sample.problem, sample.description, sample.source
         assert source is not None
-        self.assignment = (
-            "rows" if description.assigned_to in (None, "rows") else description.assignment
-        )
+        by_rows = description.assigned_to in (None, "rows")
+        self.assignment = "rows" if by_rows else description.assignment
         time = source.variables.time if self.assignment != "rows" else None
         # Of two clusterings, that which was assigned takes the clusters' part.
         ways = source.variables.ways

@@ -79,9 +79,7 @@ class _Finder:
                 "as a formula.",
                 ready_made[0],
             )
-        if categorical := [
-            each for each in mixed if isinstance(self.variables.read[each], Categories)
-        ]:
+        if categorical := [x for x in mixed if isinstance(self.variables.read[x], Categories)]:
             raise WordError(
                 f"The placebo cannot recompute the categories of {shown(categorical[0].text)} for "
                 "a new treatment. Write it as an interaction, as in w:C(x).",
@@ -205,9 +203,8 @@ class _Finder:
 
 def _numbered(table: Array) -> Array:
     """The same number for rows that are the same."""
-    return np.asarray(
-        pd.util.hash_pandas_object(pd.DataFrame(table + 0), index=False).factorize()[0]
-    )
+    hashes = pd.util.hash_pandas_object(pd.DataFrame(table + 0), index=False)
+    return np.asarray(hashes.factorize()[0])
 
 
 def _is_function_of(columns: list[Array], codes: Array) -> bool:

@@ -39,7 +39,5 @@ def periods_for(sample: Sample) -> str:
         if all(map((owners * each.groups).lies_within, treatments))
     ]
     # Event time also fixes the treatment, but the owners share only calendar time.
-    candidates.sort(
-        key=lambda each: (each.is_own, not each.is_factor, not each.is_time, len(each.levels))
-    )
+    candidates.sort(key=lambda x: (x.is_own, not x.is_factor, not x.is_time, len(x.levels)))
     return candidates[0].name if candidates else ""

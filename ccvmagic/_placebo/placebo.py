@@ -104,11 +104,8 @@ class _Run:
         self.variables, self.notes = call.variables, list(call.notes)
         sample = self._read()
         if options.assigned_to is None:
-            sample = (
-                self._as_one_way(sample)
-                if sample.description.second
-                else self._as_suggested(sample)
-            )
+            has_two = sample.description.second
+            sample = self._as_one_way(sample) if has_two else self._as_suggested(sample)
         elif time is None and not options.by_row:
             sample = self._with_periods(sample)
         assert sample.source is not None
@@ -150,14 +147,12 @@ class _Run:
             for number in range(draws):
                 records.append(self._record(number, treated if in_turn else None))
                 bar.update(1)
-        table = pd.DataFrame(
-            records, columns=["estimate", "statistic", *real.methods, "advised"], dtype=float
-        )
+        columns = ["estimate", "statistic", *real.methods, "advised"]
+        table = pd.DataFrame(records, columns=columns, dtype=float)
         table = table.rename(columns={each: real.method(each).public for each in real.methods})
         owner = owner if owner and assignment != "rows" else "observation"
-        return Placebo(
-            table, real, by_estimate=alone, in_turn=in_turn, owner=owner, notes=self.notes
-        )
+        notes = self.notes
+        return Placebo(table, real, by_estimate=alone, in_turn=in_turn, owner=owner, notes=notes)
 
     def _read(self) -> Sample:
         arguments = self.data, self.formula, self.cluster, self.options, self.variables, self.time
@@ -188,11 +183,8 @@ class _Run:
         except ClusterSEError:  # the effects absorb this treatment, or it does not vary
             return {}
         answer = advise(view).answer
-        record = {
-            "estimate": view.estimate,
-            "statistic": answer.statistic,
-            "advised": answer.p_value,
-        }
+        record = {"estimate": view.estimate, "statistic": answer.statistic}
+        record["advised"] = answer.p_value
         return record | {method: view.inference(method).p_value for method in view.methods}
 
     def _as_suggested(self, sample: Sample) -> Sample:
@@ -232,9 +224,8 @@ class _Run:
             view = self._view(replace(own, description=description), 0, check=True)
             is_constant = view.design.clustering == "clustered"
             finding = None if is_constant else view.analysis.findings.nested
-            if way.named.columns and (
-                is_constant or finding and finding.kind in ("clusters", "above")
-            ):
+            is_whole = is_constant or finding and finding.kind in ("clusters", "above")
+            if way.named.columns and is_whole:
                 candidates.append(((not is_constant, way.is_time), way.named.spelling, finding))
         if candidates:
             return self._handed_out_by(*min(candidates, key=lambda each: each[0])[1:])

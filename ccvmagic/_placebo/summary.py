@@ -55,18 +55,16 @@ class Placebo:
     def rejections(self) -> pd.Series:
         """Each method's share of rejections, among the draws in which it is defined."""
         p_values = self._table.drop(columns=["estimate", "statistic"])
-        return ((p_values < 1 - self._real.confidence).sum() / p_values.count()).rename(
-            "rejections"
-        )
+        rejected = (p_values < 1 - self._real.confidence).sum()
+        return (rejected / p_values.count()).rename("rejections")
 
     @property
     def p_value(self) -> float:
         """The two-sided randomization p-value of the real treatment."""
         column = "estimate" if self._by_estimate else "statistic"
         draws = self._table[column].dropna().abs().to_numpy()
-        as_large = int(
-            (draws >= abs(getattr(advise(self._real).answer, column)) * (1 - 1e-9)).sum()
-        )
+        real = abs(getattr(advise(self._real).answer, column))
+        as_large = int((draws >= real * (1 - 1e-9)).sum())
         own = not self._in_turn  # in turn, the real treatment is among the draws already
         return (as_large + own) / (len(draws) + own)
 
@@ -93,9 +91,8 @@ class Placebo:
         from .._report.charts.figure import draw, new_figure
 
         figure = new_figure(8.4, 2.9)
-        for chart, axes in zip(
-            (self._histogram(), self._rates()), figure.subplots(1, 2), strict=True
-        ):
+        charts = self._histogram(), self._rates()
+        for chart, axes in zip(charts, figure.subplots(1, 2), strict=True):
             draw(chart, axes)
         return figure
 
@@ -107,9 +104,7 @@ class Placebo:
 
     def _repr_html_(self) -> str:
         head, *rows = self._rows()
-        body = "".join(
-            f"<tr><th>{html.escape(label)}</th><td>{rate}</td></tr>" for label, rate in rows
-        )
+        body = html.body_rows(rows)
         return html.card(
             f"<p><strong>{html.escape(self._title())}</strong></p>"
             f"{html.table(head, body, 'ccv-rates')}<p>{self._verdict()}</p>"
@@ -118,9 +113,8 @@ class Placebo:
 
     def _title(self) -> str:
         description, owner = self._real.description, self._owner
-        how = (
-            f"each {owner} treated in turn" if self._in_turn else f"reassigned at random by {owner}"
-        )
+        in_turn = f"each {owner} treated in turn"
+        how = in_turn if self._in_turn else f"reassigned at random by {owner}"
         return f"{counted(self.draws, 'placebo')} for {description.title}, {how}"
 
     def _rows(self) -> list[list[str]]:

@@ -85,9 +85,8 @@ def _by_q(view: View) -> str:
     if (by_q := verdicts(view, 0.0, halvings=8)) is None:
         return "At some values of q, no standard error is reliable."
     if not by_q.edges:
-        return (
-            f"The interval {'excludes' if by_q.excludes_at_zero else 'includes'} zero at every q."
-        )
+        verb = "excludes" if by_q.excludes_at_zero else "includes"
+        return f"The interval {verb} zero at every q."
     edges = [0.0, *(round(each, 3) for each in by_q.edges), 1.0]
     spans = list(itertools.pairwise(edges))[0 if by_q.excludes_at_zero else 1 :: 2]
     where = [

@@ -65,9 +65,8 @@ def _method_lines(view: View, every: bool) -> tuple[list[str], str]:
     if len(shown := rows.method_rows(view, every=every)) < 2:
         return [], "The other methods do not apply. " if advise(view).is_trusted else ""
     header, *lines = aligned(rows.cells(view, shown))
-    for place, (row, (caution, _)) in enumerate(
-        zip(shown, rows.cautions(view, shown), strict=True)
-    ):
+    cautions = rows.cautions(view, shown)
+    for place, (row, (caution, _)) in enumerate(zip(shown, cautions, strict=True)):
         meaning = caution or row.view.method(row.method).meaning
         remark = f"<- report: {meaning}" if row.is_advised else meaning
         lines[place] = f"{lines[place].ljust(len(header))}  {remark}"
@@ -97,10 +96,7 @@ def _with_plots(table: TableView) -> str:
 
 def _numbers(table: TableView) -> str:
     header, *lines = words.rows(table)
-    body = "".join(
-        f"<tr><th>{escape(label)}</th>{''.join(f'<td>{escape(cell)}</td>' for cell in cells)}</tr>"
-        for label, *cells in lines
-    )
+    body = html.body_rows(lines)
     holm = html.footer(_HOLM if len(lines) > 1 else "")
     return f"<div>{html.table(header, body, 'ccv-effects')}{holm}</div>"
 

@@ -6,7 +6,7 @@ import html
 import io
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -20,6 +20,7 @@ from .answer import Answer
 
 # These two classes keep MathJax away, so that a label such as $x$ stays text.
 NO_MATH = "tex2jax_ignore mathjax_ignore"
+_BINARY = io.RawIOBase, io.BufferedIOBase
 MORE = "More: other methods, notes and text for your paper"
 
 
@@ -69,9 +70,8 @@ def methods(view: View, *, every: bool = False) -> str:
     if len(shown := rows.method_rows(view, every=every)) < 2:
         return ""
     (header, *cells), body = rows.cells(view, shown), ""
-    for row, (label, *numbers), (caution, doubt) in zip(
-        shown, cells, rows.cautions(view, shown), strict=True
-    ):
+    doubts = rows.cautions(view, shown)
+    for row, (label, *numbers), (caution, doubt) in zip(shown, cells, doubts, strict=True):
         kinds = "ccv-every" if every else f"ccv-{row.method}"
         if row.is_advised and not every:
             kinds += " ccv-advised"
@@ -94,6 +94,12 @@ def every_method(view: View) -> str:
     """The rows of `se`, unless all of them are in view already."""
     is_same = len(rows.method_rows(view)) == len(rows.method_rows(view, every=True))
     return footer(words.settings(view)) if is_same else methods(view, every=True)
+
+
+def body_rows(lines: Iterable[Sequence[str]]) -> str:
+    """A table's rows, each headed by its first cell."""
+    cells = ((label, "".join(f"<td>{escape(x)}</td>" for x in others)) for label, *others in lines)
+    return "".join(f"<tr><th>{escape(label)}</th>{others}</tr>" for label, others in cells)
 
 
 def table(header: Sequence[str], body: str, kind: str) -> str:
@@ -161,9 +167,7 @@ def _save(page: str, target: Any) -> None:
     try:
         if isinstance(target, (str, os.PathLike)):
             Path(target).write_text(page, encoding="utf-8")
-        elif isinstance(target, (io.RawIOBase, io.BufferedIOBase)) or "b" in getattr(
-            target, "mode", ""
-        ):
+        elif isinstance(target, _BINARY) or "b" in getattr(target, "mode", ""):
             target.write(page.encode())
         else:
             target.write(page.encode("ascii", "xmlcharrefreplace").decode())

@@ -142,9 +142,8 @@ def _dof(cells: Sequence[View], usual: Usual) -> str:
         theirs = reported.dof if reported else view.as_stata.variances.dof[method]
         source, critical = advice.source, critical_value(theirs, 1 - view.confidence)
         wider = source.critical_value(advice.method) / critical - 1
-        if not (
-            wider >= _WIDER and source.half_width(advice.method) > critical * usual_error(view)
-        ):
+        is_longer = source.half_width(advice.method) > critical * usual_error(view)
+        if not (wider >= _WIDER and is_longer):
             continue
         if len(cells) > 1 and math.isinf(theirs):
             return " Our intervals use the t distribution, and the model's use the normal."

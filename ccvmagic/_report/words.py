@@ -135,14 +135,11 @@ def settings(view: View) -> str:
     options, advice = view.options, advise(view)
     lines = [f"The rows use q = {share(view.q)}, p = {share(view.p)} and {CORRECTIONS[view.ssc]}."]
     if advice.is_trusted and advice.answer.ssc != view.ssc:
-        lines = [
-            f"The row to report uses {correction_of(advice.method, advice.answer.ssc)}.",
-            lines[0].replace("The rows", "The others"),
-        ]
+        own = f"The row to report uses {correction_of(advice.method, advice.answer.ssc)}."
+        lines = [own, lines[0].replace("The rows", "The others")]
     if view.ssc != "stata":
-        lines += [
-            f"For the robust and clustered errors of {view.usual_programs}, add `ssc = stata`."
-        ]
+        programs = view.usual_programs
+        lines.append(f"For the robust and clustered errors of {programs}, add `ssc = stata`.")
     random = []
     if view.components.splits and options.split is None:
         random += [f"CCV's {options.splits:,} sample splits"]

@@ -75,13 +75,8 @@ class Base:
         pk: float | None = None,
     ) -> Self:
         """What a fresh call with these options and the same seed would give."""
-        shares: dict[str, Any] = {
-            "q": q,
-            "qk": qk,
-            "p": p,
-            "pk": pk,
-            "population_clusters": population_clusters,
-        }
+        shares: dict[str, Any] = {"q": q, "qk": qk, "p": p, "pk": pk}
+        shares["population_clusters"] = population_clusters
         return type(self)(self._table.at(fixed_effects, level=level, ssc=ssc, **shares))
 
     def summary(self) -> str:

@@ -90,14 +90,10 @@ class Result(Base):
     def clusters(self) -> pd.DataFrame:
         """Each cluster's size, share treated (or mean treatment) and treatment effect."""
         analysis = self._view.analysis
-        columns = {
-            "size": analysis.design.sizes,
-            "treated_share": analysis.design.means,
-            "effect": self._view.cluster_effects,
-        }
-        labels = analysis.description.labels.to_flat_index().copy(
-            analysis.description.cluster, deep=True
-        )
+        design, effects = analysis.design, self._view.cluster_effects
+        columns = {"size": design.sizes, "treated_share": design.means, "effect": effects}
+        description = analysis.description
+        labels = description.labels.to_flat_index().copy(description.cluster, deep=True)
         table = pd.DataFrame(columns, labels, copy=True)
         with contextlib.suppress(TypeError):  # labels of mixed types have no order
             table = table.sort_index()
@@ -146,10 +142,8 @@ class Result(Base):
     def tidy(self) -> pd.DataFrame:
         """The estimate, standard error, test and interval, a row for each method."""
         rows = se_rows(self._view)
-        numbers = [
-            {"estimate": self.estimate, **asdict(view.inference(method))}
-            for view, method in rows.values()
-        ]
+        tests = (asdict(view.inference(method)) for view, method in rows.values())
+        numbers = [{"estimate": self.estimate, **each} for each in tests]
         return pd.DataFrame(numbers, index=list(rows)).drop(columns="dof")
 
     def sensitivity(self, q: Iterable[float] | float | None = None) -> pd.DataFrame:
@@ -162,12 +156,8 @@ class Result(Base):
             for view in views:
                 rows.append(_std_errors(view))
                 bar.update(1)
-        return pd.DataFrame(
-            rows,
-            index=pd.Index([view.q for view in views], name="q", dtype=float),
-            columns=list(se_rows(self._view)),
-            dtype=float,
-        )
+        index = pd.Index([view.q for view in views], name="q", dtype=float)
+        return pd.DataFrame(rows, index, list(se_rows(self._view)), dtype=float)
 
     def breakeven_q(self, null: float = 0, method: str = "ccv") -> float | None:
         """The q at which the method's interval just touches `null`; None if there is none.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -17,7 +18,7 @@ from .._analysis.hypotheses import JointTest, joint_test
 from .._analysis.keys import cells_at, effect_at_level, weights_of
 from .._analysis.spec_line import sum_text, table_spec_line
 from .._analysis.table import TableView, outcome_of
-from .._analysis.view import View
+from .._analysis.view import Inference, View
 from .._messages.errors import ClusterSEError, counted, listed, shown
 from .._report import citing
 from .._report.table.manuscript import Manuscript
@@ -27,17 +28,7 @@ from .result import Result
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FIELDS = (
-    "estimate",
-    "std_error",
-    "statistic",
-    "p_value",
-    "conf_low",
-    "conf_high",
-    "dof",
-    "method",
-    "ssc",
-)
+_FIELDS = ("estimate", *Inference.__annotations__, "method", "ssc")
 
 
 class Results(Base):
@@ -174,9 +165,8 @@ class Results(Base):
         periods or arms.
         """
         multiples = self._by_name(weights)
-        if not all(
-            isinstance(x, numbers.Real) and np.isfinite(float(x)) for x in multiples.values()
-        ):
+        are_finite = (isinstance(x, numbers.Real) and math.isfinite(x) for x in multiples.values())
+        if not all(are_finite):
             raise ClusterSEError(
                 f"The weights must be finite numbers; they are {listed([*multiples.values()], 12)}."
             )
@@ -267,11 +257,9 @@ class Results(Base):
         return dict(zip(effects, weights, strict=True))
 
     def _one_for_each_outcome(self, views: list[View]) -> Result | Results:
-        return (
-            Result(TableView.single(views[0]))
-            if len(views) == 1
-            else Results(self._table.only(views))
-        )
+        if len(views) == 1:
+            return Result(TableView.single(views[0]))
+        return Results(self._table.only(views))
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:
@@ -281,11 +269,8 @@ class Results(Base):
             )
         rows, at_95 = self.tidy(), self.at(level=0.95).tidy()
         names = {"estimate": "b", "std_error": "se", "statistic": "t", "p_value": "p"}
-        renamed = (
-            rows[list(names)]
-            .rename(columns=names)
-            .assign(ci95l=at_95.conf_low, ci95u=at_95.conf_high)
-        )
+        renamed = rows[list(names)].rename(columns=names)
+        renamed = renamed.assign(ci95l=at_95.conf_low, ci95u=at_95.conf_high)
         return renamed.set_axis(pd.Index(rows.effect, name="Coefficient"))
 
 

@@ -74,9 +74,8 @@ class Specifications(list[Any]):
     def _repr_html_(self) -> str | None:
         if not self:
             return None
-        return self._manuscript()._repr_html_() + html.card(
-            html.bullets(self._remarks(), "ccv-note")
-        )
+        remarks = html.card(html.bullets(self._remarks(), "ccv-note"))
+        return self._manuscript()._repr_html_() + remarks
 
     def _headings(self) -> list[str]:
         """One for each result. The name of a split sample never heads another sample."""

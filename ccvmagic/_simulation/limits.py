@@ -46,9 +46,8 @@ def fixed_effects_terms(y0: Array, y1: Array, sizes: Array, scheme: Scheme) -> T
     gaps = (means1 - means0 - np.mean(y1 - y0)) ** 2
     by_unit, by_pair = sizes @ gaps / len(y0), sizes.astype(float) ** 2 @ gaps / len(y0)
 
-    noise = weight @ (mixing * (1 - chance)) * np.mean(e1**2) + weight @ (
-        mixing * chance
-    ) * np.mean(e0**2)
+    noise = weight @ (mixing * (1 - chance)) * np.mean(e1**2)
+    noise += weight @ (mixing * chance) * np.mean(e0**2)
     unit_effects = -p * second * np.mean((e1 - e0) ** 2)
     own = first - (5 + p) * second
     terms = {

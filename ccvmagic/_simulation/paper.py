@@ -60,18 +60,10 @@ def paper_tables(
             printed, name = paper.loc[(design, estimator)], method.removesuffix("_g_fold")
             se, coverage = printed[name], printed.get(f"cover_{name}", float("nan"))
             tolerance = _ROBUST_COVERAGE_TOLERANCE if method == "robust" else _COVERAGE_TOLERANCE
-            agrees = (
-                abs(ours["se"] / se - 1) <= _SE_TOLERANCE
-                and not abs(ours["coverage"] - coverage) > tolerance
-            )
-            rows[design, estimator, method] = (
-                ours["se"],
-                se,
-                ours["coverage"],
-                coverage,
-                int(ours["undefined"]),
-                agrees,
-            )
+            is_close = abs(ours["se"] / se - 1) <= _SE_TOLERANCE
+            agrees = is_close and not abs(ours["coverage"] - coverage) > tolerance
+            figures = ours["se"], se, ours["coverage"], coverage
+            rows[design, estimator, method] = *figures, int(ours["undefined"]), agrees
     index = pd.MultiIndex.from_tuples(rows, names=["design", "estimator", "method"])
     columns = ["se", "paper_se", "coverage", "paper_coverage", "undefined", "agrees"]
     return pd.DataFrame(rows.values(), index, columns)

@@ -39,7 +39,6 @@ def coverage_figure(details: pd.DataFrame, level: float, samples: int, title: st
     right.bar_label(bars, fmt="%.2f", padding=3, fontsize=8, color=INK, backgroundcolor="white")
     right.axvline(1, color=INK, linewidth=0.8)
     right.margins(x=0.15)
-    left.set_yticks(
-        heights, [f"{_NAMES[name]}: {METHODS[method].label}" for name, method in rows.index]
-    )
+    labels = [f"{_NAMES[name]}: {METHODS[method].label}" for name, method in rows.index]
+    left.set_yticks(heights, labels)
     return figure

@@ -92,12 +92,9 @@ class Population:
         sample, *_ = read_samples(data, parsed, cluster, options, caller_variables())
         if sample.description.second:
             raise OptionError("A population has one clustering. Name one column.", "cluster")
-        if (
-            sample.description.controls
-            or sample.description.absorbed
-            or sample.description.kind != "binary"
-            or sample.description.is_table
-        ):
+        description = sample.description
+        has_controls = description.controls or description.absorbed
+        if has_controls or description.kind != "binary" or description.is_table:
             raise ClusterSEError(
                 "A population has one outcome, a binary treatment and no controls. Write "
                 f"`{parsed.outcomes[0]} ~ {parsed.treatment}`."
@@ -140,17 +137,15 @@ class Population:
         with files(__package__).joinpath("census_like.csv").open() as file:
             clusters = pd.read_csv(file)
         sizes = clusters["size"].to_numpy()
-        noise = np.random.default_rng(check_value("seed", seed)).normal(
-            0, _CENSUS_NOISE, sizes.sum()
-        )
+        random = np.random.default_rng(check_value("seed", seed))
+        noise = random.normal(0, _CENSUS_NOISE, sizes.sum())
         drift = cluster_sums(noise, sizes) / sizes
         y0 = noise + (clusters["control_mean"].to_numpy() - drift).repeat(sizes)
         effects = _CENSUS_EFFECT + _scale(effect_scale) * clusters["effect_deviation"].to_numpy()
         labels = clusters["cluster"].to_numpy().repeat(sizes)
         logit_mean, logit_sd = _CENSUS_LOGIT
-        population = cls(
-            y0, y0 + effects.repeat(sizes), labels, logit_mean=logit_mean, logit_sd=logit_sd
-        )
+        y1 = y0 + effects.repeat(sizes)
+        population = cls(y0, y1, labels, logit_mean=logit_mean, logit_sd=logit_sd)
         population._title = "Synthetic Census-like population"
         return population
 
@@ -213,12 +208,10 @@ class Population:
     ) -> pd.DataFrame:
         """One sample, with the columns y, w and cluster. The arguments are those of `simulate`."""
         scheme = self._scheme(p, q, logit_mean, logit_sd, fully_clustered)
-        outcome, treated, counts = self._draw(
-            scheme, np.random.default_rng(check_value("seed", seed))
-        )
-        return pd.DataFrame(
-            {"y": outcome, "w": treated.astype(int), "cluster": self._labels.repeat(counts)}
-        )
+        random = np.random.default_rng(check_value("seed", seed))
+        outcome, treated, counts = self._draw(scheme, random)
+        cluster = self._labels.repeat(counts)
+        return pd.DataFrame({"y": outcome, "w": treated.astype(int), "cluster": cluster})
 
     def variances(
         self,

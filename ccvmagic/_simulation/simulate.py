@@ -86,10 +86,8 @@ def _run(
 
     size = int(np.clip(samples // (8 * workers), 1, 25))
     quiet = replace(options, progress=False)
-    tasks = (
-        delayed(_trials)(population, scheme, quiet, range(start, min(start + size, samples)))
-        for start in range(0, samples, size)
-    )
+    batches = (range(start, min(start + size, samples)) for start in range(0, samples, size))
+    tasks = (delayed(_trials)(population, scheme, quiet, numbers) for numbers in batches)
     records = []
     with progress_bar("Samples", samples, shown=options.progress) as bar:
         for batch in Parallel(n_jobs=workers, return_as="generator")(tasks):

@@ -107,9 +107,8 @@ class Simulation:
         """Coverage and width of each method's interval."""
         from .plot import coverage_figure
 
-        return coverage_figure(
-            self._summary(METHODS), self._options.level, self.samples, self._title()
-        )
+        details = self._summary(METHODS)
+        return coverage_figure(details, self._options.level, self.samples, self._title())
 
     def __repr__(self) -> str:
         table = self.details.to_string(float_format="{:.3f}".format)
@@ -126,9 +125,8 @@ class Simulation:
 
     def _title(self) -> str:
         scheme = self._scheme
-        spread = (
-            "fully clustered" if scheme.fully_clustered else f"logit_sd = {scheme.logit_sd:.3g}"
-        )
+        partly = f"logit_sd = {scheme.logit_sd:.3g}"
+        spread = "fully clustered" if scheme.fully_clustered else partly
         return (
             f"{self.samples:,} samples: q = {scheme.q:.3g}, p = {scheme.p:.3g}, "
             f"logit_mean = {scheme.logit_mean:.3g}, {spread}, ssc = {self._options.ssc}"
@@ -148,20 +146,16 @@ class Simulation:
         for estimator, records in zip(ESTIMATORS, self._records.swapaxes(0, 1), strict=True):
             rows, error = records[:, 0, 0], records[:, 0, 1] - self._effect
             scaled = (np.sqrt(rows) * error)[np.isfinite(error)]
-            truths = {
-                "sd": scaled.std(ddof=1) if len(scaled) > 1 else np.nan,
-                "asymptotic": np.sqrt(
-                    np.maximum(self._variances.loc[(estimator, "total"), "true"], 0)
-                ),
-            }
+            limit = self._variances.loc[(estimator, "total"), "true"]
+            truths = {"sd": scaled.std(ddof=1) if len(scaled) > 1 else np.nan}
+            truths["asymptotic"] = np.sqrt(np.maximum(limit, 0))
             for name, truth in truths.items():
                 std_error = truth / np.sqrt(rows)
                 table[estimator, name] = performance(rows, error, std_error, normal * std_error)
             for method in methods:
                 if estimator == "ols" or method not in ("ccv_splitfree", "ccv_g_fold"):
-                    table[estimator, method] = performance(
-                        rows, error, *records[:, ROWS.index(method), 2:].T
-                    )
+                    std_error, half_width = records[:, ROWS.index(method), 2:].T
+                    table[estimator, method] = performance(rows, error, std_error, half_width)
         # Listing the levels in their order of use keeps the index sorted, which pandas needs.
         levels = [list(ESTIMATORS), ["sd", "asymptotic", *methods]]
         codes = [[level.index(key[i]) for key in table] for i, level in enumerate(levels)]

@@ -77,8 +77,5 @@ def _errors(view: View) -> list[tuple[float, float]]:
     if (split := view.components.splits) is not None:
         extra = view.q * (view.design.clusters - 1) * (1 - view.p) * split.sampling_term
         g_fold = np.sqrt(total) if (total := view.variance("ccv") + extra) >= 0 else np.nan
-    return [
-        *(pair(view, method) for method in METHODS),
-        advised,
-        (g_fold, g_fold * view.critical_value("ccv")),
-    ]
+    as_others_have_it = g_fold, g_fold * view.critical_value("ccv")
+    return [*(pair(view, method) for method in METHODS), advised, as_others_have_it]

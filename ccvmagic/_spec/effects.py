@@ -77,9 +77,8 @@ def _sum(piece: Piece, whole: str) -> Sum:
     levels = reversed(list(_LEVEL.finditer(piece.outline)))
     text = piece.text
     for level in levels:
-        text = (
-            f"{text[: level.start()]}[{text[slice(*level.span(1))].strip()}]{text[level.end() :]}"
-        )
+        label = text[slice(*level.span(1))].strip()
+        text = f"{text[: level.start()]}[{label}]{text[level.end() :]}"
     piece = scan(text)
     outline = _NUMBER.sub(lambda number: "0" * len(number[0]), piece.outline)
     parts = Piece(piece.text, outline).split(r"(?<=[^-+*/\s])\s*(?=[-+])")
@@ -88,9 +87,8 @@ def _sum(piece: Piece, whole: str) -> Sum:
 
 def _product(piece: Piece, whole: str) -> Sum:
     multiple, named = 1.0, None
-    for sign, part in zip(
-        ["*", *re.findall("[*/]", piece.outline)], piece.split("[*/]"), strict=True
-    ):
+    signs = ["*", *re.findall("[*/]", piece.outline)]
+    for sign, part in zip(signs, piece.split("[*/]"), strict=True):
         factor = _factor(part, whole)
         if set(factor) != {CONSTANT}:
             if sign == "/":

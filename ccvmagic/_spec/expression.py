@@ -169,11 +169,8 @@ class _Builder:
                 return self.build(inner)
             case ast.Call(ast.Name(name) | ast.Attribute(ast.Name("np" | "pd"), name), given, []):
                 if len(given) == 1 and name in _IS_MISSING:
-                    return (
-                        node("isna", *given)
-                        if _IS_MISSING[name]
-                        else node("not", node("isna", *given))
-                    )
+                    is_missing = node("isna", *given)
+                    return is_missing if _IS_MISSING[name] else node("not", is_missing)
                 if len(given) == 1 and name in FUNCTIONS or len(given) == 3 and name == "where":
                     return node(name, *given)
             case ast.Call(ast.Attribute(subject, name), given, []):
@@ -200,11 +197,8 @@ class _Builder:
         negated = isinstance(op, (ast.NotIn, ast.NotEq, ast.IsNot))
         equality = negated or isinstance(op, (ast.Eq, ast.Is))
         operands = self.build(left), self.build(right)
-        if (
-            isinstance(op, (ast.In, ast.NotIn))
-            or equality
-            and isinstance(right, (ast.List, ast.Tuple))
-        ):
+        is_list = isinstance(right, (ast.List, ast.Tuple))
+        if isinstance(op, (ast.In, ast.NotIn)) or equality and is_list:
             test = Node("in", operands, source=source)
         elif equality and isinstance(right, ast.Constant) and right.value is None:
             test = Node("isna", operands[:1], source=source)
@@ -216,9 +210,8 @@ class _Builder:
 
     def _parts(self, source: ast.AST, bound: set[str]) -> Iterator[Node]:
         """What lies inside a piece of Python, and is evaluated by our rules before it runs."""
-        if isinstance(
-            source, (ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
-        ):
+        comprehensions = ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp
+        if isinstance(source, (ast.Lambda, *comprehensions)):
             inside = list(ast.walk(source))
             bound = bound | {each.arg for each in inside if isinstance(each, ast.arg)} | {""}
             stored = (each for each in inside if isinstance(getattr(each, "ctx", 0), ast.Store))
@@ -240,9 +233,8 @@ class _Builder:
 
 def caret(text: str) -> WordError:
     spelled = text.replace("^", "**")
-    return WordError(
-        f"In Python ^ does not raise to a power. Write {shown(spelled)}, with **.", text
-    )
+    message = f"In Python ^ does not raise to a power. Write {shown(spelled)}, with **."
+    return WordError(message, text)
 
 
 def _is_number(node: ast.expr) -> bool:

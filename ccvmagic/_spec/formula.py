@@ -93,9 +93,8 @@ def read_formula(piece: Piece) -> Formula:
 
 def factor_columns(text: str) -> tuple[str, ...] | None:
     """The columns of `a`, `C(a)` or `a^b`; None if the text is none of those."""
-    parts = (
-        re.sub(r"^(?:C|factor)\((.*)\)$", r"\1", part.text) for part in scan(text).split(r"\^")
-    )
+    pieces = scan(text).split(r"\^")
+    parts = (re.sub(r"^(?:C|factor)\((.*)\)$", r"\1", part.text) for part in pieces)
     names = tuple(column_name(part.strip()) or "" for part in parts)
     return names if all(names) else None
 
@@ -138,9 +137,8 @@ def _check_not_lfe(outcome: Piece, right: Piece, bars: list[Piece]) -> None:
         return
     factors = [text for text in texts[:1] if text != "0" and "~" not in text]
     ours = " | ".join([f"{outcome.text} ~ {right.text}", *factors, *stages])
-    cluster = (
-        f", and give the cluster as `cluster = {texts[2]}`" if texts[2:] not in ([], ["0"]) else ""
-    )
+    has_cluster = texts[2:] not in ([], ["0"])
+    cluster = f", and give the cluster as `cluster = {texts[2]}`" if has_cluster else ""
     raise bars[-1].error(f"This formula is in the style of R's lfe. Write `{ours}`{cluster}.")
 
 

@@ -146,11 +146,8 @@ def name_hint(name: str) -> str:
         return f" Write {_stata_variable(match[1] or name)} for Stata's {name}."
     if re.fullmatch(r"[LFDlfd]\d*\..+", name):
         return " Make a lag, lead or difference a column first, with groupby(...).shift()."
-    return {
-        "TRUE": " Write True.",
-        "FALSE": " Write False.",
-        "NA": " Write x.isna() for a missing value.",
-    }.get(name, "")
+    hints = {"TRUE": "True", "FALSE": "False", "NA": "x.isna() for a missing value"}
+    return f" Write {hints[name]}." if name in hints else ""
 
 
 def check_term(text: str) -> None:

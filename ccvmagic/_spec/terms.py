@@ -235,10 +235,8 @@ def _fixest_interaction(text: str) -> Term:
     factor, *others = (variable(each if _is_atom(each) else f"I({each})") for each in texts)
     references = _levels(given.get("ref")) or factor.references
     coding = "all" if others else "treatment"
-    return (
-        replace(factor, categorical=True, references=references, coding=coding, by_i=True),
-        *others,
-    )
+    factor = replace(factor, categorical=True, references=references, coding=coding, by_i=True)
+    return factor, *others
 
 
 def _is_atom(text: str) -> bool:

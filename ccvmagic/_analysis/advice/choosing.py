@@ -158,11 +158,8 @@ def _no_shorter(view: View, coarser: View, reason: str) -> Advice:
 
 def correction_of(method: str, ssc: str) -> str:
     """A correction in words. Under cr2 the robust variance gets the factor N / (N − K)."""
-    return (
-        "the HC1 small-sample correction"
-        if (method, ssc) == ("robust", "cr2")
-        else CORRECTIONS[ssc]
-    )
+    is_hc1 = (method, ssc) == ("robust", "cr2")
+    return "the HC1 small-sample correction" if is_hc1 else CORRECTIONS[ssc]
 
 
 def table_advice(view: View) -> Advice:
@@ -179,9 +176,8 @@ def _for_the_cell(view: View) -> Advice:
     if finding and finding.kind in ("above", "across") and view.second is None:
         return _nothing(view, reasons.suggested_design(view, finding))
     if finding and finding.kind == "above" and view.second:
-        own = Advice(
-            view.second, "cluster", reasons.suggested_design(view, finding), is_coarser=True
-        )
+        reason = reasons.suggested_design(view, finding)
+        own = Advice(view.second, "cluster", reason, is_coarser=True)
     else:
         source = replace(view, fixed_effects=view.fixed_effects or analysis.spans_clusters)
         own = Advice(source, *_choose(source))
@@ -216,9 +212,8 @@ def _most_cautious(view: View, family: Family) -> Advice | None:
     is_exact = has_cr2 and not any(each.has_approximate_cr2 for each in sources)
     if ssc != "cr2" and is_exact and _a_joint_test_falls_short(sources, method):
         ssc = "cr2"
-    return replace(
-        chosen, source=replace(chosen.source, ssc="stata" if ssc == "cr2" and not has_cr2 else ssc)
-    )
+    offered = "stata" if ssc == "cr2" and not has_cr2 else ssc
+    return replace(chosen, source=replace(chosen.source, ssc=offered))
 
 
 def _a_joint_test_falls_short(cells: Sequence[View], method: str) -> bool:

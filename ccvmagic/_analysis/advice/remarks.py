@@ -23,12 +23,7 @@ _MANY = 100
 
 def remarks(view: View) -> tuple[str, ...]:
     """What happened to the user's data and options. These are always in view."""
-    return (
-        *view.description.notes,
-        *_regression(view),
-        *_instruments(view),
-        *_unused(view),
-    )
+    return *view.description.notes, *_regression(view), *_instruments(view), *_unused(view)
 
 
 def background(view: View, *, of_table: bool = False) -> tuple[str, ...]:
@@ -65,9 +60,7 @@ def _estimator(view: View) -> Iterator[str]:
             f"The controls include fixed effects for {description.cluster}, so we recommend the "
             f"same standard error as for `| {description.cluster}`."
         )
-    elif factors := list(
-        dict.fromkeys(each.term for each in description.controls if each.after_bar)
-    ):
+    elif factors := dict.fromkeys(each.term for each in description.controls if each.after_bar):
         yield (
             f"CCV and TSCB treat the fixed effects for {', '.join(factors)} as controls. The "
             f"paper's fixed-effects estimator is the one with `| {description.cluster}`."
@@ -112,11 +105,9 @@ def _unused(view: View) -> Iterator[str]:
     reason = "whole clusters were assigned" if whole else "the clusters have fixed effects"
     given = [name for name in ("split", "splits") if name in typed]
     if second := view.description.second:
-        reason = (
-            "there are two clusterings"
-            if second.role == "two-way"
-            else f"whole groups of {second.name} were assigned"
-        )
+        reason = f"whole groups of {second.name} were assigned"
+        if second.role == "two-way":
+            reason = "there are two clusterings"
     if given and view.lacks_paper:
         what = view.fitted.facts.beyond_paper
         yield f"`{given[0]}` has no effect here, since the paper's CCV does not apply to {what}."
@@ -182,11 +173,8 @@ def _assumed(view: View) -> Iterator[str]:
 
 def _no_variation(view: View) -> Iterator[str]:
     description, design = view.description, view.design
-    if (
-        not 0 < design.one_arm < design.clusters
-        or description.assignment == "clusters"
-        or finding_of(view)
-    ):
+    is_whole = description.assignment == "clusters" or finding_of(view)
+    if is_whole or not 0 < design.one_arm < design.clusters:
         return
     share = view.information[design.spread == 0].sum()
     fate = "They add nothing to the estimate" if share < 1e-12 else "They count in the estimate"

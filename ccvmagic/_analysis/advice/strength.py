@@ -48,9 +48,8 @@ def _summed_variance(view: View, method: str) -> float:
         return view.variance(method)
     factors, (first, *second) = Correction.of(setting, view.ssc), map(_by_cluster, view.ways)
     others = {"robust": stage.instruments.robust * factors.robust, "cluster": first}
-    by_unit = (
-        stage.instruments.unit * factors.unit if setting.assignment == "units" else others["robust"]
-    )
+    of_units = stage.instruments.unit * factors.unit
+    by_unit = of_units if setting.assignment == "units" else others["robust"]
     if second:  # the robust variance stands in for that by pairs, which is seldom smaller
         by_unit = second[0]
         others["twoway_max"] = first = max(first, by_unit, first + by_unit - others["robust"])

@@ -88,9 +88,8 @@ def _find(subsample: Subsample, description: Description, outcome: Container[str
         absorbed.append(subsample.clusters)
     assigned = ((name, values) for name, values in subsample.assigned.items() if np.ptp(values))
     treatments = [Treatment(subsample, *each, columns) for each in assigned]
-    level = coarsest(
-        each for x in treatments for each in _levels(x, description.cluster, treatments)
-    )
+    levels = (_levels(each, description.cluster, treatments) for each in treatments)
+    level = coarsest(finding for each in levels for finding in each)
     if level and level.kind == "above":
         return Findings(level)
     across = (across_clusters(x, description.cluster, absorbed, treatments) for x in treatments)
@@ -122,9 +121,8 @@ def _unit(name: str, subsample: Subsample, description: Description, variables: 
     if not recurring and subsample.rate < 1:
         way = clustering_by(variables, name)
         is_accepted = variables.rows.nesting(way.groups, variables.clusters)[1] is not None
-    return (
-        quoted_name(name) if is_accepted else f"{description.cluster_spelling}^{quoted_name(name)}"
-    )
+    column_name = quoted_name(name)
+    return column_name if is_accepted else f"{description.cluster_spelling}^{column_name}"
 
 
 def _without_time(subsample: Subsample, factors: Container[str]) -> Subsample:
@@ -134,9 +132,8 @@ def _without_time(subsample: Subsample, factors: Container[str]) -> Subsample:
     def is_time(values: Array) -> bool:
         return any(each.lies_within(Partition.of(values)) for each in times)
 
-    kept = {
-        name: x for name, x in subsample.assigned.items() if not (name in factors and is_time(x))
-    }
+    assigned = subsample.assigned.items()
+    kept = {name: x for name, x in assigned if not (name in factors and is_time(x))}
     return replace(subsample, assigned=kept)
 
 
@@ -144,9 +141,8 @@ def _against(findings: Findings, subsample: Subsample, description: Description)
     """The findings that are coarser than the stated level, or that plainly cut across it."""
     level, across = findings.nested, findings.across
     if level and level.kind != "above":
-        is_coarser = (
-            description.assignment != "clusters" and level.groups < 0.75 * subsample.units.size
-        )
+        has_fewer = level.groups < 0.75 * subsample.units.size
+        is_coarser = description.assignment != "clusters" and has_fewer
         level = level if is_coarser else None
     if across and not (across.fixes or across.column == description.assigned_to):
         across = None

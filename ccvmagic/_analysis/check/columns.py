@@ -44,9 +44,8 @@ class Coded:
         self.is_used = self.is_factor or name in columns_in_use(read)
         alone = [term[0] for term in terms.instruments or terms.effects if len(term) == 1]
         # Whether it is the treatment itself. That is no column of periods, even if it is called t.
-        self.is_own = any(
-            each.made_from == {name} and (each.column or len(self.levels) == 2) for each in alone
-        )
+        made_from_it = (each for each in alone if each.made_from == {name})
+        self.is_own = any(each.column or len(self.levels) == 2 for each in made_from_it)
         self.is_time = self.is_dated or is_named_as_time(name) and not self.is_own
 
     @cached_property
@@ -73,9 +72,8 @@ class Coded:
     def ranks(self) -> Array:
         """Each row's place in the order of the values."""
         try:
-            order = (
-                self.levels if self.is_dated or self._numbers is None else self._numbers
-            ).argsort()
+            keys = self.levels if self.is_dated or self._numbers is None else self._numbers
+            order = keys.argsort()
         except TypeError:
             order = self.levels.map(str).argsort()
         return np.append(np.argsort(order), -1)[self.codes]

@@ -60,8 +60,4 @@ class Findings:
 
 def coarsest(findings: Iterable[Finding]) -> Finding | None:
     order = {"above": 0, "clusters": 1}
-    return min(
-        findings,
-        key=lambda each: (order.get(each.kind, 2), not each.is_id, each.groups),
-        default=None,
-    )
+    return min(findings, key=lambda x: (order.get(x.kind, 2), not x.is_id, x.groups), default=None)

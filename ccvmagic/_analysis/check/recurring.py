@@ -18,9 +18,7 @@ def recurring_notes(subsample: Subsample, description: Description) -> list[str]
         return any(groups.lies_within(Partition.of(each)) for each in assigned)
 
     units, assigned = subsample.units, subsample.assigned.values()
-    times = (
-        each for each in subsample.columns if each.is_time or each.is_factor and not each.is_own
-    )
+    times = (x for x in subsample.columns if x.is_time or x.is_factor and not x.is_own)
     if fixes_treatment(units) or any(fixes_treatment(units * each.groups) for each in times):
         return []
     cluster, unit = description.cluster_spelling, description.spellings.get("assigned_to")

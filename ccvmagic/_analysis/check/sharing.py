@@ -30,9 +30,8 @@ class Sharing(NamedTuple):
     is_whole: bool = False  # whether no two related rows differ
 
     def is_sign(self) -> bool:
-        return self.share > LEAST_SHARE and self.chance < (
-            SINGLED_OUT if self.is_whole else SEARCHED
-        )
+        most_chance = SINGLED_OUT if self.is_whole else SEARCHED
+        return self.share > LEAST_SHARE and self.chance < most_chance
 
 
 def in_groups(values: Array, groups: Partition, strata: Partition, used: int = 0) -> Sharing:

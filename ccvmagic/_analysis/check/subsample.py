@@ -44,9 +44,8 @@ def take_subsample(source: Source, problem: Problem, sizes: Array, spread: Array
         order = order[spread[order] > 0] if spread.any() else order
         count = int(np.clip(scale * _DEEP / sizes[order].mean(), _FEWEST_DEEP, len(order)))
         deep = order[((np.arange(count) + 0.5) * len(order) / count).astype(int)]
-        rates[deep] = np.minimum(
-            1, scale * _DEEP * (1 + (count > _FEWEST_DEEP)) / count / sizes[deep]
-        )
+        in_each = scale * _DEEP * (2 if count > _FEWEST_DEEP else 1) / count
+        rates[deep] = np.minimum(1, in_each / sizes[deep])
 
     def columns(block: Block) -> list[Value]:
         assigned = (each(block) for each in every.values())

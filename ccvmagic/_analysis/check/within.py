@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -126,14 +127,8 @@ def _groups(x: Treatment, cluster: str, shared: dict[Coded, Sharing]) -> Finding
     sharing = shared[column]
     is_sure = is_id(column) and column.is_named_as_id or column.is_own
     evidence = _together(x, cluster, column, sharing)
-    return Finding(
-        "groups",
-        column.name,
-        evidence,
-        column.cells.size,
-        is_id=is_id(column),
-        is_proxy=not is_sure,
-    )
+    finding = Finding("groups", column.name, evidence, column.cells.size)
+    return replace(finding, is_id=is_id(column), is_proxy=not is_sure)
 
 
 def _people(x: Treatment, cluster: str) -> Iterator[Finding]:

@@ -76,8 +76,7 @@ def analyse(
     cells = []
     for number in range(len(description.outcomes)):
         second = {name: of_outcome(each, number) for name, each in others.items()}
-        whole = replace(
-            of_outcome(first, number), description=description, findings=findings, second=second
-        )
+        own = of_outcome(first, number)
+        whole = replace(own, description=description, findings=findings, second=second)
         cells += [whole.of_effect(each) for each in description.effects] or [whole]
     return cells

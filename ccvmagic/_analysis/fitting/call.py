@@ -42,9 +42,8 @@ class Call:
         cells = self._analysed(outcomes, None)
         _check_same_comparisons(cells)
         shared = Findings.shared([each.findings for each in cells])
-        if behind := {
-            x.formula.outcome: None for x in cells if x.findings.regrouping != shared.regrouping
-        }:
+        others = (each for each in cells if each.findings.regrouping != shared.regrouping)
+        if behind := dict.fromkeys(each.formula.outcome for each in others):
             cells = [each for each in cells if each.formula.outcome not in behind]
             cells += self._analysed(tuple(behind), shared)
         cells.sort(key=lambda each: outcomes.index(each.formula.outcome))
@@ -64,9 +63,8 @@ class Call:
                     sees_all=self.sees_all,
                     sample_name=self.sample_name,
                 )
-                typed = _typed(
-                    self.data, options, self.variables, self.spelled, description.spellings
-                )
+                columns = description.spellings
+                typed = _typed(self.data, options, self.variables, self.spelled, columns)
                 sample = replace(sample, description=description)
                 analysed = analyse(sample, formula, options, typed, settled=settled, checks=checks)
                 del sample
@@ -83,9 +81,8 @@ def _check_same_comparisons(cells: Sequence[Analysis]) -> None:
     seen: dict[str, tuple[str, str]] = {}
     for cell in cells:
         for each in cell.description.coefficients:
-            reference = (
-                each.period.reference_label if each.period else each.contrast and each.contrast[1]
-            )
+            period, contrast = each.period, each.contrast
+            reference = period.reference_label if period else contrast and contrast[1]
             outcome = cell.formula.outcome
             earlier, usual = seen.setdefault(each.term, (outcome, reference or ""))
             if reference and usual and reference != usual:

@@ -99,9 +99,8 @@ def _crossed(
                 of_stage = matrices[-1] * stage.instruments.length**2
                 way = SecondWay(second.first_stage.components, of_stage, pairs)
                 stage = replace(stage, components=replace(stage.components, second=way))
-            crossed[name].append(
-                replace(own, components=components, setting=setting, first_stage=stage)
-            )
+            own = replace(own, components=components, setting=setting, first_stage=stage)
+            crossed[name].append(own)
     return crossed
 
 

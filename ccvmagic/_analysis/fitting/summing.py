@@ -74,10 +74,8 @@ def _of_outcomes(
         counts=leverage.counts,
         stata=leverage.stata,
     )
-    return [
-        Fitted(each, setting, fit.facts, stage, leverage.cr2_too_costly, leverage.used_up)
-        for each in components
-    ]
+    of_fit = leverage.cr2_too_costly, leverage.used_up
+    return [Fitted(each, setting, fit.facts, stage, *of_fit) for each in components]
 
 
 def _why_no_bootstrap(study: Study, fits: Fits, options: Options) -> str:

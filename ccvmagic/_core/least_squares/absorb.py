@@ -65,13 +65,8 @@ def absorb(problem: Problem) -> Absorbed:
     if system.is_iterative:
         sizes = np.sqrt(sums(rows, [problem.clusters], squares).sum(axis=1))
     effects = system.solve([total[1:] for total in totals], sizes)
-    explained = np.sum(
-        [
-            np.einsum("ij,ij->i", *pair)
-            for pair in zip(effects, (x[1:] for x in totals), strict=True)
-        ],
-        axis=0,
-    )
+    pairs = zip(effects, totals, strict=True)
+    explained = np.sum([np.einsum("ij,ij->i", own, total[1:]) for own, total in pairs], axis=0)
     coarse = totals[0].sum(axis=1, keepdims=True)
     for effect, total in zip(ordered, totals, strict=True):
         if effect.cluster_of is not None:

@@ -42,9 +42,8 @@ class Conditioned:
 
     def least_squares(self, *, fixed_effects: bool) -> LeastSquares:
         problem, cells = self.scatter.problem, self.scatter.cells
-        return LeastSquares(
-            problem, cells, self.pooled, self.precision, self.origins, fixed_effects=fixed_effects
-        )
+        known = self.pooled, self.precision, self.origins
+        return LeastSquares(problem, cells, *known, fixed_effects=fixed_effects)
 
 
 def condition(

@@ -36,9 +36,8 @@ def approximate_cr2(
 ) -> list[CR2]:
     """Each outcome's approximate CR2, given its clusters' `scores`."""
     assigned = range(regression.n_controls + 1 - len(regression.assigned), regression.residuals[0])
-    basis = Mixture.of(
-        [regression.column(x, problem, cells, regression.scale[x]) for x in assigned]
-    )
+    scale = regression.scale
+    basis = Mixture.of([regression.column(x, problem, cells, scale[x]) for x in assigned])
 
     def levers(block: Block) -> Sequence[Value]:
         return block.mix(regression.effects, basis(block))
@@ -120,9 +119,8 @@ def _totals(
         return [weighted(block, each) for each in levers(block)]
 
     def sides(block: Block) -> tuple[list[Value], list[Value]]:
-        return weighted_levers(block), [
-            each(block) for each in (*arms, *(variables[x] for x in dense))
-        ]
+        columns = *arms, *(variables[each] for each in dense)
+        return weighted_levers(block), [each(block) for each in columns]
 
     products, *by_level = rows.together(
         partial(rows.cross, clusters, sides),

@@ -129,9 +129,8 @@ def _unweighted(batch: _Batch, directions: Array, effects: int) -> _Adjusted:
     own = transposed(adjusted[..., -effects:] - shared) @ shared
     left = times(batch.basis, shared)
     unadjusted = _unadjusted(leverage, None, start[..., -effects:])
-    return _Adjusted(
-        batch.clusters, transposed(adjusted) @ scores, own, left, np.empty(0), unadjusted
-    )
+    adjusted_scores = transposed(adjusted) @ scores
+    return _Adjusted(batch.clusters, adjusted_scores, own, left, np.empty(0), unadjusted)
 
 
 def _weighted(
@@ -146,9 +145,8 @@ def _weighted(
     size, count = batch.basis.shape[2], levels.stretch.shape[1]
     y, omega_y, h = slice(size), slice(size, 2 * size), slice(2 * size, None)
     unweighted, once, twice = batch.among
-    totals, twice_weighted = (
-        transposed(batch.basis) @ each for each in (levels.totals, levels.twice_weighted)
-    )
+    totals = transposed(batch.basis) @ levels.totals
+    twice_weighted = transposed(batch.basis) @ levels.twice_weighted
     stretch, along = levels.stretch, 2 * size + np.arange(count)
 
     gram, kernel = np.zeros((2, len(unweighted), 2 * size + count, 2 * size + count))
@@ -156,10 +154,8 @@ def _weighted(
     gram[:, y, h], gram[:, omega_y, h] = totals, -twice_weighted / stretch[:, None]
     gram[:, omega_y, omega_y] = twice + gram[:, omega_y, h] @ transposed(twice_weighted)
     gram[:, along, along] = levels.squares
-    kernel[:, y, y], kernel[:, y, h] = (
-        transposed(batch.basis) @ overall @ batch.basis,
-        twice_weighted,
-    )
+    kernel[:, y, y] = transposed(batch.basis) @ overall @ batch.basis
+    kernel[:, y, h] = twice_weighted
     kernel[:, y, omega_y] = kernel[:, omega_y, y] = -np.eye(size)
     kernel[:, along, along] = stretch
     for matrix in (gram, kernel):
@@ -207,9 +203,8 @@ def _by_level(regression: Regression, scatter: Scatter, nested: FixedEffect) -> 
     """Each level's Σ ωᶜ, and its Σ ωᶜ × each column, for the powers 0, 1 and 2."""
     problem, size = scatter.problem, len(scatter.cells.mean)
     if problem.absorbed and nested.cluster_of is not None:
-        totals = partial(
-            regression.totals, problem, scatter.cells, nested.groups, nested.cluster_of
-        )
+        levels = nested.groups, nested.cluster_of
+        totals = partial(regression.totals, problem, scatter.cells, *levels)
         return problem.rows.together(*(partial(totals, power) for power in range(3)))
     by_arm = _by_arm(regression, scatter)  # the levels are the clusters, so no row is read again
     return [
@@ -261,18 +256,12 @@ class _Levels:
         self._sums, cluster_of = None, np.empty(0, int)
         if nested is not None:
             assert nested.cluster_of is not None
-            (rows, totals), (weight, _), (squares, twice_weighted) = _by_level(
-                regression, scatter, nested
-            )
+            unweighted, (weight, _), twice = _by_level(regression, scatter, nested)
+            (rows, totals), (squares, twice_weighted) = unweighted, twice
             x = regression.n_controls + 1
             scale, stretch = regression.scale[:x, None], squares / weight**2
-            self._sums = _LevelSums(
-                stretch,
-                rows - 1 / stretch,
-                totals[x:],
-                totals[:x] * scale,
-                twice_weighted[:x] * scale / weight,
-            )
+            of_columns = totals[:x] * scale, twice_weighted[:x] * scale / weight
+            self._sums = _LevelSums(stretch, rows - 1 / stretch, totals[x:], *of_columns)
             uneven = np.flatnonzero(self._sums.squares > 1e-13 * rows**1.5)
             self._order = uneven[np.argsort(nested.cluster_of[uneven], kind="stable")]
             cluster_of = nested.cluster_of[uneven]

@@ -165,9 +165,8 @@ class LeastSquares:
         self._floor += self._noise**2
         self._norms = np.maximum(np.sqrt(np.abs(np.diag(self.gram))), uncentred)
         self.is_sharp = False  # whether the controls are known to be far from collinear
-        self._basis, self.dropped = self._orthonormal(
-            np.empty((0, len(self.gram))), range(self._controls)
-        )
+        no_basis = np.empty((0, len(self.gram)))
+        self._basis, self.dropped = self._orthonormal(no_basis, range(self._controls))
 
     def regression(self) -> Regression | None:
         """The fit; None if the controls absorb the regressor, or no instrument moves it."""
@@ -235,9 +234,8 @@ class LeastSquares:
             return None
         parts = (column[: self._controls] @ self._origins) ** 2 * self._sizes
         is_gone = self.gram[position, position] <= self._floor[position]
-        return (
-            [] if is_gone else np.flatnonzero(parts > 1e-8 * self.gram[position, position]).tolist()
-        )
+        explains = parts > 1e-8 * self.gram[position, position]
+        return [] if is_gone else np.flatnonzero(explains).tolist()
 
     def residual(self, position: int, basis: Array) -> Array:
         column = np.zeros(len(self.gram))
@@ -268,9 +266,8 @@ class LeastSquares:
         """The multiple of each of those assigned terms that each column holds: (terms, columns)."""
         controls = columns[:, : self._controls] @ self._origins
         positions = (self._assigned[each] for each in assigned)
-        return np.array(
-            [columns[:, self.regressor] if x is None else controls[:, x] for x in positions]
-        )
+        regressor = columns[:, self.regressor]
+        return np.array([regressor if each is None else controls[:, each] for each in positions])
 
     def _rotated(self, assigned: Sequence[int]) -> Array:
         """The controls' basis, rotated so that only its last rows hold the assigned ones."""

@@ -191,12 +191,10 @@ class Scatter:
             result[:, :, right[:, None], left] = block.swapaxes(2, 3)
         if absorbed := self._absorbed:
             cluster_of = problem.absorbed[0].cluster_of if by else None
-            clusters = (
-                np.zeros(absorbed.groups.size, int) if cluster_of is None else cluster_of - first
-            )
-            by_level = sums(rows, [absorbed.groups], each_power).reshape(
-                len(powers), len(places), -1
-            )
+            count = absorbed.groups.size
+            clusters = np.zeros(count, int) if cluster_of is None else cluster_of - first
+            by_level = sums(rows, [absorbed.groups], each_power)
+            by_level = by_level.reshape(len(powers), len(places), -1)
             for total, power, totals in zip(result, powers, by_level, strict=True):
                 weight = totals[len(dense) :].sum(axis=0)
                 half = absorbed.products(rows, power, totals, weight, clusters, size)

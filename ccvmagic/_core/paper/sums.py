@@ -84,12 +84,8 @@ class Sums:
 
     def cross(self, one: Mapping[str, Value], other: Mapping[str, Value]) -> Array:
         """Σ over units of the product of two combinations of their sums."""
-        return np.asarray(
-            sum(
-                one[a] * other[b] * self.totals[tuple(sorted((a, b), key=NAMES.index))]
-                for a, b in product(one, other)
-            )
-        )
+        keys = {pair: tuple(sorted(pair, key=NAMES.index)) for pair in product(one, other)}
+        return np.asarray(sum(one[a] * other[b] * self.totals[key] for (a, b), key in keys.items()))
 
     def squares(self, **combination: Value) -> Array:
         return np.maximum(self.cross(combination, combination), 0)
@@ -122,9 +118,8 @@ class RowSums:
             weight, once = self._fit.cells.weight, int(self.rows.weighted)
             w, *residuals = self._fit.regression.means[self._fit.places] * weight
             count = {(0, 0, 0): self._fit.cells.rows.astype(float)}
-            known = [
-                {(once, 0, 0): weight, (once, 1, 0): w, (once, 0, 1): u} | count for u in residuals
-            ]
+            shared = {(once, 0, 0): weight, (once, 1, 0): w} | count
+            known = [shared | {(once, 0, 1): u} for u in residuals]
         powers = [each for each in powers if each not in known[0]]
         for summed in self._summed(powers, self._treatment, self._residuals, coins):
             yield [one | other for one, other in zip(known, summed, strict=True)]

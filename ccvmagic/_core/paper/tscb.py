@@ -82,9 +82,8 @@ def tscb(
             parts += [moments.g_mean, moments.covariance, moments.g_variance]
         # Stored in that order, very many clusters are read in sequence and not all over memory.
         count, table = count.take(order, axis=1), np.array(parts).take(order, axis=2)
-        means, weight = (
-            each.take(order, axis=-1) for each in (regression.means, regression.weight)
-        )
+        means = regression.means.take(order, axis=-1)
+        weight = regression.weight.take(order, axis=-1)
         regression, order = replace(regression, means=means, weight=weight), np.arange(len(order))
         one_arm = int((count == 0).any(axis=0).sum())
         step = size * max(_BATCH_VALUES // (4 * max(count.size, columns) * size), 1)
@@ -98,13 +97,11 @@ def tscb(
         randoms = [generator(seed, _UNITS, start) for start in starts]
         clusters, units = map(np.concatenate, zip(*designs, strict=True))
         if rows is not None:
-            return estimate + _stage_two_from_rows(
-                regression, count, rows, clusters, units, *randoms
-            )
+            errors = _stage_two_from_rows(regression, count, rows, clusters, units, *randoms)
+            return estimate + errors
         normal = np.concatenate([random.standard_normal(size) for random in randoms])[: len(units)]
-        return estimate + _stage_two_from_moments(
-            regression, table, one_arm, clusters, units, normal
-        )
+        errors = _stage_two_from_moments(regression, table, one_arm, clusters, units, normal)
+        return estimate + errors
 
     return in_order(batch, range(0, reps, step))
 
@@ -116,9 +113,8 @@ def _canonical_order(regression: Regression, moments: CellMoments) -> Array:
     squares = moments.u_variance + (residual * ratio(regression.weight, count)) ** 2
     unit = np.sqrt((squares * count).sum() / count.sum()) or 1.0
     shape = [treatment, squares / unit**2, residual / unit]
-    return np.lexsort(
-        np.vstack([np.round(np.vstack(shape) * np.tile(count > 0, (3, 1)), 4), count])
-    )
+    rounded = np.round(np.vstack(shape) * np.tile(count > 0, (3, 1)), 4)
+    return np.lexsort(np.vstack([rounded, count]))
 
 
 def _stage_two_from_moments(
@@ -189,9 +185,8 @@ def _stage_two_from_rows(
         grams.append((sample * weight) @ sample.T)
     gram, controls = np.array(grams), slice(regression.n_controls)
     ridge = RIDGE * np.eye(regression.n_controls)
-    slopes = np.linalg.solve(
-        gram[:, controls, controls] + ridge, gram[:, controls, TREATMENT, None]
-    )
+    with_treatment = gram[:, controls, TREATMENT, None]
+    slopes = np.linalg.solve(gram[:, controls, controls] + ridge, with_treatment)
     net = gram[:, TREATMENT, TREATMENT:] - (slopes * gram[:, controls, TREATMENT:]).sum(axis=1)
     return _slope(regression, net[:, 1], net[:, 0])
 

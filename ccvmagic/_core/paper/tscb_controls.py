@@ -44,11 +44,9 @@ def partial_out(
         return np.asarray(reweighted @ controls.T)
 
     products = np.stack([added(means[TREATMENT]), added(means[RESIDUAL])], axis=1)
-    slopes = _solve(
-        lambda x: (growth[:, None] + RIDGE) * x + added(x @ controls),
-        products[:, 0],
-        _TOLERANCE**2 * regression.treatment_squares,
-    )
+    enough = _TOLERANCE**2 * regression.treatment_squares
+    diagonal = growth[:, None] + RIDGE
+    slopes = _solve(lambda x: diagonal * x + added(x @ controls), products[:, 0], enough)
     fitted = slopes @ regression.means[:TREATMENT].reshape(len(controls), -1)
     fitted = np.take_along_axis(fitted.reshape(draws, 2, size), clusters[:, None], axis=2)
     return fitted, (products * slopes[:, None]).sum(axis=2)

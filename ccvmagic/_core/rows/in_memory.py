@@ -193,9 +193,8 @@ class ArrayRows:
             totals += [] if totals else [np.zeros((size, width, width)) for _ in powers]
             values = block.stacked(list(columns(block)))
             for total, power in zip(totals, powers, strict=True):
-                left = (
-                    values * block.weight**power if power and block.weight is not None else values
-                )
+                weight = block.weight if power else None
+                left = values if weight is None else values * weight**power
                 block.add_products(total, left, values)
 
         step = min(BLOCK, max(_WIDE_BLOCK // width, 1))
@@ -303,10 +302,8 @@ class ArrayRows:
     def in_runs(self, groups: Groups, places: Array) -> ArrayRows:
         if self.order is not None or self.length < BLOCK or groups.size > _MOST_RUNS:
             return self
-        order, places = (
-            np.empty(self.length, np.intp),
-            places.astype(np.min_scalar_type(groups.size)),
-        )
+        order = np.empty(self.length, np.intp)
+        places = places.astype(np.min_scalar_type(groups.size))
 
         def sort(start: int) -> None:
             keys = places.take(groups.codes[start : start + BLOCK])

@@ -75,9 +75,8 @@ def grams(rows: Rows, by: Groups | None, terms: Sides, count: int, width: int) -
     def sides(block: Block) -> tuple[Sequence[Value], Sequence[Value]]:
         weights, values = terms(block)
         if by_pairs:
-            return weights, [
-                times(values[i], values[j]) for i, j in zip(first, second, strict=True)
-            ]
+            pairs = zip(first, second, strict=True)
+            return weights, [times(values[i], values[j]) for i, j in pairs]
         return [weight * value for weight in weights for value in values], values
 
     products = rows.cross(by, sides)

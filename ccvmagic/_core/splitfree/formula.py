@@ -60,9 +60,8 @@ def splitfree_terms(own: Slopes, usual: Array, kappa: Array, noise_left: float) 
     has_slopes = own.has_slopes
 
     def noise(effect: Array) -> Array:
-        return np.asarray(
-            (effect @ own.noise @ transposed(effect))[has_slopes].sum(axis=0) / noise_left
-        )
+        of_clusters = effect @ own.noise @ transposed(effect)
+        return np.asarray(of_clusters[has_slopes].sum(axis=0) / noise_left)
 
     gap = (own.scores - (usual @ own.slopes[..., None])[..., 0])[has_slopes]
     size = np.sqrt(kappa)[:, None]

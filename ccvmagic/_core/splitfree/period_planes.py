@@ -75,9 +75,8 @@ def _slopes(
         free = 1 - block.read(share) - ratio(sum(each**2 for each in along), block.read(squares))
         return [ratio(1, free), block.count(free < LEVERAGE_ONE)], [1.0, *map(block.read, scores)]
 
-    noise, alone = grams(ArrayRows(len(share)), cluster_of, terms, 2, 1 + len(scores)).swapaxes(
-        0, 1
-    )
+    products = grams(ArrayRows(len(share)), cluster_of, terms, 2, 1 + len(scores))
+    noise, alone = products.swapaxes(0, 1)
     inverse = (transposed(root) @ root)[:, -assigned:]
     return replace(
         planes.slopes(outcome, noise[:, 1:, 1:], alone[:, 0, 0]),

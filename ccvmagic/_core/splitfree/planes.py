@@ -82,11 +82,8 @@ class Planes:
         self.to_slopes = transposed(self.root[:, :, basis])
 
         own = self.root[:, basis, basis]
-        largest = (
-            own[:, 0, 0] ** 2
-            if n_assigned == 1
-            else np.linalg.eigvalsh(own @ transposed(own))[:, -1]
-        )
+        inverse = own @ transposed(own)
+        largest = inverse[:, 0, 0] if n_assigned == 1 else np.linalg.eigvalsh(inverse)[:, -1]
         self.has_slopes = np.diagonal(own, axis1=1, axis2=2).all(axis=1)
         self.has_slopes &= LEAST_SPREAD * largest * raw[:, 0, 0] <= weight
 
@@ -94,9 +91,8 @@ class Planes:
         """One outcome's slopes. `alone` counts each cluster's units that have leverage 1."""
         slopes = self.coefficients[:, -self.scores.shape[1] :, outcome]
         has_slopes = self.has_slopes & (alone == 0)
-        return Slopes(
-            self.scores[..., outcome], slopes, noise, self.to_scores, self.to_slopes, has_slopes
-        )
+        scores = self.scores[..., outcome]
+        return Slopes(scores, slopes, noise, self.to_scores, self.to_slopes, has_slopes)
 
 
 def noise_by_row(rows: Rows, clusters: Groups, columns: Columns, planes: Planes) -> Array:
@@ -136,12 +132,9 @@ def slopes_by_unit(products: Array, cluster_of: Array, planes: Planes) -> list[S
     scores = root @ products[:, :, width:] - leverage @ planes.levels[cluster_of]
     adjusted, alone = (_adjusted_on_a_line if width == 2 else _adjusted)(leverage, scores)
     alone = np.bincount(cluster_of, alone, clusters)
-    return [
-        planes.slopes(
-            outcome, totals_by(each[:, :, None] * each[:, None], cluster_of, clusters), alone
-        )
-        for outcome, each in enumerate(np.moveaxis(adjusted, 2, 0))
-    ]
+    products_of = (each[:, :, None] * each[:, None] for each in np.moveaxis(adjusted, 2, 0))
+    noises = (totals_by(each, cluster_of, clusters) for each in products_of)
+    return [planes.slopes(outcome, noise, alone) for outcome, noise in enumerate(noises)]
 
 
 def _adjusted(leverage: Array, scores: Array) -> tuple[Array, Array]:

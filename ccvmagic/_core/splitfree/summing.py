@@ -44,13 +44,9 @@ def splitfree_ccvs(
         kappa = layout.kappa[some]
         terms.append([splitfree_terms(x, usual, kappa, plane.noise_left) for x in of_outcomes])
         slopes.append([np.where(x.has_slopes[:, None], x.slopes, np.nan) for x in of_outcomes])
-    return [
-        (
-            splitfree_ccv(*(batch[outcome] for batch in terms)).combined(fit.levers),
-            np.concatenate([batch[outcome] for batch in slopes]) @ fit.levers.T,
-        )
-        for outcome in range(outcomes)
-    ]
+    ccvs = (splitfree_ccv(*each).combined(fit.levers) for each in zip(*terms, strict=True))
+    of_effects = (np.concatenate(each) @ fit.levers.T for each in zip(*slopes, strict=True))
+    return list(zip(ccvs, of_effects, strict=True))
 
 
 def _for_planes(fit: Linearization, layout: Layout) -> Layout:

@@ -89,10 +89,8 @@ def cluster_scores(components: Components, setting: Setting, ssc: str) -> Array:
 
 def is_degenerate(components: Components) -> Array:
     """Whether each effect's cluster variance is zero by construction."""
-    return np.asarray(
-        np.einsum("ij,ij->j", components.scores, components.scores)
-        <= DEGENERATE * np.diag(components.robust)
-    )
+    variance = np.einsum("ij,ij->j", components.scores, components.scores)
+    return np.asarray(variance <= DEGENERATE * np.diag(components.robust))
 
 
 def cluster_dof(components: Components) -> float:

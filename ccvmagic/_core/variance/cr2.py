@@ -58,9 +58,6 @@ class CR2:
 
     def combined(self, weights: Array) -> CR2:
         working = self.working
-        return replace(
-            self,
-            scores=self.scores @ weights.T,
-            working=working if isinstance(working, float) else working.combined(weights),
-            expectations=self.expectations.combined(weights),
-        )
+        working = working if isinstance(working, float) else working.combined(weights)
+        scores, expectations = self.scores @ weights.T, self.expectations.combined(weights)
+        return replace(self, scores=scores, working=working, expectations=expectations)

@@ -94,10 +94,8 @@ def _between_clusters(one: Array, other: Array) -> float:
     clusters, width, size = one.shape
     alike = transposed(one) @ other
     by_columns = clusters > width and (width * size) ** 2 <= 4 * _MOST_VALUES
-    if (
-        clusters * width * size**2 * (width if by_columns else clusters) > _MOST_PRODUCTS
-        and size > 1
-    ):
+    products = clusters * width * size**2 * (width if by_columns else clusters)
+    if products > _MOST_PRODUCTS and size > 1:
         return _bounded(one, other, alike)
     if by_columns:
         flat = (each.reshape(clusters, -1) for each in (one, other))

@@ -49,11 +49,9 @@ class Wald:
     def size_under(self, other: Wald, level: float) -> float:
         """How often this test rejects a true hypothesis, if the other one is right."""
         size, white = len(self.covariance), _whitening(other.covariance)
-        critical = (
-            chdtri(size, 1 - level) / size
-            if np.isinf(self.denominator)
-            else fdtri(size, self.denominator, level)
-        )
+        critical = chdtri(size, 1 - level) / size
+        if not np.isinf(self.denominator):
+            critical = fdtri(size, self.denominator, level)
         smaller = np.trace(white @ self.covariance @ white.T) / size
         return other.p_value(critical * smaller * other.scale / self.scale)
 
@@ -143,6 +141,5 @@ def _whitening(covariance: Array) -> Array:
     if not (np.isfinite(covariance).all() and (variance > 0).all()):
         return np.full_like(covariance, np.nan)
     values, vectors = np.linalg.eigh(covariance / np.sqrt(np.outer(variance, variance)))
-    return np.asarray(
-        vectors.T / np.sqrt(np.outer(np.where(values > _SINGULAR, values, np.nan), variance))
-    )
+    values = np.where(values > _SINGULAR, values, np.nan)
+    return np.asarray(vectors.T / np.sqrt(np.outer(values, variance)))

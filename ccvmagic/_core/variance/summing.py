@@ -31,10 +31,8 @@ def components_of(
         partial(splitfree_ccvs, *held, reusable),
         lambda: paper_sums(fit.paper, layout, plan, reusable) if fit.paper else [],
     )
-    of_outcomes = [
-        replace(components, splitfree=ccv, slopes=slopes)
-        for components, (ccv, slopes) in zip(scored, planes, strict=True)
-    ]
+    pairs = zip(scored, planes, strict=True)
+    of_outcomes = [replace(each, splitfree=ccv, slopes=slopes) for each, (ccv, slopes) in pairs]
     for outcome, own in enumerate(paper):
         of_outcomes[outcome] = replace(of_outcomes[outcome], paper=own.kept, slopes=own.slopes)
     return of_outcomes

@@ -99,19 +99,16 @@ def two_way(components: Components, setting: Setting, *, q: float, ssc: str) -> 
     ways = _Way(components, setting), _Way(components.second.components, setting.second)
     first, second = (Largest([way.covariance(ssc)], way.dof(ssc)) for way in ways)
     idle = [rests_on_one_period(way.components, way.setting) for way in ways]
-    one_way = [
-        np.where(
-            np.logical_or.outer(*[gone & is_degenerate(way.components)] * 2), 0, each.covariance
-        )
-        for way, each, gone in zip(ways, (first, second), idle, strict=True)
-    ]
+    one_way = []
+    for way, each, is_idle in zip(ways, (first, second), idle, strict=True):
+        gone = is_idle & is_degenerate(way.components)
+        one_way.append(np.where(np.logical_or.outer(gone, gone), 0, each.covariance))
     usual = _usual(ways, one_way, ssc)
     counted = [x for x, gone in zip((first, second), idle, strict=True) if not gone.any()]
     dof = min(x.dof for x in (counted if counted and ssc == "cr2" else (first, second)))
     # Of the one-way ones, that which is more often the larger gives the better shape.
-    one_way.sort(
-        key=lambda each: -np.nansum(np.diag(each) / np.diag(components.robust).clip(1e-300))
-    )
+    robust = np.diag(components.robust).clip(1e-300)
+    one_way.sort(key=lambda each: -np.nansum(np.diag(each) / robust))
     largest = Largest([usual, *one_way], dof)
     if setting.role == "suggested":
         return {"twoway_max": largest}
@@ -135,9 +132,8 @@ def _usual(ways: Sequence[_Way], one_way: Sequence[Array], ssc: str) -> Array:
         parameters = max(way.setting.counts.unnested_parameters for way in ways)
         by_pair = second.by_pair * factor(a.rows - 1, ways[0].setting.counts.rows - parameters)
         return one_way[0] + one_way[1] - by_pair
-    unscaled = sum(
-        (way.components.scores.T @ way.components.scores for way in ways), -second.by_pair
-    )
+    scores = (way.components.scores for way in ways)
+    unscaled = sum((each.T @ each for each in scores), -second.by_pair)
     if ssc == "none":
         return np.asarray(unscaled)
     nested_in_b = sum(extra for name, extra in a.unnested if name not in dict(b.unnested))

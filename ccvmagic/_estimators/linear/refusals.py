@@ -49,11 +49,8 @@ def _cause(study: Study, least_squares: LeastSquares) -> Refusal:
         return _further_effect(description.controls[least_squares.unidentified[0]]), "effect"
     if positions is None and description.instruments:
         return _no_first_stage(description, least_squares), treatment
-    if (
-        description.interaction
-        and not description.instruments
-        and len(description.coefficients) < 2
-    ):
+    is_alone = not description.instruments and len(description.coefficients) < 2
+    if description.interaction and is_alone:
         return (
             f"The controls or fixed effects absorb the first term, {shown(treatment)}, so it has "
             f"no coefficient. For its interaction, give `effect = {description.interaction}`.",
@@ -61,9 +58,8 @@ def _cause(study: Study, least_squares: LeastSquares) -> Refusal:
         )
     if fixed and design.clustering == "clustered" and not description.instruments:
         return _constant_in_clusters(sample, is_asked)
-    subject = (
-        f"the {'instrumented term' if description.instruments else 'treatment'} {shown(treatment)}"
-    )
+    noun = "instrumented term" if description.instruments else "treatment"
+    subject = f"the {noun} {shown(treatment)}"
     if is_asked and sample.source and (factor := absorbing(sample, sample.source.regressor, fixed)):
         return (
             f"The fixed effects of {factor} absorb {subject}. It is constant within each {factor}, "

@@ -54,9 +54,8 @@ class EngineTable:
             wide = dtype in (nw.UInt64, nw.Int128, nw.UInt128)
             return Values("whole", raw if wide else raw.cast(nw.Int64), name, wide=wide)
         if dtype.is_float():
-            return Values(
-                "float", without_nan(raw.cast(nw.Float64)), name, narrow=dtype == nw.Float32
-            )
+            floats = without_nan(raw.cast(nw.Float64))
+            return Values("float", floats, name, narrow=dtype == nw.Float32)
         if dtype.is_decimal():  # by way of text, so that 0.70 becomes the float nearest to it
             if getattr(dtype, "scale", None) == 0:
                 return Values("whole", raw, name, wide=True)
@@ -100,9 +99,8 @@ class EngineTable:
         return self._float(engine_math.function(name, _floats(values)))
 
     def compare(self, op: str, left: Values, right: Any) -> Values:
-        whole = left.kind == "whole" and (
-            type(right) is int or getattr(right, "kind", 0) == "whole"
-        )
+        is_whole = type(right) is int or getattr(right, "kind", 0) == "whole"
+        whole = left.kind == "whole" and is_whole
         if whole or left.kind == "labels":
             other = right.data if isinstance(right, Values) else nw.lit(right)
             return Values("truth", OPERATORS[op](left.data, other))
@@ -137,9 +135,8 @@ class EngineTable:
         tidy = nw.col(self._named(tidy.str.replace_all("\u2212", "-", literal=True)))
         ordinary = tidy.str.contains(f"^{PLAIN_NUMBER.pattern}$")
         numbers: nw.Expr = nw.when(ordinary).then(tidy).cast(nw.Float64)
-        others = self.commonest(Values("labels", nw.when(~ordinary).then(labels.data)), _EXAMPLES)[
-            0
-        ]
+        unusual = Values("labels", nw.when(~ordinary).then(labels.data))
+        others = self.commonest(unusual, _EXAMPLES)[0]
         if others:
             examples = self.commonest(Values("labels", nw.when(ordinary).then(tidy)), _EXAMPLES)[0]
             meant = parse(others + examples)[: len(others)]
@@ -181,25 +178,21 @@ class EngineTable:
         names = [f"v{next(self._numbers)}" for _ in values]
         columns = {name: each.data for name, each in zip(names, values, strict=True)}
         self._source.add(lambda frame: frame.with_columns(**columns))
-        values = [
-            replace(each, data=nw.col(name)) for name, each in zip(names, values, strict=True)
-        ]
+        values = [replace(x, data=nw.col(name)) for name, x in zip(names, values, strict=True)]
         lacks: dict[str, Any] = {}
         for each in values:
             null = each.data.is_null()
             lacks[each.name] = lacks[each.name] | null if each.name in lacks else null
         whole = nw.col(self._named(~nw.any_horizontal(*lacks.values(), ignore_nulls=True)))
-        wanted: dict[Any, Any] = {True: _count(whole), False: _count(~whole)}
-        wanted |= {name: _count(flag) for name, flag in lacks.items()}
+        wanted: dict[Any, Any] = {"kept": _count(whole), "lost": _count(~whole)}
+        wanted |= {("lacks", name): _count(flag) for name, flag in lacks.items()}
         for position, each in enumerate(values):
             wanted |= _to_summarise(position, each, whole) if each.is_number else {}
         totals = self._totals(wanted)
-        self._filter(whole if totals[False] else None, int(totals[True]))
-        summaries = [
-            _summary(totals, i) if each.is_number else None for i, each in enumerate(values)
-        ]
-        missing = {name: int(totals[name]) for name in lacks if totals[name]}
-        return Complete(int(totals[True] + totals[False]), missing, list(values), summaries)
+        self._filter(whole if totals["lost"] else None, int(totals["kept"]))
+        summaries = [_summary(totals, i) if x.is_number else None for i, x in enumerate(values)]
+        missing = {name: int(totals["lacks", name]) for name in lacks if totals["lacks", name]}
+        return Complete(int(totals["kept"] + totals["lost"]), missing, list(values), summaries)
 
     def factor(self, values: Values, summary: Summary | None = None) -> tuple[Groups, pd.Index]:
         data = values.data.cast(nw.String) if values.wide else values.data
@@ -237,9 +230,7 @@ class EngineTable:
         self, clusters: Groups, rates: Array, least: float, columns: Terms
     ) -> tuple[Array, list[pd.Series | None]]:
         ordinary = (nw.Boolean, nw.String, nw.Categorical, nw.Enum, nw.Date, nw.Datetime)
-        stored = [
-            name for name, kind in self._schema.items() if kind.is_numeric() or kind in ordinary
-        ]
+        stored = [name for name, x in self._schema.items() if x.is_numeric() or x in ordinary]
         query = Query(None)
         wanted = {f"g{i}": each for i, each in enumerate(columns(query))}
         limit = query.look_up(clusters, np.maximum(rates, least) * 2**_SUBSAMPLE_COINS.bits)

@@ -67,6 +67,5 @@ def is_whole(values: nw.Expr) -> nw.Expr:
 
 def _floor(values: nw.Expr) -> nw.Expr:
     small = values.abs() < _WHOLE_FROM
-    return (
-        nw.when(small).then(nw.when(small).then(values).floor().cast(nw.Float64)).otherwise(values)
-    )
+    floored = nw.when(small).then(values).floor().cast(nw.Float64)
+    return nw.when(small).then(floored).otherwise(values)

@@ -91,9 +91,8 @@ class EngineRows:
         return total.reshape(-1, left, right)
 
     def pairs(self, one: Groups, other: Groups, power: int) -> tuple[Array, Array, Array]:
-        (left, right), (weights,) = self._grouped(
-            [one, other], lambda b: [weighted(b, 1.0, power)], []
-        )
+        codes, totals = self._grouped([one, other], lambda x: [weighted(x, 1.0, power)], [])
+        (left, right), (weights,) = codes, totals
         return left, right, weights
 
     def among_pairs(
@@ -109,9 +108,8 @@ class EngineRows:
         return count, total
 
     def squares_by_pair(self, one: Groups, other: Groups, terms: Terms) -> Array:
-        return self.scanner.squares_of_sums(
-            Request([one, other], terms, (), self.chosen, self.factors)
-        )
+        request = Request([one, other], terms, (), self.chosen, self.factors)
+        return self.scanner.squares_of_sums(request)
 
     def nesting(self, groups: Groups, others: Groups) -> tuple[Array, Array | None]:
         def terms(block: Block) -> list[Value]:

@@ -47,10 +47,8 @@ class MemoryTable:
     def with_rows_of(self, donors: Array, names: Iterable[str]) -> MemoryTable:
         """A table in which each row has its donor's value of those columns."""
         other = copy(self)
-        other._read = self._read | {
-            self.names.position(name): classified(self.series(name).iloc[donors], name)
-            for name in names
-        }
+        moved = {name: classified(self.series(name).iloc[donors], name) for name in names}
+        other._read = self._read | {self.names.position(name): x for name, x in moved.items()}
         return other
 
     def adopt(self, values: Any, name: str) -> Values:
@@ -146,9 +144,8 @@ class MemoryTable:
             frequency = pd.Series(counts, values.data.levels[: len(counts)])[counts > 0]
         else:
             frequency = pd.Series(values.data[:: max(self.size // _EXAMPLES, 1)]).value_counts()
-            frequency = (
-                frequency if len(frequency) > most else pd.Series(values.data).value_counts()
-            )
+            if len(frequency) <= most:
+                frequency = pd.Series(values.data).value_counts()
         frequency = frequency.sort_values(ascending=False, kind="stable").iloc[:most]
         return frequency.index.tolist(), frequency.to_numpy(int)
 
@@ -248,11 +245,8 @@ class MemoryTable:
         drawn = [random.integers(self.size, size=int(least * self.size))]
         for start in range(0, self.size, 4 * BLOCK):
             codes = clusters.codes[start : start + 4 * BLOCK]
-            few = (
-                reduce(np.logical_or, (codes == each for each in chosen))
-                if len(chosen) < 9
-                else None
-            )
+            matches = (codes == each for each in chosen)
+            few = reduce(np.logical_or, matches) if len(chosen) < 9 else None
             rows = np.flatnonzero(deep.take(codes) if few is None else few)
             drawn.append(start + rows[random.random(len(rows)) < rates[codes[rows]]])
         rows = np.sort(np.concatenate(drawn))

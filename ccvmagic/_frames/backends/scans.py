@@ -138,9 +138,8 @@ class Scanner:
                 scan.append(request)
             else:
                 scans.append([request])
-        answers = {
-            x: answer for scan in scans for x, answer in zip(scan, self._scan(scan), strict=True)
-        }
+        answered = (zip(scan, self._scan(scan), strict=True) for scan in scans)
+        answers = {request: answer for pairs in answered for request, answer in pairs}
         return [answers[each] for each in requests]
 
     def _can_share(self, requests: Sequence[Request]) -> bool:
@@ -174,15 +173,13 @@ class Scanner:
             frame, (terms,) = self._grouped([request])
             squares = {f"p{n}": nw.col(f"s{n}") * nw.col(f"s{n}") for n in range(len(terms))}
             totals = (nw.col(name).sum() for name in ("rows", "mark", *squares))
-            fetched = fetch(
-                frame.select("k0", "rows", "mark", **squares).group_by("k0").agg(*totals)
-            )
+            by_first = frame.select("k0", "rows", "mark", **squares).group_by("k0")
+            fetched = fetch(by_first.agg(*totals))
         codes = _numbers(fetched, "k0", -1).astype(np.intp)
         mark = float(_numbers(fetched, "mark").sum())
         self._check_same_rows(_numbers(fetched, "rows"), {request.by[0]: codes}, mark)
-        return np.array(
-            [np.bincount(codes, _numbers(fetched, x), request.by[0].size) for x in squares]
-        )
+        size = request.by[0].size
+        return np.array([np.bincount(codes, _numbers(fetched, each), size) for each in squares])
 
     def _scan(self, requests: Sequence[Request]) -> list[Answer]:
         with engine_errors():

@@ -82,9 +82,8 @@ def without(factor: Factor, pattern: str) -> Factor:
     if factor.levels.dtype.kind in "biufmM":
         return factor
     matches = re.compile(pattern).search
-    present = np.array(
-        [not (isinstance(each, str) and matches(each)) for each in factor.levels.tolist()], bool
-    )
+    levels = factor.levels.tolist()
+    present = np.array([not (isinstance(x, str) and matches(x)) for x in levels], bool)
     return factor.recoded(np.where(present, present.cumsum() - 1, -1), factor.levels[present])
 
 

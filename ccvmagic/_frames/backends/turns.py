@@ -9,6 +9,7 @@ from __future__ import annotations
 import contextvars
 import threading
 from collections.abc import Callable, Sequence
+from functools import partial
 from queue import SimpleQueue
 from typing import Any
 
@@ -28,9 +29,8 @@ class _Job:
         self._to_job: SimpleQueue[list[Any] | None] = SimpleQueue()
         self._from_job: SimpleQueue[BaseException | None] = SimpleQueue()
         run = contextvars.copy_context().run
-        threading.Thread(
-            target=run, args=(self._run, function), name="ccvmagic-turn", daemon=True
-        ).start()
+        target = partial(run, self._run, function)
+        threading.Thread(target=target, name="ccvmagic-turn", daemon=True).start()
 
     def resume(self, answers: list[Any]) -> None:
         """Let it run until it asks again, or ends."""

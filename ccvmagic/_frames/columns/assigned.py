@@ -43,9 +43,8 @@ def with_assigned(
 
     def is_time(variable: Variable) -> bool:
         """Whether it is the same for all of a cluster's units in a period."""
-        return bool(
-            units and units.is_panel and units.periods and is_constant_in(units.periods, variable)
-        )
+        periods = units.periods if units and units.is_panel else None
+        return periods is not None and is_constant_in(periods, variable)
 
     def treatment_of(term: Term) -> Variable:
         candidates = terms.by_precedence(term)
@@ -55,9 +54,8 @@ def with_assigned(
     every = [regressors.effect, *regressors.controls.values()]
     moving = {x for parts in every for x in term_of(parts) if _moves(x, treatments, variables)}
     handed_out = [parts for parts in every if not moving.isdisjoint(term_of(parts))]
-    arms = _typed_out_arms(
-        regressors.effect, [x for x in every if x not in handed_out], variables, units
-    )
+    rest = [parts for parts in every if parts not in handed_out]
+    arms = _typed_out_arms(regressors.effect, rest, variables, units)
     handed_out += [parts for parts in arms if not is_time(parts[0][0])]
     if len(handed_out) == 1:
         return regressors, units
@@ -83,9 +81,8 @@ def control_group(
     alone = [term[0] for term in terms.instruments or terms.effects if len(term) == 1]
     arms = [x[0][0] for x in regressors.assigned if len(x) == 1 and regressors.kind == "arms"]
     # In post:treat, the control group is that of treat.
-    factors = sorted(
-        terms.by_precedence(terms.assigned[0]), key=lambda x: x.coding == "all" or _is_when(x)
-    )
+    factors = terms.by_precedence(terms.assigned[0])
+    factors.sort(key=lambda each: each.coding == "all" or _is_when(each))
     untreated: list[Column] = []
     conditions = []
     for variable in dict.fromkeys([*alone, *arms] if alone else factors[:1]):
@@ -100,9 +97,7 @@ def control_group(
 
 
 def _is_when(variable: Variable) -> bool:
-    return any(
-        is_named_as_time(name) or re.match("post|after", name, re.I) for name in variable.made_from
-    )
+    return any(is_named_as_time(x) or re.match("post|after", x, re.I) for x in variable.made_from)
 
 
 def _is_zero(values: Column, block: Block) -> Value:
@@ -155,9 +150,8 @@ def _typed_out_arms(
     candidates = [candidates[each] for each in excluding]
     if len(candidates) < 2:
         return candidates
-    among = rows.products(None, lambda block: [column(x, read)(block) for x in candidates], (0,))[
-        0, 0
-    ]
+    columns = [column(each, read) for each in candidates]
+    ((among,),) = rows.products(None, lambda block: [each(block) for each in columns], (0,))
     kept: list[int] = []
     for place in range(len(candidates)):
         kept += [] if among[place, kept].any() else [place]

@@ -48,9 +48,8 @@ def is_indicator(variable: Variable, terms: Terms) -> bool:
     mentions = [each for request in terms.requests for each in request.mentions]
     is_further_effect = variable != terms.treatment and Mention((variable,), {}) in mentions
     products = (term for term in every if len(term) > 1 and variable in term)
-    return not variable.categorical and (
-        is_further_effect or any(map(means_one_and_zero, products))
-    )
+    is_multiplier = any(map(means_one_and_zero, products))
+    return not variable.categorical and (is_further_effect or is_multiplier)
 
 
 def as_reference(gone: Sequence[Parts], own: Sequence[Parts], read: Read) -> str:
@@ -63,9 +62,8 @@ def as_reference(gone: Sequence[Parts], own: Sequence[Parts], read: Read) -> str
     assert isinstance(reading, Categories)
     used = {dict(each).get(variable) for each in own}
     left_out = _references(reading, used)
-    labels = [
-        _literal(label) for label in (*left_out, *(reading.labels[dict(x)[variable]] for x in gone))
-    ]
+    more = (reading.labels[dict(each)[variable]] for each in gone)
+    labels = [_literal(label) for label in (*left_out, *more)]
     names = [variable.source, *(str(each) for each, _ in parts if each != variable)]
     references = labels[0] if len(labels) == 1 else f"[{', '.join(labels)}]"
     return f"i({', '.join(names)}, ref={references})"

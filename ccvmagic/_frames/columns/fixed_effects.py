@@ -72,32 +72,22 @@ def fixed_effects(variables: Variables, large: tuple[Variable, ...], units: int)
     terms, rows, clusters = variables.terms, variables.rows, variables.clusters
     lone = lone_factors(terms, variables.read)
     every = {**variables.factors, **{each.text: lone[each] for each in large}}
-    many = {
-        x.text: factor for x, factor in lone.items() if factor.groups.size > _FEW_LEVELS * units
-    }
-    effects = {
-        name: replace(
-            FixedEffect.of(rows, each.groups, clusters),
-            name=name,
-            after_bar=name in variables.factors,
-        )
-        for name, each in (every | many).items()
-    }
+    many = {x.text: own for x, own in lone.items() if own.groups.size > _FEW_LEVELS * units}
+    effects = {}
+    for name, each in (every | many).items():
+        effect = FixedEffect.of(rows, each.groups, clusters)
+        effects[name] = replace(effect, name=name, after_bar=name in variables.factors)
     others = width([term for term in terms.regressors if term[0] not in large], variables.read)
     trends = _trends(variables)
     others += len(trends)
     absorbed = {}
     if every and not _fits_as_dummies([each.groups.size for each in every.values()], others):
         candidates = {name: effects[name] for name in every}
-        names = _to_absorb(
-            candidates, others, weighted=rows.weighted, in_memory=variables.table.in_memory
-        )
+        in_memory = variables.table.in_memory
+        names = _to_absorb(candidates, others, weighted=rows.weighted, in_memory=in_memory)
         absorbed = {name: effects[name] for name in names}
-    if (
-        absorbed
-        and terms.cluster_factor
-        and all(each.cluster_of is None for each in absorbed.values())
-    ):
+    all_cross = all(each.cluster_of is None for each in absorbed.values())
+    if absorbed and terms.cluster_factor and all_cross:
         absorbed[terms.cluster_factor] = FixedEffect.of(rows, clusters, clusters)
     dummies: dict[Control, Column] = {
         Control(
@@ -130,9 +120,8 @@ def _trends(variables: Variables) -> dict[Control, Column]:
             )
         centred = Stored(slope.sources[0], (slope.summary.low + slope.summary.high) / 2)
         for level in range(groups.size):
-            trends[Control(f"{term}[{level}]", term, True)] = Product(
-                [Dummy(groups, level), centred]
-            )
+            control = Control(f"{term}[{level}]", term, True)
+            trends[control] = Product([Dummy(groups, level), centred])
     return trends
 
 
@@ -146,9 +135,8 @@ def _to_absorb(
     effects: Mapping[str, FixedEffect], others: int, *, weighted: bool, in_memory: bool
 ) -> list[str]:
     size = {name: effect.groups.size for name, effect in effects.items()}
-    nested = sorted(
-        (name for name in effects if effects[name].cluster_of is not None), key=size.__getitem__
-    )
+    nested = [name for name in effects if effects[name].cluster_of is not None]
+    nested.sort(key=size.__getitem__)
     # With weights, CR2 can have one absorbed factor.
     absorbed = nested[-1:] if weighted or not in_memory else nested
     columns = others + sum(levels - 1 for name, levels in size.items() if name not in absorbed)

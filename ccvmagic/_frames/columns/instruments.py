@@ -24,11 +24,8 @@ def instrument_columns(terms: Terms, exogenous: Sequence[Term], read: Read) -> l
     excluded = [term for term in terms.instruments if set(term) not in map(set, exogenous)]
     included = set(map(frozenset, layout(exogenous, read)))
     inside = {each for term in excluded for each in term}
-    return [
-        parts
-        for parts in layout([*exogenous, *excluded], read)
-        if frozenset(parts) not in included and inside.issuperset(term_of(parts))
-    ]
+    added = (x for x in layout([*exogenous, *excluded], read) if frozenset(x) not in included)
+    return [parts for parts in added if inside.issuperset(term_of(parts))]
 
 
 def check_one_column(terms: Terms, own: Sequence[Parts], read: Read) -> None:

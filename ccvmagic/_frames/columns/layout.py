@@ -28,12 +28,8 @@ def layout(terms: Sequence[Term], read: Read) -> list[Parts]:
     every_level = [term for term in terms if _as_in_fixest(term, read)]
     terms = [term for term in terms if term not in every_level]
     interacted = {variable for term in terms if len(term) > 1 for variable in term}
-    columns: list[Parts] = [
-        ((term[0], which),)
-        for term in terms
-        if interacted.isdisjoint(term)
-        for which in read[term[0]].column_levels
-    ]
+    alone = (term[0] for term in terms if interacted.isdisjoint(term))
+    columns: list[Parts] = [((x, which),) for x in alone for which in read[x].column_levels]
     crossed = [term for term in terms if interacted.issuperset(term)]
     if any(isinstance(read[variable], Categories) for variable in interacted):
         columns += _full_rank(crossed, read)
@@ -83,11 +79,9 @@ def _as_in_fixest(term: Term, read: Read) -> bool:
 
 def _all_but_reference(variable: Variable, read: Read) -> Sequence[int]:
     reading = read[variable]
-    return (
-        reading.order
-        if isinstance(reading, Categories) and not reading.references
-        else reading.column_levels
-    )
+    if isinstance(reading, Categories) and not reading.references:
+        return reading.order
+    return reading.column_levels
 
 
 def _check_width(columns: int) -> None:

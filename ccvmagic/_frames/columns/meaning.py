@@ -23,11 +23,8 @@ def dependents(terms: Terms) -> list[Term]:
 
 def check_meaning(formula: Formula, terms: Terms, read: Read) -> None:
     """Refuse what would be fitted, but as something else than it reads."""
-    amounts = {
-        each.text
-        for each, reading in read.items()
-        if isinstance(reading, Numbers) and not reading.summary.binary
-    }
+    numbers = {each.text: x for each, x in read.items() if isinstance(x, Numbers)}
+    amounts = {text for text, each in numbers.items() if not each.summary.binary}
     for text in (formula.treatment, *formula.controls, *formula.instruments):
         if "/" in text and any(each.text in amounts for each in nestings(text)):
             raise WordError(

@@ -146,16 +146,8 @@ def resolve(
             same = (name for name, earlier in factors.items() if set(parts) == set(earlier))
             factors.setdefault(name := next(same, "^".join(factor_columns(text) or ())), parts)
         trends += [(name, _matched(variable(x), scope)) for own, x in formula.trends if own == text]
-    return Terms(
-        outcomes,
-        regressors,
-        requests,
-        instruments,
-        factors,
-        cluster_factor,
-        tuple(trends),
-        formula.is_literal,
-    )
+    after_bar = factors, cluster_factor, tuple(trends)
+    return Terms(outcomes, regressors, requests, instruments, *after_bar, formula.is_literal)
 
 
 def _matched(each: Variable, scope: Scope) -> Variable:

@@ -235,9 +235,9 @@ def _as_dose(
         arms = " If they are arms, name the control group with `control`."
         arms = "" if terms.instruments else arms
         raise WordError(
-            f"The treatment {shown(name)} has the values {listed(sorted(common), 6)}. They could be "
-            f"amounts, treatment arms, or stray codes. If they are amounts, write I({variable})."
-            f"{arms} Set codes for missing values to NaN.",
+            f"The treatment {shown(name)} has the values {listed(sorted(common), 6)}. They "
+            "could be amounts, treatment arms, or stray codes. If they are amounts, write "
+            f"I({variable}).{arms} Set codes for missing values to NaN.",
             name,
         )
     if variable.column is not None and mostly and set(keys[:2]) == {0, 1}:

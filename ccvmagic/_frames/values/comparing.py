@@ -36,12 +36,8 @@ class Comparer:
         by_order = op in _MIRRORED and left.kind == "labels" and left.ranked != "spelling"
         if by_order and (ranked := self._ranked(left, right)):
             return self._table.compare(op, *ranked)
-        if (
-            op in _MIRRORED
-            and left.kind == "labels"
-            and isinstance(right, str)
-            and _DAY_OR_MONTH_FIRST.match(right)
-        ):
+        is_a_date = isinstance(right, str) and _DAY_OR_MONTH_FIRST.match(right)
+        if op in _MIRRORED and left.kind == "labels" and is_a_date:
             self._check_iso(left)
         if isinstance(right, Values):
             pair = self._alike(left, right)

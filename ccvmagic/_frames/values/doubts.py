@@ -16,7 +16,7 @@ _CODES = [
     sign * code
     for digits in range(1, 10)
     for code in (*range(10**digits - 4, 10**digits), *(int(each * digits) for each in "678"))
-    for sign in (-1, 1)[: 1 + (digits > 1)]
+    for sign in ((-1, 1) if digits > 1 else (-1,))
 ] + [101, 32741, 2147483621]
 
 

@@ -32,9 +32,8 @@ def merged_labels(levels: pd.Index, name: str) -> tuple[Array, pd.Index, list[st
     if all(type(label) is str and label.isascii() for label in labels):
         return unchanged
     seen: dict[str, int] = {}
-    firsts = np.array(
-        [seen.setdefault(_identity(label), position) for position, label in enumerate(labels)], int
-    )
+    identities = enumerate(map(_identity, labels))
+    firsts = np.array([seen.setdefault(each, position) for position, each in identities], int)
     kept, codes = np.unique(firsts, return_inverse=True)
     if len(kept) == len(levels):
         return unchanged

@@ -21,11 +21,8 @@ class Names:
     def __init__(self, columns: Iterable[object], index: Iterable[object] = ()) -> None:
         self.all = [str(name) for name in columns]
         self.n_columns = len(self.all)
-        self.levels = [
-            level
-            for level, name in enumerate(index)
-            if name is not None and str(name) not in self.all
-        ]
+        named = ((level, name) for level, name in enumerate(index) if name is not None)
+        self.levels = [level for level, name in named if str(name) not in self.all]
         self.all += [str(name) for level, name in enumerate(index) if level in self.levels]
         self.used: set[int] = set()
         self._inexact: dict[str, str] = {}

@@ -54,11 +54,8 @@ def _event_study(table: TableView) -> Chart:
     times = np.array([x.time for x in periods])
     units = np.ones(len(periods))
     reference = periods[0].reference
-    labels = dict(
-        sorted(
-            {reference: periods[0].reference_label, **{x.time: x.label for x in periods}}.items()
-        )
-    )
+    by_time = {reference: periods[0].reference_label} | {x.time: x.label for x in periods}
+    labels = dict(sorted(by_time.items()))
     every, limits = np.array(list(labels)), _limits(table, units)
     x_limits = padded(every, 0.5 / len(every))
     marks: list[Mark] = [Line(x_limits, [0, 0], INK, dashed=True)]
@@ -98,9 +95,8 @@ def _intervals(
     known = ~np.isnan([each.std_error for each in table.answers])
     marks.append(Dots(estimates[known], places[known], colour, 2.6))
     if not known.all():
-        marks.append(
-            Dots(estimates[~known], places[~known], COLOURS["robust"], 2.6, is_hollow=True)
-        )
+        hollow = Dots(estimates[~known], places[~known], COLOURS["robust"], 2.6, is_hollow=True)
+        marks.append(hollow)
     return marks
 
 
@@ -123,8 +119,7 @@ def _limits(table: TableView, units: Array) -> tuple[float, float]:
         return np.hstack([*ends, [[each.estimate] for each in table.views]])
 
     view = table.views[0]
-    ends = view.analysis.memo(
-        ("limits", table.key, view.fixed_effects, view.ssc, view.confidence), compute
-    )
+    key = "limits", table.key, view.fixed_effects, view.ssc, view.confidence
+    ends = view.analysis.memo(key, compute)
     values = np.hstack([ends, table.bands]) / units[:, None]
     return padded(np.append(values[np.isfinite(values)], 0), 0.05)

@@ -67,12 +67,8 @@ def table_figure(table: TableView) -> Figure:
         axes.remove()
     errors = " ".join(standard_error_sentences(table.lead, table.advice, str)[:1])
     caption = wrapped("", f"{charts[0].caption} {errors}", int(17 * width * columns), "")
-    figure.supxlabel(
-        "\n".join(map(printable, caption)),
-        fontsize=_FONT - 1,
-        color=COLOURS["robust"],
-        parse_math=False,
-    )
+    footer = "\n".join(map(printable, caption))
+    figure.supxlabel(footer, fontsize=_FONT - 1, color=COLOURS["robust"], parse_math=False)
     return figure
 
 
@@ -114,36 +110,20 @@ def draw(chart: Chart, axes: Axes, *, beside: bool = False) -> None:
     dress(axes, chart.title, chart.x_label)
     for mark in chart.marks:
         if isinstance(mark, Line):
-            axes.plot(
-                mark.x,
-                mark.y,
-                color=mark.colour,
-                linewidth=mark.width,
-                linestyle=(0, (4, 2)) if mark.dashed else "-",
-                alpha=mark.opacity,
-                label=mark.label or None,
-                solid_capstyle="butt",
-            )
+            (line,) = axes.plot(mark.x, mark.y, color=mark.colour, label=mark.label or None)
+            line.set(linewidth=mark.width, alpha=mark.opacity, solid_capstyle="butt")
+            line.set_linestyle((0, (4, 2)) if mark.dashed else "-")
         elif isinstance(mark, Dots):
             area = 3 * np.asarray(mark.radius) ** 2
             face, edge = ("white", 1) if mark.is_hollow else (mark.colour, 0)
-            axes.scatter(
-                mark.x,
-                mark.y,
-                area,
-                face,
-                alpha=mark.opacity,
-                edgecolors=mark.colour,
-                linewidths=edge,
-                zorder=3,
-            )
+            dots = axes.scatter(mark.x, mark.y, area, face, edgecolors=mark.colour, linewidths=edge)
+            dots.set(alpha=mark.opacity, zorder=3)
         elif isinstance(mark, Bars):
             axes.stairs(mark.heights, mark.edges, fill=True, color=mark.colour, alpha=0.55, lw=0)
         else:
             style = {"ha": "center", "va": "center", "fontsize": _FONT - 1, "color": INK}
-            axes.text(
-                mark.x, mark.y, mark.text, style, parse_math=False, usetex=False
-            ).set_in_layout(False)
+            label = axes.text(mark.x, mark.y, mark.text, style, parse_math=False, usetex=False)
+            label.set_in_layout(False)
     axes.set(xlim=chart.x_limits, ylim=chart.y_limits)
     if chart.x_ticks:
         axes.set_xticks(list(chart.x_ticks), list(chart.x_ticks.values()), parse_math=False)
@@ -170,9 +150,8 @@ def dress(axes: Axes, title: str, label: str) -> None:
     """Every colour is set here, so that a user's matplotlib style cannot hide anything."""
     axes.set_facecolor("white")
     axes.grid(False)
-    axes.set_title(
-        title, loc="left", fontsize=_FONT + 1, fontweight="bold", color=INK, parse_math=False
-    )
+    font = {"fontsize": _FONT + 1, "fontweight": "bold", "color": INK}
+    axes.set_title(title, font, loc="left", parse_math=False)
     axes.set_xlabel(label, fontsize=_FONT, color=INK, labelpad=2, parse_math=False)
     axes.tick_params(labelsize=_FONT - 0.5, color=FAINT, labelcolor=INK, length=3)
     axes.spines[["top", "right"]].set_visible(False)

@@ -59,9 +59,8 @@ def _mark(mark: Mark, x: Any, y: Any) -> str:
     if isinstance(mark, Label):
         return _text(x(mark.x), y(mark.y) + 3, mark.text, "middle")
     if isinstance(mark, Bars):
-        steps = "".join(
-            f"V{b:.0f}H{a}" for a, b in zip(x(mark.edges[1:]), y(mark.heights), strict=True)
-        )
+        corners = zip(x(mark.edges[1:]), y(mark.heights), strict=True)
+        steps = "".join(f"V{b:.0f}H{a}" for a, b in corners)
         outline = f"M{x(mark.edges[0])} {y(0):.0f}{steps}V{y(0):.0f}"
         return f'<path d="{outline}" fill="{mark.colour}" opacity=".55"/>'
     assert isinstance(mark, Dots)

@@ -77,11 +77,7 @@ class Columns(ABC):
         return "\n".join([*text, *self._footer_lines()])
 
     def _repr_html_(self) -> str:
-        def row(label: str, *cells: str) -> str:
-            values = "".join(f"<td>{html.escape(cell)}</td>" for cell in cells)
-            return f"<tr><th>{html.escape(label)}</th>{values}</tr>"
-
-        blocks = (f"<tbody>{''.join(row(*r) for r in block)}</tbody>" for block in self._blocks())
+        blocks = (f"<tbody>{html.body_rows(block)}</tbody>" for block in self._blocks())
         footer = html.escape(" ".join(self._footer()))
         return html.card(
             f'<div class="ccv-scroll"><table>{"".join(blocks)}</table></div>'
@@ -100,11 +96,8 @@ class Columns(ABC):
         """A line that is wider than the table would stretch its last column."""
         width = max(_NARROWEST_NOTE, *map(len, aligned(self._rows())))
         notes = map(printable, self._footer())
-        return [
-            x
-            for note in notes
-            for x in textwrap.wrap(note, width, break_on_hyphens=False, break_long_words=False)
-        ]
+        wrapper = textwrap.TextWrapper(width, break_on_hyphens=False, break_long_words=False)
+        return [line for note in notes for line in wrapper.wrap(note)]
 
 
 def _markdown(text: str) -> str:

@@ -84,12 +84,10 @@ class Comparison(Columns):
         kept = analysis.description.remaining_controls(view.fitted.facts.dropped_controls)
         terms = dict.fromkeys([*analysis.description.absorbed, *(each.term for each in kept)])
         if len(wanted := analysis.description.coefficients) > 1:  # the first of those is no control
-            others = [
-                x.term for x, by in zip(wanted, analysis.effect.weights, strict=True) if not by
-            ]
-            terms = dict.fromkeys(
-                [*others, *(x for x in terms if x not in {y.term for y in wanted})]
-            )
+            pairs = zip(wanted, analysis.effect.weights, strict=True)
+            others = [each.term for each, by in pairs if not by]
+            own_terms = {each.term for each in wanted}
+            terms = dict.fromkeys([*others, *(each for each in terms if each not in own_terms)])
         controls = [self._labels.name(term) for term in terms]
         listing = ", ".join(controls)
         q = f"{view.q:.4g}" if view.q_given else f"{view.q:.4g} (assumed)"

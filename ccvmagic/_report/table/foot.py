@@ -59,12 +59,8 @@ def fixed_effects(views: Sequence[View], labels: Labels) -> Rows:
     dummies = [list(each.description.dummies.values()) for each in views]
     keys = [{x.key for x in (*one, *other)} for one, other in zip(after_bar, dummies, strict=True)]
     factors = [factor for each in after_bar for factor in each]
-    factors += [
-        factor
-        for each in dummies
-        for factor in each
-        if not factor.slope and not all(factor.key in own for own in keys)
-    ]
+    levels = (factor for each in dummies for factor in each if not factor.slope)
+    factors += [factor for factor in levels if not all(factor.key in own for own in keys)]
     first: dict[object, Factor] = {}
     for factor in factors:
         first.setdefault(factor.key, factor)
@@ -78,9 +74,8 @@ def differences(views: Sequence[View], labels: Labels) -> Rows:
     """The controls, instruments and weights in which several specifications differ."""
     controls = [_controls(each) for each in views]
     every = {key: text for own in reversed(controls) for key, text in own.items()}
-    differing = dict.fromkeys(
-        key for own in controls for key in own if not all(key in each for each in controls)
-    )
+    keys = (key for own in controls for key in own)
+    differing = dict.fromkeys(key for key in keys if not all(key in each for each in controls))
     rows = [
         [f"Controls for {labels.effect(every[key])}", *(_own_value(key in x) for x in controls)]
         for key in differing

@@ -25,14 +25,8 @@ from . import foot
 from .columns import Columns
 from .labels import Labels
 
-_BELOW = {
-    "se": "se",
-    "std_error": "se",
-    "interval": "interval",
-    "ci": "interval",
-    "p": "p",
-    "p_value": "p",
-}
+_BELOW = {"se": "se", "interval": "interval", "p": "p"}
+_BELOW |= {"std_error": "se", "ci": "interval", "p_value": "p"}  # other names for those
 _STARS = (0.1, 0.05, 0.01)
 
 

@@ -45,9 +45,8 @@ def _headline(table: TableView) -> str:
         assert table.periods is not None
         period = table.periods[0]
         return f"Event study of {on}, relative to {period.variable} = {period.reference_label}"
-    return (
-        f"{f'Effect of {effects[0]}' if len(effects) == 1 else f'{len(effects)} effects'} on {on}"
-    )
+    what = f"Effect of {effects[0]}" if len(effects) == 1 else f"{len(effects)} effects"
+    return f"{what} on {on}"
 
 
 def cell_name(table: TableView, view: View) -> str:
@@ -106,11 +105,8 @@ def _by_larger_groups(view: View, number: numbers.Format) -> dict[str, str]:
 def findings(table: TableView) -> list[str]:
     """Each outcome's joint test; in an event study, the pre-trend test and the average."""
     several = len(table.by_outcome) > 1
-    return [
-        f"{name}. {text}" if several else text
-        for name, own in table.by_outcome.items()
-        for text in of_outcome(own)
-    ]
+    texts = ((name, text) for name, own in table.by_outcome.items() for text in of_outcome(own))
+    return [f"{name}. {text}" if several else text for name, text in texts]
 
 
 def of_outcome(table: TableView) -> Iterator[str]:
