@@ -125,7 +125,7 @@ def _under(source: View, method: str, weights: Array, values: Array) -> JointTes
             f"too few clusters contribute to these {size} effects. The F statistic would have "
             "under one degree of freedom in its denominator. Test fewer effects, or their mean.",
         )
-    estimates = source.whole.components.estimates
+    estimates = source.joint_fit.components.estimates
     statistic = wald.statistic(weights @ estimates - values) / source.borrowed
     p_value = wald.p_value(statistic)
     return replace(test, statistic=statistic, df_den=wald.denominator, p_value=p_value)

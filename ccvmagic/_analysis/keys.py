@@ -24,7 +24,7 @@ class NotInTable(ClusterSEError, KeyError):
     __str__ = ValueError.__str__
 
 
-def cells_at(table: TableView, key: Any) -> list[View]:
+def views_at(table: TableView, key: Any) -> list[View]:
     """A key is an outcome, an effect, a pair of those, a position, a slice, or a list of keys."""
     if isinstance(key, slice):
         return _some(list(table.views[key]), key)
@@ -42,12 +42,12 @@ def cells_at(table: TableView, key: Any) -> list[View]:
             f"{shown(key)}. "
             'For several effects, write results[["a", "b"]].'
         )
-    views = _some([view for each in key for view in cells_at(table, each)], key)
+    views = _some([view for each in key for view in views_at(table, each)], key)
     seen = set()
     for view in views:
-        if (cell := (view.analysis.formula.outcome, view.effect.weights)) in seen:
+        if (which := (view.analysis.formula.outcome, view.effect.weights)) in seen:
             raise ClusterSEError(f"The list names {shown(view.effect.name)} twice. Keep one.")
-        seen.add(cell)
+        seen.add(which)
     outcomes = list(dict.fromkeys(each.analysis.formula.outcome for each in views))
     return sorted(views, key=lambda each: outcomes.index(each.analysis.formula.outcome))
 
@@ -64,11 +64,11 @@ def _at_pair(table: TableView, first: Any, second: Any) -> list[View]:
             ) from None
         rest = table.only(_some([x for place in places for x in outcomes[place].views], first))
     else:
-        rest = table.only(cells_at(table, first))
+        rest = table.only(views_at(table, first))
     names_an_effect = isinstance(first, str) and len(rest.by_outcome) > 1
     if _is_positional(second) and not names_an_effect:
-        return [view for own in rest.by_outcome.values() for view in cells_at(own, second)]
-    return cells_at(rest, second)
+        return [view for own in rest.by_outcome.values() for view in views_at(own, second)]
+    return views_at(rest, second)
 
 
 def _is_positional(key: Any) -> bool:
@@ -131,7 +131,7 @@ def _rows(table: TableView, text: str) -> list[tuple[str, Array]]:
     """The name and the weights of each effect that the text stands for."""
     if text in table.effects:
         return [(text, table.weights[table.effects.index(text)])]
-    coefficients = table.cell.description.coefficients
+    coefficients = table.view.description.coefficients
     each_alone, multiples = np.eye(len(coefficients)), combination(text)
     places = {
         name: [place for place, each in enumerate(coefficients) if _is_meant(name, each)]

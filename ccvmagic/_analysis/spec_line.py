@@ -16,7 +16,7 @@ def formula_of(view: View) -> Formula:
 def spec_line(view: View) -> str:
     """A cell of a table is written as the call for that coefficient alone."""
     typed, own = dict(view.analysis.typed), view.analysis.coefficient
-    if view.family:
+    if view.siblings:
         typed["effect"] = repr(_spelling(view))
         if own and not own.has_treatment:
             typed = {name: typed[name] for name in typed if name not in ("treated", "control")}
@@ -24,10 +24,10 @@ def spec_line(view: View) -> str:
 
 
 def table_spec_line(table: TableView) -> str:
-    typed = dict(table.cell.analysis.typed)
+    typed = dict(table.view.analysis.typed)
     if table.is_narrowed or len(table.views) == 1:
         typed["effect"] = repr(list(dict.fromkeys(map(_spelling, table.views))))
-    return _line(table.cell, table.formula, typed)
+    return _line(table.view, table.formula, typed)
 
 
 def _spelling(view: View) -> str:
@@ -43,8 +43,8 @@ def sum_text(multiples: Iterable[tuple[str, float]], number: Callable[[float], s
 
 def _line(view: View, formula: Formula, typed: dict[str, str]) -> str:
     """A fitted model's name stands for the formula, unless that has other outcomes too."""
-    cells = view.family.cells if view.family else [view.analysis]
-    is_part = {each.formula.outcome for each in cells} != set(formula.outcomes)
+    analyses = view.siblings.analyses if view.siblings else [view.analysis]
+    is_part = {each.formula.outcome for each in analyses} != set(formula.outcomes)
     analysis = view.analysis
     model, omitted = typed.pop("model", ""), typed.pop("model_omits", "").split()
     data, sample = typed.pop("model_data", ""), typed.pop("model_subset", "")

@@ -18,7 +18,7 @@ from .._spec.formula import Formula
 from .._spec.scanner import column_name
 from .advice.choosing import Advice, Advised, advise, table_advice
 from .analysis import Analysis
-from .view import Family, View
+from .view import Siblings, View
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +31,13 @@ class TableView:
     )
 
     @classmethod
-    def of(cls, cells: Sequence[Analysis]) -> TableView:
-        if not cells[0].description.is_table:
-            return cls.single(View.of(cells[0]))
+    def of(cls, analyses: Sequence[Analysis]) -> TableView:
+        if not analyses[0].description.is_table:
+            return cls.single(View.of(analyses[0]))
         # With population_clusters, the outcome with the fewest clusters gives the smallest q.
-        views = sorted(map(View.of, cells), key=lambda each: each.q)
-        first = replace(views[0], family=Family(tuple(cells)))
-        return cls(tuple(map(first.beside, cells)))
+        views = sorted(map(View.of, analyses), key=lambda each: each.q)
+        first = replace(views[0], siblings=Siblings(tuple(analyses)))
+        return cls(tuple(map(first.beside, analyses)))
 
     @classmethod
     def single(cls, view: View) -> TableView:
@@ -60,7 +60,8 @@ class TableView:
         return TableView(tuple(views))
 
     @cached_property
-    def cell(self) -> View:
+    def view(self) -> View:
+        """The chosen one."""
         view = self.views[self.chosen]
         return replace(view, pending=True) if self.pending else view
 
@@ -72,13 +73,13 @@ class TableView:
     @property
     def formula(self) -> Formula:
         outcomes = dict.fromkeys(each.analysis.formula.outcome for each in self.views)
-        formula = self.cell.analysis.formula_with(self.cell.fixed_effects)
+        formula = self.view.analysis.formula_with(self.view.fixed_effects)
         return replace(formula, outcomes=tuple(outcomes))
 
     @property
     def is_narrowed(self) -> bool:
         """Whether it lacks effects that the call asked for, or has others."""
-        return self.effects != [each.name for each in self.cell.description.effects]
+        return self.effects != [each.name for each in self.view.description.effects]
 
     @cached_property
     def effects(self) -> list[str]:
@@ -98,7 +99,7 @@ class TableView:
     @cached_property
     def lead(self) -> View:
         """The cell that speaks for the table's method: the first that has a standard error."""
-        return next((each for each in self.views if advise(each).is_trusted), self.cell)
+        return next((each for each in self.views if advise(each).is_trusted), self.view)
 
     @cached_property
     def advice(self) -> Advice:
@@ -107,8 +108,8 @@ class TableView:
         advice = table_advice(self.lead)
         trusted = [each for each in map(advise, self.views) if each.is_trusted]
         is_mixed = advice.rival is not None and len(clusterings) > 1
-        cells_borrow = tuple(each.source.borrowed != 1 for each in trusted)
-        return replace(advice, is_mixed=is_mixed, cells_borrow=cells_borrow)
+        each_borrows = tuple(each.source.borrowed != 1 for each in trusted)
+        return replace(advice, is_mixed=is_mixed, each_borrows=each_borrows)
 
     @cached_property
     def p_holm(self) -> Array:
@@ -127,7 +128,7 @@ class TableView:
         known = np.flatnonzero([advise(each).is_trusted for each in self.views])
         if len(known):
             covariance = self.covariance()[np.ix_(known, known)]
-            misses = band_tail(covariance, self.cell.confidence, self.cell.options.seed)
+            misses = band_tail(covariance, self.view.confidence, self.view.options.seed)
         for place in known:
             advice = advise(view := self.views[place])
             critical = advice.source.critical_value(advice.method, misses)
@@ -188,7 +189,10 @@ class TableView:
 
     def covariance_of(self, source: View, method: str) -> Array:
         """A method's, at the setting of `source`."""
-        components, setting = source.whole.components.combined(self.weights), source.whole.setting
+        components, setting = (
+            source.joint_fit.components.combined(self.weights),
+            source.joint_fit.setting,
+        )
         every = covariances(components, setting, q=source.q, p=source.p, ssc=source.ssc)
         return every.value[method]
 
@@ -196,7 +200,7 @@ class TableView:
         """The cell for a combination of the regression's coefficients."""
         effect = Effect(name, tuple(weights.tolist()))
         same = (each for each in self.views if each.effect.weights == effect.weights)
-        return next(same, None) or self.cell.beside(self.cell.analysis.of_effect(effect))
+        return next(same, None) or self.view.beside(self.view.analysis.of_effect(effect))
 
     def mean(self) -> View:
         name = f"the mean of {', '.join(self.effects)}"
@@ -208,7 +212,7 @@ class TableView:
     def _has_no_gaps(self) -> bool:
         """Whether it has every period of its term that lies between its first and its last."""
         times = {each.time for each in self.periods or ()}
-        own = self.cell.analysis.coefficient
+        own = self.view.analysis.coefficient
         assert own is not None
         assert own.period is not None
         return all(x in times for x in own.period.times if min(times) < x < max(times))

@@ -40,14 +40,14 @@ class Inference:
 
 
 @dataclass(frozen=True, eq=False)
-class Family:
-    """The cells of a table."""
+class Siblings:
+    """The analyses that make one table."""
 
-    cells: tuple[Analysis, ...]
+    analyses: tuple[Analysis, ...]
     choices: dict[Hashable, Any] = field(default_factory=dict, repr=False)  # at each setting
 
-    def __reduce__(self) -> tuple[type[Family], tuple[Any]]:
-        return Family, (self.cells,)
+    def __reduce__(self) -> tuple[type[Siblings], tuple[Any]]:
+        return Siblings, (self.analyses,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,7 @@ class View:
     # While the panel waits for a slow bootstrap, it shows the other standard errors without it.
     pending: bool = False
     of_first_stage: bool = False  # in place of the regression itself
-    family: Family | None = None  # the table whose method and correction this cell shares
+    siblings: Siblings | None = None  # the table whose method and correction this cell shares
     # Only the view that a recommendation comes from has these two.
     borrowed: float = 1.0  # multiplies the variances under cr2, for a part that no residual shows
     most_dof: float = np.inf
@@ -103,11 +103,11 @@ class View:
             )
         return view
 
-    def beside(self, cell: Analysis) -> View:
+    def beside(self, analysis: Analysis) -> View:
         """Another cell of the table, at the same setting."""
-        if self.fit_name in cell.fitted:
-            return replace(self, analysis=cell)
-        return replace(self, analysis=cell, fixed_effects=cell.description.fixed_effects)
+        if self.fit_name in analysis.fitted:
+            return replace(self, analysis=analysis)
+        return replace(self, analysis=analysis, fixed_effects=analysis.description.fixed_effects)
 
     @property
     def description(self) -> Description:
@@ -134,7 +134,7 @@ class View:
         return self.analysis.fit(self.fit_name)
 
     @property
-    def whole(self) -> Fitted:
+    def joint_fit(self) -> Fitted:
         """The same fit, with all the coefficients that were wanted of this outcome."""
         return self.analysis.joint.fitted[self.fit_name]
 
@@ -149,7 +149,7 @@ class View:
         if (other := self.analysis.second.get(self.fit_name)) is None:
             return None
         fixed_effects = other.description.fixed_effects
-        return replace(self, analysis=other, fixed_effects=fixed_effects, family=None)
+        return replace(self, analysis=other, fixed_effects=fixed_effects, siblings=None)
 
     @property
     def ways(self) -> list[View]:
@@ -277,8 +277,8 @@ class View:
         return float(np.sqrt(variance)) if variance >= 0 else np.nan
 
     def wald(self, weights: Array, method: str) -> Wald:
-        """The test of combinations of the whole fit's coefficients."""
-        components, setting = self.whole.components, self.whole.setting
+        """The test of combinations of the joint fit's coefficients."""
+        components, setting = self.joint_fit.components, self.joint_fit.setting
         return wald(components, setting, weights, method, q=self.q, p=self.p, ssc=self.ssc)
 
     def critical_value(self, method: str, misses: float | None = None) -> float:

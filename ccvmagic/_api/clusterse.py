@@ -127,7 +127,7 @@ def clusterse(
         parsed, options = parse_formula(formula), check_options(given | aliases)
         if data is None:
             raise OptionError("Give the data: clusterse(formula, data, cluster=...).", "data")
-        return answer(Call(parsed, data, cluster, options, caller_variables(), stated).cells())
+        return answer(Call(parsed, data, cluster, options, caller_variables(), stated).analyses())
     except ClusterSEError as error:
         # The caller needs the message, not the private subclass or the way down to it.
         raise ClusterSEError(str(error)) from error.__cause__
@@ -139,8 +139,8 @@ def caller_variables() -> Mapping[str, Any]:
     return ChainMap(dict(frame.f_locals), frame.f_globals)
 
 
-def answer(cells: Sequence[Analysis]) -> Result | Results:
-    table = TableView.of(cells)
+def answer(analyses: Sequence[Analysis]) -> Result | Results:
+    table = TableView.of(analyses)
     return Result(table) if table.is_single else Results(table)
 
 
@@ -164,11 +164,11 @@ def answer_models(
     results = Specifications()
     for number, outcomes in enumerate(every, 1):
         try:
-            cells = refit(outcomes, data, cluster, options, variables, spelled)[0]
+            analyses = refit(outcomes, data, cluster, options, variables, spelled)[0]
         except ClusterSEError as error:
             raise ClusterSEError(
                 f"In regression {number} of {len(every)}: {error}"
             ) from error.__cause__
-        results.append(answer(cells))
+        results.append(answer(analyses))
     results.names = [sample_name(each) or f"({number})" for number, each in enumerate(results, 1)]
     return results

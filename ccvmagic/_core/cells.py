@@ -58,8 +58,8 @@ def group_totals(
         of_variables[positions] = each[0, levels]
     if absorbed := NetDummies.among(variables):
         weight = crossing(rows, groups, absorbed.groups, power)
-        for position, table in zip(absorbed.positions, absorbed.tables, strict=True):
-            of_variables[position] += weight @ table
+        for position, lookup in zip(absorbed.positions, absorbed.lookups, strict=True):
+            of_variables[position] += weight @ lookup
     return totals["rows"], totals["weight" if rows.weighted else "rows"], of_variables
 
 

@@ -51,8 +51,8 @@ def without_singletons(problem: Problem, cells: Array, effects: Sequence[FixedEf
         return sums(problem.rows, [groups], lambda block: [is_left(block)])[0]  # type: ignore[misc]
 
     while any((count == 1).any() for count in levels.values()):
-        tables = ((effect.groups, (count > 1) * 1.0) for effect, count in levels.items())
-        is_left = Product([Combination((), [table]) for table in tables if not table[1].all()])
+        lookups = ((effect.groups, (count > 1) * 1.0) for effect, count in levels.items())
+        is_left = Product([Combination((), [lookup]) for lookup in lookups if not lookup[1].all()])
         levels = {effect: left_in(effect.groups) for effect in effects}
     if is_left:
         cells = np.rint(left_in(problem.cells)).astype(np.int64).reshape(cells.shape)

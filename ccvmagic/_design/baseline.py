@@ -27,7 +27,6 @@ def outcome_totals(sample: Sample) -> Totals | None:
     problem, is_table = sample.problem, sample.description.is_table
     if problem.regressor is None and sample.description.kind == "binary" and not is_table:
         return None
-    assert sample.source is not None
     is_control, _ = sample.source.control_group
 
     def terms(block: Block) -> Iterator[tuple[str, Value]]:
@@ -44,7 +43,7 @@ def outcome_totals(sample: Sample) -> Totals | None:
 
 def baselines_of(sample: Sample, cells: Cells, totals: Totals | None) -> list[Baseline]:
     offsets = np.array([offset_of(each) for each in sample.problem.outcomes])
-    group = sample.source.control_group[1] if sample.source else ()
+    group = () if sample.is_simulated else sample.source.control_group[1]
     spreads = np.full(len(offsets), np.nan)
     if totals is None:
         means = np.average(cells.mean[-1:, 0], axis=1, weights=cells.weight[0])

@@ -130,9 +130,9 @@ def treatment_totals(sample: Sample) -> Totals | None:
 
 def _assigned_columns(sample: Sample) -> list[tuple[Column, bool]]:
     """The assigned columns besides the cells' arm, and whether each is known to be 0 or 1."""
-    source, problem = sample.source, sample.problem
-    if source is None or problem.regressor is None:
-        return source.further_effects if source else []
+    if (problem := sample.problem).regressor is None:
+        return [] if sample.is_simulated else sample.source.further_effects
+    source = sample.source
     first = [*source.assigned.values()] if problem.instruments else [source.regressor]
     if len(problem.instruments) > 1:  # they have no one mean, so the regressor's is shown
         first.append(source.regressor)

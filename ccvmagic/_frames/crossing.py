@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.rows.interface import Block, Column, Groups, Rows, Value, common_code, sums
+from .._core.rows.interface import Column, Groups, Rows, Stored, common_code
 from .._spec.terms import Variable
 from .columns.fixed_effects import fixed_effects
 from .columns.terms import columns_of
@@ -15,7 +15,7 @@ from .columns.variables import Categories, Clustering, Variables
 from .named import of_columns
 from .periods import possible_periods
 from .sample import Sample, Source
-from .units import squares_about_means
+from .units import moments_by, squares_about_means
 
 # If fewer of the rows than this are in groups that span clusters, those groups look like slips.
 _FEWEST_SPANNING = 0.2
@@ -34,7 +34,7 @@ def is_crossing(
     other groups lie within the clusters, even if their ids start afresh in each.
     """
     rows, clusters = variables.rows, variables.clusters
-    if variables.table.in_memory and rows.nesting(groups, clusters)[1] is not None:
+    if variables.backend.in_memory and rows.nesting(groups, clusters)[1] is not None:
         return False  # that is quick to see, though on an engine it would take a scan
     is_above, (spanning, fixed) = rows.together(
         lambda: 1 < groups.size < clusters.size and rows.nesting(clusters, groups)[1] is not None,
@@ -44,7 +44,7 @@ def is_crossing(
         return bool(is_above or spanning >= _FEWEST_SPANNING and fixed.any())
     for periods in possible_periods(variables, as_factor):
         if groups.size * periods.size <= _MOST_CELLS:
-            cells = variables.table.paired(groups, periods)
+            cells = variables.backend.paired(groups, periods)
             spanning, fixed = _spanning_and_fixed(rows, cells, clusters, assigned)
             fixed &= spanning >= _FEWEST_SPANNING
             if (
@@ -59,21 +59,15 @@ def _spanning_and_fixed(
     rows: Rows, groups: Groups, clusters: Groups, columns: Sequence[Column]
 ) -> tuple[float, np.ndarray]:
     """The share of the rows whose group is in several clusters, and which columns it fixes."""
-
-    def terms(block: Block) -> list[Value]:
-        values = block.keep_all([block.read(clusters.codes), *(each(block) for each in columns)])
-        return [1.0, *values, *(value * value for value in values)]
-
-    count, *moments = sums(rows, [groups], terms)
-    (codes, *totals), (code_squares, *squares) = np.split(np.array(moments), 2)
-    spans = ~common_code(count, codes, code_squares)[1]
-    within = squares_about_means(count, np.array(totals), np.array(squares))
-    return float(count[spans].sum() / count.sum()), within == 0
+    moments = moments_by(rows, groups, [Stored(clusters.codes), *columns])
+    count = moments["rows"]
+    _, is_in_one = common_code(count, moments["total"], moments["squares"])
+    return float(count[~is_in_one].sum() / count.sum()), squares_about_means(moments)[1:] == 0
 
 
 def clustering_by(variables: Variables, column: str) -> Clustering:
     """The clustering by a column. No row is dropped: those that lack a value make one group."""
-    groups, labels = variables.table.groups_of(variables.table.column(column))
+    groups, labels = variables.backend.groups_of(variables.backend.column(column))
     if groups.size > len(labels):
         labels = labels.astype(object).insert(len(labels), "missing")
     return Clustering(of_columns([column]), groups, labels)
@@ -85,7 +79,6 @@ def clustered_by(sample: Sample, way: Clustering, *, fixed_effects_too: bool) ->
     `fixed_effects_too` says whether it is the one with the first clusters' fixed effects.
     """
     description, source = sample.description, sample.source
-    assert source is not None
     variables, terms, first = source.variables, source.variables.terms, source.variables.ways[0]
     factors, parts = dict(variables.factors), dict(terms.factors)
     if fixed_effects_too and (terms.cluster_factor or not description.fixed_effects):
@@ -97,7 +90,7 @@ def clustered_by(sample: Sample, way: Clustering, *, fixed_effects_too: bool) ->
         del factors[name], parts[name]
     terms = replace(terms, factors=parts, cluster_factor=name)
     variables = replace(variables, terms=terms, factors=factors, ways=(way,))
-    effects = fixed_effects(variables, source.regressors.large_factors, variables.table.size)
+    effects = fixed_effects(variables, source.regressors.large_factors, variables.backend.size)
     description = replace(
         description,
         cluster=way.named.name,

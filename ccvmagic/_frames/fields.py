@@ -11,7 +11,7 @@ from .._core.rows.interface import Block, Groups, Value
 from .._messages.errors import TooFewValues, shown
 from .._spec.options import Options
 from .._spec.terms import Variable
-from .backends.table import Values
+from .backends.interface import Values
 from .columns.event_studies import is_indicator
 from .columns.terms import Terms
 from .columns.treatment import Treatment, as_indicator, read_treatment
@@ -32,7 +32,7 @@ class Fields:
     def __init__(
         self, selector: Selector, terms: Terms, named: Mapping[str, Named], options: Options
     ) -> None:
-        self._converter, self._table = selector.converter, selector.converter.table
+        self._converter, self._backend = selector.converter, selector.converter.backend
         self._scope, self._terms, self._named, self._options = selector.scope, terms, named, options
         # The factors of an interaction are read as controls are, unless arms are named.
         self._names_arms = options.treated is not None or options.control is not None
@@ -55,7 +55,9 @@ class Fields:
         own = [*outcomes, *read.values(), *factors.values()]
         watched = [*own, *(Categories(each.groups, each.labels, []) for each in ways)]
         weights, split = self._weights(), self.split()
-        rows = self._table.rows(weights, split, lambda block: [_scaled(x, block) for x in watched])
+        rows = self._backend.rows(
+            weights, split, lambda block: [_scaled(x, block) for x in watched]
+        )
         if groups := [each.groups for each in own if isinstance(each, Categories)]:
             rows = rows.sorted_by(max(groups, key=lambda each: each.size))
         has_arm = treatment and len(terms.effect) == 1 and not terms.instruments
@@ -63,7 +65,7 @@ class Fields:
         options = self._named.keys() & _NOUNS.keys()
         variables = Variables(
             terms=terms,
-            table=self._table,
+            backend=self._backend,
             scope=self._scope,
             rows=rows,
             outcomes=outcomes,
@@ -85,20 +87,22 @@ class Fields:
         return self._converter.combined([self._labels(key, _NOUNS[option]) for key in keys])
 
     def split(self) -> Values | None:
-        return read_split(self._table, *self._complete["split"]) if "split" in self._named else None
+        return (
+            read_split(self._backend, *self._complete["split"]) if "split" in self._named else None
+        )
 
     def as_factor(self, variable: Variable) -> Groups:
         return self._converter.factor(*self._complete[variable])[0]
 
     def _wanted(self) -> dict[Hashable, Wanted]:
-        terms, converter, table = self._terms, self._converter, self._table
+        terms, converter, backend = self._terms, self._converter, self._backend
 
         def as_stored(values: Values) -> Values:
             return values
 
         def as_split(values: Values) -> Values:  # a missing half is an error, not a drop
             numbers = converter.numbers(values)
-            filled = table.where(table.is_missing(numbers), -1.0, numbers, "float")
+            filled = backend.where(backend.is_missing(numbers), -1.0, numbers, "float")
             return replace(filled, name=values.name)
 
         outcomes = zip(self._outcomes, terms.outcomes, strict=True)
@@ -132,14 +136,14 @@ class Fields:
         if "weights" not in self._named:
             return None
         summary = self._numbers("weights").summary
-        return read_weights(self._table, self._complete["weights"][0], summary)
+        return read_weights(self._backend, self._complete["weights"][0], summary)
 
     def _numbers(self, key: Hashable) -> Numbers:
         values, summary = self._complete[key]
-        summary = summary or self._table.summary(values)
+        summary = summary or self._backend.summary(values)
         is_outcome = key in self._outcomes
-        self._converter.notes += check_numbers(self._table, values, summary, outcome=is_outcome)
-        return Numbers.of(values, summary, self._table)
+        self._converter.notes += check_numbers(self._backend, values, summary, outcome=is_outcome)
+        return Numbers.of(values, summary, self._backend)
 
     def _control(self, variable: Variable) -> Numbers | Categories:
         values = self._complete[variable][0]
@@ -152,7 +156,7 @@ class Fields:
 
     def _categories(self, variable: Variable) -> Categories:
         groups, labels = self._labels(variable, "level")
-        return as_written(variable, self._complete[variable][0], groups, labels, self._table)
+        return as_written(variable, self._complete[variable][0], groups, labels, self._backend)
 
     def _labels(self, key: Hashable, noun: str) -> tuple[Groups, pd.Index]:
         values, summary = self._complete[key]

@@ -9,12 +9,12 @@ from typing import Any
 from .._core.problem import Units
 from .._core.variance.corrections import Role
 from .._messages.errors import ClusterSEError, OptionError, TooFewValues, WordError, listed
-from .._spec.checking import check_cells
+from .._spec.checking import check_table_size
 from .._spec.formula import Formula
 from .._spec.options import Options
+from .backends.interface import Backend
 from .backends.kinds import column_names, is_lazy
-from .backends.memory import MemoryTable
-from .backends.table import Table
+from .backends.memory import MemoryBackend
 from .columns.assigned import with_assigned
 from .columns.event_studies import lost_control_group
 from .columns.fixed_effects import fixed_effects, written_as_dummies
@@ -39,13 +39,13 @@ from .values.scope import Scope
 _MOST_TOGETHER = 24
 
 
-def open_table(data: Any) -> Table:
+def open_backend(data: Any) -> Backend:
     names = column_names(data)
     if not is_lazy(data):
-        return MemoryTable(data, names)
-    from .backends.engine import EngineTable
+        return MemoryBackend(data, names)
+    from .backends.engine import EngineBackend
 
-    return EngineTable(data, names)
+    return EngineBackend(data, names)
 
 
 def read_samples(
@@ -58,7 +58,7 @@ def read_samples(
 ) -> Iterator[Sample]:
     """Each outcome has its own complete rows. Those that have the same rows share a sample."""
     outcomes, effects = formula.outcomes, options.effect
-    check_cells(len(outcomes), len(effects) if isinstance(effects, tuple) else 1)
+    check_table_size(len(outcomes), len(effects) if isinstance(effects, tuple) else 1)
     waiting = [outcomes[x : x + _MOST_TOGETHER] for x in range(0, len(outcomes), _MOST_TOGETHER)]
     while waiting:
         some = waiting.pop(0)
@@ -71,7 +71,7 @@ def read_samples(
             continue
         except ClusterSEError as error:
             raise about_outcomes(error, some, outcomes) from error.__cause__
-        check_cells(len(outcomes), len(sample.description.effects))
+        check_table_size(len(outcomes), len(sample.description.effects))
         is_table = sample.description.is_table or len(outcomes) > 1 or isinstance(effects, tuple)
         yield replace(sample, description=replace(sample.description, is_table=is_table))
         del sample
@@ -95,8 +95,8 @@ def _read(
     time: Any,
 ) -> Sample:
     """Read one sample. `variables` are the user's own, which the formula and subset may use."""
-    table = open_table(data)
-    if options.resample == "rows" and not table.in_memory:
+    backend = open_backend(data)
+    if options.resample == "rows" and not backend.in_memory:
         raise OptionError(
             'resample = "rows" needs the rows in memory. Use "moments", whose draws have the '
             "same variance, or bring the data into memory.",
@@ -104,9 +104,9 @@ def _read(
         )
     given = {"assigned_to": None if options.by_row else options.assigned_to}
     given |= {"weights": options.weights, "split": options.split, "time": time}
-    named = clusterings(cluster, data, table.names)
-    named |= {x: named_by(x, given[x], data, table.names) for x in given if given[x] is not None}
-    selector = Selector(Converter(table), Scope(table.names, variables))
+    named = clusterings(cluster, data, backend.names)
+    named |= {x: named_by(x, given[x], data, backend.names) for x in given if given[x] is not None}
+    selector = Selector(Converter(backend), Scope(backend.names, variables))
     terms = resolve(formula, options.effect, named["cluster"].columns, selector.scope)
     if options.subset is not None:
         selector.apply_subset(options.subset)
@@ -130,7 +130,7 @@ def _sample(
     regressors = regressors_of(terms, read, treatment)
     variables, units = _with_assignment(variables, regressors, fields, converter, named)
     is_whole = not units and ("assigned_to" in named or "second" in named)
-    n_units = units.groups.size if units else variables.table.size
+    n_units = units.groups.size if units else variables.backend.size
     effects = fixed_effects(variables, regressors.large_factors, n_units)
     source = Source(variables, regressors, effects)
     units = units and _with_design(units, source, fields, named)
@@ -139,7 +139,7 @@ def _sample(
         source = replace(source, regressors=regressors)
 
     lost = _lost_control_group(variables, selector, named)
-    notes = [*variables.table.names.notes, *converter.notes, *meaning_notes(terms, read)]
+    notes = [*variables.backend.names.notes, *converter.notes, *meaning_notes(terms, read)]
     description = Description(
         cluster=named["cluster"].name,
         labels=variables.ways[0].labels,
@@ -200,12 +200,12 @@ def _second(variables: Variables, role: Role) -> Second | None:
 def _with_design(units: Units, source: Source, fields: Fields, named: Mapping[str, Named]) -> Units:
     """The units, checked against the treatment, with their halves and their periods."""
     variables, name = source.variables, named["assigned_to"]
-    rows, table, assigned = variables.rows, variables.table, [*source.assigned.values()]
+    rows, backend, assigned = variables.rows, variables.backend, [*source.assigned.values()]
     if split := fields.split():
-        halves = unit_halves(rows, units.groups, table.source(split), (split.name, name.name))
+        halves = unit_halves(rows, units.groups, backend.source(split), (split.name, name.name))
         units = replace(units, split=halves)
     if periods := periods_of(variables, units.groups, assigned, fields.as_factor):
-        units = replace(units, periods=table.paired(periods, variables.clusters))
+        units = replace(units, periods=backend.paired(periods, variables.clusters))
     return units
 
 

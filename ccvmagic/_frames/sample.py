@@ -30,7 +30,17 @@ _MOST_COPIED = 8
 class Sample:
     problem: Problem
     description: Description
-    source: Source | None = None  # a simulated sample has none
+    _source: Source | None = None
+
+    @property
+    def is_simulated(self) -> bool:
+        """If so, it was read from no frame, and has no source."""
+        return self._source is None
+
+    @property
+    def source(self) -> Source:
+        assert self._source is not None
+        return self._source
 
 
 @dataclass(frozen=True)
@@ -79,7 +89,7 @@ class Source:
         """Fixed effects come first, so that a control which they absorb is the one to go."""
         variables, regressors, effects = self.variables, self.regressors, self.fixed_effects
         rows, clusters, read = variables.rows, variables.clusters, variables.read
-        cells, units, is_arm = cells_of(variables.table, rows, clusters, variables.arm, units)
+        cells, units, is_arm = cells_of(variables.backend, rows, clusters, variables.arm, units)
         controls = [*regressors.controls.values()]
         places = {parts: place for place, parts in enumerate(controls, len(effects.dummies))}
         problem = Problem(
@@ -101,7 +111,7 @@ class Source:
         if not (problem.is_papers_design or units) and len(controls) <= _MOST_COPIED:
             by_cluster = np.arange(cells.size).reshape(clusters.size, -1).T.ravel()
             problem = replace(problem, rows=rows.in_runs(cells, by_cluster))
-        if not variables.table.in_memory:
+        if not variables.backend.in_memory:
             _check_engine_width(problem)
         description = replace(
             description,

@@ -14,7 +14,7 @@ from .._messages.errors import OptionError, WordError, shown
 from .._spec.expression import Expression, parse_expression
 from .._spec.scanner import scan
 from .._spec.terms import Variable
-from .backends.table import NeedsMemory, Summary, Values
+from .backends.interface import NeedsMemory, Summary, Values
 from .description import ZERO_WEIGHT, missing_notes, subset_notes
 from .values.converting import Converter
 from .values.evaluating import Evaluator
@@ -35,23 +35,23 @@ class DifferentRows(Exception):
 
 class Selector:
     def __init__(self, converter: Converter, scope: Scope) -> None:
-        self.converter, self._table, self.scope = converter, converter.table, scope
-        self.before = self._table  # as it was before rows with missing values were dropped
+        self.converter, self._backend, self.scope = converter, converter.backend, scope
+        self.before = self._backend  # as it was before rows with missing values were dropped
         self.missing: dict[str, int] = {}  # by column
         self.left_out: list[str] = []  # the notes on rows that are gone
         self._thinned = False
         self.warnings: list[str] = []
 
     def apply_subset(self, subset: Any) -> None:
-        table = self._table
+        backend = self._backend
         if isinstance(subset, str):
             holds = self._evaluator(parse_expression(scan(subset).text, logical=True)).condition()
         else:
             holds = self._mask(subset)
-        total, unknown = table.keep(holds)
-        notes = subset_notes(total, table.size, unknown)
+        total, unknown = backend.keep(holds)
+        notes = subset_notes(total, backend.size, unknown)
         self.converter.notes += notes
-        self._thinned = table.size < total
+        self._thinned = backend.size < total
         self.left_out += notes if self._thinned else []
 
     def complete_rows(
@@ -61,7 +61,7 @@ class Selector:
 
         `outcomes` are the keys of those that must not cost each other a row.
         """
-        table, converter = self._table, self.converter
+        backend, converter = self._backend, self.converter
         by_key: dict[Hashable, Values] = {}
         computed = {}
         inside: dict[Hashable, list[Values]] = {}
@@ -69,41 +69,41 @@ class Selector:
             if not isinstance(source, Variable):
                 by_key[key] = read(self._adopted(source, str(key)))
             elif source.column is not None:
-                by_key[key] = read(table.column(source.column))
+                by_key[key] = read(backend.column(source.column))
             else:
                 computed[key] = source.expression, read
                 # Otherwise I(educ > 12) could be false where educ is missing.
                 for name in self.scope.columns(source.expression.tree):
                     if name not in source.expression.excused:
-                        by_key["inside", name] = converter.present(table.column(name))
+                        by_key["inside", name] = converter.present(backend.column(name))
                         inside.setdefault(key, []).append(by_key["inside", name])
-        self.before = copy(table)
-        complete = table.complete(list(by_key.values()))
+        self.before = copy(backend)
+        complete = backend.complete(list(by_key.values()))
         total, missing = complete.before, complete.missing
         made_from = [[by_key[x]] if x in by_key else inside.get(x, []) for x in outcomes]
         self._check_same_rows(made_from, missing)
-        self._thinned |= table.size < total
+        self._thinned |= backend.size < total
         by_key = dict(zip(by_key, complete.values, strict=True))
         summaries = dict(zip(by_key, complete.summaries, strict=True))
 
         later = {}
-        for key, (expression, read) in computed.items() if table.size else ():
+        for key, (expression, read) in computed.items() if backend.size else ():
             later[key] = read(self._evaluator(expression).values())
-        weights = (by_key | later).get("weights") if table.size else None
-        if weights and (summaries.get("weights") or table.summary(weights)).low == 0:
-            zero = table.where(table.compare("!=", weights, 0), 1.0, None, "float")
-            zero = table.where(table.is_missing(weights), 1.0, zero, "float")
+        weights = (by_key | later).get("weights") if backend.size else None
+        if weights and (summaries.get("weights") or backend.summary(weights)).low == 0:
+            zero = backend.where(backend.compare("!=", weights, 0), 1.0, None, "float")
+            zero = backend.where(backend.is_missing(weights), 1.0, zero, "float")
             later[ZERO_WEIGHT] = replace(zero, name=ZERO_WEIGHT)
         if later:
             by_key = {key: values for key, values in by_key.items() if key in wanted} | later
-            complete = table.complete(list(by_key.values()))
+            complete = backend.complete(list(by_key.values()))
             missing |= complete.missing
             lacking = [x in later and later[x].name in complete.missing for x in outcomes]
             if len(outcomes) > 1 and any(lacking):
                 raise DifferentRows(
                     [lacks and key for key, lacks in zip(outcomes, lacking, strict=True)]
                 )
-        notes, self.missing = missing_notes(total, table.size, missing), missing
+        notes, self.missing = missing_notes(total, backend.size, missing), missing
         converter.notes += notes
         self.left_out += notes
         return dict(zip(by_key, zip(complete.values, complete.summaries, strict=True), strict=True))
@@ -137,19 +137,19 @@ class Selector:
 
     def _adopted(self, values: Any, option: str) -> Values:
         try:
-            return self._table.adopt(values, option)
+            return self._backend.adopt(values, option)
         except NeedsMemory:
             what = "a condition in text" if option == "subset" else "the name of a column"
             raise OptionError(f"On an engine, {option} takes {what}, not values.", option) from None
 
     def _mask(self, mask: Any) -> Values:
-        table = self._table
-        if not table.in_memory or np.shape(mask) == (table.size,):
+        backend = self._backend
+        if not backend.in_memory or np.shape(mask) == (backend.size,):
             values = self.converter.numbers(self._adopted(mask, "subset"))
-            if table.summary(values).binary:
-                return table.compare("==", values, 1)
+            if backend.summary(values).binary:
+                return backend.compare("==", values, 1)
         raise OptionError(
-            f'subset must be true or false for each of the {table.size:,} rows, as in "exper > '
+            f'subset must be true or false for each of the {backend.size:,} rows, as in "exper > '
             '10".',
             "subset",
         )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +10,9 @@ import numpy as np
 from .._core.arrays import Array, ratio
 from .._core.problem import Units
 from .._core.rows.interface import Block, Column, Groups, Rows, Value, sums
+from .._core.rows.totals import Totals, named_sums
 from .._messages.errors import OptionError, counted, shown
-from .backends.table import Table
+from .backends.interface import Backend
 from .columns.variables import Clustering
 from .values.converting import Converter
 
@@ -47,21 +48,21 @@ def read_units(converter: Converter, ids: Clustering, clusters: Clustering) -> U
 
 
 def cells_of(
-    table: Table, rows: Rows, clusters: Groups, arm: Groups | None, units: Units | None
+    backend: Backend, rows: Rows, clusters: Groups, arm: Groups | None, units: Units | None
 ) -> tuple[Groups, Units | None, bool]:
     """Each row's cell, the units with theirs, and whether the treatment is the cell's arm.
 
     A unit that is treated in any of its rows is in the treated arm.
     """
     if arm is None or units is None:
-        return clusters if arm is None else table.paired(arm, clusters), units, arm is not None
+        return clusters if arm is None else backend.paired(arm, clusters), units, arm is not None
     count, treated = sums(rows, [units.groups], lambda block: [1.0, block.read(arm.codes)])
     cell = units.cell % clusters.size + clusters.size * (treated > 0)
     steady = bool(((treated == 0) | (treated == count)).all())
     if steady:
-        cells = table.paired(arm, clusters)
+        cells = backend.paired(arm, clusters)
     else:
-        cells = table.recoded(units.groups, cell, 2 * clusters.size)
+        cells = backend.recoded(units.groups, cell, 2 * clusters.size)
     return cells, replace(units, cell=cell), steady
 
 
@@ -78,18 +79,24 @@ def unit_halves(rows: Rows, units: Groups, split: Value, names: Sequence[str]) -
 
 def squares_within(rows: Rows, groups: Groups, columns: Sequence[Column]) -> Array:
     """Each column's sum of squares within the groups."""
-
-    def terms(block: Block) -> list[Value]:
-        values = [block.keep(column(block)) for column in columns]
-        return [1.0, *values, *(value * value for value in values)]
-
-    totals = sums(rows, [groups], terms)
-    return squares_about_means(totals[0], *np.split(totals[1:], 2))
+    return squares_about_means(moments_by(rows, groups, columns))
 
 
-def squares_about_means(count: Array, totals: Array, squares: Array) -> Array:
-    """Each column's squares within groups, from its sums. What is only rounding error is 0."""
-    within = (squares - ratio(totals**2, count)).sum(axis=1)
+def moments_by(rows: Rows, groups: Groups, columns: Sequence[Column]) -> Totals:
+    """Each group's "rows", and its unweighted "total" and "squares" of each column."""
+
+    def terms(block: Block) -> Iterator[tuple[str, Value]]:
+        yield "rows", 1.0
+        for value in block.keep_all(column(block) for column in columns):
+            yield from (("total", value), ("squares", value * value))
+
+    return named_sums(rows, groups, terms)
+
+
+def squares_about_means(moments: Totals) -> Array:
+    """Each column's squares within the groups. What is only rounding error is 0."""
+    squares = moments.each("squares")
+    within = (squares - ratio(moments.each("total") ** 2, moments["rows"])).sum(axis=1)
     return np.where(within > 1e-12 * squares.sum(axis=1), within, 0.0)
 
 

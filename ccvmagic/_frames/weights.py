@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from .._core.rows.interface import NEGLIGIBLE
 from .._messages.errors import OptionError, WordError, counted, shown
-from .backends.table import Summary, Table, Values
+from .backends.interface import Backend, Summary, Values
 
 
-def read_weights(table: Table, values: Values, summary: Summary) -> Values | None:
+def read_weights(backend: Backend, values: Values, summary: Summary) -> Values | None:
     """Scaled to at most 1. Equal weights are none."""
     if summary.low < 0:
-        rows = counted(table.count(table.compare("<", values, 0)), "row")
+        rows = counted(backend.count(backend.compare("<", values, 0)), "row")
         raise OptionError(
             f"The weights {shown(values.name)} are negative in {rows}, down to {summary.low:g}. "
             "Correct them, or set codes for missing values to NaN.",
@@ -18,18 +18,18 @@ def read_weights(table: Table, values: Values, summary: Summary) -> Values | Non
         )
     if summary.low == summary.high:
         return None
-    scaled = table.arithmetic("*", values, 1 / summary.high)
+    scaled = backend.arithmetic("*", values, 1 / summary.high)
     if summary.low < NEGLIGIBLE * summary.high:  # their squares would leave floating point
-        return table.where(table.compare("<", scaled, NEGLIGIBLE), NEGLIGIBLE, scaled, "float")
+        return backend.where(backend.compare("<", scaled, NEGLIGIBLE), NEGLIGIBLE, scaled, "float")
     return scaled
 
 
-def read_split(table: Table, values: Values, summary: Summary | None) -> Values:
+def read_split(backend: Backend, values: Values, summary: Summary | None) -> Values:
     """−1 stands for a missing value."""
     assert summary is not None
     if summary.binary and summary.low < summary.high:
         return values
-    others = sorted(set(table.commonest(values, 3)[0]) - {0, 1})
+    others = sorted(set(backend.commonest(values, 3)[0]) - {0, 1})
     has = f"only {summary.low:g}" if summary.binary else f"{(others or [summary.high])[0]:g}"
     raise WordError(
         f"The split column {shown(values.name)} must be 0 or 1 in every row that is used, and hold "

@@ -22,15 +22,15 @@ from .rows import UNMATCHED
 _OF_ERROR, _OF_COEFFICIENT = 1e-4, 1e-7
 
 
-def checked(cells: Sequence[Analysis], handed: Handed, way: Prepared) -> list[Analysis]:
+def checked(analyses: Sequence[Analysis], handed: Handed, way: Prepared) -> list[Analysis]:
     """One outcome's cells, with the model's own standard errors."""
-    cell, theirs = cells[0], handed.estimates
-    description = cell.description
-    fitted = cell.joint.fitted[fit_name(description.fixed_effects)]
-    if theirs.nobs not in (cell.design.rows, fitted.setting.stata.rows):
+    first, theirs = analyses[0], handed.estimates
+    description = first.description
+    fitted = first.joint.fitted[fit_name(description.fixed_effects)]
+    if theirs.nobs not in (first.design.rows, fitted.setting.stata.rows):
         raise ClusterSEError(
             f"The model used {theirs.nobs:,} observations, but the same regression here has "
-            f"{cell.design.rows:,}. "
+            f"{first.design.rows:,}. "
             + (f"{description.left_out} " if description.left_out else "")
             + _causes(handed, way)
         )
@@ -57,14 +57,16 @@ def checked(cells: Sequence[Analysis], handed: Handed, way: Prepared) -> list[An
         raise OptionError(UNMATCHED.format(rows=theirs.nobs), "data")
     _check_cluster_counts(handed, way)
     reported = Reported(theirs.errors, way.clusters, handed.library, covariance, theirs.dof)
-    joint = replace(cell.joint, reported=reported)
+    joint = replace(first.joint, reported=reported)
     notes = description.notes
-    if singletons := cell.design.rows - theirs.nobs:
+    if singletons := first.design.rows - theirs.nobs:
         notes += (
             f"The model dropped {counted(singletons, 'observation')} as singletons. They are "
             "counted among the observations here, and change no estimate.",
         )
-    return [replace(x, joint=joint, description=replace(x.description, notes=notes)) for x in cells]
+    return [
+        replace(x, joint=joint, description=replace(x.description, notes=notes)) for x in analyses
+    ]
 
 
 def _check_cluster_counts(handed: Handed, way: Prepared) -> None:

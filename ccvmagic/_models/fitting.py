@@ -48,16 +48,16 @@ def _refit(
 ) -> tuple[list[Analysis], Call]:
     spelled = {**spelled, **spellings(outcomes, ways, spelled)}
     whole = _joined([_without_subset(each.call) for each in ways], spelled)
-    cells, confirmed = whole.cells(), []
+    analyses, confirmed = whole.analyses(), []
     for name, handed, way in zip(whole.formula.outcomes, outcomes, ways, strict=True):
-        confirmed += checked([x for x in cells if x.formula.outcome == name], handed, way)
+        confirmed += checked([x for x in analyses if x.formula.outcome == name], handed, way)
     if ways[0].call.options.subset is None:
         return confirmed, whole
     part = _joined([each.call for each in ways], spelled)
-    cells = part.cells()
-    if [each.design.rows for each in cells] == [each.design.rows for each in confirmed]:
+    analyses = part.analyses()
+    if [each.design.rows for each in analyses] == [each.design.rows for each in confirmed]:
         return confirmed, whole
-    return [_as_part_of_a_model(each) for each in cells], part
+    return [_as_part_of_a_model(each) for each in analyses], part
 
 
 def _joined(calls: Sequence[Call], spelled: Mapping[str, str]) -> Call:
@@ -73,13 +73,13 @@ def _without_subset(call: Call) -> Call:
     return replace(call, options=replace(call.options, subset=None))
 
 
-def _as_part_of_a_model(cell: Analysis) -> Analysis:
+def _as_part_of_a_model(analysis: Analysis) -> Analysis:
     note = (
         "The model's regression is fitted again on the observations that `subset` keeps, so the "
         "estimate is not the model's own."
     )
-    description = replace(cell.description, notes=(*cell.description.notes, note))
-    return replace(cell, description=description)
+    description = replace(analysis.description, notes=(*analysis.description.notes, note))
+    return replace(analysis, description=description)
 
 
 def _has_same_rows(one: Any, other: Any) -> bool:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._core.arrays import Array
 from .._frames.backends.kinds import column_names
-from .._frames.backends.memory import MemoryTable
+from .._frames.backends.memory import MemoryBackend
 from .._frames.values.converting import Converter
 from .._frames.values.evaluating import Evaluator
 from .._frames.values.scope import Scope
@@ -132,9 +132,9 @@ def _agree(handed: Handed, rows: pd.DataFrame, used: Sequence[str]) -> bool:
 
 def _computed(text: str, data: pd.DataFrame) -> pd.Series:
     try:
-        table = MemoryTable(data, column_names(data))
-        values = Evaluator(variable(text).expression, Converter(table), Scope(table.names, {}))
-        return pd.Series(table.source(values.values()))
+        backend = MemoryBackend(data, column_names(data))
+        values = Evaluator(variable(text).expression, Converter(backend), Scope(backend.names, {}))
+        return pd.Series(backend.source(values.values()))
     except ClusterSEError:
         return pd.Series(np.nan, range(len(data)))
 

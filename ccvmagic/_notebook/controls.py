@@ -11,8 +11,8 @@ from .._analysis.table import TableView
 from .._analysis.view import View
 from .._messages.errors import ClusterSEError, shown
 from .._report.numbers import share
-from .._report.page import CELL_MENU
-from .._report.table.words import cell_name
+from .._report.page import VIEW_MENU
+from .._report.table.words import view_name
 from .._spec.checking import check_value
 
 
@@ -54,31 +54,31 @@ class Share:
             self._refuse(f"{error} It stays at {self.box.value}.")
 
 
-def cell_menu(table: TableView) -> widgets.Dropdown:
+def view_menu(table: TableView) -> widgets.Dropdown:
     return widgets.Dropdown(
-        options=[(cell_name(table, view), place) for place, view in enumerate(table.views)],
+        options=[(view_name(table, view), place) for place, view in enumerate(table.views)],
         value=table.chosen,
-        description=CELL_MENU,
+        description=VIEW_MENU,
         style={"description_width": "initial"},
         layout={"width": "auto"},
     )
 
 
-def estimator_switch(cells: Sequence[View]) -> widgets.ToggleButtons:
+def estimator_switch(views: Sequence[View]) -> widgets.ToggleButtons:
     return widgets.ToggleButtons(
         options=[("No", False), ("Yes", True)],
         description="Cluster fixed effects",
         style={"description_width": "initial"},
-        value=cells[0].fixed_effects,
-        disabled=any(len(each.analysis.fitted) < 2 for each in cells),
+        value=views[0].fixed_effects,
+        disabled=any(len(each.analysis.fitted) < 2 for each in views),
     )
 
 
-def correction_menu(cells: Sequence[View]) -> widgets.Dropdown:
+def correction_menu(views: Sequence[View]) -> widgets.Dropdown:
     choices = [("only where needed", "none"), ("Stata's", "stata"), ("CR2", "cr2")]
     return widgets.Dropdown(
-        options=choices if all(each.offers_cr2 for each in cells) else choices[:-1],
-        value=cells[0].ssc,
+        options=choices if all(each.offers_cr2 for each in views) else choices[:-1],
+        value=views[0].ssc,
         description="Small-sample correction",
         style={"description_width": "initial"},
         layout={"width": "auto"},

@@ -21,7 +21,7 @@ from .._report.charts.clusters import effects_chart
 from .._report.charts.svg import figures
 from .._report.display import as_text, moving_parts
 from . import open_panels
-from .controls import Share, cell_menu, correction_menu, estimator_switch
+from .controls import Share, correction_menu, estimator_switch, view_menu
 
 # A bootstrap that costs more than this waits until the slider rests.
 _LIVE_COST = 2e5
@@ -55,10 +55,10 @@ class Panel(widgets.VBox):
         self._name, self._saves = uuid.uuid4().hex, 0
         self._closed = self._resetting = False
 
-        cell, cells = table.cell, table.views
-        self._q, self._p = Share("q", cell.q, self._complain), Share("p", cell.p, self._complain)
-        self._estimator, self._ssc = estimator_switch(cells), correction_menu(cells)
-        self._menu = None if table.is_single else cell_menu(table)
+        view, views = table.view, table.views
+        self._q, self._p = Share("q", view.q, self._complain), Share("p", view.p, self._complain)
+        self._estimator, self._ssc = estimator_switch(views), correction_menu(views)
+        self._menu = None if table.is_single else view_menu(table)
         reset = widgets.Button(description="Reset")
         reset.on_click(self._on_reset)
         self._parts = parts = {x: widgets.HTML() for x in (*_MOVING, "clusters", "error", "rules")}
@@ -146,9 +146,9 @@ class Panel(widgets.VBox):
 
     def _go_to(self, table: TableView) -> None:
         with self._drawing:
-            self._table, cell = table, table.cell
-            slow = cell.bootstrap_cost > _LIVE_COST
-            pending = slow and cell.analysis.known_draws(cell.fit_name, cell.q) is None
+            self._table, view = table, table.view
+            slow = view.bootstrap_cost > _LIVE_COST
+            pending = slow and view.analysis.known_draws(view.fit_name, view.q) is None
             self._draw(replace(table, pending=True) if pending else table)
             if self._timer is not None:
                 self._timer.cancel()
@@ -160,15 +160,15 @@ class Panel(widgets.VBox):
     def _on_rest(self, table: TableView) -> None:
         """Finish the bootstrap, and bring the saved copy up to date. It runs on a timer."""
         with self._errors_shown():
-            cell, analysis, batches = table.cell, table.cell.analysis, []
-            if analysis.known_draws(cell.fit_name, cell.q) is None:
-                for batch in analysis.batches(cell.fit_name, cell.q):
+            view, analysis, batches = table.view, table.view.analysis, []
+            if analysis.known_draws(view.fit_name, view.q) is None:
+                for batch in analysis.batches(view.fit_name, view.q):
                     if self._closed or self._table is not table:
                         return
                     batches.append(batch)
                     done = sum(map(len, batches)) / analysis.options.reps
-                    self._q.meaning.value = f"{words.q_meaning(cell)} (TSCB: {done:.0%})"
-                analysis.remember(cell.fit_name, cell.q, batches)
+                    self._q.meaning.value = f"{words.q_meaning(view)} (TSCB: {done:.0%})"
+                analysis.remember(view.fit_name, view.q, batches)
             with self._drawing:
                 if self._closed or self._table is not table:
                     return
@@ -192,16 +192,16 @@ class Panel(widgets.VBox):
             )
 
     def _draw(self, table: TableView) -> None:
-        parts, cell = moving_parts(table), table.cell
-        self._q.meaning.value = words.q_meaning(cell)
-        self._p.meaning.value = words.p_meaning(cell)
-        self._p.slider.disabled = self._p.box.disabled = not p_matters(cell)
+        parts, view = moving_parts(table), table.view
+        self._q.meaning.value = words.q_meaning(view)
+        self._p.meaning.value = words.p_meaning(view)
+        self._p.slider.disabled = self._p.box.disabled = not p_matters(view)
         has_slider = q_matters(table.lead)
         for row in self._sliders:
             row.layout.display = None if has_slider else "none"
         if has_slider:
-            parts["clusters"] = cell.analysis.memo(
-                ("clusters", cell.fixed_effects), lambda: figures([effects_chart(cell)])
+            parts["clusters"] = view.analysis.memo(
+                ("clusters", view.fixed_effects), lambda: figures([effects_chart(view)])
             )
         for name, text in ({"clusters": "", "error": ""} | parts).items():
             self._parts[name].value = text

@@ -26,11 +26,11 @@ from .._models.libraries import handed_over, is_model
 from .._results.result import Result
 from .._results.results import Results
 from .._results.specifications import Specifications
-from .._spec.cell import Cell, is_dotted, parse_cell
 from .._spec.checking import check_options
 from .._spec.formula import Formula, factor_columns
 from .._spec.options import CHOICES, COLUMNS
 from .._spec.scanner import Piece, column_name, scan
+from .._spec.spec import Spec, is_dotted, parse_spec
 from .._spec.terms import expand, variable
 
 _NOTHING = object()
@@ -39,35 +39,35 @@ _NOTHING = object()
 def run_spec(
     text: str, variables: Mapping[str, Any], defaults: Mapping[str, Any]
 ) -> Result | Results | Specifications:
-    cell = parse_cell(text)
-    pieces = dict(cell.options)
+    spec = parse_spec(text)
+    pieces = dict(spec.options)
     columns = {name: pieces.pop(name) for name in COLUMNS if name in pieces}
     data_piece = pieces.pop("data", None)
     given = {name: _option(name, piece, variables) for name, piece in pieces.items()}
     if given.get("population_clusters") is not None:
         defaults = {**defaults, "q": None}
     spelled = {name: piece.text for name, piece in pieces.items() if given[name] is not None}
-    if isinstance(cell.formula, Piece):
-        model = _model(cell.formula, variables)
+    if isinstance(spec.formula, Piece):
+        model = _model(spec.formula, variables)
         handed = _first_handed(model)
-        spelled["model"] = cell.formula.text
+        spelled["model"] = spec.formula.text
         if defaults.get("ssc", "none") == "none":
             defaults = {**defaults, "ssc": "stata"}
         formula = typed_formula(handed) if handed.frame is None else None
     elif "cluster" not in columns:
         clusterings(None, None, Names(()))
     else:
-        formula = cell.formula
+        formula = spec.formula
 
     data = None
     if data_piece or formula:
-        spelled["data"] = data_piece.text if data_piece else _find_data(formula, cell, variables)
+        spelled["data"] = data_piece.text if data_piece else _find_data(formula, spec, variables)
         data = _data(data_piece, variables) if data_piece else variables[spelled["data"]]
     names = names_of(handed, data) if "model" in spelled else column_names(data)
     named = {name: _column(name, piece, names, variables) for name, piece in columns.items()}
     cluster = named.pop("cluster", None)
     options = check_options({**defaults, **given, **named})
-    if isinstance(cell.formula, Piece):
+    if isinstance(spec.formula, Piece):
         return answer_models(model, data, cluster, options, variables, spelled)
     notes = [
         f"{name} = {piece.text} is read as the column, not as the variable that holds "
@@ -76,7 +76,7 @@ def run_spec(
         if piece.text in names.all and isinstance(other := variables.get(piece.text), str)
         if other in names.all and other != piece.text
     ]
-    return answer(Call(cell.formula, data, cluster, options, variables, spelled, notes).cells())
+    return answer(Call(spec.formula, data, cluster, options, variables, spelled, notes).analyses())
 
 
 def _model(piece: Piece, variables: Mapping[str, Any]) -> Any:
@@ -174,7 +174,7 @@ def _data(piece: Piece, variables: Mapping[str, Any]) -> Any:
     )
 
 
-def _find_data(formula: Formula | None, cell: Cell, variables: Mapping[str, Any]) -> str:
+def _find_data(formula: Formula | None, spec: Spec, variables: Mapping[str, Any]) -> str:
     assert formula is not None
     terms = expand((formula.treatment, *formula.controls)) + expand(formula.instruments)
     alone = *formula.outcomes, *(slope for _, slope in formula.trends)
@@ -193,7 +193,7 @@ def _find_data(formula: Formula | None, cell: Cell, variables: Mapping[str, Any]
         unknown = [each for each in wanted if each not in names]
         checks: list[Callable[[], object]] = [partial(names.position, each) for each in unknown]
         for option in COLUMNS:
-            piece = cell.options.get(option)
+            piece = spec.options.get(option)
             value = None if piece is None else _column(option, piece, names, variables)
             if option == "cluster" and (isinstance(value, str) or _is_list_of_text(value)):
                 checks.append(partial(clusterings, value, frame, names))

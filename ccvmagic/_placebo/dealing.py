@@ -13,8 +13,8 @@ from scipy.special import fdtrc
 from .._core.arrays import Array
 from .._core.rows.in_memory import ArrayRows
 from .._core.rows.interface import Groups
-from .._frames.backends.memory import MemoryTable
-from .._frames.backends.table import Values
+from .._frames.backends.interface import Values
+from .._frames.backends.memory import MemoryBackend
 from .._frames.columns.fixed_effects import fixed_effects, lone_factors
 from .._frames.columns.variables import Categories, Numbers, combined
 from .._frames.sample import Sample, Source
@@ -32,7 +32,6 @@ _SIGNIFICANCE = 1e-3
 
 class Dealer:
     def __init__(self, sample: Sample, histories: Histories) -> None:
-        assert sample.source is not None
         self._sample, self._source, self._histories = sample, sample.source, histories
         self._moving = what_moves(sample, histories)
         self.notes = self._moving.notes
@@ -74,10 +73,10 @@ class Dealer:
         variables, histories = self._source.variables, self._histories
         if variables.arm is not None or not self._sample.description.fixed_effects:
             return False
-        tables = [each[histories.examples].astype(float) for each in self._moving.assigned]
+        doses = [each[histories.examples].astype(float) for each in self._moving.assigned]
         if all(len(term) == 1 for term in variables.terms.assigned):
-            tables = [each - each.mean(axis=1, keepdims=True) for each in tables]
-        return not any(_differs_among(each, histories.clusters) for each in tables)
+            doses = [each - each.mean(axis=1, keepdims=True) for each in doses]
+        return not any(_differs_among(each, histories.clusters) for each in doses)
 
     def _given(self, donors: Array) -> Sample:
         source, whole, units = self._source, self._moving.whole, self._sample.problem.units
@@ -88,7 +87,7 @@ class Dealer:
         variables = replace(real, rows=real.rows.apart(), read=read, arm=arm)
         effects, large = source.fixed_effects, source.regressors.large_factors
         if not whole.isdisjoint([*real.factor_parts, *lone_factors(real.terms, read)]):
-            converter, parts = Converter(real.table), _dealt(real.factor_parts, whole, rows)
+            converter, parts = Converter(real.backend), _dealt(real.factor_parts, whole, rows)
             factors = {
                 name: _present(combined([parts[each] for each in term], converter), converter)
                 for name, term in real.terms.factors.items()
@@ -103,16 +102,18 @@ class Dealer:
         if not self._moving.recomputed:
             return {}
         real, recomputed = self._source.variables, {}
-        assert isinstance(real.table, MemoryTable)
-        table = real.table.with_rows_of(rows, self._moving.columns)
-        converter = Converter(table)
+        assert isinstance(real.backend, MemoryBackend)
+        backend = real.backend.with_rows_of(rows, self._moving.columns)
+        converter = Converter(backend)
         for variable in self._moving.recomputed:
             evaluator = Evaluator(variable.expression, converter, real.scope)
             values = converter.control(evaluator.values())
-            summary = table.summary(values)
-            if table.count(table.is_missing(values)) or not np.isfinite(summary.high - summary.low):
+            summary = backend.summary(values)
+            if backend.count(backend.is_missing(values)) or not np.isfinite(
+                summary.high - summary.low
+            ):
                 raise ClusterSEError(f"{variable.text} is undefined under this assignment.")
-            recomputed[variable] = Numbers.of(values, summary, table)
+            recomputed[variable] = Numbers.of(values, summary, backend)
         return recomputed
 
 
@@ -134,11 +135,11 @@ def _present(reading: Numbers | Categories, converter: Converter) -> Categories:
     return Categories.of(*converter.factor(Values("whole", reading.groups.codes)))
 
 
-def _differs_among(table: Array, clusters: Array) -> bool:
-    """Whether the clusters' mean histories differ, by an F test. `table` is (owners, periods)."""
-    table, sizes = table - table.mean(axis=0), np.bincount(clusters)
-    between = sum((np.bincount(clusters, each) ** 2 / sizes).sum() for each in table.T)
-    within, top, bottom = (table**2).sum() - between, len(sizes) - 1, len(table) - len(sizes)
+def _differs_among(values: Array, clusters: Array) -> bool:
+    """Whether the clusters' mean histories differ, by an F test. `values` is (owners, periods)."""
+    values, sizes = values - values.mean(axis=0), np.bincount(clusters)
+    between = sum((np.bincount(clusters, each) ** 2 / sizes).sum() for each in values.T)
+    within, top, bottom = (values**2).sum() - between, len(sizes) - 1, len(values) - len(sizes)
     if between <= 0 or within <= 0 or bottom < 1:
         return bool(between > 0)
     return bool(fdtrc(top, bottom, between / top / (within / bottom)) < _SIGNIFICANCE)

@@ -15,7 +15,6 @@ class Histories:
 
     def __init__(self, sample: Sample) -> None:
         problem, description, source = sample.problem, sample.description, sample.source
-        assert source is not None
         by_rows = description.assigned_to in (None, "rows")
         self.assignment = "rows" if by_rows else description.assignment
         time = source.variables.time if self.assignment != "rows" else None

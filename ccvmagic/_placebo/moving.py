@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
-from .._frames.backends.memory import MemoryTable
+from .._frames.backends.memory import MemoryBackend
 from .._frames.columns.terms import columns_of
 from .._frames.columns.variables import Categories
 from .._frames.sample import Sample
@@ -42,7 +42,6 @@ def what_moves(sample: Sample, histories: Histories) -> Moving:
 
 class _Finder:
     def __init__(self, sample: Sample, histories: Histories) -> None:
-        assert sample.source is not None
         self.description = sample.description
         self.histories = histories
         self.variables = sample.source.variables
@@ -166,14 +165,14 @@ class _Finder:
         return companions
 
     def _column(self, name: str) -> list[Array]:
-        assert isinstance(table := self.variables.table, MemoryTable)
+        assert isinstance(backend := self.variables.backend, MemoryBackend)
         if name not in self._codes:
-            self._codes[name] = [table.series(name).factorize()[0]]
+            self._codes[name] = [backend.series(name).factorize()[0]]
         return self._codes[name]
 
     def _is_at_hand(self, name: str) -> bool:
         """A fitted model may keep a term, and not the columns that it is made from."""
-        return name in self.variables.table.names.all
+        return name in self.variables.backend.names.all
 
     def _can_swap(self, name: str) -> bool:
         return not self._is_at_hand(name) or self.histories.can_swap(self._column(name))
@@ -201,9 +200,9 @@ class _Finder:
             )
 
 
-def _numbered(table: Array) -> Array:
+def _numbered(matrix: Array) -> Array:
     """The same number for rows that are the same."""
-    hashes = pd.util.hash_pandas_object(pd.DataFrame(table + 0), index=False)
+    hashes = pd.util.hash_pandas_object(pd.DataFrame(matrix + 0), index=False)
     return np.asarray(hashes.factorize()[0])
 
 

@@ -16,12 +16,10 @@ def periods_for(sample: Sample) -> str:
 
     Empty if every owner keeps one treatment, or if no column is known to hold periods.
     """
-    assert sample.source is not None
     description = sample.description
     for way in sample.source.variables.ways[1:]:
         if way.named.name == description.assigned_to:
             sample = clustered_by(sample, way, fixed_effects_too=False)
-    assert sample.source is not None
     problem = sample.problem
     (sizes,) = sums(problem.rows, [problem.clusters], lambda block: [1.0])
     subsample = take_subsample(sample.source, problem, sizes, np.zeros(len(sizes)))

@@ -17,9 +17,9 @@ from .._analysis.fitting.call import Call
 from .._analysis.view import View
 from .._api.clusterse import caller_variables
 from .._core.arrays import generator
-from .._frames.backends.memory import MemoryTable
+from .._frames.backends.memory import MemoryBackend
 from .._frames.crossing import clustered_by
-from .._frames.reading import open_table, read_samples
+from .._frames.reading import open_backend, read_samples
 from .._frames.sample import Sample
 from .._messages.errors import ClusterSEError, OptionError, counted
 from .._messages.progress import progress_bar
@@ -108,9 +108,8 @@ class _Run:
             sample = self._as_one_way(sample) if has_two else self._as_suggested(sample)
         elif time is None and not options.by_row:
             sample = self._with_periods(sample)
-        assert sample.source is not None
-        if not (table := sample.source.variables.table).in_memory:
-            sample = self._in_memory(table.names.used)
+        if not (backend := sample.source.variables.backend).in_memory:
+            sample = self._in_memory(backend.names.used)
         self.notes += sample.description.notes
         if time is not None and options.by_row:
             self.notes.append(
@@ -216,7 +215,6 @@ class _Run:
 
     def _as_one_way(self, sample: Sample) -> Sample:
         """The sample by the one of two clusterings that seems to have been assigned, if any."""
-        assert sample.source is not None
         candidates = []
         for way in sample.source.variables.ways:
             own = clustered_by(sample, way, fixed_effects_too=sample.description.fixed_effects)
@@ -251,8 +249,8 @@ class _Run:
         return sample
 
     def _in_memory(self, positions: set[int]) -> Sample:
-        table: Any = open_table(self.data)
-        self.data = table.collected(sorted(positions), _MOST_COLLECTED + 1)
+        backend: Any = open_backend(self.data)
+        self.data = backend.collected(sorted(positions), _MOST_COLLECTED + 1)
         if len(self.data) > _MOST_COLLECTED:
             raise ClusterSEError(
                 f"A placebo refits in memory, and takes at most {_MOST_COLLECTED:,} rows from an "
@@ -261,10 +259,9 @@ class _Run:
         return self._read()
 
     def _without_gaps(self, sample: Sample, histories: Histories) -> Sample:
-        assert sample.source is not None
-        table, gaps = sample.source.variables.table, histories.has_gaps
+        backend, gaps = sample.source.variables.backend, histories.has_gaps
         owner = sample.description.assigned_to
-        assert isinstance(table, MemoryTable)
+        assert isinstance(backend, MemoryBackend)
         lacking = f"{int(gaps.sum()):,} of {len(gaps):,} histories of {owner}"
         if gaps.mean() > 0.5:
             raise OptionError(
@@ -277,5 +274,5 @@ class _Run:
             f"Dropped {lacking} ({counted(int((~whole).sum()), 'observation')}) that have gaps, "
             "since only whole histories can be swapped."
         )
-        self.options = replace(self.options, subset=table.of_frame(whole))
+        self.options = replace(self.options, subset=backend.of_frame(whole))
         return self._read()

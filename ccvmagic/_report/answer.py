@@ -69,8 +69,8 @@ def report(advice: Advice, errors: str, *, with_dof: bool = True) -> str:
     return f"Report {errors} {advice.how}."
 
 
-def first_stage(cells: list[View]) -> str:
-    statistics = {each for view in cells if (each := first_stage_f(view)) is not None}
+def first_stage(views: list[View]) -> str:
+    statistics = {each for view in views if (each := first_stage_f(view)) is not None}
     which = "The smallest" if len(statistics) > 1 else "The"
     return f" {which} first-stage F is {min(statistics):,.1f}." if statistics else ""
 

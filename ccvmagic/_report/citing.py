@@ -27,7 +27,7 @@ def standard_error_sentences(
     sentences = _method_sentences(view, advice, label, in_full)
     if in_full and advice.is_approximate:
         sentences.append("The ccvmagic software approximates CR2 from each cluster's leverage.")
-    borrows = advice.cells_borrow or (advice.source.borrowed != 1,)
+    borrows = advice.each_borrows or (advice.source.borrowed != 1,)
     if any(borrows):
         which = "They" if all(borrows) else "Some of them"
         sentences.append(

@@ -27,7 +27,7 @@ _HOLM = "Holm p is the p-value adjusted for multiple testing. "
 
 
 def as_text(table: TableView, *, in_full: bool = False) -> str:
-    lines, footer = _method_lines(table.cell, in_full) if table.is_single else _effect_lines(table)
+    lines, footer = _method_lines(table.view, in_full) if table.is_single else _effect_lines(table)
     if in_full:
         return laid_out(_answer(table), [*lines, *wrapped("", footer)])
     return laid_out(_answer(table), lines, footer)
@@ -36,19 +36,19 @@ def as_text(table: TableView, *, in_full: bool = False) -> str:
 def as_card(table: TableView) -> str:
     """The HTML with no plots and no slider."""
     if table.is_single:
-        return html.still(_answer(table), html.methods(table.cell), html.every_method(table.cell))
+        return html.still(_answer(table), html.methods(table.view), html.every_method(table.view))
     return html.still(_answer(table), _numbers(table) + _findings(table))
 
 
-def moving_parts(table: TableView, cells: Iterable[int] | None = None) -> dict[str, str]:
-    """The HTML that q changes. Each of the `cells` is shown in full while it is the chosen one."""
+def moving_parts(table: TableView, places: Iterable[int] | None = None) -> dict[str, str]:
+    """The HTML that q changes. Each of the `places` is shown in full while it is the chosen one."""
     answer, others = _answer(table), ""
     if table.is_single:
-        parts = {"numbers": html.methods(table.cell), "plots": figures(main_charts(table.cell))}
-        others = html.every_method(table.cell)
+        parts = {"numbers": html.methods(table.view), "plots": figures(main_charts(table.view))}
+        others = html.every_method(table.view)
     else:
-        shown = [table.chosen] if cells is None else cells
-        parts = {"numbers": _with_plots(table), "cell": "".join(_cell(table, x) for x in shown)}
+        shown = [table.chosen] if places is None else places
+        parts = {"numbers": _with_plots(table), "cell": "".join(_in_full(table, x) for x in shown)}
     return parts | {
         "headline": html.top(answer, steady=q_matters(table.lead)),
         "warnings": html.cautions(answer),
@@ -57,14 +57,14 @@ def moving_parts(table: TableView, cells: Iterable[int] | None = None) -> dict[s
 
 
 def _answer(table: TableView) -> Answer:
-    return answer_of(table.cell) if table.is_single else words.table_answer(table)
+    return answer_of(table.view) if table.is_single else words.table_answer(table)
 
 
 def _method_lines(view: View, every: bool) -> tuple[list[str], str]:
     """The table of methods, and the start of the footer."""
     if len(shown := rows.method_rows(view, every=every)) < 2:
         return [], "The other methods do not apply. " if advise(view).is_trusted else ""
-    header, *lines = aligned(rows.cells(view, shown))
+    header, *lines = aligned(rows.texts_of(view, shown))
     cautions = rows.cautions(view, shown)
     for place, (row, (caution, _)) in enumerate(zip(shown, cautions, strict=True)):
         meaning = caution or row.view.method(row.method).meaning
@@ -83,7 +83,7 @@ def _effect_lines(table: TableView) -> tuple[list[str], str]:
 def _with_plots(table: TableView) -> str:
     charts, plots = table_charts(table), ""
     if len(charts) > _MOST_PLOTS:
-        charts = [charts[list(table.by_outcome).index(outcome_of(table.cell))]]
+        charts = [charts[list(table.by_outcome).index(outcome_of(table.view))]]
     has_titles = len(table.by_outcome) > 1 and len(table.effects) > 1
     for chart in charts:
         title = f"<p><strong>{escape(chart.title)}</strong></p>" if has_titles else ""
@@ -106,7 +106,7 @@ def _findings(table: TableView) -> str:
     return f'<div class="ccv-findings">{lines}</div>' if lines else ""
 
 
-def _cell(table: TableView, place: int) -> str:
+def _in_full(table: TableView, place: int) -> str:
     view = replace(table.views[place], pending=True) if table.pending else table.views[place]
     return (
         f'<div data-ccv-cell="{place}"{" hidden" if place != table.chosen else ""}>'

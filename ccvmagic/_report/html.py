@@ -69,9 +69,9 @@ def methods(view: View, *, every: bool = False) -> str:
     """The table of methods; empty where only one applies."""
     if len(shown := rows.method_rows(view, every=every)) < 2:
         return ""
-    (header, *cells), body = rows.cells(view, shown), ""
+    (header, *texts), body = rows.texts_of(view, shown), ""
     doubts = rows.cautions(view, shown)
-    for row, (label, *numbers), (caution, doubt) in zip(shown, cells, doubts, strict=True):
+    for row, (label, *numbers), (caution, doubt) in zip(shown, texts, doubts, strict=True):
         kinds = "ccv-every" if every else f"ccv-{row.method}"
         if row.is_advised and not every:
             kinds += " ccv-advised"
@@ -98,12 +98,12 @@ def every_method(view: View) -> str:
 
 def body_rows(lines: Iterable[Sequence[str]]) -> str:
     """A table's rows, each headed by its first cell."""
-    cells = ((label, "".join(f"<td>{escape(x)}</td>" for x in others)) for label, *others in lines)
-    return "".join(f"<tr><th>{escape(label)}</th>{others}</tr>" for label, others in cells)
+    texts = ((label, "".join(f"<td>{escape(x)}</td>" for x in others)) for label, *others in lines)
+    return "".join(f"<tr><th>{escape(label)}</th>{others}</tr>" for label, others in texts)
 
 
 def table(header: Sequence[str], body: str, kind: str) -> str:
-    head = "".join(f"<th>{escape(cell)}</th>" for cell in header)
+    head = "".join(f"<th>{escape(text)}</th>" for text in header)
     return (
         f'<div class="{kind} ccv-scroll"><table><thead><tr>{head}</tr></thead>'
         f"<tbody>{body}</tbody></table></div>"

@@ -21,26 +21,26 @@ from .charts.figure import picture, png, table_png
 from .charts.marks import Chart
 from .charts.svg import figures
 from .display import as_text, moving_parts
-from .table.words import cell_name
+from .table.words import view_name
 
 _STEPS = 20
 # The bootstrap cost that a grid may have: about a second in a notebook, and a minute for a file.
 _BUDGET, _FILE_BUDGET = 3e7, 2e9
 # So many of a table's cells are saved in full, in a notebook and in a file.
-_MOST_CELLS, _MOST_FILE_CELLS = 8, 60
-CELL_MENU = "Details for"
+_MOST_IN_FULL, _MOST_IN_A_FILE = 8, 60
+VIEW_MENU = "Details for"
 
 States = dict[float, dict[str, str]]
 
 
 def bundle(table: TableView, extra_class: str = "", *, is_file: bool = False) -> dict[str, str]:
     # Of a large table, only the chosen cell is saved in full.
-    most = _MOST_FILE_CELLS if is_file else _MOST_CELLS
-    cells = range(len(table.views)) if len(table.views) <= most else (table.chosen,)
-    states = _grid(table, cells, _FILE_BUDGET if is_file else _BUDGET)
-    parts = states[table.cell.q]
-    body, image = _one_page(table, parts) if table.is_single else _table_page(table, parts, cells)
-    grid = _packed(states if q_matters(table.lead) else {}, table.cell.q)
+    most = _MOST_IN_A_FILE if is_file else _MOST_IN_FULL
+    places = range(len(table.views)) if len(table.views) <= most else (table.chosen,)
+    states = _grid(table, places, _FILE_BUDGET if is_file else _BUDGET)
+    parts = states[table.view.q]
+    body, image = _one_page(table, parts) if table.is_single else _table_page(table, parts, places)
+    grid = _packed(states if q_matters(table.lead) else {}, table.view.q)
     page = html.card(body, extra_class, f" data-ccv-grid='{grid}'")
     return {
         "text/plain": as_text(table),
@@ -55,7 +55,7 @@ def document(table: TableView) -> str:
 
 def _one_page(table: TableView, parts: dict[str, str]) -> tuple[str, Callable[[], bytes]]:
     """One coefficient's page. Where SVG is stripped, as on GitHub, an image still shows."""
-    view = table.cell
+    view = table.view
     charts = main_charts(view)
     pictures = {each.title: picture(each) for each in charts}
 
@@ -70,20 +70,20 @@ def _one_page(table: TableView, parts: dict[str, str]) -> tuple[str, Callable[[]
 
 
 def _table_page(
-    table: TableView, parts: dict[str, str], cells: Sequence[int]
+    table: TableView, parts: dict[str, str], places: Sequence[int]
 ) -> tuple[str, Callable[[], bytes]]:
     slot = _slots(table, parts)
     options = "".join(
         f'<option value="{each}"{" selected" if each == table.chosen else ""}>'
-        f"{escape(cell_name(table, table.views[each]))}</option>"
-        for each in cells
+        f"{escape(view_name(table, table.views[each]))}</option>"
+        for each in places
     )
     slot["menu"] = (
-        f'<div class="ccv-controls ccv-menu"><label>{CELL_MENU}</label>'
+        f'<div class="ccv-controls ccv-menu"><label>{VIEW_MENU}</label>'
         f"<select disabled>{options}</select></div>"
     )
     body = "".join(slot[x] for x in ("headline", "slider", "numbers", "warnings", "menu", "cell"))
-    own = table.by_outcome[outcome_of(table.cell)] if len(table.effects) > 1 else table
+    own = table.by_outcome[outcome_of(table.view)] if len(table.effects) > 1 else table
     return body + html.more(slot["details"]), lambda: table_png(own)
 
 
@@ -91,34 +91,34 @@ def _slots(table: TableView, parts: dict[str, str]) -> dict[str, str]:
     slot = {name: f'<div data-ccv="{name}">{text}</div>' for name, text in parts.items()}
     slider = (
         f'<div class="ccv-controls ccv-q"><label>q <input type="range" min="0" max="1" '
-        f'step="{1 / _STEPS}" value="{table.cell.q}" disabled></label>{slot["q"]}{slot["shares"]}'
+        f'step="{1 / _STEPS}" value="{table.view.q}" disabled></label>{slot["q"]}{slot["shares"]}'
         "</div>"
     )
     return slot | {"slider": slider if q_matters(table.lead) else ""}
 
 
-def _grid(table: TableView, cells: Sequence[int], budget: float) -> States:
+def _grid(table: TableView, places: Sequence[int], budget: float) -> States:
     """The parts at each q. A slow bootstrap is drawn at every fifth step, or not at all."""
-    cell, cost = table.cell, sum(table.views[each].bootstrap_cost for each in cells)
+    view, cost = table.view, sum(table.views[each].bootstrap_cost for each in places)
     every = next((n for n in (1, 5) if cost * _STEPS / n <= budget), 0)
 
     def state(at: TableView) -> dict[str, str]:
-        shares = {"q": numbers.share(at.cell.q), "shares": words.q_meaning(at.cell)}
-        return moving_parts(at, cells) | shares
+        shares = {"q": numbers.share(at.view.q), "shares": words.q_meaning(at.view)}
+        return moving_parts(at, places) | shares
 
     def compute() -> States:
         states = {}
-        with progress_bar("Values of q", _STEPS + 1, shown=cell.options.progress) as bar:
+        with progress_bar("Values of q", _STEPS + 1, shown=view.options.progress) as bar:
             for step in range(_STEPS + 1):
                 is_pending = not every or step % every > 0
                 states[step / _STEPS] = state(table.moved(step / _STEPS, pending=is_pending))
                 bar.update(1)
         return states
 
-    setting = cell.fixed_effects, cell.p, cell.p_given, cell.ssc, cell.confidence
-    key = "grid", table.key, table.is_single, table.chosen, cells, setting, every
-    grid = cell.analysis.memo(key, compute) if q_matters(table.lead) else {}
-    return grid | {cell.q: state(table)}
+    setting = view.fixed_effects, view.p, view.p_given, view.ssc, view.confidence
+    key = "grid", table.key, table.is_single, table.chosen, places, setting, every
+    grid = view.analysis.memo(key, compute) if q_matters(table.lead) else {}
+    return grid | {view.q: state(table)}
 
 
 def _packed(states: dict[float, dict[str, str]], own: float) -> str:

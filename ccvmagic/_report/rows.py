@@ -41,7 +41,7 @@ def method_rows(view: View, *, every: bool = False) -> list[Row]:
     return [each for each in rows if each.applies or every]
 
 
-def cells(view: View, rows: list[Row]) -> list[list[str]]:
+def texts_of(view: View, rows: list[Row]) -> list[list[str]]:
     """The header, and then each row's label and numbers."""
     number = numbers.number_format([view])
     lines = [["", "Std. error", f"{numbers.percent(view)} interval", "p-value", "df"]]

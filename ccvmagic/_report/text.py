@@ -42,8 +42,8 @@ def aligned(table: Sequence[Sequence[str]]) -> list[str]:
     """The first column to the left, the others to the right."""
     first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
     return [
-        "  ".join([label.ljust(first), *map(str.rjust, cells, widths)]).rstrip()
-        for label, *cells in table
+        "  ".join([label.ljust(first), *map(str.rjust, texts, widths)]).rstrip()
+        for label, *texts in table
     ]
 
 

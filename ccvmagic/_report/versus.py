@@ -30,15 +30,15 @@ def usual_error(view: View) -> float:
     return view.as_stata.std_error("cluster") if own is None else own
 
 
-def versus(cells: Sequence[View]) -> str:
+def versus(views: Sequence[View]) -> str:
     """The line of comparison, for one cell or a table, which has the usual errors in a column."""
-    trusted = [each for each in cells if advise(each).is_trusted]
-    view = (trusted or cells)[0]
-    description, number = view.description, numbers.number_format(cells)
+    trusted = [each for each in views if advise(each).is_trusted]
+    view = (trusted or views)[0]
+    description, number = view.description, numbers.number_format(views)
     ways = view.ways if description.is_two_way else [view]
     usual = view.reported or Usual("cluster", tuple(x.description.cluster for x in ways))
     who = f"your {view.reported.library} model" if view.reported else view.usual_programs
-    if len(cells) > 1:
+    if len(views) > 1:
         start = f"The last column has the standard errors of {who}, {_kind(usual)}."
     elif math.isnan(theirs := usual_error(view)):
         return f"The usual standard error, {_kind(usual)}, is undefined here."
@@ -47,10 +47,10 @@ def versus(cells: Sequence[View]) -> str:
         start = f"{gives} {number(theirs)}, {_kind(usual)}{_beside_the_row(view, number)}."
     if not trusted:
         return f"{start} That is not reliable either."
-    verb = "are" if len(cells) > 1 else "is"
+    verb = "are" if len(views) > 1 else "is"
     ratios = [advise(each).answer.std_error / (usual_error(each) or math.nan) for each in trusted]
     is_close = all(abs(each - 1) < _SAME for each in ratios)
-    looks_same = all(map(_look_the_same, TableView(tuple(cells)).by_outcome.values()))
+    looks_same = all(map(_look_the_same, TableView(tuple(views)).by_outcome.values()))
     if is_close or looks_same:
         cause = f"Ours {verb} {'' if is_close and looks_same else 'almost '}the same."
     else:
@@ -134,10 +134,10 @@ def _other_design(view: View, usual: Usual) -> str:
     return f"That ignores the assignment by {others[0]}."
 
 
-def _dof(cells: Sequence[View], usual: Usual) -> str:
+def _dof(views: Sequence[View], usual: Usual) -> str:
     """A sentence on the degrees of freedom, if they are why our interval is the wider."""
     method = "cluster" if usual.clusters else "robust"
-    for view in cells:
+    for view in views:
         advice, reported = advise(view), view.reported
         theirs = reported.dof if reported else view.as_stata.variances.dof[method]
         source, critical = advice.source, critical_value(theirs, 1 - view.confidence)
@@ -145,9 +145,9 @@ def _dof(cells: Sequence[View], usual: Usual) -> str:
         is_longer = source.half_width(advice.method) > critical * usual_error(view)
         if not (wider >= _WIDER and is_longer):
             continue
-        if len(cells) > 1 and math.isinf(theirs):
+        if len(views) > 1 and math.isinf(theirs):
             return " Our intervals use the t distribution, and the model's use the normal."
-        if len(cells) > 1:
+        if len(views) > 1:
             usually = numbers.dof(theirs)
             return f" Some of our degrees of freedom (df) are fewer than the usual {usually}."
         instead = "the normal distribution" if math.isinf(theirs) else numbers.dof(theirs)

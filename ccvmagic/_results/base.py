@@ -36,31 +36,31 @@ class Base:
     @property
     def q(self) -> float:
         """The share of the population's clusters that are in the sample."""
-        return self._table.cell.q
+        return self._table.view.q
 
     @property
     def p(self) -> float:
         """The sampling rate within clusters: the share of a cluster's members in the sample."""
-        return self._table.cell.p
+        return self._table.view.p
 
     @property
     def level(self) -> float:
         """The confidence level."""
-        return self._table.cell.confidence
+        return self._table.view.confidence
 
     @property
     def ssc(self) -> str:
         """The small-sample correction of the rows of `se`. The recommended one may differ."""
-        return self._table.cell.ssc
+        return self._table.view.ssc
 
     @property
     def fixed_effects(self) -> bool:
-        return self._table.cell.fixed_effects
+        return self._table.view.fixed_effects
 
     @property
     def assigned_to(self) -> str | None:
         """The unit of assignment, as it was given."""
-        return self._table.cell.description.assigned_to
+        return self._table.view.description.assigned_to
 
     def at(
         self: Self,
@@ -117,11 +117,11 @@ class Base:
 
     @property
     def __maketables_depvar__(self) -> str:
-        return words.unquoted(self._table.cell.analysis.formula.outcome)
+        return words.unquoted(self._table.view.analysis.formula.outcome)
 
     @property
     def __maketables_fixef_string__(self) -> str | None:
-        view = self._table.cell
+        view = self._table.view
         factors = [x for x in view.description.dummies.values() if not x.slope]
         factors += words.fixed_effects(view)
         distinct = {each.key: each for each in factors}.values()

@@ -40,11 +40,11 @@ class Result(Base):
     def __init__(self, table: TableView) -> None:
         super().__init__(table)
         # The draws are made now, so that the wait and its progress bar belong to the call.
-        _ = table.cell.draws
+        _ = table.view.draws
 
     @property
     def _view(self) -> View:
-        return self._table.cell
+        return self._table.view
 
     @property
     def estimate(self) -> float:

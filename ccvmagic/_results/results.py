@@ -15,7 +15,7 @@ from .._analysis.advice.choosing import advise
 from .._analysis.advice.remarks import background, remarks
 from .._analysis.advice.se_rows import SeRow, named_row, recommended_row
 from .._analysis.hypotheses import JointTest, joint_test
-from .._analysis.keys import cells_at, effect_at_level, weights_of
+from .._analysis.keys import effect_at_level, views_at, weights_of
 from .._analysis.spec_line import sum_text, table_spec_line
 from .._analysis.table import TableView, outcome_of
 from .._analysis.view import Inference, View
@@ -49,14 +49,14 @@ class Results(Base):
         return (Result(TableView.single(each)) for each in self._table.views)
 
     def __getitem__(self, key: Any) -> Any:
-        views = cells_at(self._table, key)
+        views = views_at(self._table, key)
         parts = key if isinstance(key, tuple) else (key,)
         is_one = len(views) == 1 and all(isinstance(x, (str, numbers.Integral)) for x in parts)
         return Result(TableView.single(views[0])) if is_one else Results(self._table.only(views))
 
     def __contains__(self, key: Any) -> bool:
         try:
-            return bool(cells_at(self._table, key))
+            return bool(views_at(self._table, key))
         except (ClusterSEError, IndexError):
             return False
 

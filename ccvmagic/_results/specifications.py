@@ -11,7 +11,7 @@ import pandas as pd
 from .._analysis.table import TableView
 from .._report import html
 from .._report.table.manuscript import Manuscript
-from .._report.table.words import cell_name, table_answer
+from .._report.table.words import table_answer, view_name
 from .._report.text import printable, wrapped
 from .._report.versus import versus
 from .result import Result
@@ -99,7 +99,7 @@ class Specifications(list[Any]):
         for place, table in enumerate(each._table for each in self):
             answer, usual = table_answer(table), versus([table.lead])
             if len(table.views) > 1:
-                usual = f"For {cell_name(table, table.lead)}: {usual}"
+                usual = f"For {view_name(table, table.lead)}: {usual}"
             warnings = (f"Warning: {x}" for x in answer.warnings)
             for text in filter(None, (f"Why: {answer.why}", usual, *warnings, *answer.remarks)):
                 places.setdefault(text, []).append(place)
@@ -115,4 +115,4 @@ def sample_name(result: object) -> str:
     """The name of a model's split sample, as in "female = 1"; empty if there is none."""
     if not isinstance(result, (Result, Results)):
         return ""
-    return result._table.cell.description.sample_name
+    return result._table.view.description.sample_name

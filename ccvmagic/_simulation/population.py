@@ -15,7 +15,7 @@ from .._api.clusterse import caller_variables
 from .._core.arrays import Array
 from .._core.cells import cell_means
 from .._core.rows.interface import Stored
-from .._frames.reading import open_table, read_samples
+from .._frames.reading import open_backend, read_samples
 from .._frames.values.converting import Converter
 from .._messages.errors import ClusterSEError, OptionError, counted, shown
 from .._spec.checking import check_options, check_value
@@ -45,20 +45,23 @@ class Population:
             shapes = ", ".join(f"{name} {np.shape(values)}" for name, values in given.items())
             raise ClusterSEError(f"y0, y1 and cluster need one value for each unit: {shapes}.")
         frame = pd.DataFrame({name: pd.Series(values).array for name, values in given.items()})
-        converter = Converter(table := open_table(frame))
-        columns = {name: table.column(name) for name in given}
+        converter = Converter(backend := open_backend(frame))
+        columns = {name: backend.column(name) for name in given}
         for name in ("y0", "y1"):
             numbers = converter.numbers(columns[name])
-            columns[name] = table.where(
-                table.compare("<", table.function("abs", numbers), np.inf), numbers, None, "float"
+            columns[name] = backend.where(
+                backend.compare("<", backend.function("abs", numbers), np.inf),
+                numbers,
+                None,
+                "float",
             )
         for name, values in columns.items():
-            if (bad := table.is_missing(values).data).any():
+            if (bad := backend.is_missing(values).data).any():
                 raise ClusterSEError(
                     f"{name} is missing or infinite for {counted(int(bad.sum()), 'unit')}, first "
                     f"at position {bad.argmax()}. A population must be complete: drop those units."
                 )
-        outcomes = [table.source(columns[name]) for name in ("y0", "y1")]
+        outcomes = [backend.source(columns[name]) for name in ("y0", "y1")]
         factor, labels = converter.factor(columns["cluster"])
         if len(labels) < 2:
             raise ClusterSEError("A population needs at least two clusters.")

@@ -12,7 +12,7 @@ from .._messages.errors import ClusterSEError, OptionError, WordError, counted, 
 from . import habits
 from .options import ALIASES, CHOICES, OPTIONS, Options
 
-MOST_CELLS = 1_000
+MOST_IN_A_TABLE = 1_000
 
 
 def check_name(name: str, offset: int | None = None) -> str:
@@ -72,11 +72,11 @@ def check_value(name: str, value: Any) -> Any:
     return _effects(value) if name == "effect" else value
 
 
-def check_cells(outcomes: int, effects: int) -> None:
-    if outcomes * effects > MOST_CELLS:
+def check_table_size(outcomes: int, effects: int) -> None:
+    if outcomes * effects > MOST_IN_A_TABLE:
         raise ClusterSEError(
             f"{counted(outcomes, 'outcome')} with {counted(effects, 'effect')} each make "
-            f"{outcomes * effects:,} coefficients, and a table holds at most {MOST_CELLS:,}. "
+            f"{outcomes * effects:,} coefficients, and a table holds at most {MOST_IN_A_TABLE:,}. "
             "Split it into several calls."
         )
 

@@ -5,7 +5,7 @@ import pytest
 from support.dense import Dense
 from support.samples import fit, has_note, make_blocks, make_event_study, make_sample, shown
 
-from ccvmagic._estimators.linear import small_sample
+from ccvmagic._estimators.linear import cr2_costs
 
 APPROXIMATE = "we approximate it from each cluster's leverage"
 
@@ -59,14 +59,14 @@ def test_few_treated_clusters_keep_their_few_degrees_of_freedom():
 def test_cr2_that_is_not_cheap_is_still_computed_where_it_matters(monkeypatch):
     rows = make_blocks(190)
     expected = fit(rows, "y ~ w + x | block", assigned_to="g", ssc="cr2").advised
-    monkeypatch.setattr(small_sample, "_CHEAP_PRODUCTS", 0)
+    monkeypatch.setattr(cr2_costs, "_CHEAP_PRODUCTS", 0)
     assert fit(rows, "y ~ w + x | block", assigned_to="g").advised == expected
 
 
 def test_cr2_that_is_left_out_would_change_little(monkeypatch):
     rows = make_blocks(2000)
     exact = fit(rows, "y ~ w + x", assigned_to="g", ssc="cr2").advised
-    monkeypatch.setattr(small_sample, "_CHEAP_PRODUCTS", 0)
+    monkeypatch.setattr(cr2_costs, "_CHEAP_PRODUCTS", 0)
     result = fit(rows, "y ~ w + x", assigned_to="g")
     assert result.advised.ssc == "none"
     assert result.advised.std_error == pytest.approx(exact.std_error, rel=0.01)

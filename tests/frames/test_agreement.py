@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ccvmagic._core.rows.interface import sums
-from ccvmagic._frames.reading import open_table
+from ccvmagic._frames.reading import open_backend
 from ccvmagic._frames.values.converting import Converter
 from ccvmagic._frames.values.evaluating import Evaluator
 from ccvmagic._frames.values.scope import Scope
@@ -105,7 +105,7 @@ EXPRESSIONS = larger(st.recursive(st.sampled_from("ab").map(column), larger, max
 
 def evaluated(frame, text):
     """Each row's value, as a sum by row."""
-    table = open_table(frame)
+    table = open_backend(frame)
     converter = Converter(table)
     found = Evaluator(parse_expression(text), converter, Scope(table.names, {})).values()
     found = table.where(table.is_missing(found), 12345.0, converter.numbers(found), "float")

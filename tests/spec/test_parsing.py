@@ -8,13 +8,13 @@ from support.samples import make_sample
 from ccvmagic import ClusterSEError, Result
 from ccvmagic._notebook.pointing import point_at
 from ccvmagic._notebook.resolving import run_spec
-from ccvmagic._spec.cell import parse_cell
 from ccvmagic._spec.formula import Formula
 from ccvmagic._spec.scanner import Piece
+from ccvmagic._spec.spec import parse_spec
 
 
 def test_a_cell_with_comments_commas_and_quotes():
-    cell = parse_cell(
+    cell = parse_spec(
         "  np.log(y) ~ `a, #b` + x +  # why\n   C(k) | g + year\n"
         "  cluster = `the g`, q = 0.5  # half\nsubset = k in ('a,b', '#')\n"
     )
@@ -49,7 +49,7 @@ def test_a_cell_with_comments_commas_and_quotes():
 )
 def test_refusals(text, reason):
     with pytest.raises(ClusterSEError, match=reason):
-        parse_cell(text)
+        parse_spec(text)
 
 
 TOKENS = [
@@ -65,7 +65,7 @@ DATA = make_sample(clusters=4, size=20)
 @given(st.one_of(st.text(max_size=40), soup, st.builds("{}~{}".format, soup, soup)))
 def test_any_text_gives_a_spec_or_our_error(text):
     with contextlib.suppress(ClusterSEError):
-        assert isinstance(parse_cell(text).formula, Formula | Piece)
+        assert isinstance(parse_spec(text).formula, Formula | Piece)
 
 
 TEMPLATES = [

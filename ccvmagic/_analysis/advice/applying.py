@@ -16,7 +16,7 @@ def q_matters(view: View) -> bool:
         differ = (few.method, few.is_trusted) != (every.method, every.is_trusted)
         return differ or every.method == "ccv"
 
-    return view.analysis.memo(("q matters", view.fixed_effects, view.family), compute)
+    return view.analysis.memo(("q matters", view.fixed_effects, view.siblings), compute)
 
 
 def p_matters(view: View) -> bool:

@@ -16,7 +16,7 @@ from scipy.special import stdtr, stdtridf
 from ..._core.variance.corrections import MUCH_WIDER
 from ..._core.variance.joint import independent
 from ..analysis import remembered
-from ..view import Family, Inference, View, once_per_view
+from ..view import Inference, Siblings, View, once_per_view
 from . import reasons
 from .assignment import cluster_names, finding_of, resting_on_one_cluster
 from .borrowing import borrowed
@@ -77,7 +77,7 @@ class Advice:
     # Where the data suggest larger groups than the user's clusters: the clustering that lost.
     rival: View | None = None
     is_mixed: bool = False  # for a table: whether that one won in some of its cells
-    cells_borrow: tuple[bool, ...] = ()  # for a table: whether each standard error is scaled up
+    each_borrows: tuple[bool, ...] = ()  # for a table: whether each standard error is scaled up
 
     @cached_property
     def answer(self) -> Advised:
@@ -122,7 +122,7 @@ class Advice:
 
 @once_per_view
 def advise(view: View) -> Advice:
-    if not (own := _for_the_cell(view)).is_trusted:
+    if not (own := _on_its_own(view)).is_trusted:
         return own
     source, method, reason = own.source, own.method, own.reason
     if shared := _shared(view):
@@ -144,8 +144,8 @@ def _no_shorter(view: View, coarser: View, reason: str) -> Advice:
 
     The answer has the larger of the two standard errors, and the longer of the two intervals.
     """
-    ssc = coarser.ssc if view.family else view.ssc
-    own = _corrected(replace(view, ssc=ssc if view.has_cr2 else "none", family=None), "cluster")
+    ssc = coarser.ssc if view.siblings else view.ssc
+    own = _corrected(replace(view, ssc=ssc if view.has_cr2 else "none", siblings=None), "cluster")
     is_coarser = not own.std_error("cluster") > coarser.std_error("cluster")
     larger, smaller = (coarser, own) if is_coarser else (own, coarser)
     if smaller.half_width("cluster") > larger.half_width("cluster"):
@@ -170,7 +170,7 @@ def table_advice(view: View) -> Advice:
     return shared if shared and own.is_trusted else own
 
 
-def _for_the_cell(view: View) -> Advice:
+def _on_its_own(view: View) -> Advice:
     """What it needs on its own, before any small-sample correction."""
     analysis, finding = view.analysis, finding_of(view)
     if finding and finding.kind in ("above", "across") and view.second is None:
@@ -190,14 +190,14 @@ def _for_the_cell(view: View) -> Advice:
 
 def _shared(view: View) -> Advice | None:
     """The most cautious method and correction that any cell of the view's table needs."""
-    if (family := view.family) is None:
+    if (siblings := view.siblings) is None:
         return None
     key = view.fixed_effects, view.q, view.q_given, view.p, view.ssc, view.confidence
-    return remembered(family.choices, key, lambda: _most_cautious(view, family), _KEPT_CHOICES)
+    return remembered(siblings.choices, key, lambda: _most_cautious(view, siblings), _KEPT_CHOICES)
 
 
-def _most_cautious(view: View, family: Family) -> Advice | None:
-    every = (_for_the_cell(replace(view.beside(cell), family=None)) for cell in family.cells)
+def _most_cautious(view: View, siblings: Siblings) -> Advice | None:
+    every = (_on_its_own(replace(view.beside(x), siblings=None)) for x in siblings.analyses)
     if not (choices := [each for each in every if each.is_trusted]):
         return None
     chosen = max(choices, key=lambda each: _CAUTION.index(each.method))
@@ -216,9 +216,9 @@ def _most_cautious(view: View, family: Family) -> Advice | None:
     return replace(chosen, source=replace(chosen.source, ssc=offered))
 
 
-def _a_joint_test_falls_short(cells: Sequence[View], method: str) -> bool:
+def _a_joint_test_falls_short(views: Sequence[View], method: str) -> bool:
     """Whether the test of all of an outcome's effects rejects too often, if cr2's is right."""
-    for _, group in groupby(cells, lambda each: each.analysis.joint):
+    for _, group in groupby(views, lambda each: each.analysis.joint):
         first, *others = group
         weights = np.array([each.effect.weights for each in (first, *others)])
         weights = weights[independent(weights)]

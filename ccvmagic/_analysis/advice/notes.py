@@ -45,14 +45,14 @@ def other_doubts(view: View) -> tuple[Doubt, ...]:
     return tuple(each for each in relevant if each.text not in warned)
 
 
-def gathered(table: TableView, of_cell: Callable[[View], Iterable[str]]) -> tuple[str, ...]:
+def gathered(table: TableView, of_view: Callable[[View], Iterable[str]]) -> tuple[str, ...]:
     """Each text once. One that does not hold for every cell says for which it does."""
-    cells: dict[str, list[View]] = defaultdict(list)
+    by_text: dict[str, list[View]] = defaultdict(list)
     for view in table.views:
-        for text in of_cell(view):
-            cells[text].append(view)
+        for text in of_view(view):
+            by_text[text].append(view)
     texts = []
-    for text, views in sorted(cells.items(), key=lambda each: len(each[1]) < len(table.views)):
+    for text, views in sorted(by_text.items(), key=lambda each: len(each[1]) < len(table.views)):
         own = table.only(views)
         effects = ", ".join(own.effects) if len(own.effects) < len(table.effects) else ""
         outcomes = ", ".join(own.by_outcome) if len(own.by_outcome) < len(table.by_outcome) else ""

@@ -179,10 +179,10 @@ def _assumptions(view: View) -> str:
 
 
 def for_the_table(needy: View, reason: str) -> str:
-    cell = f"{needy.effect.name} on {needy.analysis.formula.outcome}"
+    which = f"{needy.effect.name} on {needy.analysis.formula.outcome}"
     return (
         "A table has one method, the most cautious that any of its effects needs. The effect of "
-        f"{cell} decides it. {reason}"
+        f"{which} decides it. {reason}"
     )
 
 

@@ -33,7 +33,6 @@ def check_design(sample: Sample, sizes: Array, spread: Array) -> tuple[Findings,
     `sizes` has each cluster's rows, and `spread` its variance of the treatment.
     """
     description, source, units = sample.description, sample.source, sample.problem.units
-    assert source is not None
     subsample, terms = take_subsample(source, sample.problem, sizes, spread), source.variables.terms
     if units:
         subsample = _without_time(subsample, source.assigned_factors)
@@ -111,7 +110,7 @@ def _levels(x: Treatment, cluster: str, treatments: Sequence[Treatment]) -> Iter
 
 def _unit(name: str, subsample: Subsample, description: Description, variables: Variables) -> str:
     """How `assigned_to` takes a column's groups. Alone, it refuses ids of which a few recur."""
-    if not name or variables.table.names.all.count(name) > 1:
+    if not name or variables.backend.names.all.count(name) > 1:
         return description.cluster_spelling
     column = next(each for each in subsample.columns if each.name == name)
     codes = column.codes[column.cells.example]

@@ -33,8 +33,8 @@ class Subsample:
 
 def take_subsample(source: Source, problem: Problem, sizes: Array, spread: Array) -> Subsample:
     """Draw the rows to check. `spread` is each cluster's variance of the treatment."""
-    table, every = source.variables.table, source.assigned | source.assigned_factors
-    names, total = table.names.all, int(sizes.sum())
+    backend, every = source.variables.backend, source.assigned | source.assigned_factors
+    names, total = backend.names.all, int(sizes.sum())
     scale = min(1, max(_MOST_VALUES / (_ALL_ROWS * len(names)), 0.25))
     rates, least = np.zeros(len(sizes)), 1.0
     if total > scale * _ALL_ROWS:
@@ -53,7 +53,7 @@ def take_subsample(source: Source, problem: Problem, sizes: Array, spread: Array
 
     clusters = problem.clusters
     units = problem.units.groups if problem.units else clusters
-    (codes, of_units, *assigned), series = table.subsample(clusters, rates, least, columns)
+    (codes, of_units, *assigned), series = backend.subsample(clusters, rates, least, columns)
     partition, coded = Partition.of(codes), []
     for name, values in zip(names, series, strict=True):
         try:

@@ -39,12 +39,12 @@ def analyse(
     `checks` has those of the table's earlier samples, if they may be used again.
     """
     estimator, findings = estimator_for(options), Findings()
-    if sample.source:
-        costs.check_costs(sample.problem, sample.source.variables.table.size, options)
+    if not sample.is_simulated:
+        costs.check_costs(sample.problem, sample.source.variables.backend.size, options)
     with one_blas_thread():
         study = study_of(sample := estimator.prepare(sample))
         description = study.description
-        if check and sample.source:
+        if check and not sample.is_simulated:
             spread = np.sum([each.spread for each in study.designs], axis=0)
             run = checks.check if checks else check_design
             findings, warnings = run(sample, study.designs[0].sizes, spread)
@@ -73,10 +73,10 @@ def analyse(
             no_bootstrap=summed.no_bootstrap,
         )
 
-    cells = []
+    analyses = []
     for number in range(len(description.outcomes)):
         second = {name: of_outcome(each, number) for name, each in others.items()}
         own = of_outcome(first, number)
         whole = replace(own, description=description, findings=findings, second=second)
-        cells += [whole.of_effect(each) for each in description.effects] or [whole]
-    return cells
+        analyses += [whole.of_effect(each) for each in description.effects] or [whole]
+    return analyses

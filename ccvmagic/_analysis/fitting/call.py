@@ -36,21 +36,21 @@ class Call:
     sample_name: str = ""  # as in `Description`
     apart: Mapping[str, Call] = field(default_factory=dict)  # if each outcome has its own data
 
-    def cells(self) -> list[Analysis]:
+    def analyses(self) -> list[Analysis]:
         """The cells, in the order asked. All have the coarsest level of assignment of any."""
         outcomes = self.formula.outcomes
-        cells = self._analysed(outcomes, None)
-        _check_same_comparisons(cells)
-        shared = Findings.shared([each.findings for each in cells])
-        others = (each for each in cells if each.findings.regrouping != shared.regrouping)
+        analyses = self._analysed(outcomes, None)
+        _check_same_comparisons(analyses)
+        shared = Findings.shared([each.findings for each in analyses])
+        others = (each for each in analyses if each.findings.regrouping != shared.regrouping)
         if behind := dict.fromkeys(each.formula.outcome for each in others):
-            cells = [each for each in cells if each.formula.outcome not in behind]
-            cells += self._analysed(tuple(behind), shared)
-        cells.sort(key=lambda each: outcomes.index(each.formula.outcome))
-        return [replace(each, findings=shared) for each in cells]
+            analyses = [each for each in analyses if each.formula.outcome not in behind]
+            analyses += self._analysed(tuple(behind), shared)
+        analyses.sort(key=lambda each: outcomes.index(each.formula.outcome))
+        return [replace(each, findings=shared) for each in analyses]
 
     def _analysed(self, outcomes: tuple[str, ...], settled: Findings | None) -> list[Analysis]:
-        formula, options, cells = self.formula, self.options, []
+        formula, options, analyses = self.formula, self.options, []
         parts = [(self.apart[x], (x,)) for x in outcomes] if self.apart else [(self, outcomes)]
         checks = Checks() if len(outcomes) > _CHECKED_APART else None
         for own, some in parts:
@@ -72,18 +72,18 @@ class Call:
                     analysed[0].fit(fit_name(description.fixed_effects))
                 except WordError as error:
                     raise about_outcomes(error, description.outcomes, formula.outcomes) from None
-                cells += analysed
-        return cells
+                analyses += analysed
+        return analyses
 
 
-def _check_same_comparisons(cells: Sequence[Analysis]) -> None:
+def _check_same_comparisons(analyses: Sequence[Analysis]) -> None:
     """A level that one outcome's rows lack must not change what a row of the table means."""
     seen: dict[str, tuple[str, str]] = {}
-    for cell in cells:
-        for each in cell.description.coefficients:
+    for analysis in analyses:
+        for each in analysis.description.coefficients:
             period, contrast = each.period, each.contrast
             reference = period.reference_label if period else contrast and contrast[1]
-            outcome = cell.formula.outcome
+            outcome = analysis.formula.outcome
             earlier, usual = seen.setdefault(each.term, (outcome, reference or ""))
             if reference and usual and reference != usual:
                 raise OptionError(

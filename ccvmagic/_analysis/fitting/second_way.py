@@ -35,9 +35,9 @@ def with_second_way(
 
     The first gains what two-way variances need, unless the second is only a level above it.
     """
-    description, source = first.study.description, first.study.sample.source
-    if source is None or not first.fitted:
+    if first.study.sample.is_simulated or not first.fitted:
         return first, findings, {}
+    description, source = first.study.description, first.study.sample.source
     variables = source.variables
     if description.second:
         others = _regrouped(first, variables.ways[1], options)
@@ -105,7 +105,6 @@ def _crossed(
 
 
 def _dated(fitted: Fitted, summed: Summed) -> Setting:
-    assert summed.study.sample.source is not None
     return replace(fitted.setting, by_period=summed.study.sample.source.variables.ways[0].is_time)
 
 

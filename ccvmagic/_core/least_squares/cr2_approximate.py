@@ -10,7 +10,7 @@ the cluster's hat matrix, as in a paired trial. Ours: see docs/methods.md.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -20,6 +20,7 @@ from ..cells import Cells
 from ..problem import FixedEffect, Problem
 from ..rows.interface import Block, Combination, Dummy, Groups, Matrix, Rows, Value, sums, weighted
 from ..rows.matrices import Mixture
+from ..rows.totals import named_sums
 from ..variance.cr2 import CR2, Expectations
 from ..variance.cr2_dof import SharesModel
 from .regression import Regression
@@ -42,18 +43,22 @@ def approximate_cr2(
     def levers(block: Block) -> Sequence[Value]:
         return block.mix(regression.effects, basis(block))
 
-    def squares(block: Block) -> list[Value]:
-        return [weighted(block, x * x, power) for x in levers(block) for power in (1, 2)]
+    def squares(block: Block) -> Iterator[tuple[str, Value]]:
+        for square in (each * each for each in levers(block)):
+            yield "whole", weighted(block, square)
+            if problem.rows.weighted:
+                yield "variance", weighted(block, square, 2)
 
-    totals, *fitted = problem.rows.together(
-        partial(sums, problem.rows, [problem.clusters], squares),
+    totals, on_columns, *on_factors = problem.rows.together(
+        partial(named_sums, problem.rows, problem.clusters, squares),
         partial(_on_columns, problem, cells, regression, levers),
         *(partial(_on_factor, problem, each, levers) for each in _crossing(problem)),
     )
-    whole, variances = totals[::2].T, totals[1::2].T
+    whole = totals.each("whole").T
+    variances = totals.each("variance").T if problem.rows.weighted else whole
     # The product is exact for two factors that cross each other fully.
-    left = np.prod([np.maximum(1 - ratio(each, whole), 0) for each in fitted[1:]], axis=0)
-    left = left - ratio(fitted[0], whole)
+    left = np.prod([np.maximum(1 - ratio(each, whole), 0) for each in on_factors], axis=0)
+    left = left - ratio(on_columns, whole)
     true = variances.sum(axis=0)
     is_seen = left > _NO_RESIDUAL
     if problem.rows.weighted:

@@ -81,7 +81,7 @@ def tscb(
         if regression.varies_in_cells:
             parts += [moments.g_mean, moments.covariance, moments.g_variance]
         # Stored in that order, very many clusters are read in sequence and not all over memory.
-        count, table = count.take(order, axis=1), np.array(parts).take(order, axis=2)
+        count, by_cell = count.take(order, axis=1), np.array(parts).take(order, axis=2)
         means = regression.means.take(order, axis=-1)
         weight = regression.weight.take(order, axis=-1)
         regression, order = replace(regression, means=means, weight=weight), np.arange(len(order))
@@ -100,7 +100,7 @@ def tscb(
             errors = _stage_two_from_rows(regression, count, rows, clusters, units, *randoms)
             return estimate + errors
         normal = np.concatenate([random.standard_normal(size) for random in randoms])[: len(units)]
-        errors = _stage_two_from_moments(regression, table, one_arm, clusters, units, normal)
+        errors = _stage_two_from_moments(regression, by_cell, one_arm, clusters, units, normal)
         return estimate + errors
 
     return in_order(batch, range(0, reps, step))
@@ -119,7 +119,7 @@ def _canonical_order(regression: Regression, moments: CellMoments) -> Array:
 
 def _stage_two_from_moments(
     regression: Regression,
-    table: Array,
+    by_cell: Array,
     one_arm: int,
     clusters: Array,
     units: Array,
@@ -127,7 +127,7 @@ def _stage_two_from_moments(
 ) -> Array:
     """Each draw's error. It is linear in the cells' sums, so it is drawn with their variance."""
     draws, fixed = len(clusters), regression.fixed_effects
-    unit_weight, u_variance, *of_g = np.moveaxis(table.take(clusters, axis=2), 2, 1)
+    unit_weight, u_variance, *of_g = np.moveaxis(by_cell.take(clusters, axis=2), 2, 1)
     units = units.astype(float)
     weight = units * unit_weight
     means = np.moveaxis(regression.means[TREATMENT:].take(clusters, axis=2), 2, 0)

@@ -78,8 +78,8 @@ class _Block:
             self._codes[groups] = self.raw(groups.codes).astype(np.intp, copy=False)
         return self._codes[groups]
 
-    def look_up(self, groups: Groups, table: Array) -> Array:
-        return table.take(self.codes(groups))
+    def look_up(self, groups: Groups, lookup: Array) -> Array:
+        return lookup.take(self.codes(groups))
 
     def count(self, condition: Array) -> Array:
         return condition.astype(float)

@@ -51,7 +51,7 @@ class Block(Protocol):
     def read(self, stored: Value) -> Value:
         """A column of the backend, as floating-point numbers."""
 
-    def look_up(self, groups: Groups, table: Array) -> Value:
+    def look_up(self, groups: Groups, lookup: Array) -> Value:
         """Each row's entry in a table by group."""
 
     def count(self, condition: Value) -> Value:
@@ -178,27 +178,27 @@ class Combination:
     """Multiples of columns, plus entries of tables by group."""
 
     parts: Sequence[tuple[float, Column]]
-    tables: Sequence[tuple[Groups, Array]] = ()
+    lookups: Sequence[tuple[Groups, Array]] = ()
 
     @classmethod
     def of(
         cls, loadings: Array, columns: Sequence[Column], *more: tuple[Groups, Array]
     ) -> Combination:
         parts: dict[Column, float] = {}
-        tables: dict[Groups, Array] = {}
+        lookups: dict[Groups, Array] = {}
 
         def add(loading: float, column: Column) -> None:
             if isinstance(column, Dummy):
-                table = tables.setdefault(column.groups, np.zeros(column.groups.size))
-                table[column.level] += loading
+                lookup = lookups.setdefault(column.groups, np.zeros(column.groups.size))
+                lookup[column.level] += loading
             elif isinstance(column, Combination):
                 for inner, part in column.parts:
                     add(loading * inner, part)
-                for groups, table in column.tables:
-                    if groups in tables:
-                        tables[groups] += loading * table
+                for groups, lookup in column.lookups:
+                    if groups in lookups:
+                        lookups[groups] += loading * lookup
                     else:
-                        tables[groups] = float(loading) * table
+                        lookups[groups] = float(loading) * lookup
             else:
                 parts[column] = parts.get(column, 0) + loading
 
@@ -206,12 +206,12 @@ class Combination:
             if loading:
                 add(loading, column)
         add(1, cls((), more))
-        return cls([(loading, column) for column, loading in parts.items()], list(tables.items()))
+        return cls([(loading, column) for column, loading in parts.items()], list(lookups.items()))
 
     def __call__(self, block: Block) -> Value:
         values = chain(
             (part(block) * by if by != 1 else part(block) for by, part in self.parts),
-            (block.look_up(groups, table) for groups, table in self.tables),
+            (block.look_up(groups, lookup) for groups, lookup in self.lookups),
         )
         total = next(values)
         for place, value in enumerate(values):

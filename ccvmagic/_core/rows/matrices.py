@@ -17,25 +17,25 @@ class Mixture:
 
     parts: Sequence[Column]
     loadings: Array  # (combinations, parts)
-    tables: Sequence[tuple[Groups, Array]]  # each (combinations, groups)
+    lookups: Sequence[tuple[Groups, Array]]  # each (combinations, groups)
 
     @classmethod
     def of(cls, combinations: Sequence[Combination]) -> Mixture:
         loadings = [{part: by for by, part in each.parts} for each in combinations]
-        tables = [dict(each.tables) for each in combinations]
+        lookups = [dict(each.lookups) for each in combinations]
         parts = list(dict.fromkeys(part for each in loadings for part in each))
-        factors = dict.fromkeys(groups for each in tables for groups in each if each[groups].any())
+        factors = dict.fromkeys(groups for each in lookups for groups in each if each[groups].any())
         return cls(
             parts,
             np.array([[each.get(part, 0.0) for part in parts] for each in loadings]),
-            [(x, np.array([each.get(x, np.zeros(x.size)) for each in tables])) for x in factors],
+            [(x, np.array([each.get(x, np.zeros(x.size)) for each in lookups])) for x in factors],
         )
 
     def __call__(self, block: Block) -> list[Value]:
         columns = []
         for number, value in enumerate(block.mix(self.loadings, [x(block) for x in self.parts])):
-            for groups, table in self.tables:
-                entry = block.look_up(groups, table[number])
+            for groups, lookup in self.lookups:
+                entry = block.look_up(groups, lookup[number])
                 value = entry if isinstance(value, float) and not value else entry + value
             columns.append(value)
         return block.keep_all(columns)

@@ -34,19 +34,19 @@ class NetDummies:
     groups: Groups  # the absorbed factor
     positions: Array  # among the variables
     dummies: list[Dummy]
-    tables: list[Array]  # what is added to each, by level
+    lookups: list[Array]  # what is added to each, by level
 
     @classmethod
     def among(cls, variables: Sequence[Column]) -> NetDummies | None:
         netted = [
-            (position, dummy, *column.tables[0])
+            (position, dummy, *column.lookups[0])
             for position, column in enumerate(variables)
             if isinstance(column, NetDummy) and (dummy := dummy_of(column))
         ]
         if not netted:
             return None
-        positions, dummies, groups, tables = map(list, zip(*netted, strict=True))
-        return cls(groups[0], np.array(positions), dummies, tables)
+        positions, dummies, groups, lookups = map(list, zip(*netted, strict=True))
+        return cls(groups[0], np.array(positions), dummies, lookups)
 
     def products(
         self, rows: Rows, power: int, totals: Array, weight: Array, clusters: Array, size: int
@@ -75,7 +75,7 @@ class NetDummies:
         """(levels, dummies)"""
         from scipy import sparse
 
-        levels = [np.flatnonzero(table) for table in self.tables]
-        values = np.concatenate([x[each] for x, each in zip(self.tables, levels, strict=True)])
+        levels = [np.flatnonzero(lookup) for lookup in self.lookups]
+        values = np.concatenate([x[each] for x, each in zip(self.lookups, levels, strict=True)])
         ends, shape = np.cumsum([0, *map(len, levels)]), (self.groups.size, len(levels))
         return sparse.csc_array((values, np.concatenate(levels), ends), shape).tocsr()

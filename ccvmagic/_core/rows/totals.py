@@ -19,7 +19,7 @@ class Totals:
     sums: Array  # a row for each of the names
 
     def __getitem__(self, name: str) -> Array:
-        """The one sum that has this name."""
+        """The first sum that has this name."""
         return np.asarray(self.sums[self.names.index(name)])
 
     def each(self, name: str) -> Array:

@@ -24,7 +24,6 @@ from ..._spec.formula import factor_columns
 def among_levels(sample: Sample, least_squares: LeastSquares, fixed: bool) -> str:
     """The refusal, if the lost column is one level of a term that has several; else empty."""
     source, description = sample.source, sample.description
-    assert source is not None
     regressors, read = source.regressors, source.variables.read
     position, lost = least_squares.regressor, regressors.effect
     positions = least_squares.explaining(position)
@@ -83,7 +82,6 @@ def absorbing(sample: Sample, values: Column, fixed: bool) -> str:
 
 
 def _factors(sample: Sample, fixed: bool) -> dict[str, Groups]:
-    assert sample.source is not None
     factors = {name: each.groups for name, each in sample.source.fixed_effects.effects.items()}
     if fixed and sample.description.cluster_factor:
         factors[sample.description.cluster_factor] = sample.problem.clusters
@@ -108,7 +106,6 @@ def _why(
     others: Sequence[Control],
     respelled: str,
 ) -> str:
-    assert sample.source is not None
     read = sample.source.variables.read
     variable, levels = next((x, y) for x, _ in lost if isinstance(y := read[x], Categories))
     if len(own) == levels.groups.size:

@@ -25,7 +25,7 @@ def why_no_estimate(study: Study, least_squares: LeastSquares) -> Refusal:
 def _cause(study: Study, least_squares: LeastSquares) -> Refusal:
     sample, design, fixed = study.sample, study.designs[0], least_squares.fixed_effects
     description, treatment = sample.description, sample.description.title
-    effects = sample.source.fixed_effects.effects if sample.source else {}
+    effects = {} if sample.is_simulated else sample.source.fixed_effects.effects
     for name, effect in effects.items():
         if effect.groups.size == design.rows:
             return (
@@ -34,7 +34,7 @@ def _cause(study: Study, least_squares: LeastSquares) -> Refusal:
                 name,
             )
     # What follows may read the rows again, which a fit that nobody asked for is not worth.
-    is_asked = fixed == description.fixed_effects and sample.source is not None
+    is_asked = fixed == description.fixed_effects and not sample.is_simulated
     if is_asked and _is_fitted_without_weights(sample, fixed):
         return (
             f"The weights ({description.weights}) are too unequal. The effect rests on "
@@ -60,7 +60,7 @@ def _cause(study: Study, least_squares: LeastSquares) -> Refusal:
         return _constant_in_clusters(sample, is_asked)
     noun = "instrumented term" if description.instruments else "treatment"
     subject = f"the {noun} {shown(treatment)}"
-    if is_asked and sample.source and (factor := absorbing(sample, sample.source.regressor, fixed)):
+    if is_asked and (factor := absorbing(sample, sample.source.regressor, fixed)):
         return (
             f"The fixed effects of {factor} absorb {subject}. It is constant within each {factor}, "
             f"so it is collinear with them and has no coefficient. Remove {factor} from the "
@@ -74,9 +74,9 @@ def _constant_in_clusters(sample: Sample, is_asked: bool) -> Refusal:
     description, name = sample.description, sample.description.title
     factor = description.cluster_factor or (*description.absorbed, description.cluster)[0]
     fix = f"Remove `| {factor}`, and report the clustered standard error."
-    further = [each for each, _ in sample.source.further_effects] if sample.source else []
+    further = [each for each, _ in sample.source.further_effects] if is_asked else []
     problem = sample.problem
-    if is_asked and further and squares_within(problem.rows, problem.clusters, further).any():
+    if further and squares_within(problem.rows, problem.clusters, further).any():
         name = description.coefficients[0].name
         fix = "List the effects that you want in `effect`, and leave this one out."
     cause = f"{shown(name)} is constant within each {description.cluster}"

@@ -10,7 +10,7 @@ from ..._core.least_squares.absorb import Absorbed, rank
 from ..._core.least_squares.conditioning import Conditioned, condition
 from ..._core.least_squares.counts import Counter
 from ..._core.least_squares.cr2_approximate import approximate_cr2
-from ..._core.least_squares.cr2_exact import exact_cr2
+from ..._core.least_squares.cr2_exact import WeightsTooUnequal, exact_cr2
 from ..._core.least_squares.regression import LeastSquares, Regression
 from ..._core.problem import FixedEffect
 from ..._core.variance.components import Components, Instruments
@@ -19,9 +19,12 @@ from ..._core.variance.cr2 import CR2
 from ..._design.study import Study
 from ..._messages.errors import WordError
 from ..interface import Refusal
+from .cr2_costs import FEW_CLUSTERS, is_cr2_too_costly, is_exact_worthwhile
 from .first_stage import instruments_of
 from .refusals import why_no_estimate
-from .small_sample import FEW_CLUSTERS, chosen_cr2, is_cr2_too_costly
+
+# Unasked, the exact CR2 is also computed where it would raise a variance by this share.
+_MATERIAL = 0.02
 
 
 @dataclass
@@ -41,17 +44,23 @@ class Solved:
         self.counts, self.stata, self.used_up = self._counted()
 
     def cr2(self, of_outcomes: Sequence[Components]) -> list[CR2] | None:
-        problem, scatter, regression = self.problem, self.ready.scatter, self.regression
-        scores = [each.scores for each in of_outcomes]
-        return chosen_cr2(
-            self._exact_cr2,
-            partial(approximate_cr2, problem, scatter.cells, regression, scores),
-            problem,
-            self.study.designs[0],
-            of_outcomes[0],
-            regressors=regression.n_controls + 2,
-            is_asked=self.wants_cr2,
-        )
+        """The exact CR2, an approximate one, or none where it changes nothing."""
+        problem, design, first = self.problem, self.study.designs[0], of_outcomes[0]
+        cells, scores = self.ready.scatter.cells, [each.scores for each in of_outcomes]
+        approximate = partial(approximate_cr2, problem, cells, self.regression, scores)
+        if is_cr2_too_costly(problem, is_asked=self.wants_cr2):
+            return approximate()
+        if not (self.wants_cr2 or is_exact_worthwhile(problem, design, first)):
+            # The clusters' leverages sum to no more than the number of regressors.
+            largest_share = max(first.information.max(), design.largest_share)
+            if largest_share * (self.regression.n_controls + 2) < _MATERIAL:
+                return None
+            if (approximate()[0].inflation or 1) < 1 + _MATERIAL:
+                return None
+        try:
+            return self._exact_cr2()
+        except WeightsTooUnequal:
+            return approximate()
 
     def instruments(self) -> Instruments | None:
         if self.first_stage is None:

@@ -20,10 +20,10 @@ from . import dialects, engine_math
 from .dialects import Lazy, fetch
 from .engine_math import number, without_nan
 from .engine_rows import EngineRows
+from .interface import BLANK, OPERATORS, Complete, Kind, NeedsMemory, Summary, Values, containers
 from .kinds import engine_errors
 from .scans import Query, Scanner, Source
 from .series import series_of
-from .table import BLANK, OPERATORS, Complete, Kind, NeedsMemory, Summary, Values, containers
 
 _EXAMPLES = 1000
 # Up to this many labels are coded by comparisons, and more by a join.
@@ -31,7 +31,7 @@ _FEW = 6
 _SUBSAMPLE_COINS = Coins(30, 0, 1 << 20)
 
 
-class EngineTable:
+class EngineBackend:
     """Values are narwhals expressions, null where missing."""
 
     in_memory = False
@@ -169,9 +169,10 @@ class EngineTable:
 
     def keep(self, condition: Values) -> tuple[int, int]:
         holds = nw.col(self._named(condition.data))
-        counts = self._totals({0: _count(holds), 1: _count(~holds), 2: _count(holds.is_null())})
-        self._filter(holds, int(counts[0]))
-        return int(sum(counts.values())), int(counts[2])
+        kinds = {"kept": holds, "lost": ~holds, "unknown": holds.is_null()}
+        counts = self._totals({name: _count(each) for name, each in kinds.items()})
+        self._filter(holds, int(counts["kept"]))
+        return int(sum(counts.values())), int(counts["unknown"])
 
     def complete(self, values: Sequence[Values]) -> Complete:
         """One scan counts what is missing, and summarises what is not."""

@@ -9,7 +9,7 @@ from typing import Any
 
 import narwhals as nw
 
-from .table import OPERATORS, NeedsMemory
+from .interface import OPERATORS, NeedsMemory
 
 _WHOLE_FROM = 2.0**52
 

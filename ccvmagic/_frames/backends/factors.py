@@ -11,7 +11,7 @@ import pandas as pd
 from ..._core.arrays import Array
 from ..._core.rows.in_memory import BLOCK
 from ..._core.threads import in_order
-from .table import containers
+from .interface import containers
 
 # Columns are coded a piece at a time, so that no 64-bit copy of a whole one is ever made.
 _PIECE = 4 * BLOCK
@@ -48,14 +48,14 @@ class Factor:
                 return self
         # The levels may far outnumber the rows, so nothing is computed for each of them.
         present = np.flatnonzero(used[:-1])
-        table = np.zeros(len(used), code_type(len(present)))
-        table[present], table[-1] = np.arange(len(present)), -1
-        return self._through(table, self.levels[present])
+        lookup = np.zeros(len(used), code_type(len(present)))
+        lookup[present], lookup[-1] = np.arange(len(present)), -1
+        return self._through(lookup, self.levels[present])
 
-    def _through(self, table: Array, levels: pd.Index) -> Factor:
-        codes = np.empty(len(self), table.dtype)
+    def _through(self, lookup: Array, levels: pd.Index) -> Factor:
+        codes = np.empty(len(self), lookup.dtype)
         for rows in _pieces(len(self), BLOCK):
-            table.take(self.codes[rows], out=codes[rows], mode="wrap")
+            lookup.take(self.codes[rows], out=codes[rows], mode="wrap")
         return Factor(codes, levels)
 
 
@@ -112,8 +112,8 @@ def _by_hashing(series: pd.Series) -> Factor:
     codes = np.empty(len(series), code_type(len(levels)))
     start = 0
     for rows, (own_codes, own_levels) in zip(pieces, parts, strict=True):
-        table = merged[start : start + len(own_levels)]
-        codes[rows] = Factor(own_codes, own_levels).recoded(table, levels).codes
+        lookup = merged[start : start + len(own_levels)]
+        codes[rows] = Factor(own_codes, own_levels).recoded(lookup, levels).codes
         start += len(own_levels)
     return Factor(codes, levels)
 

@@ -17,15 +17,15 @@ from ..._core.rows.interface import Groups, Terms
 from ..._messages.errors import ClusterSEError, WordError, shown
 from ..values.names import Names
 from .factors import Factor, code_type, factorize
+from .interface import OPERATORS, Complete, Kind, Summary, Values
 from .series import classified, series_of, with_levels, without
-from .table import OPERATORS, Complete, Kind, Summary, Values
 
 # No user's index has these labels, so a Series from the notebook cannot be aligned by accident.
 _FIRST_LABEL = -(1 << 50)
 _EXAMPLES = 4096
 
 
-class MemoryTable:
+class MemoryBackend:
     """Truths and integers are numpy arrays, or pandas' masked ones; labels are a `Factor`."""
 
     in_memory = True
@@ -44,7 +44,7 @@ class MemoryTable:
     def series(self, name: str) -> pd.Series:
         return series_of(self._frame, self.names, self.names.position(name), self._kept)
 
-    def with_rows_of(self, donors: Array, names: Iterable[str]) -> MemoryTable:
+    def with_rows_of(self, donors: Array, names: Iterable[str]) -> MemoryBackend:
         """A table in which each row has its donor's value of those columns."""
         other = copy(self)
         moved = {name: classified(self.series(name).iloc[donors], name) for name in names}
@@ -311,8 +311,8 @@ def _truth(holds: Array, *operands: Any) -> Values:
 
 
 def _by_level(labels: Values, holds: Callable[[Any], bool]) -> Values:
-    table = np.array([*map(holds, labels.data.levels.tolist()), False])
-    return _truth(table[labels.data.codes], labels)
+    lookup = np.array([*map(holds, labels.data.levels.tolist()), False])
+    return _truth(lookup[labels.data.codes], labels)
 
 
 def _summary(data: Array) -> Summary:

@@ -54,18 +54,18 @@ class Query:
 
     def __init__(self, weight: nw.Expr | None) -> None:
         self.weight = weight
-        self._tables: dict[Groups, dict[str, Array]] = defaultdict(dict)
+        self._lookups: dict[Groups, dict[str, Array]] = defaultdict(dict)
         self._stages: dict[int, dict[str, nw.Expr]] = defaultdict(dict)
         self._names = self._depth = 0
 
     def read(self, stored: nw.Expr) -> nw.Expr:
         return stored.cast(nw.Float64)
 
-    def look_up(self, groups: Groups, table: Array) -> nw.Expr:
+    def look_up(self, groups: Groups, lookup: Array) -> nw.Expr:
         if groups.size <= _FEW:
-            parts = [self.count(groups.codes == i) * each for i, each in enumerate(table.tolist())]
+            parts = [self.count(groups.codes == i) * each for i, each in enumerate(lookup.tolist())]
             return sum(parts[1:], parts[0])
-        self._tables[groups][name := self._name()] = table.astype(float)
+        self._lookups[groups][name := self._name()] = lookup.astype(float)
         return nw.col(name)
 
     def count(self, condition: nw.Expr) -> nw.Expr:
@@ -91,10 +91,10 @@ class Query:
         return mixed_term_by_term(self, matrix, values, groups)
 
     def on(self, frame: Lazy) -> Lazy:
-        for groups, tables in self._tables.items():
+        for groups, lookups in self._lookups.items():
             key = self._name()
             frame = frame.with_columns(groups.codes.cast(nw.Int64).alias(key))
-            frame = joined(frame, key, list(range(groups.size)), tables)
+            frame = joined(frame, key, list(range(groups.size)), lookups)
         for stage in filter(None, self._stages.values()):
             frame = frame.with_columns(**stage)
         return frame

@@ -14,8 +14,8 @@ import pandas as pd
 from ..._core.arrays import Array
 from ..values.names import Names
 from .factors import Factor, factorize
+from .interface import BLANK, Values
 from .kinds import engine_errors, engine_of
-from .table import BLANK, Values
 
 _NUMPY = (np.ndarray, pd.arrays.BooleanArray, pd.arrays.IntegerArray)
 

@@ -7,14 +7,15 @@ for noise.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
 
 from ..._core.problem import Units
-from ..._core.rows.interface import Block, Column, Dummy, Groups, Value, sums
+from ..._core.rows.interface import Block, Column, Dummy, Groups, Value
+from ..._core.rows.totals import named_sums
 from ..._spec.terms import Term, Variable
 from ..units import squares_within
 from ..values.times import is_named_as_time
@@ -138,15 +139,17 @@ def _typed_out_arms(
     if not candidates or not is_indicator(effect):
         return []
 
-    def meetings(block: Block) -> list[Value]:
+    def meetings(block: Block) -> Iterator[tuple[str, Value]]:
         treated, *values = (block.keep(column(each, read)(block)) for each in (effect, *candidates))
-        return [1.0, treated, *values, *(treated * each for each in values)]
+        yield from (("rows", 1.0), ("treated", treated))
+        for value in values:
+            yield from (("ones", value), ("both", treated * value))
 
-    size, treated, *reading = sums(rows, [variables.clusters], meetings)
-    ones, both = np.split(np.array(reading), 2)
-    rows_in_a_unit = size.sum() / units.groups.size if units else 1
-    expected = ones @ (treated / size) / rows_in_a_unit
-    excluding = np.flatnonzero((both.sum(axis=1) == 0) & (expected >= _FEWEST_MEETINGS))
+    totals = named_sums(rows, variables.clusters, meetings)
+    rows_in_a_unit = totals["rows"].sum() / units.groups.size if units else 1
+    expected = totals.each("ones") @ (totals["treated"] / totals["rows"]) / rows_in_a_unit
+    never_meet = totals.each("both").sum(axis=1) == 0
+    excluding = np.flatnonzero(never_meet & (expected >= _FEWEST_MEETINGS))
     candidates = [candidates[each] for each in excluding]
     if len(candidates) < 2:
         return candidates

@@ -15,7 +15,7 @@ import pandas as pd
 from ..._core.arrays import Array
 from ..._messages.errors import counted
 from ..._spec.terms import Term, Variable
-from ..backends.table import Table
+from ..backends.interface import Backend
 from ..description import Period
 from ..values.labels import label_key, label_text
 from ..values.times import is_named_as_time, words_of
@@ -137,13 +137,13 @@ def _time_as_date(label: Any) -> pd.Timestamp | None:
 
 
 def lost_control_group(
-    variables: Variables, before: Table, missing: dict[str, int], owners: Iterable[str]
+    variables: Variables, before: Backend, missing: dict[str, int], owners: Iterable[str]
 ) -> str:
     """A warning, if a missing event time has dropped all the rows of some of the owners.
 
     `before` is the table that still had those rows, and `owners` are columns of ids.
     """
-    names, terms = variables.table.names, variables.terms
+    names, terms = variables.backend.names, variables.terms
     lacking = {names.actual(name): rows for name, rows in missing.items() if name in names}
     others = (reading for each, reading in variables.read.items() if each not in terms.effect)
     if not terms.factors and not any(isinstance(reading, Categories) for reading in others):
@@ -151,7 +151,7 @@ def lost_control_group(
     for variable in terms.effect:
         for name in sorted(variable.made_from & set(lacking)):
             filling = _for_the_never_treated(variable, name, variables)
-            gone = (each for each in owners if _loses_one(name, each, before, variables.table))
+            gone = (each for each in owners if _loses_one(name, each, before, variables.backend))
             if filling and (owner := next(gone, None)):
                 return (
                     f"{name} is missing in {counted(lacking[name], 'row')}, among them all the "
@@ -164,11 +164,14 @@ def lost_control_group(
 
 def _for_the_never_treated(variable: Variable, name: str, variables: Variables) -> str:
     """What to put in the column for them; nothing if it is no event time or date of adoption."""
-    reading, table = variables.read[variable], variables.table
+    reading, backend = variables.read[variable], variables.backend
     has_periods = isinstance(reading, Categories) and reading.groups.size >= _FEWEST_PERIODS
     if variable.column is not None:
         return _literal(reading.labels[reading.order[0]]) if has_periods else ""  # type: ignore[union-attr]
-    if not (values := table.column(name)).is_number or (summary := table.summary(values)).binary:
+    if (
+        not (values := backend.column(name)).is_number
+        or (summary := backend.summary(values)).binary
+    ):
         return ""
     if summary.low < 0 and summary.whole:
         return _literal(-math.inf)
@@ -177,7 +180,7 @@ def _for_the_never_treated(variable: Variable, name: str, variables: Variables) 
     return _literal(math.inf) if is_date else ""
 
 
-def _loses_one(name: str, owner: str, before: Table, after: Table) -> bool:
+def _loses_one(name: str, owner: str, before: Backend, after: Backend) -> bool:
     """Whether the owner with the most rows that lack the column has no row left."""
     lacking = copy(before)
     lacking.keep(lacking.is_missing(lacking.column(name)))

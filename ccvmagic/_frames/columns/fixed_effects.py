@@ -83,7 +83,7 @@ def fixed_effects(variables: Variables, large: tuple[Variable, ...], units: int)
     absorbed = {}
     if every and not _fits_as_dummies([each.groups.size for each in every.values()], others):
         candidates = {name: effects[name] for name in every}
-        in_memory = variables.table.in_memory
+        in_memory = variables.backend.in_memory
         names = _to_absorb(candidates, others, weighted=rows.weighted, in_memory=in_memory)
         absorbed = {name: effects[name] for name in names}
     all_cross = all(each.cluster_of is None for each in absorbed.values())

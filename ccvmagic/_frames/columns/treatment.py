@@ -12,7 +12,7 @@ from ..._core.rows.interface import Groups
 from ..._messages.errors import OptionError, TooFewValues, WordError, listed, shown
 from ..._spec.options import Options
 from ..._spec.terms import Variable
-from ..backends.table import Summary, Table, Values
+from ..backends.interface import Backend, Summary, Values
 from ..values.converting import Converter
 from ..values.doubts import check_numbers
 from ..values.labels import infinite_label, label_key
@@ -73,12 +73,12 @@ def read_treatment(
     if every_arm:
         references = references or (_first_arm(levels, ()),)
         treated = _first_arm(levels, references)
-    arms = _arms(variable, levels, treated, references, converter.table, every_arm)
+    arms = _arms(variable, levels, treated, references, converter.backend, every_arm)
     may_be_a_dose = len(arms.labels) > 4 and values.is_number and not variable.categorical
     if may_be_a_dose and options.treated is None:
         converter.notes.append(_read_as_arms(variable))
     arm, size = arms.groups, arms.groups.size
-    arm = arm if size == 2 else converter.table.recoded(arm, (np.arange(size) == 1) * 1, 2)
+    arm = arm if size == 2 else converter.backend.recoded(arm, (np.arange(size) == 1) * 1, 2)
     is_number = values.is_number and not variable.categorical or is_indicator(variable, terms)
     read = Numbers.of_arm(arm) if size == 2 and is_number else arms
     return Treatment(read, arm, (arms.name(1), arms.name(0)), every_arm)
@@ -91,7 +91,7 @@ def as_indicator(values: Values, converter: Converter) -> Numbers | None:
     if len(keys) > _MOST_ARMS or not any(set(keys) == {*pair} for pair in _KNOWN_ARMS):
         return None
     codes = np.array([is_treated_label(key) for key in keys], int)
-    return Numbers.of_arm(converter.table.recoded(groups, codes, 2))
+    return Numbers.of_arm(converter.backend.recoded(groups, codes, 2))
 
 
 def is_treated_label(label: Any) -> bool:
@@ -145,7 +145,7 @@ def _arms(
     levels: Categories,
     treated: Any,
     references: tuple[Any, ...],
-    table: Table,
+    backend: Backend,
     in_order: bool,
 ) -> Categories:
     """The control arm, the treated arm, then the others. Several references become one arm.
@@ -176,7 +176,7 @@ def _arms(
     keys = [*pair, *(key for key in others if key in distinct and key not in pair)]
     codes = np.array([keys.index(key) if key in keys else 0 for key in map(arm_key, labels)])
     return Categories(
-        table.recoded(levels.groups, codes, len(keys)),
+        backend.recoded(levels.groups, codes, len(keys)),
         pd.Index([arms[key] for key in keys], dtype=object),
         list(range(len(keys))),
         tuple(arms[key] for key in controls or keys[:1]),
@@ -210,27 +210,27 @@ def _read_as_arms(variable: Variable) -> str:
 def _as_dose(
     terms: Terms, values: Values, summary: Summary | None, converter: Converter
 ) -> Numbers | None:
-    table, variable, name = converter.table, terms.treatment, terms.treatment.name
+    backend, variable, name = converter.backend, terms.treatment, terms.treatment.name
     if values.kind == "matrix":
         converter.numbers(values)
     if values.kind in ("time", "other") or not converter.holds_numbers(values):
         return None
     if summary and np.isinf([summary.low, summary.high]).any() and variable.column:
         raise infinite_label(name)
-    common, counts = table.commonest(values, _FEW_VALUES + 1)
+    common, counts = backend.commonest(values, _FEW_VALUES + 1)
     keys = [label_key(each) for each in common]
     if terms.is_literal and values.is_number and summary:
         is_pair = len(keys) == 1 or len(keys) == 2 and summary.high - summary.low == 1
-        return None if is_pair else Numbers.of(values, summary, table)
+        return None if is_pair else Numbers.of(values, summary, backend)
     if len(set(keys)) <= 2 or values.categorical or str in map(type, keys):
         return None
     numbers = converter.numbers(values)
-    summary = summary or table.summary(numbers)
+    summary = summary or backend.summary(numbers)
     if len(common) > _FEW_VALUES and set(keys[:2]) == {0, 1}:
-        usual = table.count(table.isin(numbers, [0, 1]))
+        usual = backend.count(backend.isin(numbers, [0, 1]))
     else:
         usual = int(counts[:2].sum()) if len(common) <= _FEW_VALUES else 0
-    mostly = usual >= _MOSTLY * table.size
+    mostly = usual >= _MOSTLY * backend.size
     if variable.column is not None and summary.whole and (mostly or len(set(keys)) <= 4):
         arms = " If they are arms, name the control group with `control`."
         arms = "" if terms.instruments else arms
@@ -242,11 +242,11 @@ def _as_dose(
         )
     if variable.column is not None and mostly and set(keys[:2]) == {0, 1}:
         converter.notes.append(
-            f"{name} is read as a continuous treatment, since {table.size - usual:,} of its values "
-            "are neither 0 nor 1. If those are errors, correct them."
+            f"{name} is read as a continuous treatment, since {backend.size - usual:,} of its "
+            "values are neither 0 nor 1. If those are errors, correct them."
         )
-    converter.notes += check_numbers(table, numbers, summary)
-    return Numbers.of(numbers, summary, table)
+    converter.notes += check_numbers(backend, numbers, summary)
+    return Numbers.of(numbers, summary, backend)
 
 
 def _pair(variable: Variable, arms: dict[Any, Any], treated: Any, control: Any) -> tuple[Any, Any]:

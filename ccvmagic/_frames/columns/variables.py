@@ -12,7 +12,7 @@ import pandas as pd
 from ..._core.rows.interface import Column, Groups, Rows, Stored
 from ..._messages.errors import TooFewValues, WordError, listed, shown
 from ..._spec.terms import Variable
-from ..backends.table import Summary, Table, Values
+from ..backends.interface import Backend, Summary, Values
 from ..named import Named
 from ..values.converting import Converter
 from ..values.labels import label_key, label_text
@@ -27,8 +27,8 @@ class Numbers:
     summary: Summary
 
     @classmethod
-    def of(cls, values: Values, summary: Summary, table: Table) -> Numbers:
-        source = table.source(values)
+    def of(cls, values: Values, summary: Summary, backend: Backend) -> Numbers:
+        source = backend.source(values)
         return cls(list(source.T) if values.kind == "matrix" else [source], summary)
 
     @classmethod
@@ -82,7 +82,7 @@ class Categories:
             return " or ".join(map(label_text, self.references))
         return label_text(self.labels[level]).removesuffix(" 00:00:00")
 
-    def against(self, references: Sequence[int], table: Table) -> Categories:
+    def against(self, references: Sequence[int], backend: Backend) -> Categories:
         """The factor with those levels as the reference. Several become one level."""
         first, *others = dict.fromkeys(references)
         order = [first, *(level for level in self.order if level not in references)]
@@ -91,7 +91,7 @@ class Categories:
             return replace(self, order=order, references=labels)
         codes = np.zeros(self.groups.size, int)
         codes[order] = range(len(order))
-        groups = table.recoded(self.groups, codes, len(order))
+        groups = backend.recoded(self.groups, codes, len(order))
         return Categories(groups, self.labels[order], list(range(len(order))), labels)
 
 
@@ -117,7 +117,7 @@ class Variables:
     """All that is read of the complete rows."""
 
     terms: Terms
-    table: Table
+    backend: Backend
     scope: Scope
     rows: Rows
     outcomes: tuple[Numbers, ...]
@@ -142,7 +142,7 @@ def combined(parts: Sequence[Categories], converter: Converter) -> Categories:
 
 
 def as_written(
-    variable: Variable, values: Values, groups: Groups, labels: pd.Index, table: Table
+    variable: Variable, values: Values, groups: Groups, labels: pd.Index, backend: Backend
 ) -> Categories:
     """The categories with the levels and references that the formula gives them."""
     factor = Categories.of(groups, labels, values.categories)
@@ -158,7 +158,7 @@ def as_written(
             )
     present = [level for level in references if level is not None]
     present = present or [x for x in map(factor.find, variable.levels) if x is not None][:1]
-    return factor.against(present, table) if present else factor
+    return factor.against(present, backend) if present else factor
 
 
 def check_levels(variable: Variable, factor: Categories) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..._messages.errors import WordError, shown
-from ..backends.table import OPERATORS, Values
+from ..backends.interface import OPERATORS, Values
 from .converting import Converter
 from .scope import guarded
 
@@ -28,14 +28,14 @@ _OTHER_DATE = re.compile(r"\d[/.-]\d\d?[/.-]\d|[A-Za-z]{3}.*\d{4}|\d{4}.*[A-Za-z
 
 class Comparer:
     def __init__(self, converter: Converter, text: str) -> None:
-        self._converter, self._table, self._text = converter, converter.table, text
+        self._converter, self._backend, self._text = converter, converter.backend, text
 
     def compare(self, op: str, left: Any, right: Any) -> Values:
         if not isinstance(left, Values):
             op, left, right = _MIRRORED.get(op, op), right, left
         by_order = op in _MIRRORED and left.kind == "labels" and left.ranked != "spelling"
         if by_order and (ranked := self._ranked(left, right)):
-            return self._table.compare(op, *ranked)
+            return self._backend.compare(op, *ranked)
         is_a_date = isinstance(right, str) and _DAY_OR_MONTH_FIRST.match(right)
         if op in _MIRRORED and left.kind == "labels" and is_a_date:
             self._check_iso(left)
@@ -46,7 +46,7 @@ class Comparer:
             pair = operands and (operands[0], operands[1][0])
         if pair is None:
             return self._in_python(OPERATORS[op], left, right)
-        return self._table.compare(op, *pair)
+        return self._backend.compare(op, *pair)
 
     def isin(self, values: Values, members: Any) -> Values:
         if isinstance(members, Values):
@@ -60,13 +60,13 @@ class Comparer:
         values, members = operands
         if values.kind == "whole":
             members = [each for each in members if type(each) is int]
-        return self._table.isin(values, members)
+        return self._backend.isin(values, members)
 
     def unless_missing(self, condition: Values, operand: Values) -> Values:
         """Python calls a condition on a missing value true or false. Here it is neither."""
-        table = self._table
-        known = table.where(table.is_missing(operand), None, condition, "float")
-        return table.compare("==", known, 1)
+        backend = self._backend
+        known = backend.where(backend.is_missing(operand), None, condition, "float")
+        return backend.compare("==", known, 1)
 
     def _against(self, values: Values, constants: list[Any]) -> tuple[Values, list[Any]] | None:
         """The column and the constants in one type; None if only Python can say."""
@@ -89,7 +89,7 @@ class Comparer:
 
     def _check_iso(self, labels: Values) -> None:
         """Text compares by its spelling, which is right for dates only if they are ISO's."""
-        others = self._table.commonest(self._table.blanked(labels, _ISO_DATE), 20)[0]
+        others = self._backend.commonest(self._backend.blanked(labels, _ISO_DATE), 20)[0]
         for example in (each for each in others if _OTHER_DATE.search(str(each))):
             raise self._error(
                 f"{shown(labels.name)} holds dates as text, such as {shown(example)}; convert them "
@@ -103,7 +103,7 @@ class Comparer:
                 raise self._error("one time has a zone and the other has none; give both one")
             coarsest = max(left.tick, right.tick)
             one, other = (
-                self._table.arithmetic("//", _ticks(each), coarsest, exact=True)
+                self._backend.arithmetic("//", _ticks(each), coarsest, exact=True)
                 if each.tick < coarsest
                 else _ticks(each)
                 for each in (left, right)
@@ -133,11 +133,11 @@ class Comparer:
 
     def _places(self, labels: Values) -> Values:
         """Bit by bit, so that a long list of categories takes few steps."""
-        table, order = self._table, labels.categories
+        backend, order = self._backend, labels.categories
         total: Any = 0.0
         for bit in range(len(order).bit_length()):
-            has = table.isin(labels, [each for i, each in enumerate(order) if i >> bit & 1])
-            total = table.arithmetic("+", table.arithmetic("*", has, 1 << bit), total)
+            has = backend.isin(labels, [each for i, each in enumerate(order) if i >> bit & 1])
+            total = backend.arithmetic("+", backend.arithmetic("*", has, 1 << bit), total)
         return total
 
     def _number(self, values: Values, constant: Any) -> float | int:
@@ -171,7 +171,7 @@ class Comparer:
         return int(ticks)
 
     def _in_python(self, function: Any, left: Values, right: Any) -> Values:
-        result = self._table.apply(guarded(function, self._text), [left, right], self._text)
+        result = self._backend.apply(guarded(function, self._text), [left, right], self._text)
         for each in (left, right):
             if isinstance(each, Values):
                 result = self.unless_missing(result, each)

@@ -11,7 +11,7 @@ import pandas as pd
 from ..._core.arrays import Array
 from ..._core.rows.interface import Groups
 from ..._messages.errors import WordError, shown
-from ..backends.table import Summary, Table, Values
+from ..backends.interface import Backend, Summary, Values
 from .labels import merged_labels
 from .text_numbers import MISSING_NUMBER, mostly_numbers, parse_numbers
 
@@ -22,8 +22,8 @@ _UNITS = {1: "ns", 1000: "us"}
 class Converter:
     """Turns stored values into numbers and labels. `notes` tells the user how it did."""
 
-    def __init__(self, table: Table) -> None:
-        self.table = table
+    def __init__(self, backend: Backend) -> None:
+        self.backend = backend
         self.notes: list[str] = []
         self._holds_numbers: dict[str, bool] = {}
 
@@ -31,8 +31,8 @@ class Converter:
         """Whether the values are numbers, even if they are stored as text or categories."""
         if values.kind != "labels":
             return values.is_number
-        if values.name not in self.table.names.all or values.name not in self._holds_numbers:
-            examples = self.table.commonest(values, _EXAMPLES)[0]
+        if values.name not in self.backend.names.all or values.name not in self._holds_numbers:
+            examples = self.backend.commonest(values, _EXAMPLES)[0]
             self._holds_numbers[values.name] = mostly_numbers(examples)
         return self._holds_numbers[values.name]
 
@@ -54,7 +54,7 @@ class Converter:
             self.notes += how
             return numbers
 
-        return replace(self.table.parsed(values, parse), name=name)
+        return replace(self.backend.parsed(values, parse), name=name)
 
     def control(self, values: Values) -> Values:
         """Categoricals and text stay labels, unless the text is numbers."""
@@ -73,21 +73,21 @@ class Converter:
         return self.without_nan(values) if self.holds_numbers(values) else values
 
     def without_nan(self, values: Values) -> Values:
-        return self.table.blanked(values, MISSING_NUMBER) if values.kind == "labels" else values
+        return self.backend.blanked(values, MISSING_NUMBER) if values.kind == "labels" else values
 
     def factor(
         self, values: Values, summary: Summary | None = None, *, quietly: bool = False
     ) -> tuple[Groups, pd.Index]:
         if values.kind == "matrix":
             self.numbers(values)
-        groups, levels = self.table.factor(values, summary)
+        groups, levels = self.backend.factor(values, summary)
         if values.kind == "time":
             times = pd.DatetimeIndex(levels.to_numpy(np.int64).view(f"M8[{_UNITS[values.tick]}]"))
             times = times.tz_localize("UTC").tz_convert(values.zone) if values.zone else times
             return groups, pd.Index(times.date) if values.is_date else times
         codes, merged, how = merged_labels(levels, values.name)
         self.notes += [] if quietly else how
-        return (self.table.recoded(groups, codes, len(merged)) if how else groups), merged
+        return (self.backend.recoded(groups, codes, len(merged)) if how else groups), merged
 
     def combined(self, parts: list[tuple[Groups, pd.Index]]) -> tuple[Groups, pd.Index]:
         """The combinations that occur, labelled by tuples."""
@@ -100,6 +100,6 @@ class Converter:
 
     def crossed(self, one: Groups, other: Groups) -> tuple[Groups, Array, Array]:
         """The pairs that occur, and each pair's two codes."""
-        groups, pairs = self.table.factor(Values("whole", self.table.paired(one, other).codes))
+        groups, pairs = self.backend.factor(Values("whole", self.backend.paired(one, other).codes))
         left, right = np.divmod(pairs.to_numpy(np.int64), other.size)
         return groups, left, right

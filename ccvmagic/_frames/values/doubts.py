@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ..._messages.errors import TooFewValues, WordError, counted, shown
-from ..backends.table import Summary, Table, Values
+from ..backends.interface import Backend, Summary, Values
 from .labels import SAS_ZERO
 
 # Variances hold fourth powers of the data, which must stay within floating point.
@@ -21,15 +21,15 @@ _CODES = [
 
 
 def check_numbers(
-    table: Table, numbers: Values, summary: Summary, *, outcome: bool = False
+    backend: Backend, numbers: Values, summary: Summary, *, outcome: bool = False
 ) -> list[str]:
     name, low, high = numbers.name, summary.low, summary.high
     if math.isinf(low) or math.isinf(high):
         where = f"{low if math.isinf(low) else high}"
         rows = "some rows"
         if numbers.kind != "matrix":
-            infinite = table.compare("==", table.function("abs", numbers), math.inf)
-            rows, where = counted(table.count(infinite), "row"), where + table.first(infinite)
+            infinite = backend.compare("==", backend.function("abs", numbers), math.inf)
+            rows, where = counted(backend.count(infinite), "row"), where + backend.first(infinite)
         raise WordError(
             f"{shown(name)} is infinite in {rows} ({where}). The log of zero and division by zero "
             "do this. Leave those rows out with `subset`, or set them to NaN.",
@@ -50,20 +50,20 @@ def check_numbers(
     if low == SAS_ZERO:
         return [f"{name} holds {low:.2g}, as pandas reads the zeros of a SAS file. Set it to 0."]
     ends = [end for end in (low, high) if end in _CODES and numbers.kind != "matrix"]
-    return [note for end in ends for note in _code_notes(table, numbers, end)]
+    return [note for end in ends for note in _code_notes(backend, numbers, end)]
 
 
-def _code_notes(table: Table, numbers: Values, code: float) -> list[str]:
+def _code_notes(backend: Backend, numbers: Values, code: float) -> list[str]:
     """A note, if the code and its neighbours lie far from every other value."""
     near = [each for each in _CODES if abs(each - code) <= max(3, abs(code) / 3)]
-    is_code = table.isin(numbers, near)
-    others = table.summary(table.where(is_code, None, numbers, "float"))
+    is_code = backend.isin(numbers, near)
+    others = backend.summary(backend.where(is_code, None, numbers, "float"))
     spread = others.high - others.low
     gap = max(others.low - code, code - others.high)
     impossible = code < 0 <= others.low
     if not spread or gap < (4 if impossible else max(spread, 4)):
         return []
-    rows = table.count(is_code)
+    rows = backend.count(is_code)
     if rows == 1 and not impossible and gap < 3 * spread:
         return []
     return [

@@ -16,7 +16,7 @@ import pandas as pd
 
 from ..._messages.errors import WordError, shown
 from ..._spec.expression import ARITHMETIC, COMPARISONS, FUNCTIONS, Expression, Node, caret
-from ..backends.table import OPERATORS, NeedsMemory, Values
+from ..backends.interface import OPERATORS, NeedsMemory, Values
 from .comparing import NUMBER, Comparer, as_python
 from .converting import Converter
 from .scope import Scope, guarded
@@ -29,7 +29,7 @@ class Evaluator:
 
     def __init__(self, expression: Expression, converter: Converter, scope: Scope) -> None:
         self._expression, self._text = expression, expression.text
-        self._converter, self._table, self._scope = converter, converter.table, scope
+        self._converter, self._backend, self._scope = converter, converter.backend, scope
         self._comparer = Comparer(converter, expression.text)
 
     def values(self) -> Values:
@@ -53,14 +53,14 @@ class Evaluator:
         op = node.op
         if op in ("name", "column", "variable"):
             if self._scope.is_column(node):
-                return self._table.column(node.name)
+                return self._backend.column(node.name)
             return as_python(self._scope.constant(node))
         operands = [self._operand(each) for each in node.operands]
         if op == "python" or self._scope.is_redefined(node):
             return self._python(node, operands)
         if op in ("==", "!=") and isinstance(operands[1], (list, tuple)):  # as query reads it
             among = self._comparer.isin(self._by_row(operands[0]), operands[1])
-            return among if op == "==" else self._table.compare("==", among, 0)
+            return among if op == "==" else self._backend.compare("==", among, 0)
         by_row = 1 if op == "in" else len(operands)
         operands[:by_row] = map(self._by_row, operands[:by_row])
         if not any(isinstance(each, Values) for each in operands):
@@ -70,21 +70,21 @@ class Evaluator:
         if op in COMPARISONS.values():
             return self._comparer.compare(op, *operands)
         if op in FUNCTIONS:
-            return self._table.function(op, self._converter.numbers(operands[0]))
+            return self._backend.function(op, self._converter.numbers(operands[0]))
         match op, operands:
             case "negative", [value]:
                 return self._arithmetic("*", value, -1)
             case "in", [Values() as value, members]:
                 return self._comparer.isin(value, members)
             case "isna", [value]:
-                return self._table.is_missing(self._converter.present(value))
+                return self._backend.is_missing(self._converter.present(value))
             case "fillna", [Values() as value, other]:
                 value = self._converter.present(value)
-                return self._where(self._table.is_missing(value), other, value)
+                return self._where(self._backend.is_missing(value), other, value)
             case "where", [condition, yes, no]:
                 return self._where(self._truth(condition), yes, no)
             case "not", [value]:
-                return self._table.compare("==", self._truth(value), 0)
+                return self._backend.compare("==", self._truth(value), 0)
             case "and" | "or" | "xor", _:
                 return self._logic(node, operands)
         return self._python(node, operands)
@@ -92,7 +92,7 @@ class Evaluator:
     def _by_row(self, operand: Any) -> Any:
         """A variable may hold a value for each row."""
         if isinstance(operand, _SEVERAL) and np.ndim(operand):
-            return self._table.adopt(operand, self._text)
+            return self._backend.adopt(operand, self._text)
         return operand
 
     def _arithmetic(self, op: str, left: Any, right: Any) -> Values:
@@ -100,18 +100,20 @@ class Evaluator:
             texts = [each for each in (left, right) if getattr(each, "kind", "") == "labels"]
             if len(texts) == 1 and str not in (type(left), type(right)):
                 self._converter.numbers(texts[0])
-            return self._table.apply(guarded(OPERATORS[op], self._text), [left, right], self._text)
+            return self._backend.apply(
+                guarded(OPERATORS[op], self._text), [left, right], self._text
+            )
         exact = _is_exact(op, left, right)
         left, right = self._number(left), self._number(right)
         if op in ("%", "//") and not exact and isinstance(left, Values) and left.kind != "truth":
-            summary = self._table.summary(left)
+            summary = self._backend.summary(left)
             if summary.whole and 2**53 < max(-summary.low, summary.high) < np.inf:
                 raise WordError(
                     f"In {shown(self._text)}, the numbers are too long for {op} to be exact. "
                     "Store them as 64-bit integers, and divide by a whole number.",
                     self._text,
                 )
-        return self._table.arithmetic(op, left, right, exact=exact)
+        return self._backend.arithmetic(op, left, right, exact=exact)
 
     def _is_numeric(self, operand: Any) -> bool:
         if isinstance(operand, Values):
@@ -130,8 +132,8 @@ class Evaluator:
                 return bool(operand)
         elif operand.kind == "truth":
             return operand
-        elif self._table.summary(number := self._converter.numbers(operand)).binary:
-            return self._table.compare("==", number, 1)
+        elif self._backend.summary(number := self._converter.numbers(operand)).binary:
+            return self._backend.compare("==", number, 1)
         name = getattr(operand, "name", operand) or self._text
         raise WordError(
             f"In {shown(self._text)}, {shown(name)} must be true or false in each row. Compare it "
@@ -140,11 +142,11 @@ class Evaluator:
         )
 
     def _logic(self, node: Node, operands: list[Any]) -> Values:
-        table, op = self._table, node.op
+        backend, op = self._backend, node.op
         flags = [each for each in operands if type(each) is int and each > 0]
         if flags and isinstance(node.source, ast.BinOp) and op != "xor":
             (column,) = (each for each in operands if isinstance(each, Values))
-            if not table.summary(column := self._converter.numbers(column)).whole:
+            if not backend.summary(column := self._converter.numbers(column)).whole:
                 self._truth(column)
             return self._bits(op, column, flags[0])
         try:
@@ -154,8 +156,8 @@ class Evaluator:
                 raise caret(self._text) from None
             raise
         if op == "xor":
-            return table.compare("!=", *truths)
-        return reduce(lambda left, right: table.logic(op, left, right), truths)
+            return backend.compare("!=", *truths)
+        return reduce(lambda left, right: backend.logic(op, left, right), truths)
 
     def _bits(self, op: str, column: Values, flags: int) -> Values:
         """x & 6 and x | 6, for whole numbers that hold flags."""
@@ -172,20 +174,20 @@ class Evaluator:
             return yes if condition else no
         sides = [each for each in (yes, no) if each is not None]
         if all(map(self._is_numeric, sides)):
-            return self._table.where(condition, self._number(yes), self._number(no), "float")
+            return self._backend.where(condition, self._number(yes), self._number(no), "float")
         if all(isinstance(each, str) or getattr(each, "kind", "") == "labels" for each in sides):
-            return self._table.where(condition, yes, no, "labels")
+            return self._backend.where(condition, yes, no, "labels")
 
         def choose(holds: pd.Series, one: Any, other: Any) -> pd.Series:
             return pd.Series(one, holds.index).where(holds, other).infer_objects()
 
-        return self._table.apply(guarded(choose, self._text), [condition, yes, no], self._text)
+        return self._backend.apply(guarded(choose, self._text), [condition, yes, no], self._text)
 
     def _python(self, node: Node, operands: list[Any]) -> Any:
         function = self._scope.compiled(node, self._text)
         if not any(isinstance(each, Values) for each in operands):
             return as_python(function(*operands))
-        if not self._table.in_memory:
+        if not self._backend.in_memory:
             raise NeedsMemory
         # A function gets text that holds numbers as numbers; a method gets the column as it is.
         inside = list(ast.walk(node.source))
@@ -197,8 +199,8 @@ class Evaluator:
                 ids = "isin" in self._expression.calls
                 text = each.kind == "labels" and not with_text and self._is_numeric(each)
                 if text or each.kind == "whole" and not ids:
-                    given[place] = self._table.arithmetic("*", self._converter.numbers(each), 1.0)
-        result = self._table.apply(function, given, self._text)
+                    given[place] = self._backend.arithmetic("*", self._converter.numbers(each), 1.0)
+        result = self._backend.apply(function, given, self._text)
         if not isinstance(result, Values):
             return as_python(result)
         for child, each in zip(node.operands, operands, strict=True):

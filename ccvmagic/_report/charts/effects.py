@@ -37,7 +37,7 @@ def _coefficients(table: TableView) -> Chart:
     marks: list[Mark] = [Line([0, 0], limits, INK, dashed=True)]
     marks += _intervals(table, places, units, x_limits)
     return Chart(
-        title=printable(f"Effect of {table.effects[0]}" if several else outcome_of(table.cell)),
+        title=printable(f"Effect of {table.effects[0]}" if several else outcome_of(table.view)),
         caption=_caption(table, has_band=len(table.effects) > 1),
         x_label="Effect, in standard deviations of the outcome" if standard else "Effect",
         x_limits=x_limits,
@@ -67,7 +67,7 @@ def _event_study(table: TableView) -> Chart:
     step = -(-len(labels) * (2 + max(map(len, labels.values()))) // 56)
     shown = list(labels)[list(labels).index(reference) % step :: step]
     return Chart(
-        title=printable(outcome_of(table.cell)),
+        title=printable(outcome_of(table.view)),
         caption=f"{_caption(table, has_band=True)} The solid grey dot is the reference period.",
         x_label=printable(periods[0].variable),
         x_limits=x_limits,
@@ -101,7 +101,7 @@ def _intervals(
 
 
 def _caption(table: TableView, *, has_band: bool) -> str:
-    level, lacking = percent(table.cell), np.isnan([each.std_error for each in table.answers])
+    level, lacking = percent(table.view), np.isnan([each.std_error for each in table.answers])
     sentences = []
     if not lacking.all():
         sentences.append(f"Lines are {level} intervals.")

@@ -55,7 +55,7 @@ class Columns(ABC):
         return "\n".join([rf"\begin{{tabular}}{{l{'c' * columns}}}", *body, r"\end{tabular}"])
 
     def to_markdown(self) -> str:
-        header, *rows = ([_markdown(cell) for cell in row] for row in self._rows())
+        header, *rows = ([_markdown(text) for text in row] for row in self._rows())
         rule = [":--", *["--:"] * len(self._names)]
         lines = [f"| {' | '.join(row)} |" for row in (header, rule, *rows)]
         return "\n".join([*lines, "", _markdown(printable(" ".join(self._footer())))])

@@ -41,8 +41,8 @@ _ACCENTS = {"\u0302": r"\hat", "\u0303": r"\tilde", "\u0304": r"\bar", "\u0305":
 _SHIFTS = {"<super>": "^", "<sub>": "_"}
 
 
-def row(cells: list[str]) -> str:
-    line = " & ".join(map(escape, cells))
+def row(texts: list[str]) -> str:
+    line = " & ".join(map(escape, texts))
     # A first [ or * would belong to the line break before it.
     return "{}" + line if line.startswith(("[", "*")) else line
 

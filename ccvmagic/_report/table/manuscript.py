@@ -52,7 +52,7 @@ class Manuscript(Columns):
             raise ClusterSEError(f'below must be "se", "interval" or "p"; it is {shown(below)}.')
         self._stars, self._below = _levels(stars), _BELOW[below]
         self._lists_controls = lists_controls
-        outcomes = [outcome_of(each.table.cell) for each in self._columns]
+        outcomes = [outcome_of(each.table.view) for each in self._columns]
         self._outcomes = list(map(self._labels.name, outcomes))
         headings = list(zip(self._names, outcomes, self._outcomes, strict=True))
         self._own_rows = foot.own_rows(rows, headings, self._digits)
@@ -63,7 +63,7 @@ class Manuscript(Columns):
         return pd.DataFrame([row[1:] for row in rows], [row[0] for row in rows], self._names)
 
     def _content(self) -> list[list[list[str]]]:
-        views, labels = [each.table.cell for each in self._columns], self._labels
+        views, labels = [each.table.view for each in self._columns], self._labels
         formats = [each.number_format(self._digits) for each in self._columns]
         rows = foot.means(views, formats) + foot.counts([x.advice for x in self._columns], labels)
         rows += foot.fixed_effects(views, labels)
@@ -74,12 +74,12 @@ class Manuscript(Columns):
     def _effects(self, formats: Sequence[Format]) -> list[list[str]]:
         """Two rows for each: its estimates, and what stands below them."""
         examples: dict[Hashable, View] = {}
-        cells: dict[tuple[Hashable, int], tuple[str, str]] = {}
+        texts: dict[tuple[Hashable, int], tuple[str, str]] = {}
         for place, (column, number) in enumerate(zip(self._columns, formats, strict=True)):
             for view, answer in zip(column.table.views, column.answers, strict=True):
                 key: Hashable = _factors(view), words.arms(view)
                 examples.setdefault(key, view)
-                cells[key, place] = self._cell(answer, number)
+                texts[key, place] = self._texts(answer, number)
         uses, rows = Counter(map(_factors, examples.values())), []
         for key in _in_time(examples):
             view = examples[key]
@@ -88,12 +88,12 @@ class Manuscript(Columns):
             # Two regressions may compare one arm with different others, and then need two rows.
             if uses[_factors(view)] > 1 or name not in self._labels.given and "[" not in name:
                 label += words.arms(view)
-            own = (cells.get((key, place), ("", "")) for place in range(len(self._columns)))
+            own = (texts.get((key, place), ("", "")) for place in range(len(self._columns)))
             top, bottom = zip(*own, strict=True)
             rows += [[label, *top], ["", *bottom]]
         return rows
 
-    def _cell(self, answer: Advised, number: Format) -> tuple[str, str]:
+    def _texts(self, answer: Advised, number: Format) -> tuple[str, str]:
         below = {
             "se": f"({number(answer.std_error)})",
             "interval": f"[{number(answer.conf_low)}, {number(answer.conf_high)}]",

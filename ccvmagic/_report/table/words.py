@@ -26,7 +26,7 @@ def table_answer(table: TableView) -> Answer:
     return Answer(
         _headline(table),
         words.sample(sizes[max(sizes)], len(sizes) > 1)
-        + first_stage([each.cell for each in table.by_outcome.values()]),
+        + first_stage([each.view for each in table.by_outcome.values()]),
         report(advice, "standard errors", with_dof=False),
         advice.reason,
         versus(table.views),
@@ -49,7 +49,7 @@ def _headline(table: TableView) -> str:
     return f"{what} on {on}"
 
 
-def cell_name(table: TableView, view: View) -> str:
+def view_name(table: TableView, view: View) -> str:
     effect, outcome = view.effect.name, outcome_of(view)
     return effect if len(table.by_outcome) == 1 else f"{effect} on {outcome}"
 
@@ -57,8 +57,8 @@ def cell_name(table: TableView, view: View) -> str:
 def rows(table: TableView) -> list[list[str]]:
     """The header, and then a row for each cell."""
     formats = {name: numbers.number_format(own.views) for name, own in table.by_outcome.items()}
-    usual = table.cell.usual_programs.split()[0]
-    usual = "Your model" if table.cell.reported else usual
+    usual = table.view.usual_programs.split()[0]
+    usual = "Your model" if table.view.reported else usual
     lines = []
     for view, row, p_holm in zip(table.views, table.answers, table.p_holm, strict=True):
         number, name = formats[outcome_of(view)], view.effect.name
@@ -127,7 +127,7 @@ def _average(after: TableView, number: numbers.Format) -> str:
     row, first = advice.answer, min(periods, key=lambda each: each.time)
     text = f"Average effect ({_span(after)}): {number(row.estimate)}, "
     if advice.is_trusted:
-        text += f"{numbers.percent(after.cell)} interval "
+        text += f"{numbers.percent(after.view)} interval "
         text += f"{number(row.conf_low)} to {number(row.conf_high)}"
     else:
         text += "with no reliable interval"

@@ -17,12 +17,12 @@ _OPTION = re.compile(r"(\w+)\s*=(?!=)")
 
 
 @dataclass(frozen=True)
-class Cell:
+class Spec:
     formula: Formula | Piece  # or the name of a fitted model
     options: dict[str, Piece]  # the values are still text
 
 
-def parse_cell(text: str) -> Cell:
+def parse_spec(text: str) -> Spec:
     whole = scan(text)
     outline = _CONTINUED.sub(lambda match: " " * len(match.group()), whole.outline)
     statements = Piece(whole.text, outline, whole.offset).split(r"[,\n]")
@@ -45,7 +45,7 @@ def parse_cell(text: str) -> Cell:
         if name != "subset" and (run_on := re.search(r"\s\w+\s*=(?!=)", value.outline)):
             raise value.cut(run_on.start()).error("Put a comma or a new line before each option.")
         options[name] = value
-    return Cell(formula, options)
+    return Spec(formula, options)
 
 
 def is_dotted(text: str) -> bool:

@@ -84,7 +84,7 @@ class NeedsMemory(Exception):
     """An engine cannot compute this as numpy would."""
 
 
-class Table(Protocol):
+class Backend(Protocol):
     """An operand is `Values` or a constant."""
 
     names: Names
