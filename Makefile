@@ -7,7 +7,7 @@ LAB_FLAGS ?= $(if $(filter 0,$(shell id -u)),--allow-root)
 LOWEST = $(shell sed -nE '/^dependencies/,/^]/p; /^(polars|duckdb|arrow) =/p' pyproject.toml \
 	| grep -oE '[a-z]+>=[0-9.]+' | sed 's/>=/==/')
 LOWEST_TESTS = tests/notebook/test_magic.py tests/notebook/test_panel.py tests/spec tests/frames \
-	tests/analysis tests/core/test_equations.py tests/test_result.py tests/test_plain_install.py
+	tests/analysis tests/core/paper tests/results/test_result.py tests/test_plain_install.py
 
 .PHONY: demo lab test test-spark test-lowest lint notebooks tables coverage bench bench-scale
 

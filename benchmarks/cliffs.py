@@ -136,7 +136,8 @@ def main() -> None:
             is_cliff = ratio > MOST_STEP and max(times) > FELT
             cliffs += is_cliff
             cells = [name, "yes" if weighted else "no", *(f"{each:.2f} s" for each in times)]
-            print(f"| {' | '.join(cells)} | {ratio:.1f}×{', a cliff' * is_cliff} |", flush=True)
+            step = f"{ratio:.1f}×, a cliff" if is_cliff else f"{ratio:.1f}×"
+            print(f"| {' | '.join(cells)} | {step} |", flush=True)
     print(f"{cliffs} cliffs")
 
 

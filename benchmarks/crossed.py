@@ -43,13 +43,13 @@ def placebos(number: int, name: str, draws: int) -> dict[str, float]:
     for _ in range(draws):
         dealt = frame.assign(w=(random.permutation(len(values)) % 2)[codes])
         options = {"cluster": cluster, "reps": 0, "splits": 1}
-        found = clusterse(f"{outcome} ~ w", dealt, **options)
+        unstated = clusterse(f"{outcome} ~ w", dealt, **options)
         stated = clusterse(f"{outcome} ~ w", dealt, assigned_to=column, **options)
         both = clusterse(f"{outcome} ~ w", dealt, cluster=[cluster, column], ssc="stata")
         p_values = {
             "by the cluster": both.tidy()["p_value"][f"cluster[{cluster}]"],
             "usual two-way": np.nan_to_num(both.tidy()["p_value"]["cluster"]),
-            "not stated": found.advised.p_value,
+            "not stated": unstated.advised.p_value,
             "assigned_to": stated.advised.p_value,
             "two-way": both.advised.p_value,
         }
@@ -86,8 +86,8 @@ if __name__ == "__main__":
     parser.add_argument("--draws", type=int, default=1000)
     parser.add_argument("--samples", type=int, default=2000)
     arguments, run = parser.parse_args(), Parallel(n_jobs=-1, backend="multiprocessing")
-    found = run(delayed(placebos)(*each, arguments.draws) for each in enumerate(REAL))
-    print(pd.DataFrame(found, list(REAL)).round(3).to_string(), flush=True)
+    rates = run(delayed(placebos)(*each, arguments.draws) for each in enumerate(REAL))
+    print(pd.DataFrame(rates, list(REAL)).round(3).to_string(), flush=True)
     designs = enumerate(itertools.product((20, 200), (False, True), (1, 0.5, 0.1)))
-    found = run(delayed(coverage)(number, *each, arguments.samples) for number, each in designs)
-    print(pd.DataFrame(found).round(3).to_string())
+    rates = run(delayed(coverage)(number, *each, arguments.samples) for number, each in designs)
+    print(pd.DataFrame(rates).round(3).to_string())

@@ -116,10 +116,10 @@ def cell(
         for estimator, each in fits.items():
             answer = each.advised
             table = each.at(ssc=answer.ssc).tidy()
-            reach = table["conf_high"] - each.estimate
-            covers = (abs(each.estimate - world.truth) <= reach).where(reach.notna())
+            half_width = table["conf_high"] - each.estimate
+            covers = (abs(each.estimate - world.truth) <= half_width).where(half_width.notna())
             covers["advised"] = answer.conf_low <= world.truth <= answer.conf_high
-            width = (answer.conf_high - each.estimate) / reach["cluster"]
+            width = (answer.conf_high - each.estimate) / half_width["cluster"]
             records.append({"estimator": estimator, **covers.astype(float), "width": width})
     design = {"kind": kind, "units": units, "unequal": unequal, "q": q, "spread": spread}
     means = pd.DataFrame(records).groupby("estimator").mean().reset_index()

@@ -127,10 +127,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=1000)
     draws = parser.parse_args().draws
-    found = Parallel(n_jobs=-1, backend="multiprocessing")(
+    by_design = Parallel(n_jobs=-1, backend="multiprocessing")(
         delayed(rates)(number, name, draws) for number, name in enumerate(DESIGNS)
     )
-    print(pd.DataFrame(found, list(DESIGNS)).round(3).to_string())
+    print(pd.DataFrame(by_design, list(DESIGNS)).round(3).to_string())
     real = [
         clusterse("y ~ I(educ > 12)", data("census"), cluster="state"),
         clusterse("y ~ intensive", data("villages"), cluster="village"),

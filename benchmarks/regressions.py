@@ -14,10 +14,11 @@ from measuring import extra_memory, line, seconds
 from ccvmagic import clusterse, placebo
 
 ROWS = 2_000_000
-# Each job's formula, its options, and how many times faster than pyfixest it should be.
+# Each job's formula and options.
 JOBS: dict[str, tuple[str, dict[str, str]]] = {
     "two covariates, 52 states and 60 ages": ("y ~ w + x1 + x2 | state + age", {}),
     "200,000 people and 10 years": ("y ~ w | person + year", {}),
+    "the same, assigned to the people": ("y ~ w | person + year", {"assigned_to": "person"}),
     "weights": ("y ~ w", {"weights": "weight"}),
     "a continuous treatment, with fixed effects": ("y ~ x1 | state", {}),
 }
@@ -43,7 +44,8 @@ def peer(job: str, data: pd.DataFrame) -> Any:
     import pyfixest
 
     formula, options = JOBS[job]
-    return pyfixest.feols(formula, data, vcov={"CRV1": "state"}, **options).se()
+    weights = options.get("weights")
+    return pyfixest.feols(formula, data, vcov={"CRV1": "state"}, weights=weights).se()
 
 
 def megabytes(who: str, job: str) -> float:

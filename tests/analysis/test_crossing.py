@@ -25,10 +25,10 @@ RANDOM = np.random.default_rng(0)
 
 def suggested(result):
     """Each option that the output suggests typing."""
-    found = re.findall(
+    actual = re.findall(
         r"`(cluster|assigned_to) = ([^`]+)`", " ".join([result.advice, *result.notes])
     )
-    return [{name: value} for name, value in found]
+    return [{name: value} for name, value in actual]
 
 
 FOUND = {
@@ -284,14 +284,14 @@ def test_every_display(options, formula):
     ],
 )
 def test_placebos_go_by_the_crossing_groups(formula, options):
-    found = ccvmagic.placebo(formula, PLAIN, **{"cluster": "g"} | options, draws=150)
-    assert "at random by cohort" in repr(found)
-    assert found.rejections["robust"] > 3 * 0.05
-    assert found.rejections["advised"] < 0.05 + 3 * (0.05 * 0.95 / 150) ** 0.5
-    assert found.plot().axes
+    actual = ccvmagic.placebo(formula, PLAIN, **{"cluster": "g"} | options, draws=150)
+    assert "at random by cohort" in repr(actual)
+    assert actual.rejections["robust"] > 3 * 0.05
+    assert actual.rejections["advised"] < 0.05 + 3 * (0.05 * 0.95 / 150) ** 0.5
+    assert actual.plot().axes
 
 
 def test_a_two_way_placebo_of_a_treatment_by_row():
-    found = ccvmagic.placebo("y ~ female", PLAIN, cluster="g + cohort", draws=20)
-    assert "at random by observation" in repr(found)
-    assert {"cluster[g]", "twoway_max"} <= set(found.rejections.index)
+    actual = ccvmagic.placebo("y ~ female", PLAIN, cluster="g + cohort", draws=20)
+    assert "at random by observation" in repr(actual)
+    assert {"cluster[g]", "twoway_max"} <= set(actual.rejections.index)

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from support.dense import inverse_root
+from support.dense import DenseCR2
 from support.samples import fit, has_note, make_adopters, make_event_study, shown
 
 from ccvmagic import table
@@ -25,14 +25,11 @@ def test_the_average_borrows_what_the_residuals_cannot_show(study):
     x = np.hstack([periods, pd.get_dummies(ROWS.g), pd.get_dummies(ROWS.year)]).astype(float)
     inverse = np.linalg.pinv(x, 1e-10)
     lever = inverse[: periods.shape[1]][periods.columns >= 0].mean(axis=0)
-    rest, scores, expected = np.eye(len(x)) - x @ inverse, [], 0
-    for own in ROWS.groupby("g").indices.values():
-        adjusted = lever[own] @ inverse_root(rest[np.ix_(own, own)]) @ rest[own]
-        scores.append(adjusted @ ROWS.y)
-        expected += adjusted @ adjusted
+    cr2, y = DenseCR2(ROWS, x, lever, np.ones(len(x))), ROWS.y.to_numpy()
+    expected = cr2.expectation().item()
     average = study.after.mean()
     assert expected < 0.8 * lever @ lever
-    variance = np.sum(np.square(scores)) * lever @ lever / expected
+    variance = cr2.covariance(y - x @ inverse @ y).item() * lever @ lever / expected
     assert average.advised.std_error == pytest.approx(np.sqrt(variance))
     assert average.recommended == "cluster_borrowed"
     assert "'rel[6]', 'rel[7]' each rest on a single g" in shown(study)

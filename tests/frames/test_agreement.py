@@ -107,12 +107,12 @@ def evaluated(frame, text):
     """Each row's value, as a sum by row."""
     table = open_backend(frame)
     converter = Converter(table)
-    found = Evaluator(parse_expression(text), converter, Scope(table.names, {})).values()
-    found = table.where(table.is_missing(found), 12345.0, converter.numbers(found), "float")
-    found, row = table.complete([found, table.column("row")]).values
+    actual = Evaluator(parse_expression(text), converter, Scope(table.names, {})).values()
+    actual = table.where(table.is_missing(actual), 12345.0, converter.numbers(actual), "float")
+    actual, row = table.complete([actual, table.column("row")]).values
     groups = table.factor(row)[0]
     rows = table.rows(None, None, lambda block: [block.read(groups.codes)])
-    values = sums(rows, [groups], lambda block: [block.read(table.source(found))])[0]
+    values = sums(rows, [groups], lambda block: [block.read(table.source(actual))])[0]
     return np.where(values == 12345, np.nan, values)
 
 

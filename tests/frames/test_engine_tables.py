@@ -31,13 +31,13 @@ GAPS = ARMS.assign(y2=ARMS.y2.where(ARMS.index % 7 > 0))
     ],
 )
 def test_a_table_is_that_of_pandas(on_engine, frame, formula, options):
-    found, expected = (fit(x, formula, q=0.6, p=0.5, **options) for x in (on_engine(frame), frame))
-    pd.testing.assert_frame_equal(found.tidy(), expected.tidy(), rtol=1e-7)
+    actual, expected = (fit(x, formula, q=0.6, p=0.5, **options) for x in (on_engine(frame), frame))
+    pd.testing.assert_frame_equal(actual.tidy(), expected.tidy(), rtol=1e-7)
     pd.testing.assert_frame_equal(
-        found[["y"]].vcov(), expected[["y"]].vcov(), rtol=1e-7, atol=1e-12
+        actual[["y"]].vcov(), expected[["y"]].vcov(), rtol=1e-7, atol=1e-12
     )
-    assert found[["y"]].test().p_value == pytest.approx(expected[["y"]].test().p_value, rel=1e-6)
-    assert found.notes == expected.notes
+    assert actual[["y"]].test().p_value == pytest.approx(expected[["y"]].test().p_value, rel=1e-6)
+    assert actual.notes == expected.notes
 
 
 @pytest.fixture

@@ -24,10 +24,10 @@ GAPS = ROWS.assign(
     ],
 )
 def test_it_is_that_of_pandas(on_engine, frame, formula, options):
-    found, expected = (fit(x, formula, reps=0, **options) for x in (on_engine(frame), frame))
-    pd.testing.assert_frame_equal(found.tidy(), expected.tidy(), rtol=1e-7)
-    assert found.notes == expected.notes
-    assert found.recommended in ("twoway_max", "ccv")
+    actual, expected = (fit(x, formula, reps=0, **options) for x in (on_engine(frame), frame))
+    pd.testing.assert_frame_equal(actual.tidy(), expected.tidy(), rtol=1e-7)
+    assert actual.notes == expected.notes
+    assert actual.recommended in ("twoway_max", "ccv")
 
 
 @pytest.mark.parametrize("options", [{"cluster": "g + cohort"}, {"assigned_to": "cohort"}])
@@ -39,12 +39,12 @@ def test_the_pairs_stay_in_the_engine(monkeypatch, formula, options):
     collect, sizes = nw.LazyFrame.collect, []
 
     def watched(self, *arguments, **given):
-        sizes.append(len(found := collect(self, *arguments, **given)))
-        return found
+        sizes.append(len(actual := collect(self, *arguments, **given)))
+        return actual
 
     monkeypatch.setattr(nw.LazyFrame, "collect", watched)
-    found = fit(duckdb.from_df(rows), formula, **options)
+    actual = fit(duckdb.from_df(rows), formula, **options)
     # The largest is the check's sample.
     assert sorted(sizes)[-2] <= 2 * 900
     assert max(sizes) < 30_000
-    np.testing.assert_allclose(found.se, fit(rows, formula, **options).se, rtol=1e-8)
+    np.testing.assert_allclose(actual.se, fit(rows, formula, **options).se, rtol=1e-8)

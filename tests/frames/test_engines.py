@@ -284,9 +284,9 @@ def test_spark_times_in_another_zone(spark):
 def test_many_dummies_and_singletons_beside_absorbed_effects(on_engine, weights):
     rows = make_people().query("person % 5 > 0 or year == 0")
     options = {"weights": weights, "assigned_to": "person", "ssc": "cr2"}
-    found, expected = (
+    actual, expected = (
         fit(x, "y ~ x | person + judge | d ~ z + z2", **options) for x in (on_engine(rows), rows)
     )
-    assert_same(found, expected, 1e-7)
-    assert found.notes == expected.notes
-    assert found.first_stage_f == pytest.approx(expected.first_stage_f)
+    assert_same(actual, expected, 1e-7)
+    assert actual.notes == expected.notes
+    assert actual.first_stage_f == pytest.approx(expected.first_stage_f)

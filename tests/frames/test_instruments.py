@@ -26,8 +26,8 @@ def test_on_every_frame(on_engine, instruments, controls):
     formula = f"y ~ {' + '.join(controls)} | d ~ {' + '.join(instruments)}"
     result = fit(on_engine(ROWS), formula, assigned_to="g", ssc="cr2")
     dense = Dense(ROWS, "d", controls, [], instruments, None)
-    found = result.estimate, result.se["cluster"] ** 2, result.first_stage_f
-    assert found == pytest.approx((dense.estimate, dense.cr2()[0], dense.first_stage_f("cr2")))
+    actual = result.estimate, result.se["cluster"] ** 2, result.first_stage_f
+    assert actual == pytest.approx((dense.estimate, dense.cr2()[0], dense.first_stage_f()))
     assert result.warnings == ()
 
 

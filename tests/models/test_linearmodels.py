@@ -45,10 +45,10 @@ BY_FIRM = {"cov_type": "clustered", "cluster_entity": True}
 )
 def test_a_panel_from_a_formula(theirs, ours, data):
     model = PanelOLS.from_formula(theirs, PANEL, weights=PANEL.weight).fit(**BY_FIRM)
-    found = clusterse(model, data)
-    assert_as_typed(found, ours, FIRMS, cluster="fcode", weights="weight")
-    assert found.model_std_error == pytest.approx(model.std_errors["grant"])
-    assert has_note(found, "could not check") == (data is None)
+    actual = clusterse(model, data)
+    assert_as_typed(actual, ours, FIRMS, cluster="fcode", weights="weight")
+    assert actual.model_std_error == pytest.approx(model.std_errors["grant"])
+    assert has_note(actual, "could not check") == (data is None)
 
 
 @pytest.mark.parametrize(
@@ -63,8 +63,10 @@ def test_a_panel_from_frames(options, cluster):
         PANEL.hrsemp, PANEL[["grant", "lemploy"]], time_effects=True, other_effects=PANEL.industry
     )
     for data in (None, FIRMS[::-1]):
-        found = clusterse(model.fit(cov_type="clustered", **options), data)
-        assert_as_typed(found, "hrsemp ~ grant + lemploy | year + industry", FIRMS, cluster=cluster)
+        actual = clusterse(model.fit(cov_type="clustered", **options), data)
+        assert_as_typed(
+            actual, "hrsemp ~ grant + lemploy | year + industry", FIRMS, cluster=cluster
+        )
 
 
 def test_a_panel_without_its_singletons():
@@ -80,9 +82,9 @@ def test_a_panel_without_its_singletons():
 @pytest.mark.parametrize("errors", ["unadjusted", "robust", "kernel", "clustered"])
 def test_a_pooled_panel_that_names_no_clusters(errors):
     model = PooledOLS.from_formula("hrsemp ~ 1 + grant", PANEL).fit(cov_type=errors)
-    found = clusterse(model, cluster="fcode")
-    assert_as_typed(found, "hrsemp ~ grant", FIRMS, cluster="fcode")
-    assert "ignores what observations in the same fcode" in " ".join(repr(found).split())
+    actual = clusterse(model, cluster="fcode")
+    assert_as_typed(actual, "hrsemp ~ grant", FIRMS, cluster="fcode")
+    assert "ignores what observations in the same fcode" in " ".join(repr(actual).split())
 
 
 @pytest.mark.parametrize("data", [None, FARMS, FARMS.sample(frac=1, random_state=0)], ids=range(3))
@@ -102,10 +104,12 @@ def test_instruments(data, from_formula):
     results = model.fit(
         cov_type="clustered", clusters=rows.village.astype("category"), debiased=True
     )
-    found = clusterse(results, data, assigned_to="cluster" if data is None else "village")
+    actual = clusterse(results, data, assigned_to="cluster" if data is None else "village")
     typed = "takeup_survey ~ age + male | pre_takeup_rate ~ default + intensive"
-    assert_as_typed(found, typed, FARMS, cluster="village", weights="weight", assigned_to="village")
-    assert found.model_std_error == pytest.approx(found.se["cluster"])
+    assert_as_typed(
+        actual, typed, FARMS, cluster="village", weights="weight", assigned_to="village"
+    )
+    assert actual.model_std_error == pytest.approx(actual.se["cluster"])
 
 
 def test_arms_are_rebuilt_from_their_dummies():
@@ -114,9 +118,9 @@ def test_arms_are_rebuilt_from_their_dummies():
     model = IV2SLS.from_formula(formula, rows).fit(
         cov_type="clustered", clusters=rows.village.astype("category")
     )
-    found = clusterse(model, assigned_to="rows")
-    assert found.effects == ("arm[both]", "arm[info]")
-    assert_as_typed(found, formula, FARMS, cluster="village", assigned_to="rows")
+    actual = clusterse(model, assigned_to="rows")
+    assert actual.effects == ("arm[both]", "arm[info]")
+    assert_as_typed(actual, formula, FARMS, cluster="village", assigned_to="rows")
 
 
 @pytest.mark.parametrize("data", [None, FIRMS], ids=range(2))
@@ -124,9 +128,9 @@ def test_absorbed_effects(data):
     absorb = FIRMS[["fcode", "year"]].astype("category").assign(lemploy=FIRMS.lemploy)
     model = AbsorbingLS(FIRMS.hrsemp, FIRMS[["grant"]], absorb=absorb, weights=FIRMS.weight)
     groups = FIRMS.fcode[model.dependent.pandas.index]
-    found = clusterse(model.fit(cov_type="clustered", clusters=groups), data)
+    actual = clusterse(model.fit(cov_type="clustered", clusters=groups), data)
     assert_as_typed(
-        found, "hrsemp ~ grant + lemploy | fcode + year", FIRMS, cluster="fcode", weights="weight"
+        actual, "hrsemp ~ grant + lemploy | fcode + year", FIRMS, cluster="fcode", weights="weight"
     )
 
 
@@ -164,5 +168,5 @@ def test_an_absorbed_first_term_is_not_replaced_by_the_next():
 def test_a_first_term_that_is_known_only_by_its_columns():
     formula = "takeup_survey ~ 1 + C(arm, levels=['none', 'info', 'both']) + age"
     model = IV2SLS.from_formula(formula, FARMS).fit()
-    found = clusterse(model, cluster=FARMS.village)
-    np.testing.assert_allclose(found.tidy().estimate, model.params.filter(like="arm"))
+    actual = clusterse(model, cluster=FARMS.village)
+    np.testing.assert_allclose(actual.tidy().estimate, model.params.filter(like="arm"))

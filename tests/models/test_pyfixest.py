@@ -41,36 +41,38 @@ def test_it_is_the_typed_regression(formula, options, lean):
     options = dict(options)
     weights = options.pop("weights", None)
     model = pf.feols(formula, FARMS, vcov=BY_VILLAGE, weights=weights, lean=lean)
-    found = clusterse(model, FARMS if lean else None, **options)
-    assert_as_typed(found, formula, FARMS, cluster="village", weights=weights, **options)
-    for cell in found if hasattr(found, "test") else [found]:
+    actual = clusterse(model, FARMS if lean else None, **options)
+    assert_as_typed(actual, formula, FARMS, cluster="village", weights=weights, **options)
+    for cell in actual if hasattr(actual, "test") else [actual]:
         assert cell.model_std_error == pytest.approx(cell.se["cluster"], rel=1e-6)
 
 
 def test_two_ways():
     rows = make_crossed()
     model = pf.feols("y ~ law + x | cohort + year", rows, vcov={"CRV1": "g + cohort"})
-    found = clusterse(model)
-    assert_as_typed(found, model._fml, rows, cluster="g + cohort")
-    assert found.model_std_error == pytest.approx(found.se["cluster"], rel=1e-6)
+    actual = clusterse(model)
+    assert_as_typed(actual, model._fml, rows, cluster="g + cohort")
+    assert actual.model_std_error == pytest.approx(actual.se["cluster"], rel=1e-6)
 
 
 def test_an_event_study():
     rows, formula = make_event_study(), "y ~ i(year, treat, ref=2002) | person + year"
-    found = clusterse(model := pf.feols(formula, rows, vcov={"CRV1": "g"}))
-    assert_as_typed(found, formula, rows, cluster="g")
-    np.testing.assert_allclose([each.model_std_error for each in found], model.se())
+    actual = clusterse(model := pf.feols(formula, rows, vcov={"CRV1": "g"}))
+    assert_as_typed(actual, formula, rows, cluster="g")
+    np.testing.assert_allclose([each.model_std_error for each in actual], model.se())
     weights = np.array([0, 0, 1, 1, 1]) / 3
-    assert found.after.mean().model_std_error ** 2 == pytest.approx(weights @ model._vcov @ weights)
+    assert actual.after.mean().model_std_error ** 2 == pytest.approx(
+        weights @ model._vcov @ weights
+    )
 
 
 def test_event_studies_in_which_the_model_dropped_columns():
     rows = make_event_study()
     rows = rows.assign(rel=(rows.year - 2003).where(rows.treat == 1, -1000), flag=rows.treat == 1)
     for term in ("i(rel, ref=-1)", "i(year, flag, ref=2002)"):
-        found = clusterse(pf.feols(f"y ~ {term} | person + year", rows, vcov={"CRV1": "g"}))
-        assert_as_typed(found, "y ~ i(year, treat, ref=2002) | person + year", rows, cluster="g")
-        assert len(found.before) == 2
+        actual = clusterse(pf.feols(f"y ~ {term} | person + year", rows, vcov={"CRV1": "g"}))
+        assert_as_typed(actual, "y ~ i(year, treat, ref=2002) | person + year", rows, cluster="g")
+        assert len(actual.before) == 2
 
 
 @pytest.mark.parametrize("term", ["{age ** 2}", "said"])
@@ -85,11 +87,11 @@ def test_singletons(kept):
     formula = "hrsemp ~ grant + lemploy | fcode + year"
     model = pf.feols(formula, FIRMS, vcov=BY_FIRM, lean=kept != "itself")
     data = {"lean": FIRMS, "shuffled": FIRMS.sample(frac=1), "engine": duckdb.from_df(FIRMS)}
-    found, typed = clusterse(model, data.get(kept)), clusterse(formula, FIRMS, cluster="fcode")
+    actual, typed = clusterse(model, data.get(kept)), clusterse(formula, FIRMS, cluster="fcode")
     assert typed.nobs > model._N
-    assert found.nobs == (model._N if kept in ("itself", "lean") else typed.nobs)
-    assert found.advised.std_error == pytest.approx(typed.advised.std_error)
-    assert has_note(found, "singletons")
+    assert actual.nobs == (model._N if kept in ("itself", "lean") else typed.nobs)
+    assert actual.advised.std_error == pytest.approx(typed.advised.std_error)
+    assert has_note(actual, "singletons")
 
 
 @pytest.mark.parametrize(
@@ -98,8 +100,8 @@ def test_singletons(kept):
 )
 def test_a_treatment_means_what_it_meant_to_the_model(values, sign):
     rows = FARMS.assign(w=FARMS.intensive.map(values))
-    found = clusterse(pf.feols("takeup_survey ~ w + age", rows, vcov=BY_VILLAGE))
-    assert found.estimate == pytest.approx(
+    actual = clusterse(pf.feols("takeup_survey ~ w + age", rows, vcov=BY_VILLAGE))
+    assert actual.estimate == pytest.approx(
         sign * clusterse(SIMPLE, FARMS, cluster="village").estimate
     )
 
@@ -108,8 +110,8 @@ def test_numbers_are_a_dose_and_text_is_categories():
     rows = FARMS.assign(
         dose=FARMS.intensive + FARMS.default, size=FARMS.agpop.fillna(1).astype(str)
     )
-    found = clusterse(pf.feols("takeup_survey ~ dose + size", rows, vcov=BY_VILLAGE))
-    assert_as_typed(found, "takeup_survey ~ I(dose) + C(size)", rows, cluster="village")
+    actual = clusterse(pf.feols("takeup_survey ~ dose + size", rows, vcov=BY_VILLAGE))
+    assert_as_typed(actual, "takeup_survey ~ I(dose) + C(size)", rows, cluster="village")
 
 
 @pytest.mark.parametrize(
@@ -119,20 +121,20 @@ def test_numbers_are_a_dose_and_text_is_categories():
     "formula", ["takeup_survey ~ arm + age", "takeup_survey ~ 0 + C(arm) + age"]
 )
 def test_other_arms_than_the_model_compares(formula, arms):
-    found = clusterse(pf.feols(formula, FARMS, vcov=BY_VILLAGE), **arms)
-    assert_as_typed(found, "takeup_survey ~ arm + age", FARMS, cluster="village", **arms)
-    assert found.model_std_error == pytest.approx(found.se["cluster"])
+    actual = clusterse(pf.feols(formula, FARMS, vcov=BY_VILLAGE), **arms)
+    assert_as_typed(actual, "takeup_survey ~ arm + age", FARMS, cluster="village", **arms)
+    assert actual.model_std_error == pytest.approx(actual.se["cluster"])
 
 
 @pytest.mark.parametrize("lean", [False, True])
 def test_several_specifications(lean):
     data, formula = FARMS if lean else None, "takeup_survey ~ intensive + csw0(age, male)"
-    found = clusterse(pf.feols(formula, FARMS, vcov=BY_VILLAGE, lean=lean), data)
-    assert len(found) == 3
-    assert_as_typed(found[1], SIMPLE, FARMS, cluster="village")
-    assert ccvmagic.table(found).to_latex().count("(3)") == 1
-    assert "Your pyfixest model gives" in repr(found)
-    assert "Your pyfixest model gives" in found._repr_html_()
+    actual = clusterse(pf.feols(formula, FARMS, vcov=BY_VILLAGE, lean=lean), data)
+    assert len(actual) == 3
+    assert_as_typed(actual[1], SIMPLE, FARMS, cluster="village")
+    assert ccvmagic.table(actual).to_latex().count("(3)") == 1
+    assert "Your pyfixest model gives" in repr(actual)
+    assert "Your pyfixest model gives" in actual._repr_html_()
     split = clusterse(pf.feols(SIMPLE, FARMS, vcov=BY_VILLAGE, fsplit="default", lean=lean), data)
     assert_as_typed(split[0], SIMPLE, FARMS, cluster="village")
     assert_as_typed(split[2], SIMPLE, FARMS[FARMS.default == 1], cluster="village")
@@ -149,8 +151,8 @@ def test_a_list_of_models():
 @pytest.mark.parametrize("change", [lambda x: x, lambda x: x.sample(frac=1), pl.from_pandas])
 def test_data_supplies_a_later_column(change):
     model = pf.feols(SIMPLE, FARMS.drop(columns="village"), vcov="hetero")
-    found = clusterse(model, change(FARMS), cluster="village")
-    assert_as_typed(found, SIMPLE, FARMS, cluster="village")
+    actual = clusterse(model, change(FARMS), cluster="village")
+    assert_as_typed(actual, SIMPLE, FARMS, cluster="village")
 
 
 def test_clusters_given_as_values():
@@ -229,19 +231,19 @@ CROSSED = make_crossed()
     ],
 )
 def test_the_output_starts_from_their_number(rows, formula, vcov, options, reason):
-    found = clusterse(model := pf.feols(formula, rows, vcov=vcov), **options)
-    assert found.model_std_error == pytest.approx(model.se().iloc[1])
-    for text in (" ".join(repr(found).split()), found._repr_html_(), found.to_html()):
+    actual = clusterse(model := pf.feols(formula, rows, vcov=vcov), **options)
+    assert actual.model_std_error == pytest.approx(model.se().iloc[1])
+    for text in (" ".join(repr(actual).split()), actual._repr_html_(), actual.to_html()):
         own = re.search(r"Your pyfixest model gives (\d+\.(\d+))", text)
-        assert own[1] == f"{found.model_std_error:.{len(own[2])}f}"
+        assert own[1] == f"{actual.model_std_error:.{len(own[2])}f}"
         assert re.search(reason, text)
-    assert "could not check" not in repr(found)
+    assert "could not check" not in repr(actual)
 
 
 def test_another_estimator_is_no_longer_their_model():
-    found = clusterse(pf.feols(SIMPLE, FARMS, vcov=BY_VILLAGE)).at(fixed_effects=True)
-    assert found.model_std_error is None
-    assert "Your pyfixest model" not in repr(found)
+    actual = clusterse(pf.feols(SIMPLE, FARMS, vcov=BY_VILLAGE)).at(fixed_effects=True)
+    assert actual.model_std_error is None
+    assert "Your pyfixest model" not in repr(actual)
 
 
 def test_nothing_of_the_users_is_changed():
@@ -254,9 +256,9 @@ def test_nothing_of_the_users_is_changed():
 
 
 def test_a_placebo():
-    found = ccvmagic.placebo(pf.feols(SIMPLE, FARMS, vcov=BY_VILLAGE), draws=10)
+    actual = ccvmagic.placebo(pf.feols(SIMPLE, FARMS, vcov=BY_VILLAGE), draws=10)
     typed = ccvmagic.placebo(SIMPLE, FARMS, cluster="village", ssc="stata", draws=10)
-    np.testing.assert_allclose(found.estimates, typed.estimates)
+    np.testing.assert_allclose(actual.estimates, typed.estimates)
 
 
 def test_no_library_is_imported():

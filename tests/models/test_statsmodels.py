@@ -37,12 +37,12 @@ def clustered(model, groups):
 )
 def test_from_a_formula(rows, formula):
     groups = rows.reset_index().dropna(subset=["age", "male"]).village.factorize()[0]
-    found = clusterse(model := clustered(smf.ols(formula, rows), groups))
-    assert_as_typed(found, formula, rows, cluster="village")
-    cell = found[0] if hasattr(found, "test") else found
+    actual = clusterse(model := clustered(smf.ols(formula, rows), groups))
+    assert_as_typed(actual, formula, rows, cluster="village")
+    cell = actual[0] if hasattr(actual, "test") else actual
     assert cell.model_std_error == pytest.approx(cell.se["cluster"])
     assert cell.nobs == model.nobs
-    assert not has_note(found, "could not check")
+    assert not has_note(actual, "could not check")
 
 
 def test_the_treatment_is_the_first_term_as_typed():
@@ -60,8 +60,8 @@ def test_weights_and_a_subset():
     )
     model = smf.ols(SIMPLE, FARMS, subset=FARMS.default == 1).fit()
     for data in (None, FARMS):
-        found = clusterse(model, data, cluster="village")
-        assert_as_typed(found, SIMPLE, FARMS[FARMS.default == 1], cluster="village")
+        actual = clusterse(model, data, cluster="village")
+        assert_as_typed(actual, SIMPLE, FARMS[FARMS.default == 1], cluster="village")
 
 
 @pytest.mark.parametrize("term", ["bs(age, df=5)", "cr(age, df=3)", "mine(age)", "C(default, Sum)"])
@@ -72,8 +72,8 @@ def test_a_term_that_only_the_model_can_compute(term):
     rows = FARMS.dropna(subset="age")
     model = smf.ols(f"takeup_survey ~ intensive + {term} + male", rows).fit("pinv", "HC1")
     del mine
-    found = clusterse(model, cluster="village")
-    assert found.se["robust"] == pytest.approx(model.bse["intensive"], rel=1e-3)
+    actual = clusterse(model, cluster="village")
+    assert actual.se["robust"] == pytest.approx(model.bse["intensive"], rel=1e-3)
 
 
 def test_a_treatment_that_only_the_model_can_compute():
@@ -81,8 +81,8 @@ def test_a_treatment_that_only_the_model_can_compute():
         "takeup_survey ~ intensive + standardize(ricearea_2010) + male",
         FARMS.dropna(subset="ricearea_2010"),
     ).fit()
-    found = clusterse(model, cluster="village", effect="standardize(ricearea_2010)")
-    assert found.estimate == pytest.approx(model.params["standardize(ricearea_2010)"])
+    actual = clusterse(model, cluster="village", effect="standardize(ricearea_2010)")
+    assert actual.estimate == pytest.approx(model.params["standardize(ricearea_2010)"])
 
 
 @pytest.mark.parametrize("rows", INDEXES.values(), ids=INDEXES)
@@ -125,10 +125,10 @@ def test_from_frames_alone_the_answer_says_what_the_check_saw():
     model = clustered(
         sm.OLS(FULL.takeup_survey, sm.add_constant(FULL[["default", "age"]])), FULL.village
     )
-    found = clusterse(model)
-    assert found.advised.cluster == "village"
-    assert has_note(found, "could not check")
-    assert "could not check" in found._repr_html_().partition("<details>")[0]
+    actual = clusterse(model)
+    assert actual.advised.cluster == "village"
+    assert has_note(actual, "could not check")
+    assert "could not check" in actual._repr_html_().partition("<details>")[0]
     assert "assigned_to = address" in clusterse(model, FARMS).advice
     assert not has_note(clusterse(model, FARMS), "could not check")
     assert not has_note(clusterse(model, assigned_to="rows"), "could not check")
@@ -150,16 +150,16 @@ def test_from_arrays():
 
 def test_names_that_are_no_python():
     columns = pd.DataFrame({"<w> `1`": FULL.intensive, 7: FULL.age, "a + b": FULL.male, "const": 1})
-    found = clusterse(
+    actual = clusterse(
         sm.OLS(FULL.takeup_survey.rename("take up"), columns).fit(), cluster=FARMS.village
     )
     assert_as_typed(
-        found,
+        actual,
         SIMPLE,
         FULL[["takeup_survey", "intensive", "age", "male", "village"]],
         cluster="village",
     )
-    assert "<w>" not in found._repr_html_()
+    assert "<w>" not in actual._repr_html_()
 
 
 def test_a_frame_that_was_changed_in_place():
@@ -196,8 +196,8 @@ def test_refusals(make, reason):
 
 def test_a_comparison_with_a_missing_value_is_the_models():
     model = smf.ols("takeup_survey ~ I(age > 50) + intensive", FARMS).fit()
-    found = clusterse(model, cluster="village")
-    assert (found.nobs, found.estimate) == (1410, pytest.approx(model.params.iloc[1]))
+    actual = clusterse(model, cluster="village")
+    assert (actual.nobs, actual.estimate) == (1410, pytest.approx(model.params.iloc[1]))
 
 
 def test_a_measurement_never_names_the_clusters():

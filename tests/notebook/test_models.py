@@ -35,10 +35,10 @@ def run(shell, data):
 )
 def test_each_form_and_its_spec(shell, run, data, cell):
     outputs = run(cell).outputs
-    found = shell.user_ns["fit"]
-    assert_same(found, fit(data, "y ~ w + x", q=0.5, ssc="stata"))
+    actual = shell.user_ns["fit"]
+    assert_same(actual, fit(data, "y ~ w + x", q=0.5, ssc="stata"))
     assert not outputs or "Your pyfixest model gives" in outputs[-1].data["text/html"]
-    for each in (found, found.at(ssc="none"), found.at(fixed_effects=True)):
+    for each in (actual, actual.at(ssc="none"), actual.at(fixed_effects=True)):
         run(f"again = {each.spec}")
         assert_same(shell.user_ns["again"], each)
 

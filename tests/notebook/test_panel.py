@@ -12,8 +12,8 @@ from ccvmagic._core.rows.in_memory import ArrayRows
 
 
 def parts(widget, kind):
-    found = [widget] if isinstance(widget, kind) else []
-    return found + [
+    actual = [widget] if isinstance(widget, kind) else []
+    return actual + [
         part for child in getattr(widget, "children", ()) for part in parts(child, kind)
     ]
 

@@ -21,8 +21,8 @@ def text_of(widget):
 def typed(shell, line):
     shell.push({"arms": ARMS, "years": YEARS})
     with capture_output():
-        shell.run_cell(f"found = {line}").raise_error()
-    return shell.user_ns["found"]
+        shell.run_cell(f"actual = {line}").raise_error()
+    return shell.user_ns["actual"]
 
 
 @pytest.mark.parametrize(
@@ -36,10 +36,10 @@ def typed(shell, line):
     ],
 )
 def test_the_magic_gives_what_the_function_does(shell, spec, formula, options):
-    found = typed(shell, f"%clusterse {formula}, data = arms, {spec}, cluster = g, reps = 200")
+    actual = typed(shell, f"%clusterse {formula}, data = arms, {spec}, cluster = g, reps = 200")
     expected = fit(ARMS, formula, **options)
-    assert type(found) is type(expected)
-    pd.testing.assert_frame_equal(found.tidy(), expected.tidy())
+    assert type(actual) is type(expected)
+    pd.testing.assert_frame_equal(actual.tidy(), expected.tidy())
 
 
 @pytest.mark.parametrize(

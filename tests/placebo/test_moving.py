@@ -75,7 +75,7 @@ def test_placebos_centre_on_zero_when_the_real_effect_is_large(seed):
     random, case = np.random.default_rng(seed), (OVER_TIME + BY_ROW)[seed // 2]
     regressors, first_stage, cause, effect = case
     if case in BY_ROW:
-        rows, factors, options = make_rows(seed), "g" * (seed % 2), {"assigned_to": "rows"}
+        rows, factors, options = make_rows(seed), "g" if seed % 2 else "", {"assigned_to": "rows"}
     else:
         by = "person" if seed % 2 else "g"
         rows, factors = make_states(seed, 4 if seed % 2 else 1, by), f"{by} + year"

@@ -77,9 +77,9 @@ def test_one_treated_cluster_goes_through_every_cluster():
 
 
 def test_with_nothing_said_the_design_that_was_found_is_used():
-    found, stated = run(PANEL, "y ~ w | g + year", draws=20), run(PANEL, **BY_STATE, draws=20)
-    assert found.estimates.equals(stated.estimates)
-    assert "by g over year" in found.notes[0]
+    actual, stated = run(PANEL, "y ~ w | g + year", draws=20), run(PANEL, **BY_STATE, draws=20)
+    assert actual.estimates.equals(stated.estimates)
+    assert "by g over year" in actual.notes[0]
     assert stated.notes == ()
 
 

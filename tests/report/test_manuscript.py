@@ -44,11 +44,11 @@ def test_what_stands_below_and_the_stars(arms):
 
 def test_labels_names_and_rows_stay_text(arms):
     labels = {"y": "Pay & 5%", "label": "Class_size", "g": "<b>School</b>"}
-    found = table(arms, names=["$A", "B|"], labels=labels, rows={"[x]": [True, 0.5]}, stars=True)
-    latex = found.to_latex()
+    actual = table(arms, names=["$A", "B|"], labels=labels, rows={"[x]": [True, 0.5]}, stars=True)
+    latex = actual.to_latex()
     assert all(x in latex for x in (r"Pay \& 5\%", r"Class\_size = small", r"\$A", "{}[x] & Yes"))
-    assert "<b>" not in found._repr_html_() + found.to_markdown() + latex
-    assert r"B\|" in found.to_markdown()
+    assert "<b>" not in actual._repr_html_() + actual.to_markdown() + latex
+    assert r"B\|" in actual.to_markdown()
 
 
 def test_the_note_says_each_thing_once_and_for_which_columns(arms):

@@ -30,9 +30,40 @@ def columns(rows, term):
     return reduce(crossed, map(of, term.split(":")))
 
 
+class DenseCR2:
+    """CR2 by the clusters g, from the full hat matrix. `levers` has a row for each effect."""
+
+    def __init__(self, rows, regressors, levers, weight):
+        rest = np.eye(len(rows)) - regressors @ least_squares(regressors, weight)
+        self.adjusted = [
+            (own, np.atleast_2d(levers)[:, own] @ inverse_root(rest[own] @ rest[own].T))
+            for own in rows.groupby("g").indices.values()
+        ]
+        # (clusters, effects, rows): what turns the errors into the adjusted scores
+        self.contrasts = np.array([each @ rest[own] for own, each in self.adjusted])
+
+    def covariance(self, residual):
+        scores = np.array([each @ residual[own] for own, each in self.adjusted])
+        return scores.T @ scores
+
+    def expectation(self):
+        """The covariance's, if the errors are independent and have variance 1."""
+        return np.einsum("gsn,gtn->st", self.contrasts, self.contrasts)
+
+    def dof(self):
+        """Pustejovsky and Tipton's η. For one effect it is Bell and McCaffrey's number."""
+        scaled = np.linalg.inv(np.linalg.cholesky(self.expectation())) @ self.contrasts
+        size = scaled.shape[1]
+        pairs = np.einsum("isn,jtn->ijst", scaled, scaled, optimize=True)
+        spread = np.einsum("ijst,ijts->", pairs, pairs) + np.einsum("ijss,ijtt->", pairs, pairs)
+        return size * (size + 1) / spread
+
+
 class Dense:
+    """One coefficient of a formula's terms, by least squares or with instruments."""
+
     def __init__(self, rows, regressor, controls, factors, instruments, weights):
-        self.clusters = list(rows.groupby("g").indices.values())
+        self.rows, self.clusters = rows, list(rows.groupby("g").indices.values())
         self.weight = rows[weights].to_numpy(float) if weights else np.ones(len(rows))
         effects = [":".join(f"C({name})" for name in each.split("^")) for each in factors]
         exogenous = [np.ones((len(rows), 1)), *(columns(rows, x) for x in (*controls, *effects))]
@@ -45,7 +76,7 @@ class Dense:
         self.lever = self.weight * self.fitted / (self.first_stage @ self.first_stage)
         self.estimate = self.lever @ rows.y
         self.residual = self.net(rows[["y"]].to_numpy())[:, 0] - self.estimate * self.dose
-        self.freedom = len(rows) - self.controls.shape[1] - 1
+        self.dof = len(rows) - self.controls.shape[1] - 1
 
     def basis(self, matrix):
         """Orthonormal under the weights."""
@@ -63,25 +94,14 @@ class Dense:
         return sum((self.lever[own] @ self.residual[own]) ** 2 for own in self.clusters)
 
     def cr2(self):
-        """The variance and its Bell-McCaffrey degrees of freedom."""
+        """The variance and its degrees of freedom."""
         index = self.fitted[:, None] / np.linalg.norm(self.first_stage)
-        adjusted, rest = self._adjusted(index, self.lever[:, None])
-        scores = np.array([each[0] @ self.residual[own] for own, each in adjusted])
-        reach = np.array([each[0] @ rest[own] for own, each in adjusted])
-        covariance = reach @ reach.T
-        return scores @ scores, np.trace(covariance) ** 2 / (covariance**2).sum()
+        cr2 = DenseCR2(self.rows, np.hstack([self.controls, index]), self.lever, self.weight)
+        return cr2.covariance(self.residual).item(), cr2.dof()
 
-    def first_stage_f(self, ssc):
-        """The effective F, on the cluster variance."""
-        levers, error = self.instruments * self.weight[:, None], self.dose - self.fitted
-        adjusted = [(own, levers[own].T) for own in self.clusters]
-        if ssc == "cr2":
-            adjusted = self._adjusted(self.instruments, levers)[0]
-        variance = sum(((each @ error[own]) ** 2).sum() for own, each in adjusted)
+    def first_stage_f(self):
+        """The effective F, on the CR2 variance."""
+        regressors = np.hstack([self.controls, self.instruments])
+        cr2 = DenseCR2(self.rows, regressors, self.instruments.T * self.weight, self.weight)
+        variance = np.trace(cr2.covariance(self.dose - self.fitted))
         return self.first_stage @ self.first_stage / variance
-
-    def _adjusted(self, regressors, levers):
-        x = np.hstack([self.controls, regressors])
-        rest = np.eye(len(x)) - x @ (x.T * self.weight)
-        roots = [(own, inverse_root(rest[own] @ rest[own].T)) for own in self.clusters]
-        return [(own, levers[own].T @ root) for own, root in roots], rest

@@ -85,8 +85,8 @@ def wait_for_kernel(page):
     kernels = urljoin(page.url, "/api/kernels")
     for _ in range(450):
         page.wait_for_timeout(200)
-        found = page.request.get(kernels).json()
-        if any(each["connections"] and each["execution_state"] == "idle" for each in found):
+        actual = page.request.get(kernels).json()
+        if any(each["connections"] and each["execution_state"] == "idle" for each in actual):
             break
     if "/lab" in page.url:
         page.locator("#jp-main-statusbar").get_by_text("| Idle").wait_for()

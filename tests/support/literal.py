@@ -3,7 +3,6 @@ estimate itself.
 """
 
 import numpy as np
-import pandas as pd
 
 
 def difference(rows):
@@ -105,23 +104,3 @@ def tscb(data, copies, draws, fixed, controls=()):
         rows -= rows.mean(axis=0)
         estimates.append(np.linalg.lstsq(rows[:, 1:], rows[:, 0], rcond=None)[0][0])
     return np.std(estimates, ddof=1)
-
-
-def cr2(data, controls, fixed):
-    """The CR2 variance and Bell-McCaffrey degrees of freedom, from the full hat matrix."""
-    others = pd.get_dummies(data.g) if fixed else np.ones(len(data))
-    x = np.column_stack([data.w, data[list(controls)], others]).astype(float)
-    weights = np.linalg.pinv(x)
-    maker = np.eye(len(x)) - x @ weights
-    columns = []
-    for g in data.g.unique():
-        inside = (data.g == g).to_numpy()
-        values, vectors = np.linalg.eigh(maker[np.ix_(inside, inside)])
-        root = (
-            vectors * np.where(values > 1e-9, np.abs(values) + 1e-300, np.inf) ** -0.5
-        ) @ vectors.T
-        columns.append(maker[:, inside] @ root @ weights[0, inside])
-    contrasts = np.column_stack(columns)
-    eigenvalues = np.linalg.eigvalsh(contrasts.T @ contrasts)
-    variance = ((data.y.to_numpy() @ contrasts) ** 2).sum()
-    return variance, eigenvalues.sum() ** 2 / (eigenvalues**2).sum()

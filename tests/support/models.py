@@ -26,14 +26,14 @@ def firms():
     return rows.assign(weight=1 + rows.fcode % 3, industry=100 + rows.fcode // 60 % 25)
 
 
-def assert_as_typed(found, formula, data, **options):
+def assert_as_typed(actual, formula, data, **options):
     typed = clusterse(formula, data, **{"ssc": "stata", **options})
-    one, other = found.tidy(), typed.tidy()
+    one, other = actual.tidy(), typed.tidy()
     if hasattr(typed, "test"):
         one, other = (each.drop(columns=["outcome", "effect"]) for each in (one, other))
     else:
-        assert found.nobs == typed.nobs
+        assert actual.nobs == typed.nobs
         # Some models keep their clusters' values, and not their name.
-        named = {"cluster": "cluster"} if found.advised.cluster == "cluster" else {}
-        assert vars(found.advised) == pytest.approx(vars(typed.advised) | named)
+        named = {"cluster": "cluster"} if actual.advised.cluster == "cluster" else {}
+        assert vars(actual.advised) == pytest.approx(vars(typed.advised) | named)
     pd.testing.assert_frame_equal(one, other, rtol=1e-7)

@@ -153,10 +153,10 @@ def test_a_table_is_clustered_above_where_treatment_goes_by_region():
     rows = rows.assign(
         region=rows.g // 3, arm=rows.g // 3 % 3, y=rows.y + shock, y2=rows.y2 + shock
     )
-    found, stated = (fit(rows, "y + y2 ~ C(arm)", cluster=name) for name in ("g", "region"))
-    pd.testing.assert_frame_equal(found.tidy(), stated.tidy())
-    assert vars(found["y"].test()) == pytest.approx(vars(stated["y"].test()), rel=1e-12)
-    assert found["y"].mean().advised == stated["y"].mean().advised
+    actual, stated = (fit(rows, "y + y2 ~ C(arm)", cluster=name) for name in ("g", "region"))
+    pd.testing.assert_frame_equal(actual.tidy(), stated.tidy())
+    assert vars(actual["y"].test()) == pytest.approx(vars(stated["y"].test()), rel=1e-12)
+    assert actual["y"].mean().advised == stated["y"].mean().advised
 
 
 def test_a_law_in_one_cluster_has_no_standard_error_and_the_rest_keep_theirs():
@@ -215,7 +215,7 @@ def test_a_multiple_of_one_term_scales_every_method():
 def test_combine_and_mean():
     own = ARMS["y"]
     estimates, covariance = own.tidy().estimate.to_numpy(), own.vcov().to_numpy()
-    for weights, found in (
+    for weights, actual in (
         ([1, -1], own.combine([1, -1])),
         ([0, 2], own.combine({"label::small": 2})),
         ([0.5, 0.5], own.mean()),
@@ -223,7 +223,7 @@ def test_combine_and_mean():
         ([1e-3, -1], own["1e-3*label::aide - label::small"]),
     ):
         expected = weights @ estimates, (weights @ covariance @ weights) ** 0.5
-        assert (found.estimate, found.advised.std_error) == pytest.approx(expected)
+        assert (actual.estimate, actual.advised.std_error) == pytest.approx(expected)
     assert ARMS.mean()["y"].advised == own.mean().advised
 
 
@@ -266,11 +266,11 @@ def test_trends_are_a_slope_for_each_level(factors, slopes):
         make_people().assign(year=lambda x: x.year + 2000),
         {"assigned_to": "g", "ssc": "cr2"},
     )
-    found = fit(rows, f"y ~ law | {factors}", **options)
+    actual = fit(rows, f"y ~ law | {factors}", **options)
     typed = fit(rows, f"y ~ law + C({slopes}):year | {factors.replace('[year]', '')}", **options)
-    assert_same(found, typed, rtol=1e-6)
-    assert found.formula == f"y ~ law | {factors}"
-    assert not has_note(found, "Dropped")
+    assert_same(actual, typed, rtol=1e-6)
+    assert actual.formula == f"y ~ law | {factors}"
+    assert not has_note(actual, "Dropped")
 
 
 def test_at_is_a_fresh_call_and_a_table_pickles():

@@ -50,10 +50,10 @@ def test_few_treated_clusters_keep_their_few_degrees_of_freedom():
     rows = make_sample(40, 50).assign(firm=lambda x: np.arange(len(x)) * 7 % 450)
     rows["w"] = (rows.g < 3) * 1
     result = fit(rows, "y ~ w | firm", assigned_to="g")
-    variance, freedom = Dense(rows, "w", [], ["firm"], [], None).cr2()
+    variance, dof = Dense(rows, "w", [], ["firm"], [], None).cr2()
     assert has_note(result, APPROXIMATE)
     assert result.advised.std_error == pytest.approx(np.sqrt(variance), rel=0.05)
-    assert result.advised.dof == pytest.approx(freedom, rel=0.3)
+    assert result.advised.dof == pytest.approx(dof, rel=0.3)
 
 
 def test_cr2_that_is_not_cheap_is_still_computed_where_it_matters(monkeypatch):

@@ -55,7 +55,7 @@ def test_splits_that_share_a_pass_are_averaged_as_variances(data):
 @pytest.mark.parametrize("copies", [1, 2])
 def test_bootstrap_follows_algorithm_1(data, copies, fixed, controls):
     expected = literal.tscb(data, copies, 3000, fixed, controls)
-    formula = " + ".join(["y ~ w", *controls]) + " | g" * fixed
+    formula = " + ".join(["y ~ w", *controls]) + (" | g" if fixed else "")
     for resample in ("moments", "rows"):
         result = fit(data, formula, q=1 / copies, reps=6000, resample=resample, progress=False)
         # The Monte Carlo error of the ratio is 1.6%.

@@ -50,8 +50,10 @@ def draw(seed):
     controls, factors = sum(some(CONTROLS, 0, 3), []), some(FACTORS, 0, 3)
     instruments = sum(some(INSTRUMENTS, 1, 3), []) if seed % 2 else []
     regressor = random.choice(["d", "d:share"] if instruments else ["w", "d", "w:share"])
-    parts = [" + ".join([regressor] * (not instruments) + controls) or "1", " + ".join(factors)]
-    parts += [f"{regressor} ~ {' + '.join(instruments)}"] * bool(instruments)
+    exogenous = controls if instruments else [regressor, *controls]
+    parts = [" + ".join(exogenous) or "1", " + ".join(factors)]
+    if instruments:
+        parts.append(f"{regressor} ~ {' + '.join(instruments)}")
     rows, weights = make_rows(random), random.choice([None, "weight"])
     dense = Dense(rows, regressor, controls, factors, instruments, weights)
     return rows, "y ~ " + " | ".join(filter(None, parts)), weights, dense
@@ -64,13 +66,13 @@ def test_a_drawn_regression_is_the_one_that_was_typed(seed, monkeypatch):
         monkeypatch.setattr(fixed_effects, "MOST_LEVELS", levels)
         monkeypatch.setattr(fixed_effects, "MOST_COLUMNS", columns)
         result = fit(rows, formula, weights=weights, assigned_to="g", reps=0)
-        found = result.estimate, result.se["robust"] ** 2, result.se["cluster"] ** 2
-        assert found == pytest.approx((dense.estimate, dense.robust(), dense.cluster()), rel=1e-7)
-        assert result._view.fitted.setting.counts.dof == dense.freedom, formula
+        actual = result.estimate, result.se["robust"] ** 2, result.se["cluster"] ** 2
+        assert actual == pytest.approx((dense.estimate, dense.robust(), dense.cluster()), rel=1e-7)
+        assert result._view.fitted.setting.counts.dof == dense.dof, formula
         if not result._view.fitted.cr2_too_costly:
             careful = result.at(ssc="cr2")
-            found = careful.se["cluster"] ** 2, careful.dof["cluster"]
-            assert found == pytest.approx(dense.cr2(), rel=1e-6), formula
-            assert careful.dof["robust"] == dense.freedom
+            actual = careful.se["cluster"] ** 2, careful.dof["cluster"]
+            assert actual == pytest.approx(dense.cr2(), rel=1e-6), formula
+            assert careful.dof["robust"] == dense.dof
             if result.first_stage_f and not any("F is not clustered" in x for x in careful.notes):
-                assert careful.first_stage_f == pytest.approx(dense.first_stage_f("cr2"), rel=1e-6)
+                assert careful.first_stage_f == pytest.approx(dense.first_stage_f(), rel=1e-6)

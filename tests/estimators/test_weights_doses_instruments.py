@@ -8,17 +8,12 @@ import pyfixest
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.dense import least_squares
+from support.dense import DenseCR2, inverse_root
 from support.samples import assert_same, fit, has_note, make_classes, make_panel
 
 from ccvmagic import ClusterSEError
 
 CLASSES = make_classes(clusters=12, classes=7, size=4)
-
-
-def inverse_root(matrix):
-    values, vectors = np.linalg.eigh(matrix)
-    return vectors * np.where(values > 1e-9, np.abs(values) ** -0.5, 0) @ vectors.T
 
 
 def dense_fit(rows, weight, regressor, instrument, fixed):
@@ -70,9 +65,8 @@ def literal_ccv(rows, weight, tilde, residual, units, p):
 
 def case(weighted, instrumented, fixed):
     weight = CLASSES.weight.to_numpy() if weighted else np.ones(len(CLASSES))
-    formula = (
-        "y ~ x" + " | g" * fixed + " | d ~ w" if instrumented else "y ~ d + x" + " | g" * fixed
-    )
+    effects = " | g" if fixed else ""
+    formula = f"y ~ x{effects} | d ~ w" if instrumented else f"y ~ d + x{effects}"
     parts = dense_fit(CLASSES, weight, "d", "w" if instrumented else "d", fixed)
     return formula, {"weights": "weight" if weighted else None}, weight, *parts
 
@@ -106,16 +100,10 @@ def test_the_one_formula(weighted, instrumented, fixed, assigned_to):
 @every_kind
 def test_cr2(weighted, instrumented, fixed):
     formula, options, weight, x, tilde, residual = case(weighted, instrumented, fixed)
-    rest = np.eye(len(x)) - x @ least_squares(x, weight)
-    lever, scores, reach = weight * tilde / (weight @ tilde**2), [], []
-    for own in CLASSES.groupby("g").indices.values():
-        adjusted = lever[own] @ inverse_root(rest[own] @ rest[own].T)
-        scores.append(adjusted @ residual[own])
-        reach.append(adjusted @ rest[own])
-    covariance = np.array(reach) @ np.array(reach).T
+    cr2 = DenseCR2(CLASSES, x, weight * tilde / (weight @ tilde**2), weight)
     result = fit(CLASSES, formula, ssc="cr2", **options)
-    assert result.se["cluster"] == pytest.approx(np.linalg.norm(scores), rel=1e-7)
-    assert result.dof["cluster"] == pytest.approx(np.trace(covariance) ** 2 / (covariance**2).sum())
+    assert result.se["cluster"] == pytest.approx(cr2.covariance(residual).item() ** 0.5, rel=1e-7)
+    assert result.dof["cluster"] == pytest.approx(cr2.dof())
 
 
 def test_a_line_with_an_intercept_for_each_period():
@@ -258,7 +246,7 @@ def test_against_pyfixest(seed, terms, effects, weights, assigned_to):
     )
     rows["pair"] += 30 * rows.g
     regressors, stage, name, options = terms
-    formula = f"y ~ {regressors}{f' | {effects}' * bool(effects)}{stage}"
+    formula = f"y ~ {regressors}{f' | {effects}' if effects else ''}{stage}"
     ours = fit(
         rows, formula, weights=weights, assigned_to=assigned_to, ssc="stata", reps=0, **options
     )

@@ -38,12 +38,12 @@ def test_the_covariance_is_the_formulas(name, unit, weights):
     terms, others, traits = ([rows.eval(text).to_numpy() for text in each] for each in texts)
     results = fit(rows, formula, effect=effect, assigned_to=unit, weights=weights, **SHARES)
     for fixed in (False, True):
-        every = others + [dummies(rows, "g")] * fixed
+        every = [*others, dummies(rows, "g")] if fixed else others
         expected = plane_ccv(
             rows, terms, every, traits=traits, unit=unit, weights=weights, **SHARES
         )
-        found = results.at(fixed_effects=fixed).vcov("ccv_splitfree")
-        np.testing.assert_allclose(found, expected, rtol=1e-7)
+        actual = results.at(fixed_effects=fixed).vcov("ccv_splitfree")
+        np.testing.assert_allclose(actual, expected, rtol=1e-7)
 
 
 @pytest.mark.parametrize("people", [8, 20])
@@ -63,8 +63,8 @@ def test_an_event_study_has_an_intercept_for_each_period(people):
 def test_clusters_that_lack_an_arm_enter_whole():
     rows = ROWS.query("g > 3 or arm < 2")
     rows = rows.drop(rows.query("g == 5 and arm == 1").index[1:])
-    found = fit(rows, "y ~ C(arm)", q=1).vcov("ccv_splitfree")
-    np.testing.assert_allclose(found, plane_ccv(rows, [rows.a, rows.b], []), rtol=1e-7)
+    actual = fit(rows, "y ~ C(arm)", q=1).vcov("ccv_splitfree")
+    np.testing.assert_allclose(actual, plane_ccv(rows, [rows.a, rows.b], []), rtol=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -135,11 +135,11 @@ def test_a_plane_too_wide_gives_the_cluster_variance(monkeypatch):
 
 def test_powers_of_a_calendar_year_keep_their_own_coefficients():
     rows = ROWS.assign(t=2000 + ROWS.room % 15)
-    found = fit(rows, "y ~ w + t + I(t**2) + I(t**3)", effect=["w", "I(t**2)", "I(t**3)"])
-    centred = fit(rows.assign(t=rows.t - 2000), found.formula, effect=list(found.effects))
+    actual = fit(rows, "y ~ w + t + I(t**2) + I(t**3)", effect=["w", "I(t**2)", "I(t**3)"])
+    centred = fit(rows.assign(t=rows.t - 2000), actual.formula, effect=list(actual.effects))
     for ours, theirs in (("I(t**3)", "I(t**3)"), ("I(t**2)", "I(t**2) - 6000*I(t**3)")):
         np.testing.assert_allclose(
-            [found[ours].estimate, found[ours].se["cluster"]],
+            [actual[ours].estimate, actual[ours].se["cluster"]],
             [centred[theirs].estimate, centred[theirs].se["cluster"]],
             rtol=1e-5,
         )

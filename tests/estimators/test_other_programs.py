@@ -7,7 +7,7 @@ import pytest
 import statsmodels.formula.api as smf
 from scipy import stats
 from scipy.special import expit
-from support import literal
+from support.dense import Dense
 from support.samples import fit, has_note, make_sample
 
 from ccvmagic import ClusterSEError, clusterse
@@ -30,8 +30,8 @@ CONTROLS = [
 @pytest.mark.parametrize("controls", CONTROLS)
 def test_sandwich_equals_statsmodels(controls, fixed):
     sample = make_sample(one_arm=2)
-    result = fit(sample, f"y ~ w {controls}" + " | g" * fixed)
-    model = smf.ols(f"y ~ w {controls}" + " + C(g)" * fixed, sample)
+    result = fit(sample, f"y ~ w {controls}" + (" | g" if fixed else ""))
+    model = smf.ols(f"y ~ w {controls}" + (" + C(g)" if fixed else ""), sample)
     robust = model.fit(cov_type="HC0")
     cluster = model.fit(cov_type="cluster", cov_kwds={"groups": sample.g, "use_correction": False})
     assert result.estimate == pytest.approx(robust.params["w"], rel=1e-8)
@@ -75,12 +75,14 @@ def test_stata_convention_equals_pyfixest(formula):
 @pytest.mark.parametrize("controls", [(), ("x", "x2")])
 def test_cr2_equals_the_hat_matrix_version(controls, fixed):
     sample = make_sample(size=30, one_arm=2)
-    result = fit(sample, " + ".join(["y ~ w", *controls]) + " | g" * fixed, ssc="cr2")
-    variance, freedom = literal.cr2(sample, controls, fixed)
+    result = fit(sample, " + ".join(["y ~ w", *controls]) + (" | g" if fixed else ""), ssc="cr2")
+    variance, dof = Dense(sample, "w", controls, ["g"] if fixed else [], [], None).cr2()
     assert result.se["cluster"] ** 2 == pytest.approx(variance, rel=1e-8)
-    assert result.dof["cluster"] == pytest.approx(freedom, rel=1e-8)
-    reach = stats.t.ppf(0.975, freedom) * variance**0.5
-    assert result.tidy().conf_high["cluster"] == pytest.approx(result.estimate + reach, rel=1e-8)
+    assert result.dof["cluster"] == pytest.approx(dof, rel=1e-8)
+    half_width = stats.t.ppf(0.975, dof) * variance**0.5
+    assert result.tidy().conf_high["cluster"] == pytest.approx(
+        result.estimate + half_width, rel=1e-8
+    )
 
 
 @pytest.mark.parametrize("end", ["", "| state"])

@@ -29,7 +29,7 @@ def drawn(seed):
         else ("female", "| d ~ z2 + x")
     )
     effect = random.choice(effects)
-    formula = f"y ~ {left} {'| ' * bool(effect)}{effect} {instruments}"
+    formula = f"y ~ {left} | {effect} {instruments}" if effect else f"y ~ {left} {instruments}"
     return str(formula), str(random.choice(ways)), [None, "weight"][random.integers(2)]
 
 
