@@ -23,6 +23,8 @@ from .view import Siblings, View
 
 @dataclass(frozen=True, eq=False)
 class TableView:
+    """The views of some effects and outcomes, at the same settings."""
+
     views: tuple[View, ...]
     chosen: int = 0  # the cell that a panel shows in full
     pending: bool = False  # whether that cell's bootstrap is still awaited

@@ -52,6 +52,8 @@ class Siblings:
 
 @dataclass(frozen=True, eq=False)
 class View:
+    """An analysis at one q, p, correction and confidence level."""
+
     analysis: Analysis
     fixed_effects: bool
     q: float = 1.0

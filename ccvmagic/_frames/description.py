@@ -31,7 +31,7 @@ class Control:
 
 
 @dataclass(frozen=True)
-class Factor:
+class EffectsTerm:
     """A fixed effect for each combination of some columns, or a slope for each."""
 
     columns: tuple[str, ...]
@@ -106,7 +106,7 @@ class Description:
     instruments: tuple[Control, ...] = ()
     absorbed: tuple[str, ...] = ()
     # The terms before | that amount to fixed effects or to trends, as C(year) does.
-    dummies: Mapping[str, Factor] = field(default_factory=dict)
+    dummies: Mapping[str, EffectsTerm] = field(default_factory=dict)
     interaction: str = ""  # the first term that has the effect's among its factors
     cluster_factor: str | None = None  # the term after | that names the cluster column
     fixed_effects: bool = False  # whether the formula has the clusters' effects, or finer ones

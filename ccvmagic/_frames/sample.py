@@ -28,6 +28,8 @@ _MOST_COPIED = 8
 
 @dataclass(frozen=True)
 class Sample:
+    """The rows that are used: as a problem for the core, and described for the words."""
+
     problem: Problem
     description: Description
     _source: Source | None = None

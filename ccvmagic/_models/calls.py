@@ -25,7 +25,7 @@ from .formulas import formula_over, spelled, typed_formula
 from .handed import Handed
 from .names import levels_of, sources
 from .rows import Match, flattened, in_sample, matched
-from .values import Values
+from .values import ValueNames
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def prepared(
         written = formula_over(handed, match.frame)
         ready_made = sources(written.taken, has_formula=bool(handed.formula))
         formula = replace(written.formula, ready_made=ready_made)
-        values = Values(handed, match, written.frame)
+        values = ValueNames(handed, match, written.frame)
         named = {name: values.given(getattr(options, name, cluster), name) for name in COLUMNS}
         own_clusters = tuple(values.of_model(each, "cluster") for each in handed.clusters)
         own_weights = None if handed.weights is None else values.of_model(handed.weights, "weights")

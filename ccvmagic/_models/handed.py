@@ -39,6 +39,8 @@ class Matrices:
 
 @dataclass(frozen=True)
 class Handed:
+    """A fitted model, as its library's adapter describes it."""
+
     library: str
     estimates: Estimates
     formula: str  # as it was typed; empty if the model was made from frames

@@ -17,7 +17,7 @@ from .rows import Match, by_labels, by_position
 _GIVE_A_COLUMN = "Make them a column, and give its name and `data`."
 
 
-class Values:
+class ValueNames:
     """Values get the name of a column that holds them, or else they become a new column."""
 
     def __init__(self, handed: Handed, match: Match, frame: Any) -> None:

@@ -9,7 +9,7 @@ from .._analysis.advice.choosing import CORRECTIONS, Advice, advise, correction_
 from .._analysis.spec_line import formula_of
 from .._analysis.view import View
 from .._frames.columns.treatment import has_plain_labels
-from .._frames.description import Factor
+from .._frames.description import EffectsTerm
 from .._spec.formula import factor_columns
 from .._spec.scanner import column_name
 from .numbers import share
@@ -78,12 +78,12 @@ def unquoted(term: str) -> str:
     return column_name(term) or term
 
 
-def fixed_effects(view: View) -> list[Factor]:
+def fixed_effects(view: View) -> list[EffectsTerm]:
     """The factors after |, and their trends."""
     formula = formula_of(view)
     columns = {each: factor_columns(each) or () for each in formula.factors}
-    trends = (Factor(columns[each], unquoted(slope)) for each, slope in formula.trends)
-    return [*map(Factor, columns.values()), *trends]
+    trends = (EffectsTerm(columns[each], unquoted(slope)) for each, slope in formula.trends)
+    return [*map(EffectsTerm, columns.values()), *trends]
 
 
 def contrast(view: View) -> str:

@@ -69,6 +69,8 @@ class Advised:
 
 @dataclass(frozen=True)
 class Advice:
+    """The standard error to report, and why."""
+
     source: View  # whose row the answer is: it may have another correction, estimator or cluster
     method: str
     reason: str

@@ -20,14 +20,14 @@ from .sharing import (
     in_groups,
     none_of,
 )
-from .treatment import Treatment
+from .treatment import RankedTreatment
 
 # A column with fewer values may be no more than a finer version of the treatment.
 _FEWEST_ABOVE, _FEWEST_ACROSS = 6, 15
 
 
 def above_clusters(
-    x: Treatment, time: Coded | None, cluster: str, treatments: Sequence[Treatment]
+    x: RankedTreatment, time: Coded | None, cluster: str, treatments: Sequence[RankedTreatment]
 ) -> Iterator[Finding]:
     """Find larger groups that share a treatment which is constant in each cluster or period."""
     clusters = x.clusters
@@ -47,7 +47,10 @@ def above_clusters(
 
 
 def across_clusters(
-    x: Treatment, cluster: str, absorbed: Sequence[Partition], treatments: Sequence[Treatment]
+    x: RankedTreatment,
+    cluster: str,
+    absorbed: Sequence[Partition],
+    treatments: Sequence[RankedTreatment],
 ) -> Finding | None:
     """Find assigned groups across the clusters. `absorbed` has the regression's factors."""
     times, candidates = [each for each in x.columns if each.is_time], []
@@ -77,7 +80,7 @@ def across_clusters(
     return Finding("across", column.name, evidence, size, period, fixes, is_id, not is_id)
 
 
-def _may_cross(x: Treatment, column: Coded) -> bool:
+def _may_cross(x: RankedTreatment, column: Coded) -> bool:
     # An id that occurs once in each cluster is that of a panel's owners, however few.
     is_owner = column.is_named_as_id and not column.cells.pairs
     if column.is_own or len(column.levels) < (_FEWEST_ABOVE if is_owner else _FEWEST_ACROSS):
@@ -91,7 +94,7 @@ def _precedence(column: Coded, shared: Sharing, time: Coded | None) -> tuple[flo
     return not column.may_be_id, -share, -column.likeness, column.groups.size
 
 
-def _across(x: Treatment, column: Coded, time: Coded | None) -> Sharing:
+def _across(x: RankedTreatment, column: Coded, time: Coded | None) -> Sharing:
     """The sharing among rows of different clusters. Those of one cluster count as one."""
     cells = column.cells if time is None else column.cells * time.groups
     rows, means = cells.example, cells.means(x.values)
@@ -104,13 +107,13 @@ def _across(x: Treatment, column: Coded, time: Coded | None) -> Sharing:
     return Sharing(sharing.share * _between_cells(x, cells), sharing.chance)
 
 
-def _between_cells(x: Treatment, cells: Partition) -> float:
+def _between_cells(x: RankedTreatment, cells: Partition) -> float:
     """The share of the variance that the cells' means have, if each cell counts once."""
     between = cells.means(x.values).var()
     return float(between / (between + cells.means(cells.centred(x.values) ** 2).mean()))
 
 
-def _has_one_history(x: Treatment, column: Coded, time: Coded) -> bool:
+def _has_one_history(x: RankedTreatment, column: Coded, time: Coded) -> bool:
     """Whether the column's groups are the owners of a panel, whatever the clusters."""
     cells = column.groups * time.groups
     if not x.is_fixed_by(cells) or x.is_fixed_by(time.groups) or x.is_fixed_by(column.groups):
@@ -123,7 +126,7 @@ def _has_one_history(x: Treatment, column: Coded, time: Coded) -> bool:
     return x.has_histories(owners, time, cells, SINGLED_OUT) and x.persists(owners, time, cells)
 
 
-def _is_smooth(x: Treatment, column: Coded) -> bool:
+def _is_smooth(x: RankedTreatment, column: Coded) -> bool:
     """Whether the treatment is a step or a curve in the column, as with a cut-off on age."""
     if not column.is_ordered:  # it may still be another name for the dummies
         return x.is_summary and len(column.levels) <= x.levels.size and x.is_fixed_by(column.groups)
@@ -139,7 +142,9 @@ def _is_smooth(x: Treatment, column: Coded) -> bool:
     return _is_step(x, gaps) or own * _between_cells(x, column.cells) <= LEAST_SHARE
 
 
-def _is_smooth_in_each_period(x: Treatment, column: Coded, time: Coded, cells: Partition) -> bool:
+def _is_smooth_in_each_period(
+    x: RankedTreatment, column: Coded, time: Coded, cells: Partition
+) -> bool:
     """Whether it follows the column in each period, as with a cut-off on age from some year."""
     if not column.is_ordered:
         return False
@@ -148,12 +153,12 @@ def _is_smooth_in_each_period(x: Treatment, column: Coded, time: Coded, cells: P
     return sharing.share > 1 - LEAST_SHARE
 
 
-def _is_step(x: Treatment, gaps: Array) -> bool:
+def _is_step(x: RankedTreatment, gaps: Array) -> bool:
     """Up, or up and down again. Or through each of many dummies, as event time goes."""
     return bool((gaps > ROUNDING).sum() <= (x.levels.size if x.is_summary else 2))
 
 
-def _is_relabelling(x: Treatment, column: Coded) -> bool:
+def _is_relabelling(x: RankedTreatment, column: Coded) -> bool:
     """Whether the column only restates the treatment, as a year of adoption or a dose does."""
     means = column.groups.means(x.values)
     untreated = np.isclose(means, x.values.min())

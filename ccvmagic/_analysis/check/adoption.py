@@ -8,14 +8,14 @@ import numpy as np
 
 from .columns import Coded
 from .partition import Partition
-from .treatment import Treatment
+from .treatment import RankedTreatment
 from .within import panel_time
 
 # So many groups seldom start in the order of their values by chance.
 _FEWEST_IN_ORDER = 5
 
 
-def says_when(column: Coded, treatments: Sequence[Treatment]) -> bool:
+def says_when(column: Coded, treatments: Sequence[RankedTreatment]) -> bool:
     """Whether the column looks like a date of adoption, or like the name of its cohort."""
     if column.is_named_as_id:
         return False
@@ -29,7 +29,7 @@ def says_when(column: Coded, treatments: Sequence[Treatment]) -> bool:
     return False
 
 
-def _orders_the_starts(x: Treatment, column: Coded, time: Coded) -> bool:
+def _orders_the_starts(x: RankedTreatment, column: Coded, time: Coded) -> bool:
     groups = Partition.of(column.codes)  # the never treated may all lack a value
     is_marked = (x.levels.codes == _marker(x, groups)) & (time.codes >= 0)
     first, last = np.full(groups.size, np.inf), np.full(groups.size, -np.inf)
@@ -48,7 +48,7 @@ def _orders_the_starts(x: Treatment, column: Coded, time: Coded) -> bool:
     return bool(is_in_order and (is_dated or len(changing) >= _FEWEST_IN_ORDER))
 
 
-def _marker(x: Treatment, groups: Partition) -> int:
+def _marker(x: RankedTreatment, groups: Partition) -> int:
     """A level of the treatment whose timing tells the groups apart: "on", or one event time."""
     if x.levels.size == 2:
         return 1

@@ -20,7 +20,7 @@ from .findings import Finding, Findings, coarsest
 from .partition import Partition
 from .recurring import recurring_notes
 from .subsample import Subsample, take_subsample
-from .treatment import Treatment
+from .treatment import RankedTreatment
 from .within import in_a_panel, panel_time, within_clusters
 
 # Samples whose counts differ by less than this share have the same design.
@@ -86,7 +86,7 @@ def _find(subsample: Subsample, description: Description, outcome: Container[str
     if description.fixed_effects:
         absorbed.append(subsample.clusters)
     assigned = ((name, values) for name, values in subsample.assigned.items() if np.ptp(values))
-    treatments = [Treatment(subsample, *each, columns) for each in assigned]
+    treatments = [RankedTreatment(subsample, *each, columns) for each in assigned]
     levels = (_levels(each, description.cluster, treatments) for each in treatments)
     level = coarsest(finding for each in levels for finding in each)
     if level and level.kind == "above":
@@ -95,7 +95,9 @@ def _find(subsample: Subsample, description: Description, outcome: Container[str
     return Findings(level, coarsest(filter(None, across)))
 
 
-def _levels(x: Treatment, cluster: str, treatments: Sequence[Treatment]) -> Iterator[Finding]:
+def _levels(
+    x: RankedTreatment, cluster: str, treatments: Sequence[RankedTreatment]
+) -> Iterator[Finding]:
     if not x.varies_within:
         yield from above_clusters(x, None, cluster, treatments)
         if x.clusters.pairs:

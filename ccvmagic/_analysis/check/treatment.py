@@ -28,7 +28,7 @@ _KEY_CHANCE = 0.05
 _SLIPS = 0.02
 
 
-class Treatment:
+class RankedTreatment:
     """A treatment as standardised ranks, so that a few very large values cannot decide."""
 
     def __init__(

@@ -11,18 +11,18 @@ from .columns import Coded
 from .findings import Finding
 from .partition import Partition
 from .sharing import LEAST_SHARE, ROUNDING, SEARCHED, SINGLED_OUT, Sharing, in_groups, none_of
-from .treatment import Treatment
+from .treatment import RankedTreatment
 
 _AS_GOOD = 0.01
 
 
-def panel_time(x: Treatment) -> tuple[Coded, str] | None:
+def panel_time(x: RankedTreatment) -> tuple[Coded, str] | None:
     """The column of periods over which each cluster has a history, and words for that."""
     histories = ((time, _history(x, x.clusters, time, time.cells)) for time in x.columns)
     return next((each for each in histories if each[1]), None)
 
 
-def in_a_panel(x: Treatment, time: Coded, history: str, cluster: str) -> Finding:
+def in_a_panel(x: RankedTreatment, time: Coded, history: str, cluster: str) -> Finding:
     # With no persistence, each period of a cluster may be a unit of its own.
     groups = 0 if x.persists(x.clusters, time, time.cells) else time.cells.size
     evidence = f"This looks like a panel: {x.over_time(cluster, time, history)}"
@@ -33,7 +33,7 @@ def in_a_panel(x: Treatment, time: Coded, history: str, cluster: str) -> Finding
     return Finding("clusters", "", evidence, groups, time.name)
 
 
-def within_clusters(x: Treatment, cluster: str) -> Iterator[Finding]:
+def within_clusters(x: RankedTreatment, cluster: str) -> Iterator[Finding]:
     """Find assigned groups within the clusters, where those make no panel."""
     shared = {each: sharing for each in x.columns if (sharing := _in_cells(x, each)).is_sign()}
     best = max((sharing.share for sharing in shared.values()), default=0) - _AS_GOOD
@@ -51,7 +51,7 @@ def within_clusters(x: Treatment, cluster: str) -> Iterator[Finding]:
     yield from _arms_followed(x, cluster)
 
 
-def _history(x: Treatment, owners: Partition, time: Coded, cells: Partition) -> str:
+def _history(x: RankedTreatment, owners: Partition, time: Coded, cells: Partition) -> str:
     """The end of a sentence on each owner's history of treatment over the column, if any."""
     if not x.has_histories(owners, time, cells) or time.is_nested:
         return ""
@@ -65,7 +65,7 @@ def _history(x: Treatment, owners: Partition, time: Coded, cells: Partition) -> 
     return "." if is_known or x.differs_by_period(owners, time, cells) else ""
 
 
-def _restates(x: Treatment, owners: Partition, time: Coded, cells: Partition) -> bool:
+def _restates(x: RankedTreatment, owners: Partition, time: Coded, cells: Partition) -> bool:
     """Whether the column only restates the treatment, as schooling restates college."""
     if x.is_fixed_by(time.groups) and (cells.pairs or len(time.levels) == 2):
         return True
@@ -82,14 +82,14 @@ def _is_sparse(owners: Partition, time: Coded, cells: int) -> bool:
     return cells < LEAST_SHARE * owners.size * time.groups.size
 
 
-def _may_be_time(x: Treatment, column: Coded) -> bool:
+def _may_be_time(x: RankedTreatment, column: Coded) -> bool:
     clusters, cells = x.clusters, column.cells
     if column.is_named_as_id or _is_sparse(clusters, column, cells.size):
         return False
     return x.persists(clusters, column, cells) or x.differs_by_period(clusters, column, cells)
 
 
-def _in_cells(x: Treatment, column: Coded) -> Sharing:
+def _in_cells(x: RankedTreatment, column: Coded) -> Sharing:
     """Within the clusters, and net of what the column explains in all of them alike."""
     cells, clusters = column.cells, x.clusters
     if not x.has_company(x.rows, cells.size):
@@ -107,13 +107,13 @@ def _in_cells(x: Treatment, column: Coded) -> Sharing:
     return sharing if is_left and net.is_sign() else Sharing()
 
 
-def _together(x: Treatment, cluster: str, column: Coded, sharing: Sharing) -> str:
+def _together(x: RankedTreatment, cluster: str, column: Coded, sharing: Sharing) -> str:
     if column.is_own:
         return f"Observations in the same {cluster} often have exactly the same {x.name}."
     return f"Within each {cluster}, {x.described(column.name, sharing)}."
 
 
-def _groups(x: Treatment, cluster: str, shared: dict[Coded, Sharing]) -> Finding:
+def _groups(x: RankedTreatment, cluster: str, shared: dict[Coded, Sharing]) -> Finding:
     """The finding for the column most like an id, of those that do about as well as any."""
 
     def is_id(column: Coded) -> bool:
@@ -131,7 +131,7 @@ def _groups(x: Treatment, cluster: str, shared: dict[Coded, Sharing]) -> Finding
     return replace(finding, is_id=is_id(column), is_proxy=not is_sure)
 
 
-def _people(x: Treatment, cluster: str) -> Iterator[Finding]:
+def _people(x: RankedTreatment, cluster: str) -> Iterator[Finding]:
     """The panel's tests, within each column's groups."""
     whole = x.clusters.gaps(x.values)
     gaps = {each: each.cells.gaps(x.values) / whole for each in x.columns}
@@ -164,7 +164,7 @@ def _people(x: Treatment, cluster: str) -> Iterator[Finding]:
                 break
 
 
-def _arms_followed(x: Treatment, cluster: str) -> Iterator[Finding]:
+def _arms_followed(x: RankedTreatment, cluster: str) -> Iterator[Finding]:
     """Whether each arm of a cluster is one thing measured repeatedly, as in a split plot."""
     own = next((each for each in x.columns if each.is_own), None)
     arms = own.cells if own else x.clusters * x.levels

@@ -19,10 +19,12 @@ from ..rows.in_memory import ArrayRows
 from ..rows.interface import Block, Groups, Value, sums, weighted
 from ..rows.matrices import grams
 from ..rows.totals import Totals, named_sums
-from .planes import LEVERAGE_ONE, Columns, Planes, Slopes
+from .planes import LEVERAGE_ONE, PlaneColumns, Planes, Slopes
 
 
-def slopes_over_time(layout: Layout, units: Units, columns: Columns, raw: Array) -> list[Slopes]:
+def slopes_over_time(
+    layout: Layout, units: Units, columns: PlaneColumns, raw: Array
+) -> list[Slopes]:
     """Each outcome's slopes. `raw` has each cluster's Σ ω P [P, Û]'."""
     periods, clusters, (size, width, _) = units.periods, layout.clusters, raw.shape
     assert periods is not None

@@ -36,7 +36,7 @@ class Slopes:
 
 
 @dataclass(frozen=True)
-class Columns:
+class PlaneColumns:
     """P and each outcome's Û, row by row."""
 
     moderators: Sequence[Column]
@@ -95,7 +95,7 @@ class Planes:
         return Slopes(scores, slopes, noise, self.to_scores, self.to_slopes, has_slopes)
 
 
-def noise_by_row(rows: Rows, clusters: Groups, columns: Columns, planes: Planes) -> Array:
+def noise_by_row(rows: Rows, clusters: Groups, columns: PlaneColumns, planes: Planes) -> Array:
     """Each outcome's `Slopes.noise` with rows as units, and last the rows that have leverage 1.
 
     It is CR2: each squared score is divided by 1 less the row's leverage.

@@ -13,7 +13,7 @@ from ..layout import Layout
 from ..linearization import Linearization
 from .formula import SplitFreeCCV, moderators_of, splitfree_ccv, splitfree_terms, usual_spread
 from .period_planes import slopes_over_time
-from .planes import Columns, Planes, Slopes, noise_by_row, slopes_by_unit
+from .planes import PlaneColumns, Planes, Slopes, noise_by_row, slopes_by_unit
 
 # With several assigned terms, every cluster enters whole beyond a plane this wide, or this many
 # values in the planes of all clusters or units.
@@ -28,7 +28,7 @@ def splitfree_ccvs(
     (outcomes, effects), size, plane = fit.estimates.shape, layout.clusters.size, fit.plane
     if plane is not None:
         layout = _for_planes(fit, layout)
-        columns = Columns(moderators_of(plane.assigned), fit)
+        columns = PlaneColumns(moderators_of(plane.assigned), fit)
     if plane is None or not _has_planes(layout, columns):
         whole = SplitFreeCCV.all_whole(size, effects), np.broadcast_to(np.nan, (size, effects))
         return [whole] * outcomes
@@ -61,7 +61,7 @@ def _for_planes(fit: Linearization, layout: Layout) -> Layout:
     return replace(layout, rows=rows, units=units)
 
 
-def _has_planes(layout: Layout, columns: Columns) -> bool:
+def _has_planes(layout: Layout, columns: PlaneColumns) -> bool:
     """Whether any cluster can have a plane that leaves a residual, at a bearable cost."""
     most_rows, units = layout.cells.rows.sum(axis=0).max(), layout.units
     if layout.assignment == "clusters" or most_rows <= 1 + columns.n_assigned:
@@ -73,7 +73,7 @@ def _has_planes(layout: Layout, columns: Columns) -> bool:
 
 def _slopes(
     layout: Layout,
-    columns: Columns,
+    columns: PlaneColumns,
     of_clusters: Array,
     of_units: Array | None,
     reusable: dict[str, Any],

@@ -22,7 +22,7 @@ from .engine_math import number, without_nan
 from .engine_rows import EngineRows
 from .interface import BLANK, OPERATORS, Complete, Kind, NeedsMemory, Summary, Values, containers
 from .kinds import engine_errors
-from .scans import Query, Scanner, Source
+from .scans import Pipeline, Query, Scanner
 from .series import series_of
 
 _EXAMPLES = 1000
@@ -39,7 +39,7 @@ class EngineBackend:
     def __init__(self, native: Any, names: Names) -> None:
         self.names, self.size = names, 0
         with engine_errors():
-            self._source = Source(dialects.by_position(native, len(names.all)))
+            self._source = Pipeline(dialects.by_position(native, len(names.all)))
             self._schema = self._source.frame.collect_schema()
         self._numbers = itertools.count()
 
@@ -270,7 +270,10 @@ class EngineBackend:
     def _filter(self, holds: nw.Expr | None, size: int) -> None:
         frame = self._source.frame
         with engine_errors():
-            self._source, self.size = Source(frame if holds is None else frame.filter(holds)), size
+            self._source, self.size = (
+                Pipeline(frame if holds is None else frame.filter(holds)),
+                size,
+            )
 
     def _counts(self, value: nw.Expr) -> Lazy:
         frame = self._source.frame.select(value=value).drop_nulls()

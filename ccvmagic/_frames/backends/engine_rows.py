@@ -22,7 +22,7 @@ from ..._core.rows.interface import (
     common_code,
     weighted,
 )
-from .scans import MOST_VALUES, Answer, Query, Request, Scanner
+from .scans import MOST_VALUES, Answer, Query, Scanner, SumsWanted
 from .turns import ask, in_turns
 
 
@@ -101,14 +101,14 @@ class EngineRows:
         sets = len(list(terms(Query(self.scanner.weight)))) // width
         (first, second), starts = np.triu_indices(width), width * np.arange(sets)[:, None]
         products = np.stack([starts + first, starts + second], axis=-1).reshape(-1, 2)
-        request = Request([one, other], terms, (), self.chosen, self.factors)
+        request = SumsWanted([one, other], terms, (), self.chosen, self.factors)
         count, sums = self.scanner.products_of_sums(request, products.tolist())
         total = np.empty((sets, width, width))
         total[:, first, second] = total[:, second, first] = sums.reshape(sets, -1)
         return count, total
 
     def squares_by_pair(self, one: Groups, other: Groups, terms: Terms) -> Array:
-        request = Request([one, other], terms, (), self.chosen, self.factors)
+        request = SumsWanted([one, other], terms, (), self.chosen, self.factors)
         return self.scanner.squares_of_sums(request)
 
     def nesting(self, groups: Groups, others: Groups) -> tuple[Array, Array | None]:
@@ -142,4 +142,4 @@ class EngineRows:
         return in_turns(self.scanner, readers)
 
     def _grouped(self, by: Sequence[Groups], terms: Terms, coins: Sequence[Coins]) -> Answer:
-        return ask(self.scanner, [Request(by, terms, coins, self.chosen, self.factors)])[0]  # type: ignore[no-any-return]
+        return ask(self.scanner, [SumsWanted(by, terms, coins, self.chosen, self.factors)])[0]  # type: ignore[no-any-return]

@@ -27,7 +27,7 @@ MOST_VALUES = 1 << 25
 _FEW = 3
 
 
-class Source:
+class Pipeline:
     """A frame, and the steps that add to it. Coins go in before those, as joins disturb order."""
 
     def __init__(self, frame: Lazy) -> None:
@@ -105,7 +105,7 @@ class Query:
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class SumsWanted:
     by: Sequence[Groups]
     terms: Terms
     coins: Sequence[Coins]
@@ -119,7 +119,7 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class Scanner:
-    source: Source
+    source: Pipeline
     length: int
     weight: nw.Expr | None
     watched: Terms
@@ -130,9 +130,9 @@ class Scanner:
         """A scan costs an engine far more than a bin does, but the bins have to come back."""
         return min(1 << 20, max(self.length // 16, 1 << 11))
 
-    def __call__(self, requests: Sequence[Request]) -> list[Answer]:
+    def __call__(self, requests: Sequence[SumsWanted]) -> list[Answer]:
         """Answer them in as few scans as will do."""
-        scans: list[list[Request]] = []
+        scans: list[list[SumsWanted]] = []
         for request in sorted(requests, key=lambda each: -each.bins):
             if scan := next((x for x in scans if self._can_share([*x, request])), None):
                 scan.append(request)
@@ -142,7 +142,7 @@ class Scanner:
         answers = {request: answer for pairs in answered for request, answer in pairs}
         return [answers[each] for each in requests]
 
-    def _can_share(self, requests: Sequence[Request]) -> bool:
+    def _can_share(self, requests: Sequence[SumsWanted]) -> bool:
         """The first has the most bins."""
         bins = math.prod(each.size for each in _groupings(requests))
         return (
@@ -152,11 +152,11 @@ class Scanner:
             and bins * sum(map(self._width, requests)) <= MOST_VALUES
         )
 
-    def _width(self, request: Request) -> int:
+    def _width(self, request: SumsWanted) -> int:
         return len(list(request.terms(Query(nw.lit(1.0) if request.factors else self.weight))))
 
     def products_of_sums(
-        self, request: Request, pairs: Sequence[Sequence[int]]
+        self, request: SumsWanted, pairs: Sequence[Sequence[int]]
     ) -> tuple[int, Array]:
         """The number of groups, and over them the total of each product of two terms' sums."""
         products = {f"p{n}": nw.col(f"s{i}") * nw.col(f"s{j}") for n, (i, j) in enumerate(pairs)}
@@ -167,7 +167,7 @@ class Scanner:
         self._check_same_rows(_numbers(fetched, "rows"), {}, _numbers(fetched, "mark").item())
         return int(fetched["groups"].item()), np.hstack([_numbers(fetched, x) for x in products])
 
-    def squares_of_sums(self, request: Request) -> Array:
+    def squares_of_sums(self, request: SumsWanted) -> Array:
         """The total of the squares of each term's sums, in each group of the first grouping."""
         with engine_errors():
             frame, (terms,) = self._grouped([request])
@@ -181,7 +181,7 @@ class Scanner:
         size = request.by[0].size
         return np.array([np.bincount(codes, _numbers(fetched, each), size) for each in squares])
 
-    def _scan(self, requests: Sequence[Request]) -> list[Answer]:
+    def _scan(self, requests: Sequence[SumsWanted]) -> list[Answer]:
         with engine_errors():
             frame, terms = self._grouped(requests)
             fetched = fetch(frame)
@@ -198,7 +198,7 @@ class Scanner:
             for request, own in zip(requests, terms, strict=True)
         ]
 
-    def _grouped(self, requests: Sequence[Request]) -> tuple[Lazy, list[list[Value]]]:
+    def _grouped(self, requests: Sequence[SumsWanted]) -> tuple[Lazy, list[list[Value]]]:
         """The query, with the codes k0, k1, ... and the sums s0, s1, ...; and the terms."""
         query, chosen, terms = Query(None), requests[0].chosen, []
         for request in requests:
@@ -231,7 +231,7 @@ class Scanner:
             )
 
 
-def _groupings(requests: Sequence[Request]) -> list[Groups]:
+def _groupings(requests: Sequence[SumsWanted]) -> list[Groups]:
     return list(dict.fromkeys(groups for each in requests for groups in each.by))
 
 

@@ -15,7 +15,7 @@ from ..._core.problem import FixedEffect
 from ..._core.rows.interface import Column, Dummy, Product, Stored
 from ..._messages.errors import ClusterSEError, WordError, listed
 from ..._spec.terms import MOST_COLUMNS, Variable
-from ..description import Control, Factor
+from ..description import Control, EffectsTerm
 from .layout import width
 from .terms import Terms, term_text
 from .variables import Categories, Numbers, Read, Variables
@@ -47,7 +47,7 @@ def lone_factors(terms: Terms, read: Read) -> dict[Variable, Categories]:
     }
 
 
-def written_as_dummies(terms: Terms, read: Read) -> dict[str, Factor]:
+def written_as_dummies(terms: Terms, read: Read) -> dict[str, EffectsTerm]:
     """The terms before | that could as well stand after it."""
     factors = {}
     for term in terms.regressors:
@@ -55,7 +55,7 @@ def written_as_dummies(terms: Terms, read: Read) -> dict[str, Factor]:
         slopes = [each.name for each in term if each not in categorical]
         columns = tuple(each.column for each in categorical if each.column)
         if term not in terms.effects and 0 < len(columns) == len(categorical) and len(slopes) < 2:
-            factors[term_text(term)] = Factor(columns, *slopes)
+            factors[term_text(term)] = EffectsTerm(columns, *slopes)
     return factors
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from ..._analysis.advice.choosing import Advice
 from ..._analysis.view import View
 from ..._frames.columns.terms import term_text
-from ..._frames.description import Factor
+from ..._frames.description import EffectsTerm
 from ..._messages.errors import ClusterSEError, counted, listed, shown
 from ..._spec.terms import expand
 from .. import words
@@ -61,7 +61,7 @@ def fixed_effects(views: Sequence[View], labels: Labels) -> Rows:
     factors = [factor for each in after_bar for factor in each]
     levels = (factor for each in dummies for factor in each if not factor.slope)
     factors += [factor for factor in levels if not all(factor.key in own for own in keys)]
-    first: dict[object, Factor] = {}
+    first: dict[object, EffectsTerm] = {}
     for factor in factors:
         first.setdefault(factor.key, factor)
     return [

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 
-from ..._frames.description import Factor
+from ..._frames.description import EffectsTerm
 from ..._messages.errors import ClusterSEError
 from ..._spec.scanner import scan
 from ..words import unquoted
@@ -37,7 +37,7 @@ class Labels:
             text = text[: each.start()] + own + text[each.end() :]
         return text
 
-    def factor(self, factor: Factor) -> str:
+    def factor(self, factor: EffectsTerm) -> str:
         name = " × ".join(map(self.name, factor.columns))
         if factor.slope:
             return f"{name} trends in {self.name(factor.slope)}"
