@@ -1,7 +1,5 @@
 """`python -m ccvmagic demo` and `python -m ccvmagic tables`."""
 
-from __future__ import annotations
-
 import argparse
 import sys
 

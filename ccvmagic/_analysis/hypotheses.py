@@ -1,7 +1,5 @@
 """Joint tests of the effects on one outcome."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """Find a table's cells, and combinations of them, by any spelling that `effect` takes."""
 
-from __future__ import annotations
-
 import numbers
 from collections.abc import Mapping
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """One record for each standard error. `se` has them in this order."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 from .._frames.description import Description

@@ -1,7 +1,5 @@
 """Write a view back as the spec that reproduces it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 
 from .._spec.formula import Formula

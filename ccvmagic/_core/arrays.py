@@ -1,7 +1,5 @@
 """Small helpers for arrays and random numbers."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

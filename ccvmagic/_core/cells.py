@@ -1,7 +1,5 @@
 """The size of each cell, and its means of a problem's variables."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The inverse square root of I + Z C Z', for a batch of tall Z, from their small products Z'Z."""
 
-from __future__ import annotations
-
 import itertools
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The study's design, as the variances see it. No estimator changes it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import partial
 

@@ -6,8 +6,6 @@ A row's term of that sum is its score. For least squares the lever is W̃ / Σ �
 treatment net of all else, and there is no own term.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 

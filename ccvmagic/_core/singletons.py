@@ -1,7 +1,5 @@
 """Find the singletons: the rows that are alone in some fixed effect."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Run independent pieces of numpy work on the available cores."""
 
-from __future__ import annotations
-
 import os
 import threading
 from collections import deque

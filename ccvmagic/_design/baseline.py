@@ -1,7 +1,5 @@
 """Each outcome's mean in the control group, and its spread, for the foot of a table."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """What the clusters' sizes and treatments say about the design."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple

@@ -1,7 +1,5 @@
 """A sample, with all that is known of its design before any estimator is fitted."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import partial
 

@@ -1,7 +1,5 @@
 """Which estimator a call asks for. No other file names one."""
 
-from __future__ import annotations
-
 from .._spec.options import Options
 from .interface import Estimator
 from .linear.estimator import LinearEstimator

@@ -1,7 +1,5 @@
 """Groups that cut across the clusters or lie above them, and the same sample clustered by those."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """What a result keeps of its sample, and the words for how that came about."""
 
-from __future__ import annotations
-
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 from typing import Literal

@@ -1,7 +1,5 @@
 """Read each column that a call uses, on the rows that have them all."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Which of the formula's variables is time, where a unit's treatment changes."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 
 from .._core.problem import FixedEffect

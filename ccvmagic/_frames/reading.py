@@ -1,7 +1,5 @@
 """The one reader: names, subset, missing values, variables, columns and units, in turn."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any

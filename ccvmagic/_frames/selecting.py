@@ -1,7 +1,5 @@
 """Choose the rows: first the subset, then one mask for missing values."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """What `assigned_to` names: rows, the clusters, or units that lie within clusters."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """The two options that give each row a number: its weight, and its half of the sample."""
 
-from __future__ import annotations
-
 from .._core.rows.interface import NEGLIGIBLE
 from .._messages.errors import OptionError, WordError, counted, shown
 from .backends.interface import Backend, Summary, Values

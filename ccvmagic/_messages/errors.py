@@ -1,7 +1,5 @@
 """The one exception that the package raises, and the wording its messages share."""
 
-from __future__ import annotations
-
 import difflib
 from collections.abc import Iterable, Sequence
 

@@ -1,7 +1,5 @@
 """Progress bars. They are plain text: a widget would show an error in a reopened notebook."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager

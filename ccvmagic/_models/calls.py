@@ -1,7 +1,5 @@
 """From a model, and whatever the user added, to the call that a formula would make."""
 
-from __future__ import annotations
-
 import re
 from collections import ChainMap
 from collections.abc import Iterator, Mapping

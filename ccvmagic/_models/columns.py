@@ -1,7 +1,5 @@
 """Whether two columns hold the same thing. Both have the model's rows, in its order."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

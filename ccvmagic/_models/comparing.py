@@ -1,7 +1,5 @@
 """Hold our fit to the model's: the same rows and the same coefficients, or a refusal."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

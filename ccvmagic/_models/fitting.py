@@ -1,7 +1,5 @@
 """Fit what a model fitted, and keep the fit only if it is the same."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace

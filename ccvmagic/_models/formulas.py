@@ -4,8 +4,6 @@ A term stays as it was typed if we can compute it from those columns. Otherwise 
 design matrix supplies it.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace

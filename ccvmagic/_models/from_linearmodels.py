@@ -1,7 +1,5 @@
 """linearmodels' PanelOLS, PooledOLS, IV2SLS and AbsorbingLS. They keep only their own columns."""
 
-from __future__ import annotations
-
 import re
 from typing import Any
 

@@ -1,7 +1,5 @@
 """pyfixest. It has public methods for its estimates, and keeps all else in private attributes."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

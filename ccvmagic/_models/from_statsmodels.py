@@ -1,7 +1,5 @@
 """statsmodels' OLS and WLS, from a formula or from frames."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What an adapter finds in a fitted model."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any

@@ -1,7 +1,5 @@
 """Tell a model by its type alone, and pass it to its library's adapter."""
 
-from __future__ import annotations
-
 from importlib import import_module
 from typing import Any
 

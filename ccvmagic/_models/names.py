@@ -1,7 +1,5 @@
 """The names that the libraries give their coefficients, read as factors and their levels."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """Find the rows that a model used in the user's frame. A guess is never taken unchecked."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain

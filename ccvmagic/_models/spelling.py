@@ -1,7 +1,5 @@
 """What `spec` must say to reach a model's own observations and clusters."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 

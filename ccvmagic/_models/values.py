@@ -1,7 +1,5 @@
 """Put clusters, weights and the like that come as values on the model's rows, and name them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Tab completion of options, DataFrames and columns inside the magic."""
 
-from __future__ import annotations
-
 import re
 from typing import Any
 

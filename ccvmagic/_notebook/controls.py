@@ -1,7 +1,5 @@
 """The panel's controls. They are core widgets, and use nothing that ipywidgets 7 lacks."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The `%%clusterse` magic. It imports the numerical code only when it first runs."""
 
-from __future__ import annotations
-
 import inspect
 import keyword
 import re

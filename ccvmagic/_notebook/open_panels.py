@@ -1,7 +1,5 @@
 """Close a cell's panels when it is run again. ipywidgets keeps every widget alive until then."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The interactive panel. It never returns to the rows."""
 
-from __future__ import annotations
-
 import threading
 import uuid
 from collections.abc import Callable, Iterator

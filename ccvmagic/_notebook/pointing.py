@@ -1,7 +1,5 @@
 """Show a refusal as a few lines that point at the word to blame, with no traceback."""
 
-from __future__ import annotations
-
 import re
 
 from .._messages.errors import ClusterSEError, OptionError, WordError

@@ -1,7 +1,5 @@
 """Give the words of a spec their values: literals, notebook variables, columns and the data."""
 
-from __future__ import annotations
-
 import ast
 import numbers
 import re

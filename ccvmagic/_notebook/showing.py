@@ -1,7 +1,5 @@
 """Show a result as richly as the front end allows."""
 
-from __future__ import annotations
-
 from IPython.display import display
 
 from .._report.page import bundle

@@ -1,7 +1,5 @@
 """Hand out the treatment again, as the design would. Each row takes that of a donor row."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property

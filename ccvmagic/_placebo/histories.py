@@ -1,7 +1,5 @@
 """The rows, arranged by owner and period. An owner is what was assigned: a row, unit or cluster."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import numpy as np

@@ -4,8 +4,6 @@ The treatment does, and whatever the formula makes from its columns. So do colum
 show to be made from it, such as ready-made leads and lags.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 

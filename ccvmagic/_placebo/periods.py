@@ -1,7 +1,5 @@
 """Find the column of periods in a panel whose unit of assignment was given without it."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .._analysis.check.partition import Partition

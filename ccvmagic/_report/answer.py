@@ -1,7 +1,5 @@
 """All that a display says in words, in order: what to report, why, and why Stata differs."""
 
-from __future__ import annotations
-
 import itertools
 from dataclasses import dataclass
 

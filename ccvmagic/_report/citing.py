@@ -1,7 +1,5 @@
 """The recommended standard error as a manuscript describes it. What was assumed is called so."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 from .._analysis.advice.applying import p_matters

@@ -3,8 +3,6 @@
 One coefficient is a table of one cell. Its rows are then the methods, in place of the effects.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """The result as HTML, in the parts that the panel and the saved page share."""
 
-from __future__ import annotations
-
 import html
 import io
 import os

@@ -1,7 +1,5 @@
 """Numbers as text, with the digits that their standard errors support."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable
 

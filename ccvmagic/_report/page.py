@@ -3,8 +3,6 @@
 What the slider shows is rendered here, for a grid of q. The script only swaps it in.
 """
 
-from __future__ import annotations
-
 import base64
 import json
 import re

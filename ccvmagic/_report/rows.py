@@ -1,7 +1,5 @@
 """The table of methods for one coefficient, before it is text or HTML."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The result as plain text."""
 
-from __future__ import annotations
-
 import re
 import textwrap
 from collections.abc import Sequence

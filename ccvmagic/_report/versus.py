@@ -1,7 +1,5 @@
 """Why the answer is not what the user's model gives, or what Stata and pyfixest would give."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

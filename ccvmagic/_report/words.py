@@ -1,7 +1,5 @@
 """The phrases that every display shares, as plain text."""
 
-from __future__ import annotations
-
 import math
 
 from .._analysis.advice.applying import p_matters

@@ -4,8 +4,6 @@ These are the paper's v (section 3) and ṽ (section 5): variances of √N times
 function gives its terms, as (true, robust limit, cluster limit).
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from .._core.arrays import Array

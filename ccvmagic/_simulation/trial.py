@@ -1,7 +1,5 @@
 """One simulated sample, put through the same analysis as the magic's."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Check the options' names and values, and say what to write instead."""
 
-from __future__ import annotations
-
 import numbers
 from collections.abc import Mapping
 from typing import Any

@@ -1,7 +1,5 @@
 """How effects are written: a coefficient's name, a linear combination, or a restriction."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections import defaultdict

@@ -1,7 +1,5 @@
 """The formula, in fixest's syntax: `outcome ~ treatment + controls | factors | d ~ instruments`."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 

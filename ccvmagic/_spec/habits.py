@@ -1,7 +1,5 @@
 """What people bring from R, Stata and pyfixest, and how it is spelled here."""
 
-from __future__ import annotations
-
 import re
 
 from .._messages.errors import WordError

@@ -1,7 +1,5 @@
 """One record for each option. The checks, the magic's help, its defaults and Tab all read these."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, fields
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The magic's body: a formula or a model, then `key = value` options after new lines or commas."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Which methods apply to a design, and whether q matters to it. The displays show only those."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from ..view import View

@@ -1,7 +1,5 @@
 """What the level of assignment, stated or found, means for the standard errors."""
 
-from __future__ import annotations
-
 from ..check.findings import Finding
 from ..view import View
 

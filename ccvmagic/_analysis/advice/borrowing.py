@@ -5,8 +5,6 @@ in which one state is left. CR2 knows what share of the variance that is, if err
 the share is small, the rest is scaled up to cover it. Where it is large, there is no answer.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..view import View

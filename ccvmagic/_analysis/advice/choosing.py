@@ -3,8 +3,6 @@
 The choice follows from the design. It never looks at which standard error is smallest.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property

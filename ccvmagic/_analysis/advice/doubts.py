@@ -1,7 +1,5 @@
 """What casts doubt on some of the standard errors. `notes` makes each a warning or a note."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Warnings and notes. A warning is a doubt about the recommended answer; all else is a note."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Why a standard error is the one to report, in words. `choosing` makes the choice."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What was dropped or assumed, which casts no doubt on a standard error."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 

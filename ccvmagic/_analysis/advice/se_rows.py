@@ -1,7 +1,5 @@
 """The rows of `se`: one for each method, and one for an answer that is none of those."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import NamedTuple
 

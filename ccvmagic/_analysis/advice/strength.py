@@ -1,7 +1,5 @@
 """How strong the instruments are: the effective F of Montiel Olea and Pflueger."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

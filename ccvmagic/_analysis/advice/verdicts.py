@@ -1,7 +1,5 @@
 """For which q the recommended interval excludes a value."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple

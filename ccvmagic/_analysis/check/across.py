@@ -1,7 +1,5 @@
 """Evidence that rows of different clusters were assigned together."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A column that says when treatment began. It restates the treatment, and is no id of groups."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

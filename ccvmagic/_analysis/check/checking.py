@@ -1,7 +1,5 @@
 """Run the checks on one subsample of the frame."""
 
-from __future__ import annotations
-
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """A column of the frame as integer codes, and what kind of column it looks like."""
 
-from __future__ import annotations
-
 import re
 from functools import cached_property
 

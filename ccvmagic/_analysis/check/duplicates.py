@@ -1,7 +1,5 @@
 """Rows that repeat far more often than chance would have them, as after a bad merge."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Container, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Codes that start afresh in each state, given as clusters as if they were unique."""
 
-from __future__ import annotations
-
 from ..._frames.description import Description
 from .partition import Partition
 from .subsample import Subsample

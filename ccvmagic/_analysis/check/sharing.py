@@ -7,8 +7,6 @@ A missed design publishes a false finding, and a false alarm costs one option. S
 lean toward the alarm.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

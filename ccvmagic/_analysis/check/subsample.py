@@ -1,7 +1,5 @@
 """The sample that the check reads."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

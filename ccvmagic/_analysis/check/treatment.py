@@ -1,7 +1,5 @@
 """One assigned column in the sample, and the questions that every kind of evidence starts from."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Evidence that rows of one cluster were assigned together, in groups or over time."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """From a sample to its analysis: describe the design, check it, fit, and sum."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 

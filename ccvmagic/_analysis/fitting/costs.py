@@ -1,7 +1,5 @@
 """Refuse at once what would take many minutes or over about 4 GB."""
 
-from __future__ import annotations
-
 from ..._core.problem import Problem
 from ..._messages.errors import ClusterSEError, OptionError
 from ..._spec.options import Options

@@ -1,7 +1,5 @@
 """Sum the same fits again, by a second clustering that was named or that the data suggest."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Sum an estimator's fits by one clustering. Nothing that comes of it holds the rows."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial

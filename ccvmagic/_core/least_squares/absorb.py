@@ -4,8 +4,6 @@ The factor with the most levels is taken out by its means. The normal equations 
 others are solved directly when they are few, and by conjugate gradients otherwise.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial

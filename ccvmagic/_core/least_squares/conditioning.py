@@ -5,8 +5,6 @@ control is replaced by its residual on the earlier ones, which spans the same sp
 again.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

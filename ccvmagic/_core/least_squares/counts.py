@@ -4,8 +4,6 @@ No count has a singleton. That has no residual and no say in the estimate, and i
 parameter that it brings.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

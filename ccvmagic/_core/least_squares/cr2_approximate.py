@@ -8,8 +8,6 @@ and the cluster's score is divided by √(1 − leverage). That is exact where A
 the cluster's hat matrix, as in a paired trial. Ours: see docs/methods.md.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from functools import partial
 

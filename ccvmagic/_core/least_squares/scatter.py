@@ -1,7 +1,5 @@
 """The means and cross-products of a regression's variables."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import combinations, starmap

@@ -1,7 +1,5 @@
 """The form that every causal cluster variance has."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from ..arrays import Array

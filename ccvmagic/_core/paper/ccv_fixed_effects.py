@@ -1,7 +1,5 @@
 """The paper's causal cluster variance for fixed effects (section 5)."""
 
-from __future__ import annotations
-
 from ..arrays import Array
 from .blend import Blend
 

@@ -11,8 +11,6 @@ A coin Z splits the sample. The starred estimates come from the units with Z = 0
 N W̄ (1 − W̄). The first term of V(1) is averaged over several splits.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Each cluster's weighted line Û = a + d W̃. With no controls, d is the paper's τ̂[m] − τ̂."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

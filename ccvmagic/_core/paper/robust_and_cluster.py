@@ -3,8 +3,6 @@
 W̃ is W less its mean: that of the sample, or with fixed effects that of its cluster. D is Σ W̃².
 """
 
-from __future__ import annotations
-
 from ..arrays import Array
 from .sums import Sums
 

@@ -1,7 +1,5 @@
 """Read the rows for the paper's estimators, and keep what they need at any q and p."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial

@@ -4,8 +4,6 @@ A draw gives the cells new weights. The controls are orthonormal under the old o
 normal equations are near the identity, and conjugate gradients solve them in a few steps.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

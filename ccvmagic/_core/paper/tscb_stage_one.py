@@ -1,7 +1,5 @@
 """Stage 1 of the two-stage cluster bootstrap: which clusters a draw holds, and how many units."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..arrays import Array, generator

@@ -1,7 +1,5 @@
 """Sums over the rows that are asked for, and read back, by name."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 

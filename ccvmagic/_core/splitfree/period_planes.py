@@ -5,8 +5,6 @@ shocks by period then pass for an effect, and a single intercept would hide them
 an intercept for each period, and its slopes come from P̈: P less its mean in the cluster and period.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 

@@ -4,8 +4,6 @@ Z is an orthonormal basis of the assigned terms. F is a column of ones and the m
 P = [F, Z]. With one assigned term the plane is a line. Ours: see docs/methods.md.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Read the rows for the split-free CCV, at whichever level treatment was assigned."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any

@@ -2,8 +2,6 @@
 Pustejovsky and Tipton's approximate Hotelling test (HTZ).
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from functools import cached_property
 

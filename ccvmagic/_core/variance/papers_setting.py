@@ -2,8 +2,6 @@
 assigned to unweighted rows. The sums that the paper's estimators take then give every variance.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

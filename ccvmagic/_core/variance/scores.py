@@ -1,7 +1,5 @@
 """Sum the rows' scores by row, by unit and by cluster. It serves every estimator."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import islice

@@ -1,7 +1,5 @@
 """Read the rows for the last time: from a linearization to each outcome's components."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 from typing import Any

@@ -4,8 +4,6 @@ The largest is that of MacKinnon, Nielsen and Webb (2024). The CCV for a design 
 sampled and the other assigned is ours.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The closed-form variances and their degrees of freedom, under each small-sample correction."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What the exact CR2 costs, and where it is worth that."""
 
-from __future__ import annotations
-
 import math
 
 from ..._core.least_squares.cr2_exact import cr2_products

@@ -1,7 +1,5 @@
 """Fit a sample by least squares, with and without the clusters' fixed effects."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import partial
 

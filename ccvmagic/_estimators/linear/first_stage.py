@@ -4,8 +4,6 @@ Such a sum is the same however the instruments are ordered or combined, and it c
 as one regression that has them as controls.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 

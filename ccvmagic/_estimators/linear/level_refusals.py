@@ -3,8 +3,6 @@
 Each cause is checked against the rows before it is named.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from ..._core.least_squares.regression import LeastSquares

@@ -1,7 +1,5 @@
 """Why a regression has no coefficient for its treatment, and what to write instead."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from ..._core.cells import cell_means

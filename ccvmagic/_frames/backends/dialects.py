@@ -1,7 +1,5 @@
 """The little that narwhals cannot say for every engine. No user's text ever reaches SQL."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

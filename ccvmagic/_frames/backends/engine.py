@@ -1,7 +1,5 @@
 """The backend for Polars LazyFrames, DuckDB and Spark: the rows stay where they are."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace

@@ -2,8 +2,6 @@
 infinity; so each operation is kept from the values that they disagree on.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """What the reader asks of a backend. A missing operand gives a missing result throughout."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

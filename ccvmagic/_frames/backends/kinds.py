@@ -1,7 +1,5 @@
 """Tell frames apart by their type alone, so that no engine is imported to ask."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any

@@ -1,7 +1,5 @@
 """One reading of an engine's rows: a query that answers several requests for grouped sums."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence

@@ -1,7 +1,5 @@
 """Columns of any frame in memory as pandas Series, and the kind of values that a Series holds."""
 
-from __future__ import annotations
-
 import contextlib
 import re
 from dataclasses import replace

@@ -4,8 +4,6 @@ Each cluster's plane needs them all. Otherwise it would take one term's effect f
 for noise.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Which columns `effect` asks for, what they are called, and the rows of the table."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Event studies as people code them: yes/no inside i(), reference levels, the never treated."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Container, Iterable, Sequence

@@ -4,8 +4,6 @@ Dummies come first, since with them every estimator is exact. A factor that is n
 clusters can be absorbed at no loss; absorbing any other rules out CR2.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """The excluded instruments: their columns, and what the formula leaves uninstrumented."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 

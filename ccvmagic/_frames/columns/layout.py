@@ -1,7 +1,5 @@
 """Lay out the columns of the regression: which dummies and products its terms stand for."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Sequence

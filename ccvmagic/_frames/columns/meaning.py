@@ -1,7 +1,5 @@
 """What the coefficient means beside the formula's other terms."""
 
-from __future__ import annotations
-
 from ..._messages.errors import WordError, shown
 from ..._spec.formula import Formula
 from ..._spec.terms import Term, nestings

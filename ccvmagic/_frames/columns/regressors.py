@@ -1,7 +1,5 @@
 """The regressor of interest, its controls and its instruments, by the variables that make them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Give each part of a formula its role, and match its names to the frame's."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any

@@ -1,7 +1,5 @@
 """What a treatment's values mean: two arms, two among several, or a dose."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

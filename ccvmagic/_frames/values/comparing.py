@@ -1,7 +1,5 @@
 """What it means to compare values: dates, ordered categories, float32, numbers stored as text."""
 
-from __future__ import annotations
-
 import datetime
 import numbers
 import re

@@ -1,7 +1,5 @@
 """A column as numbers or as labels, whatever its storage type."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

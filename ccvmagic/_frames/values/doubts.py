@@ -1,7 +1,5 @@
 """Numbers that cannot be used, and numbers that are used but may not be what they seem."""
 
-from __future__ import annotations
-
 import math
 
 from ..._messages.errors import TooFewValues, WordError, counted, shown

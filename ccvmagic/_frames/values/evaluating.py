@@ -4,8 +4,6 @@ Arithmetic is in 64-bit floats, where a condition counts as 0 or 1. A condition 
 is neither true nor false.
 """
 
-from __future__ import annotations
-
 import ast
 from dataclasses import replace
 from functools import reduce

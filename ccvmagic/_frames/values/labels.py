@@ -1,7 +1,5 @@
 """What the distinct labels of a treatment or a cluster column mean."""
 
-from __future__ import annotations
-
 import numbers
 import re
 import unicodedata

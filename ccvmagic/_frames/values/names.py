@@ -1,7 +1,5 @@
 """Match the names in a spec to a frame's columns."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Iterable

@@ -1,7 +1,5 @@
 """What a name in an expression means, and running the Python that our own rules do not cover."""
 
-from __future__ import annotations
-
 import ast
 import builtins
 import copy

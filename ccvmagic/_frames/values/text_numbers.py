@@ -1,7 +1,5 @@
 """Numbers that arrive as text. A value is read only when it can mean one thing."""
 
-from __future__ import annotations
-
 import numbers
 import re
 from collections.abc import Sequence

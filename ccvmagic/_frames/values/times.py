@@ -1,7 +1,5 @@
 """Whether a column is one of periods."""
 
-from __future__ import annotations
-
 import re
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """Charts with a mark for each cluster."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..._analysis.advice.choosing import advise

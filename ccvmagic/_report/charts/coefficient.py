@@ -3,8 +3,6 @@
 The axes depend on neither q nor p, so nothing jumps as a slider moves.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The coefficient plot and the event-study plot. Their axes stay still as q moves."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Charts in matplotlib. The Figures are bare: pyplot never hears of them, so none can leak."""
 
-from __future__ import annotations
-
 import io
 import warnings
 from collections.abc import Sequence

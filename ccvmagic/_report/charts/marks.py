@@ -1,7 +1,5 @@
 """A chart as marks in data coordinates. `svg` and `figure` draw it."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Mapping, Sequence

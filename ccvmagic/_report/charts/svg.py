@@ -1,7 +1,5 @@
 """A chart as SVG. It takes a fraction of a millisecond, and a page can swap it with no kernel."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable
 from html import escape

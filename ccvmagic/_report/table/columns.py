@@ -1,7 +1,5 @@
 """A table with a column for each regression, as LaTeX, Markdown, HTML or text."""
 
-from __future__ import annotations
-
 import os
 import re
 import textwrap

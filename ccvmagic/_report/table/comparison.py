@@ -1,7 +1,5 @@
 """Results side by side, with the standard error of every method."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping, Sequence
 

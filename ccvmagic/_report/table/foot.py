@@ -1,7 +1,5 @@
 """The rows at the foot of a manuscript's table, which say what each regression is."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Names as a reader should see them: in the user's own words, and with no quotes of Python's."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 

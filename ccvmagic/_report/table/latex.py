@@ -1,7 +1,5 @@
 """Text as LaTeX that pdflatex compiles with no package but booktabs."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 

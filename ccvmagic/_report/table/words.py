@@ -1,7 +1,5 @@
 """The phrases that every display of a table shares, as plain text."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 
