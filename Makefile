@@ -9,7 +9,7 @@ LOWEST = $(shell sed -nE '/^dependencies/,/^]/p; /^(polars|duckdb|arrow) =/p' py
 LOWEST_TESTS = tests/notebook/test_magic.py tests/notebook/test_panel.py tests/spec tests/frames \
 	tests/analysis tests/core/paper tests/results/test_result.py tests/test_plain_install.py
 
-.PHONY: demo lab test test-spark test-lowest lint notebooks tables coverage bench bench-scale
+.PHONY: demo lab test test-quick test-spark test-lowest lint notebooks tables coverage bench bench-scale
 
 demo: $(VENV)/.tutorials
 	@$(RUN) -m ccvmagic demo
@@ -19,6 +19,9 @@ lab: $(VENV)/.tutorials $(VENV)/.lab
 
 test: $(VENV)/.test
 	$(RUN) -m pytest --nbval
+
+test-quick: $(VENV)/.test
+	OMP_NUM_THREADS=1 $(RUN) -m pytest -q -n auto --dist worksteal -m "not (monte_carlo or slow or spark)" tests
 
 test-spark: $(VENV)/.test $(VENV)/.spark
 	$(RUN) -m pytest -m spark tests/frames

@@ -1,4 +1,4 @@
-"""Find a table's cells, and combinations of them, by any spelling that `effect` takes."""
+"""Find a table's views, and combinations of them, by any spelling that `effect` takes."""
 
 import numbers
 from collections.abc import Mapping

@@ -12,7 +12,7 @@ def formula_of(view: View) -> Formula:
 
 
 def spec_line(view: View) -> str:
-    """A cell of a table is written as the call for that coefficient alone."""
+    """One view of a table is written as the call for that coefficient alone."""
     typed, own = dict(view.analysis.typed), view.analysis.coefficient
     if view.siblings:
         typed["effect"] = repr(_spelling(view))

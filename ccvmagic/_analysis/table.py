@@ -26,11 +26,9 @@ class TableView:
     """The views of some effects and outcomes, at the same settings."""
 
     views: tuple[View, ...]
-    chosen: int = 0  # the cell that a panel shows in full
-    pending: bool = False  # whether that cell's bootstrap is still awaited
-    is_single: bool = (
-        False  # whether its one cell is a result by itself, and no table was asked for
-    )
+    chosen: int = 0  # the view that a panel shows in full
+    pending: bool = False  # whether that view's bootstrap is still awaited
+    is_single: bool = False  # whether its one view is a result, and no table was asked for
 
     @classmethod
     def of(cls, analyses: Sequence[Analysis]) -> TableView:
@@ -69,7 +67,7 @@ class TableView:
 
     @property
     def key(self) -> Hashable:
-        """Which cells it has."""
+        """Which views it has."""
         return tuple((outcome_of(each), each.effect) for each in self.views)
 
     @property
@@ -100,12 +98,12 @@ class TableView:
 
     @cached_property
     def lead(self) -> View:
-        """The cell that speaks for the table's method: the first that has a standard error."""
+        """The view that speaks for the table's method: the first that has a standard error."""
         return next((each for each in self.views if advise(each).is_trusted), self.view)
 
     @cached_property
     def advice(self) -> Advice:
-        """The advice for the whole table. Its numbers are those of just one cell."""
+        """The advice for the whole table. Its numbers are those of just one view."""
         clusterings = {each.cluster for each in self.answers if not np.isnan(each.std_error)}
         advice = table_advice(self.lead)
         trusted = [each for each in map(advise, self.views) if each.is_trusted]
@@ -119,7 +117,7 @@ class TableView:
 
     @cached_property
     def bands(self) -> Array:
-        """(cells, 2). The band is simultaneous over each outcome's effects."""
+        """(views, 2). The band is simultaneous over each outcome's effects."""
         if len(self.by_outcome) > 1:
             parts = self.by_outcome.values()
             by_view = {
@@ -140,7 +138,7 @@ class TableView:
 
     @cached_property
     def periods(self) -> list[Period] | None:
-        """Each cell's place in time, if all are columns of one term with an ordered factor."""
+        """Each view's place in time, if all are columns of one term with an ordered factor."""
         own = [each.analysis.coefficient for each in self.views]
         if len({each and each.term for each in own}) > 1:
             return None
@@ -177,7 +175,7 @@ class TableView:
 
     @cached_property
     def weights(self) -> Array:
-        """Each cell's effect, as a combination of the regression's coefficients."""
+        """Each view's effect, as a combination of the regression's coefficients."""
         return np.array([each.effect.weights for each in self.views])
 
     def covariance(self) -> Array:
@@ -199,7 +197,7 @@ class TableView:
         return every.value[method]
 
     def combined(self, name: str, weights: Array) -> View:
-        """The cell for a combination of the regression's coefficients."""
+        """The view for a combination of the regression's coefficients."""
         effect = Effect(name, tuple(weights.tolist()))
         same = (each for each in self.views if each.effect.weights == effect.weights)
         return next(same, None) or self.view.beside(self.view.analysis.of_effect(effect))
@@ -221,5 +219,5 @@ class TableView:
 
 
 def outcome_of(view: View) -> str:
-    """The name of a cell's outcome, without backticks."""
+    """The name of a view's outcome, without backticks."""
     return column_name(text := view.analysis.formula.outcome) or text

@@ -65,7 +65,7 @@ class View:
     # While the panel waits for a slow bootstrap, it shows the other standard errors without it.
     pending: bool = False
     of_first_stage: bool = False  # in place of the regression itself
-    siblings: Siblings | None = None  # the table whose method and correction this cell shares
+    siblings: Siblings | None = None  # the table whose method and correction this view shares
     # Only the view that a recommendation comes from has these two.
     borrowed: float = 1.0  # multiplies the variances under cr2, for a part that no residual shows
     most_dof: float = np.inf
@@ -106,7 +106,7 @@ class View:
         return view
 
     def beside(self, analysis: Analysis) -> View:
-        """Another cell of the table, at the same setting."""
+        """Another view of the table, at the same setting."""
         if self.fit_name in analysis.fitted:
             return replace(self, analysis=analysis)
         return replace(self, analysis=analysis, fixed_effects=analysis.description.fixed_effects)

@@ -73,9 +73,8 @@ class Fits:
     by_name: Mapping[FitName, Fit]
     refusals: Mapping[FitName, Refusal] = field(default_factory=dict)  # why one has no estimate
     spans_clusters: bool = False  # whether the pooled fit's controls hold the clusters' effects
-    differences: Array | None = (
-        None  # (outcomes, G): each cluster's own effect, if it needs no plane
-    )
+    # (outcomes, G): each cluster's own effect, if it needs no plane.
+    differences: Array | None = None
 
 
 class Estimator(Protocol):

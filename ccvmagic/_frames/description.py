@@ -123,7 +123,7 @@ class Description:
     effects: tuple[Effect, ...] = ()
     sees_all: bool = True  # whether the data has all the user's columns, and not just a model's
     sample_name: str = ""  # as in "female = 1", for a model that was fitted on a split sample
-    is_table: bool = False  # whether a table was asked for, even one of a single cell
+    is_table: bool = False  # whether a table was asked for, even one of a single effect
     # Whether the units' treatment changes over more periods than the CCV can have intercepts for.
     lacks_periods: bool = False
     assigned: tuple[str, ...] = ()  # the names of the columns that the design hands out

@@ -21,7 +21,7 @@ _OF_ERROR, _OF_COEFFICIENT = 1e-4, 1e-7
 
 
 def checked(analyses: Sequence[Analysis], handed: Handed, way: Prepared) -> list[Analysis]:
-    """One outcome's cells, with the model's own standard errors."""
+    """One outcome's analyses, with the model's own standard errors."""
     first, theirs = analyses[0], handed.estimates
     description = first.description
     fitted = first.joint.fitted[fit_name(description.fixed_effects)]

@@ -33,7 +33,7 @@ def refit(
     variables: Mapping[str, Any],
     spelled: Mapping[str, str],
 ) -> tuple[list[Analysis], Call]:
-    """The cells of one specification, and the call that gave them."""
+    """The analyses of one specification, and the call that gave them."""
     ways = [list(prepared(each, data, cluster, options, variables)) for each in outcomes]
     if any(len(each) > 1 for each in ways):
         with suppress(ClusterSEError):

@@ -1,6 +1,6 @@
 """A table as text and as HTML, in the parts that the panel and the saved page share.
 
-One coefficient is a table of one cell. Its rows are then the methods, in place of the effects.
+One coefficient is a table of one view. Its rows are then the methods, in place of the effects.
 """
 
 from collections.abc import Iterable
@@ -19,7 +19,7 @@ from .html import escape
 from .table import words
 from .text import aligned, laid_out, printable, wrapped
 
-# With more outcomes than this, only the chosen cell's is plotted.
+# With more outcomes than this, only the chosen view's is plotted.
 _MOST_PLOTS = 4
 _HOLM = "Holm p is the p-value adjusted for multiple testing. "
 

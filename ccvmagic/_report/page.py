@@ -24,7 +24,7 @@ from .table.words import view_name
 _STEPS = 20
 # The bootstrap cost that a grid may have: about a second in a notebook, and a minute for a file.
 _BUDGET, _FILE_BUDGET = 3e7, 2e9
-# So many of a table's cells are saved in full, in a notebook and in a file.
+# So many of a table's views are saved in full, in a notebook and in a file.
 _MOST_IN_FULL, _MOST_IN_A_FILE = 8, 60
 VIEW_MENU = "Details for"
 
@@ -32,7 +32,7 @@ States = dict[float, dict[str, str]]
 
 
 def bundle(table: TableView, extra_class: str = "", *, is_file: bool = False) -> dict[str, str]:
-    # Of a large table, only the chosen cell is saved in full.
+    # Of a large table, only the chosen view is saved in full.
     most = _MOST_IN_A_FILE if is_file else _MOST_IN_FULL
     places = range(len(table.views)) if len(table.views) <= most else (table.chosen,)
     states = _grid(table, places, _FILE_BUDGET if is_file else _BUDGET)

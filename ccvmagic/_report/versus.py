@@ -29,7 +29,7 @@ def usual_error(view: View) -> float:
 
 
 def versus(views: Sequence[View]) -> str:
-    """The line of comparison, for one cell or a table, which has the usual errors in a column."""
+    """The line of comparison, for one view or a table, which has the usual errors in a column."""
     trusted = [each for each in views if advise(each).is_trusted]
     view = (trusted or views)[0]
     description, number = view.description, numbers.number_format(views)

@@ -29,7 +29,7 @@ def advised_label(view: View) -> str:
 
 
 def mixed_label(advice: Advice) -> str:
-    """The label of a table whose cells have the larger of two clusterings."""
+    """The label of a table whose views have the larger of two clusterings."""
     a, b = (each.description.cluster for each in advice.ways)
     return f"Larger of cluster by {a} and by {b}"
 

@@ -77,6 +77,7 @@ def test_a_doubt_about_another_method_is_a_note_by_its_row(sample, options, note
     assert remark in row
 
 
+@pytest.mark.monte_carlo
 def test_monte_carlo_error_of_the_splits_is_measured():
     sample = make_sample(clusters=3, logit_sd=0)
     results = [fit(sample, splits=4, seed=seed, reps=0) for seed in range(100)]

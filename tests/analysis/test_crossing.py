@@ -269,6 +269,7 @@ def test_every_display(options, formula):
     assert repr(panel.result) == repr(result.at(q=0.2))
 
 
+@pytest.mark.monte_carlo
 @pytest.mark.parametrize(
     ("formula", "options"),
     [

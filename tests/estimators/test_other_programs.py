@@ -95,6 +95,7 @@ def test_an_irrelevant_covariate_moves_little(census, end):
     np.testing.assert_allclose(noisy, plain, rtol=0.03)
 
 
+@pytest.mark.monte_carlo
 def test_standard_errors_with_a_confounder_match_the_true_spread():
     random = np.random.default_rng(0)
     g = np.arange(60).repeat(300)

@@ -25,7 +25,13 @@ def spark(tmp_path_factory):
 
 
 @pytest.fixture(
-    params=["polars", "lazy", "arrow", "duckdb", pytest.param("spark", marks=pytest.mark.spark)]
+    params=[
+        "polars",
+        "lazy",
+        "arrow",
+        pytest.param("duckdb", marks=pytest.mark.slow),
+        pytest.param("spark", marks=pytest.mark.spark),
+    ]
 )
 def on_engine(request, tmp_path):
     """A function that moves a pandas frame to the engine. NaN stays NaN, and None becomes null."""

@@ -116,6 +116,7 @@ def evaluated(frame, text):
     return np.where(values == 12345, np.nan, values)
 
 
+@pytest.mark.slow
 def test_every_backend_agrees_with_the_reference(on_engine, request):
     @settings(max_examples=15 if request.node.get_closest_marker("spark") else 120)
     @given(expression=EXPRESSIONS, types=st.tuples(*[st.sampled_from(list(STORAGE))] * 2))

@@ -14,6 +14,7 @@ ARMS, ROOMS, PEOPLE = make_arms(clusters=12), make_arms(clusters=12, by="room"),
 GAPS = ARMS.assign(y2=ARMS.y2.where(ARMS.index % 7 > 0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("frame", "formula", "options"),
     [

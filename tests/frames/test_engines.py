@@ -136,6 +136,7 @@ def test_frames_in_memory_take_any_formula():
         assert_same(fit(data, formula, resample="rows"), fit(SAMPLE, formula, resample="rows"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "options"),
     [
@@ -174,6 +175,7 @@ def test_a_comparison_across_types_is_refused(on_engine):
             fit(data, subset=subset)
 
 
+@pytest.mark.monte_carlo
 def test_random_splits(on_engine):
     # Equal rows abound, and each must still get a coin of its own.
     frame = make_sample(clusters=30, size=200).assign(y=lambda rows: (rows.y > 0).astype(float))

@@ -14,10 +14,13 @@ from support import lab
 from support.samples import fit, make_arms
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-pytestmark = pytest.mark.skipif(
-    CHROMIUM is None and not os.environ.get("CCVMAGIC_REQUIRE_BROWSER"),
-    reason="no chromium on PATH, so the panel was not tested in a browser",
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(
+        CHROMIUM is None and not os.environ.get("CCVMAGIC_REQUIRE_BROWSER"),
+        reason="no chromium on PATH, so the panel was not tested in a browser",
+    ),
+]
 
 SETUP = """\
 %load_ext ccvmagic

@@ -162,6 +162,7 @@ def test_a_hundred_moves_leak_nothing(panel_of, data):
     assert (widgets_alive(), figures_alive()) == before
 
 
+@pytest.mark.slow
 def test_running_a_cell_again_leaks_nothing(shell):
     counts = []
     for runs in (1, 12):

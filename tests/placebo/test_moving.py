@@ -70,6 +70,7 @@ def run(data, formula, **options):
     return placebo(formula, data, **{"cluster": "g", "draws": 80, "reps": 0, **options})
 
 
+@pytest.mark.monte_carlo
 @pytest.mark.parametrize("seed", range(2 * len(OVER_TIME + BY_ROW)))
 def test_placebos_centre_on_zero_when_the_real_effect_is_large(seed):
     random, case = np.random.default_rng(seed), (OVER_TIME + BY_ROW)[seed // 2]

@@ -14,6 +14,7 @@ def run(data, formula="y ~ w", **options):
     return placebo(formula, data, **{"cluster": "g", "draws": 400, "reps": 50, **options})
 
 
+@pytest.mark.monte_carlo
 @pytest.mark.parametrize(
     ("data", "options", "robust_fails"),
     [

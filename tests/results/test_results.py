@@ -155,8 +155,10 @@ def test_a_table_is_clustered_above_where_treatment_goes_by_region():
     )
     actual, stated = (fit(rows, "y + y2 ~ C(arm)", cluster=name) for name in ("g", "region"))
     pd.testing.assert_frame_equal(actual.tidy(), stated.tidy())
-    assert vars(actual["y"].test()) == pytest.approx(vars(stated["y"].test()), rel=1e-12)
-    assert actual["y"].mean().advised == stated["y"].mean().advised
+    # The two fits sum their rows by different clusters, so they differ by rounding.
+    for part in (lambda table: table.test(), lambda table: table.mean().advised):
+        frames = (pd.DataFrame([vars(part(each["y"]))]) for each in (actual, stated))
+        pd.testing.assert_frame_equal(*frames, rtol=1e-14, atol=0)
 
 
 def test_a_law_in_one_cluster_has_no_standard_error_and_the_rest_keep_theirs():

@@ -39,6 +39,7 @@ def test_the_estimators_are_those_of_the_magic():
     assert simulation.table.se["ols", "ccv_splitfree"] == pytest.approx(np.mean(errors), rel=1e-12)
 
 
+@pytest.mark.slow
 def test_any_number_of_workers_gives_the_same_numbers():
     one, three = (simulate(SMALL, q=0.6, samples=30, reps=20, workers=n).details for n in (1, 3))
     assert one.equals(three)
@@ -53,6 +54,7 @@ def test_undefined_samples_are_counted():
     assert simulation.plot().axes
 
 
+@pytest.mark.monte_carlo
 @pytest.mark.parametrize(
     "design", [{"q": 0.5, "p": 0.5}, {"logit_sd": 1}, {"fully_clustered": True}]
 )
@@ -67,6 +69,7 @@ def test_large_sample_formulas_match_simulation(design):
             assert table[estimator, method] == pytest.approx(limits[method][estimator], rel=0.02)
 
 
+@pytest.mark.monte_carlo
 def test_cr2_repairs_coverage_with_few_unequal_clusters():
     sizes = np.rint(60 * np.exp(np.linspace(0, 2.5, 30))).astype(int)
     coverage = {
@@ -85,6 +88,7 @@ def test_cr2_repairs_coverage_with_few_unequal_clusters():
         assert 0.93 <= coverage["none"][estimator, "advised"] <= 0.98
 
 
+@pytest.mark.monte_carlo
 def test_a_small_version_of_tables_2_and_3():
     table = paper_tables(samples=100, progress=False).reset_index()
     exception = (table.design == 5) & (table.estimator == "ols") & (table.method == "ccv")

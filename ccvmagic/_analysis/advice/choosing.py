@@ -76,7 +76,7 @@ class Advice:
     is_trusted: bool = True
     # Where the data suggest larger groups than the user's clusters: the clustering that lost.
     rival: View | None = None
-    is_mixed: bool = False  # for a table: whether that one won in some of its cells
+    is_mixed: bool = False  # for a table: whether that one won in some of its views
     each_borrows: tuple[bool, ...] = ()  # for a table: whether each standard error is scaled up
 
     @cached_property
@@ -163,7 +163,7 @@ def correction_of(method: str, ssc: str) -> str:
 
 
 def table_advice(view: View) -> Advice:
-    """The advice for the table that the view is a cell of. Its numbers are one cell's."""
+    """The advice for the table that holds the view. Its numbers are those of one view."""
     shared, own = _shared(view), advise(view)
     if shared and own.rival:
         return replace(own, reason=f"{shared.reason} {reasons.LARGER_OF_TWO}")
@@ -189,7 +189,7 @@ def _on_its_own(view: View) -> Advice:
 
 
 def _shared(view: View) -> Advice | None:
-    """The most cautious method and correction that any cell of the view's table needs."""
+    """The most cautious method and correction that any view of the same table needs."""
     if (siblings := view.siblings) is None:
         return None
     key = view.fixed_effects, view.q, view.q_given, view.p, view.ssc, view.confidence

@@ -44,7 +44,7 @@ def other_doubts(view: View) -> tuple[Doubt, ...]:
 
 
 def gathered(table: TableView, of_view: Callable[[View], Iterable[str]]) -> tuple[str, ...]:
-    """Each text once. One that does not hold for every cell says for which it does."""
+    """Each text once. One that does not hold for every view says for which it does."""
     by_text: dict[str, list[View]] = defaultdict(list)
     for view in table.views:
         for text in of_view(view):

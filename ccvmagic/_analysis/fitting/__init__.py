@@ -1,1 +1,1 @@
-"""Read the rows for the last time: from a call to the analysis of each of its cells."""
+"""Read the rows for the last time: from a call to an analysis for each outcome and effect."""

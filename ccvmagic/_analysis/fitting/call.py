@@ -37,7 +37,7 @@ class Call:
     apart: Mapping[str, Call] = field(default_factory=dict)  # if each outcome has its own data
 
     def analyses(self) -> list[Analysis]:
-        """The cells, in the order asked. All have the coarsest level of assignment of any."""
+        """The analyses, in the order asked. All have the coarsest level of assignment of any."""
         outcomes = self.formula.outcomes
         analyses = self._analysed(outcomes, None)
         _check_same_comparisons(analyses)

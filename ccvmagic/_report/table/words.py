@@ -53,7 +53,7 @@ def view_name(table: TableView, view: View) -> str:
 
 
 def rows(table: TableView) -> list[list[str]]:
-    """The header, and then a row for each cell."""
+    """The header, and then a row for each view."""
     formats = {name: numbers.number_format(own.views) for name, own in table.by_outcome.items()}
     usual = table.view.usual_programs.split()[0]
     usual = "Your model" if table.view.reported else usual

@@ -100,6 +100,7 @@ def test_an_outcome_that_is_already_net_of_the_effects():
     assert_same_answer(*(fit(x, "y ~ x | worker + firm") for x in (WORKERS, WORKERS.assign(y=net))))
 
 
+@pytest.mark.monte_carlo
 @pytest.mark.parametrize("factors", ["person + room^year", "person + room + year"])
 def test_effects_by_room_and_year_use_up_units_and_redundant_ones_do_not(factors):
     results = []

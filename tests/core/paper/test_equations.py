@@ -50,6 +50,7 @@ def test_splits_that_share_a_pass_are_averaged_as_variances(data):
     assert fit(data, splits=11, seed=5).se["ccv"] ** 2 == pytest.approx(expected, rel=1e-10)
 
 
+@pytest.mark.monte_carlo
 @pytest.mark.parametrize("controls", [(), ("x",)])
 @pytest.mark.parametrize("fixed", [False, True])
 @pytest.mark.parametrize("copies", [1, 2])
