@@ -80,7 +80,9 @@ def _crossing(problem: Problem) -> list[FixedEffect]:
 
 def _on_factor(problem: Problem, effect: FixedEffect, levers: Matrix) -> Array:
     """The squares of each cluster's fit on an absorbed factor: (G, effects)."""
-    (weight,) = sums(problem.rows, [effect.groups], lambda block: [weighted(block)])
+    weight = effect.rows
+    if problem.rows.weighted:
+        (weight,) = sums(problem.rows, [effect.groups], lambda block: [block.weight])
 
     def terms(block: Block) -> list[Value]:
         scale = weighted(block, block.look_up(effect.groups, weight**-0.5))
