@@ -20,6 +20,13 @@ _FEWEST_SPANNING = 0.2
 _MOST_CELLS = 10_000_000
 
 
+def clusters_at_a_glance(variables: Variables, groups: Groups) -> np.ndarray | None:
+    """Each group's cluster, if each has one. An engine is not asked, since that takes a scan."""
+    if not variables.backend.in_memory:
+        return None
+    return variables.rows.nesting(groups, variables.clusters)[1]
+
+
 def is_crossing(
     variables: Variables,
     groups: Groups,
@@ -32,8 +39,8 @@ def is_crossing(
     other groups lie within the clusters, even if their ids start afresh in each.
     """
     rows, clusters = variables.rows, variables.clusters
-    if variables.backend.in_memory and rows.nesting(groups, clusters)[1] is not None:
-        return False  # that is quick to see, though on an engine it would take a scan
+    if clusters_at_a_glance(variables, groups) is not None:
+        return False
     is_above, (spanning, fixed) = rows.together(
         lambda: 1 < groups.size < clusters.size and rows.nesting(clusters, groups)[1] is not None,
         lambda: _spanning_and_fixed(rows, groups, clusters, assigned),

@@ -22,7 +22,7 @@ from .columns.meaning import check_meaning, dependents, meaning_notes
 from .columns.regressors import Regressors, regressors_of
 from .columns.terms import columns_of, resolve, term_text
 from .columns.variables import Variables
-from .crossing import is_crossing
+from .crossing import clusters_at_a_glance, is_crossing
 from .description import Description, Second
 from .fields import Fields
 from .named import Named, clusterings, named_by
@@ -184,9 +184,11 @@ def _with_assignment(
             "assigned_to",
         )
     ids, assigned = fields.clustering("assigned_to"), treatment_columns(variables, regressors)
-    if ids.groups.size > 1 and is_crossing(variables, ids.groups, assigned, fields.as_factor):
+    cluster_of = clusters_at_a_glance(variables, ids.groups)
+    may_cross = cluster_of is None and ids.groups.size > 1
+    if may_cross and is_crossing(variables, ids.groups, assigned, fields.as_factor):
         return replace(variables, ways=(*ways, ids)), None
-    return variables, read_units(converter, ids, ways[0])
+    return variables, read_units(converter, ids, ways[0], cluster_of)
 
 
 def _second(variables: Variables, role: Role) -> Second | None:

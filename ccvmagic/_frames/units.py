@@ -10,15 +10,26 @@ from .._core.problem import Units
 from .._core.rows.interface import Block, Column, Groups, Rows, Value, sums
 from .._core.rows.totals import Totals, named_sums
 from .._messages.errors import OptionError, counted, shown
+from .backends.factors import is_coded_in_order
 from .backends.interface import Backend
 from .columns.variables import Clustering
 from .values.converting import Converter
 
 
-def read_units(converter: Converter, ids: Clustering, clusters: Clustering) -> Units | None:
-    """The units within the clusters; None if they are the clusters themselves."""
+def read_units(
+    converter: Converter, ids: Clustering, clusters: Clustering, cluster_of_id: Array | None
+) -> Units | None:
+    """The units within the clusters; None if they are the clusters themselves.
+
+    `cluster_of_id` is given if each id is known to lie in one cluster.
+    """
     groups, count, name, cluster = ids.groups, clusters.groups.size, ids.named, clusters.named
-    units, cluster_of, own = converter.crossed(clusters.groups, groups)
+    if cluster_of_id is not None and is_coded_in_order(count * groups.size, converter.backend.size):
+        own = np.argsort(cluster_of_id, kind="stable")  # as `crossed` would number them
+        units = converter.backend.recoded(groups, np.argsort(own), groups.size)
+        cluster_of = cluster_of_id[own]
+    else:
+        units, cluster_of, own = converter.crossed(clusters.groups, groups)
     if units.size == count == groups.size:
         converter.notes.append(
             f"Each cluster has just one {name.name}, so whole clusters were assigned, as with "

@@ -27,6 +27,8 @@ _COMPUTED, _DUMMY = 1e-29, 1e-11
 _UNSOLVED = 1e-17
 # A control is sharp once what is left of it is this many times the error in that.
 _MARGIN = 1e4
+# With so many absorbed levels, it pays to look whether the cells' means are zero by construction.
+_MANY_LEVELS = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -93,11 +95,21 @@ def condition(
 
 def _net_means(problem: Problem, cells: Cells) -> Cells:
     """The cells, with the means of variables that have changed."""
-    largest = max(problem.absorbed, key=lambda each: each.groups.size, default=None)
-    if largest and largest.cluster_of is not None and problem.arms == 1:
-        # Each variable is net of its means in groups that lie within the cells.
+    if _has_effects_within_cells(problem):  # each variable is net of its means in those
         return replace(cells, mean=np.zeros((len(problem.variables), *cells.rows.shape)))
     return cell_means(problem, problem.variables)
+
+
+def _has_effects_within_cells(problem: Problem) -> bool:
+    """Whether the levels of the largest absorbed factor are known to lie within the cells."""
+    largest = max(problem.absorbed, key=lambda each: each.groups.size, default=None)
+    if largest is None or largest.cluster_of is None:
+        return False
+    if problem.arms == 1:
+        return True
+    if problem.units is None or largest.groups.size < _MANY_LEVELS:
+        return False
+    return problem.rows.nesting(largest.groups, problem.cells)[1] is not None
 
 
 def _precision(

@@ -29,8 +29,8 @@ _LONG_RUN = 600
 _FEW_PRODUCTS = 8
 # For this many sums, it pays to see whether each group's rows come in runs of so many.
 _MANY_SUMS, _SHORTEST_RUN, _FEW_RUNS = 6, 8, 500
-# Between so many columns and so many values, computing them once is worth the memory.
-_FEWEST_HELD, _MOST_HELD = 6, 2e8
+# Computing columns once is worth the memory from so many columns or passes, up to so many values.
+_FEWEST_HELD, _MANY_PASSES, _MOST_HELD = 6, 4, 2e8
 # Tables for fewer groups than this stay in the cache, in whatever order they are read.
 _CACHED_GROUPS = 1 << 16
 _MOST_PAIR_SUMS = 1 << 23
@@ -180,7 +180,7 @@ class ArrayRows:
                     np.add.at(total[number], where, value)
 
         count = len(list(terms(self._block(0, 1))))
-        may_have_runs = self._before_runs or count >= _MANY_SUMS and not coins
+        may_have_runs = not coins and (self.order is not None or count >= _MANY_SUMS)
         length = _LONG_BLOCK if self._before_runs and count < _FEW_SUMS else BLOCK
         totals = self._add_up(add, length, max(map(math.prod, shapes)))
         return [total.reshape(count, *shape) for total, shape in zip(totals, shapes, strict=True)]
@@ -270,24 +270,29 @@ class ArrayRows:
         in_order = {id(weights): (weights, weights)}
         return replace(self, weights=weights, _copies=self._copies | in_order)
 
-    def holding(self, columns: Matrix, groups: Groups) -> tuple[ArrayRows, Matrix]:
-        """Computes the columns once, with the rows of each block sorted by group."""
+    def holding(self, columns: Matrix, groups: Groups, passes: int) -> tuple[ArrayRows, Matrix]:
+        """Compute the columns once. If they are many, sort each block's rows by group."""
         assert self.chosen is None
         width = len(columns(self._block(0, 1)))
-        if not _FEWEST_HELD <= width <= _MOST_HELD / self.length:
+        is_wide = width >= _FEWEST_HELD
+        if not (is_wide or passes >= _MANY_PASSES) or width * self.length > _MOST_HELD:
             return self, columns
-        held, order = np.empty((width, self.length)), np.arange(self.length)
+        held, order = np.empty((width, self.length)), np.arange(self.length if is_wide else 0)
 
         def fill(start: int) -> None:
-            block, rows = self._block(start, BLOCK, groups), slice(start, start + BLOCK)
+            block = self._block(start, BLOCK, groups if is_wide else None)
+            rows = slice(start, start + BLOCK)
             for row, value in zip(held[:, rows], columns(block), strict=True):
                 row[:] = value
             if block.order is not None:
                 order[rows] = start + block.order
 
         list(in_order(fill, range(0, self.length, BLOCK)))
+        read: Any = partial(_Block.held, matrix=held)
+        if not is_wide:
+            return self, read
         order = order if self.order is None else self.order.take(order)
-        return replace(self, order=order, _copies={}), partial(_Block.held, matrix=held)  # type: ignore[return-value]
+        return replace(self, order=order, _copies={}), read
 
     def apart(self) -> ArrayRows:
         """The same rows. What it copies of new columns is freed with it."""

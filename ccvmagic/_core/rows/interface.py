@@ -127,8 +127,8 @@ class Rows(Protocol):
     def in_runs(self, groups: Groups, places: Array) -> Rows:
         """The same rows and coins, made quick to sum by a few groups, which have those `places`."""
 
-    def holding(self, columns: Matrix, groups: Groups) -> tuple[Rows, Matrix]:
-        """The same rows and columns, made quick to sum by those groups again and again."""
+    def holding(self, columns: Matrix, groups: Groups, passes: int) -> tuple[Rows, Matrix]:
+        """The same rows and columns, made quick to sum by those groups in so many passes."""
 
     def within(self, groups: Groups, start: int, stop: int) -> tuple[Rows, Groups]:
         """The rows whose codes lie in a range, and those groups numbered from 0."""

@@ -22,7 +22,8 @@ def components_of(
     """
     if fit.paper and fit.paper.is_papers_setting:
         return in_papers_setting(fit, layout, plan, reusable)
-    rows, columns = layout.rows.holding(fit.columns, layout.clusters)
+    passes = 4 if layout.units and layout.units.periods else 2
+    rows, columns = layout.rows.holding(fit.columns, layout.clusters, passes)
     held = replace(fit, columns=columns), replace(layout, rows=rows)
     scored, planes, paper = rows.together(
         partial(sum_scores, *held),

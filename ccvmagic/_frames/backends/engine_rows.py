@@ -126,7 +126,7 @@ class EngineRows:
     def in_runs(self, groups: Groups, places: Array) -> EngineRows:
         return self
 
-    def holding(self, columns: Matrix, groups: Groups) -> tuple[EngineRows, Matrix]:
+    def holding(self, columns: Matrix, groups: Groups, passes: int) -> tuple[EngineRows, Matrix]:
         return self, columns
 
     def within(self, groups: Groups, start: int, stop: int) -> tuple[EngineRows, Groups]:

@@ -54,8 +54,11 @@ class Factor:
 
     def _through(self, lookup: Array, levels: pd.Index) -> Factor:
         codes = np.empty(len(self), lookup.dtype)
-        for rows in _pieces(len(self), BLOCK):
+
+        def look_up(rows: slice) -> None:
             lookup.take(self.codes[rows], out=codes[rows], mode="wrap")
+
+        list(in_order(look_up, _pieces(len(self), _PIECE)))
         return Factor(codes, levels)
 
 
@@ -79,6 +82,11 @@ def factorize(series: pd.Series, name: str) -> Factor:
         raise containers(name) from None
 
 
+def is_coded_in_order(span: int, rows: int) -> bool:
+    """Whether whole numbers that span so much are coded by their size, or else as they appear."""
+    return span <= min(_MOST_RANGE, 8 * rows)
+
+
 def _without_hashing(values: Array) -> Factor | None:
     if values.dtype.kind == "b":
         return Factor(values.view(np.int8), pd.Index([False, True]))
@@ -89,7 +97,7 @@ def _without_hashing(values: Array) -> Factor | None:
         binary = np.count_nonzero(ones) + np.count_nonzero(values == 0) == len(values)
         return Factor(ones.view(np.int8), pd.Index([0.0, 1.0])) if binary else None
     low, high = int(values.min()), int(values.max())
-    if high - low > min(_MOST_RANGE, 8 * len(values)) or high >= 2**62:
+    if not is_coded_in_order(high - low, len(values)) or high >= 2**62:
         return None
     codes = np.empty(len(values), code_type(high - low + 1))
     np.subtract(values, low, out=codes, dtype=np.int64, casting="unsafe")

@@ -110,3 +110,16 @@ def test_effects_by_room_and_year_use_up_units_and_redundant_ones_do_not(factors
     estimates, errors = np.array([(each.estimate, each.std_error) for each in results]).T
     # The spread of 150 estimates is known to 6%. A wrong count moves the ratio by 29% or more.
     assert errors.mean() / estimates.std() == pytest.approx(1, abs=0.17)
+
+
+@pytest.mark.parametrize("weights", [None, "weight"])
+@pytest.mark.parametrize("factors", ["person + year", "person", "room + year", "firm + year"])
+def test_the_short_cuts_for_very_many_levels_change_no_variance(factors, weights, monkeypatch):
+    rows = make_panel(6, 10, 240, "person").sample(frac=0.95, random_state=0)
+    rows = rows.assign(room=rows.person // 2, firm=rows.index % 997, weight=1 + rows.index % 3)
+    arguments = {"formula": f"y ~ w + x | {factors}", "assigned_to": "person", "weights": weights}
+    expected = fit(rows, reps=0, **arguments)
+    monkeypatch.setattr("ccvmagic._core.least_squares.conditioning._MANY_LEVELS", 1)
+    monkeypatch.setattr("ccvmagic._core.rows.in_memory._CACHED_GROUPS", 1)
+    monkeypatch.setattr("ccvmagic._frames.columns.fixed_effects.MOST_LEVELS", 20)
+    pd.testing.assert_frame_equal(fit(rows, reps=0, **arguments).tidy(), expected.tidy(), rtol=1e-8)
