@@ -22,9 +22,8 @@ _MOST_CELLS = 10_000_000
 
 def clusters_at_a_glance(variables: Variables, groups: Groups) -> np.ndarray | None:
     """Each group's cluster, if each has one. An engine is not asked, since that takes a scan."""
-    if not variables.backend.in_memory:
-        return None
-    return variables.rows.nesting(groups, variables.clusters)[1]
+    in_memory = variables.backend.in_memory
+    return variables.rows.nesting(groups, variables.clusters)[1] if in_memory else None
 
 
 def is_crossing(
@@ -52,10 +51,9 @@ def is_crossing(
             cells = variables.backend.paired(groups, periods)
             spanning, fixed = _spanning_and_fixed(rows, cells, clusters, assigned)
             fixed &= spanning >= _FEWEST_SPANNING
-            if (
-                fixed.any()
-                and (fixed & ~_spanning_and_fixed(rows, periods, clusters, assigned)[1]).any()
-            ):
+            if fixed.any():
+                fixed &= ~_spanning_and_fixed(rows, periods, clusters, assigned)[1]
+            if fixed.any():
                 return True
     return False
 

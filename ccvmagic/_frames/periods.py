@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from .._core.problem import FixedEffect
 from .._core.rows.interface import Column, Groups
 from .._spec.terms import Variable
 from .columns.variables import Categories, Numbers, Variables
@@ -39,9 +38,14 @@ def has_too_many_periods(variables: Variables) -> bool:
         isinstance(reading, Categories)
         and reading.groups.size * variables.clusters.size > _MOST_PERIODS
         and (is_named_as_time(name) or holds_dates(reading.labels))
-        and FixedEffect.of(variables.rows, reading.groups, variables.clusters).cluster_of is None
+        and _cuts_across(variables, reading.groups)
         for name, reading in factors.items()
     )
+
+
+def _cuts_across(variables: Variables, groups: Groups) -> bool:
+    clusters = variables.clusters
+    return groups.size < clusters.size or variables.rows.nesting(groups, clusters)[1] is None
 
 
 def possible_periods(
@@ -57,11 +61,11 @@ def possible_periods(
         for each in (*variables.factors.values(), *others.values())
         if isinstance(each, Categories) and each.groups.size * clusters.size <= _MOST_PERIODS
     ]
-    groups = [x for x in groups if FixedEffect.of(variables.rows, x, clusters).cluster_of is None]
+    groups = [x for x in groups if _cuts_across(variables, x)]
     yield from groups
     for variable, reading in () if groups else others.items():
-        summary = (
-            reading.summary if isinstance(reading, Numbers) and len(reading.sources) == 1 else None
-        )
+        summary = None
+        if isinstance(reading, Numbers) and len(reading.sources) == 1:
+            summary = reading.summary
         if as_factor and summary and summary.whole and summary.high - summary.low <= _MOST_RANGE:
             yield as_factor(variable)

@@ -98,9 +98,8 @@ class Selector:
             missing |= complete.missing
             lacking = [x in later and later[x].name in complete.missing for x in outcomes]
             if len(outcomes) > 1 and any(lacking):
-                raise DifferentRows(
-                    [lacks and key for key, lacks in zip(outcomes, lacking, strict=True)]
-                )
+                pairs = zip(outcomes, lacking, strict=True)
+                raise DifferentRows([lacks and key for key, lacks in pairs])
         notes, self.missing = missing_notes(total, backend.size, missing), missing
         converter.notes += notes
         self.left_out += notes

@@ -62,9 +62,8 @@ def checked(analyses: Sequence[Analysis], handed: Handed, way: Prepared) -> list
             f"The model dropped {counted(singletons, 'observation')} as singletons. They are "
             "counted among the observations here, and change no estimate.",
         )
-    return [
-        replace(x, joint=joint, description=replace(x.description, notes=notes)) for x in analyses
-    ]
+    noted = (replace(x, description=replace(x.description, notes=notes)) for x in analyses)
+    return [replace(each, joint=joint) for each in noted]
 
 
 def _check_cluster_counts(handed: Handed, way: Prepared) -> None:

@@ -106,10 +106,8 @@ class Dealer:
         for variable in self._moving.recomputed:
             evaluator = Evaluator(variable.expression, converter, real.scope)
             values = converter.control(evaluator.values())
-            summary = backend.summary(values)
-            if backend.count(backend.is_missing(values)) or not np.isfinite(
-                summary.high - summary.low
-            ):
+            summary, missing = backend.summary(values), backend.count(backend.is_missing(values))
+            if missing or not np.isfinite(summary.high - summary.low):
                 raise ClusterSEError(f"{variable.text} is undefined under this assignment.")
             recomputed[variable] = Numbers.of(values, summary, backend)
         return recomputed

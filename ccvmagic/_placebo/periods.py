@@ -29,9 +29,8 @@ def periods_for(sample: Sample) -> str:
         each
         for each in subsample.columns
         if each.is_time or each.is_factor and not each.is_own
-        if not (
-            each.is_nested or each.groups.lies_within(owners) or owners.lies_within(each.groups)
-        )
+        if not each.is_nested
+        if not (each.groups.lies_within(owners) or owners.lies_within(each.groups))
         if all(map((owners * each.groups).lies_within, treatments))
     ]
     # Event time also fixes the treatment, but the owners share only calendar time.

@@ -223,10 +223,9 @@ def _a_joint_test_falls_short(views: Sequence[View], method: str) -> bool:
         weights = np.array([each.effect.weights for each in (first, *others)])
         weights = weights[independent(weights)]
         if len(weights) > 1 and (present := first.wald(weights, method)).is_defined:
-            careful, allowed = replace(first, ssc="cr2").wald(weights, method), 1 - first.confidence
-            if not careful.is_defined or present.size_under(careful, first.confidence) > allowed * (
-                1 + _EXTRA_REJECTIONS
-            ):
+            careful = replace(first, ssc="cr2").wald(weights, method)
+            allowed = (1 - first.confidence) * (1 + _EXTRA_REJECTIONS)
+            if not careful.is_defined or present.size_under(careful, first.confidence) > allowed:
                 return True
     return False
 

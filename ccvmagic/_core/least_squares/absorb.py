@@ -54,21 +54,19 @@ def absorb(problem: Problem) -> Absorbed:
     def squares(block: Block) -> list[Value]:
         return [weighted(block, column(block) ** 2) for column in variables]
 
-    def weight_and_totals(groups: Groups) -> Array:
-        return np.vstack(group_totals(rows, variables, groups)[1:])
-
-    totals = rows.together(*(partial(weight_and_totals, groups) for groups in factors))
-    system = _System(rows, factors, [total[0] for total in totals])
+    of_factors = rows.together(*(partial(group_totals, rows, variables, x) for x in factors))
+    _, weights, totals = zip(*of_factors, strict=True)
+    system = _System(rows, factors, weights)
     sizes = np.zeros(len(variables))
     if system.is_iterative:
         sizes = np.sqrt(sums(rows, [problem.clusters], squares).sum(axis=1))
-    effects = system.solve([total[1:] for total in totals], sizes)
+    effects = system.solve(totals, sizes)
     pairs = zip(effects, totals, strict=True)
-    explained = np.sum([np.einsum("ij,ij->i", own, total[1:]) for own, total in pairs], axis=0)
-    coarse = totals[0].sum(axis=1, keepdims=True)
-    for effect, total in zip(ordered, totals, strict=True):
+    explained = np.sum([np.einsum("ij,ij->i", own, total) for own, total in pairs], axis=0)
+    coarse = np.array([[each.sum()] for each in (weights[0], *totals[0])])
+    for effect, weight, total in zip(ordered, weights, totals, strict=True):
         if effect.cluster_of is not None:
-            coarse = np.array([np.bincount(effect.cluster_of, each) for each in total])
+            coarse = np.array([np.bincount(effect.cluster_of, each) for each in (weight, *total)])
     spread = np.maximum(explained - (coarse[1:] ** 2 / coarse[0]).sum(axis=1), 0)
 
     effects = [np.negative(effect, out=effect) for effect in effects]
@@ -177,9 +175,8 @@ class _System:
 
         system, solutions = LinearOperator(among.shape, times, dtype=float), []
         for column, enough in zip(right.T, tolerances, strict=True):
-            solution, failed = cg(
-                system, scale * column, rtol=_TOLERANCE, atol=enough, maxiter=_MOST_STEPS
-            )
+            scaled = scale * column
+            solution, failed = cg(system, scaled, rtol=_TOLERANCE, atol=enough, maxiter=_MOST_STEPS)
             if failed:
                 raise ClusterSEError(
                     f"The fixed effects could not be told apart in {_MOST_STEPS:,} steps: too few "

@@ -105,11 +105,9 @@ def _has_effects_within_cells(problem: Problem) -> bool:
     largest = max(problem.absorbed, key=lambda each: each.groups.size, default=None)
     if largest is None or largest.cluster_of is None:
         return False
-    if problem.arms == 1:
-        return True
-    if problem.units is None or largest.groups.size < _MANY_LEVELS:
-        return False
-    return problem.rows.nesting(largest.groups, problem.cells)[1] is not None
+    if problem.arms == 2 and problem.units and largest.groups.size >= _MANY_LEVELS:
+        return problem.rows.nesting(largest.groups, problem.cells)[1] is not None
+    return problem.arms == 1
 
 
 def _precision(

@@ -6,7 +6,7 @@ import math
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import partial, reduce
 from itertools import chain, islice, product, starmap
 from typing import Any
 
@@ -248,9 +248,13 @@ class ArrayRows:
 
     def nesting(self, groups: Groups, others: Groups) -> tuple[Array, Array | None]:
         block, outer = self._block(0, self.length), np.zeros(groups.size, others.codes.dtype)
-        codes, theirs = block.codes(groups), block.raw(others.codes)
+        codes, theirs, lengths = block.raw(groups.codes), block.raw(others.codes), None
+        if self.order is not None:  # one row can stand for each run of like rows
+            first = _run_starts(codes, theirs)
+            codes, theirs, lengths = codes[first], theirs[first], np.diff(first, append=len(codes))
+        codes = codes.astype(np.intp, copy=False)
         outer[codes] = theirs
-        count = np.bincount(codes, minlength=groups.size).astype(float)
+        count = np.bincount(codes, lengths, groups.size).astype(float)
         return count, outer.astype(np.intp) if (outer.take(codes) == theirs).all() else None
 
     def within(self, groups: Groups, start: int, stop: int) -> tuple[ArrayRows, Groups]:
@@ -405,8 +409,9 @@ def _pairs_that_occur(one: Groups, other: Groups) -> tuple[Groups, int]:
     return Groups(codes, count), count
 
 
-def _run_starts(codes: Array) -> Array:
-    return np.append(0, np.flatnonzero(codes[1:] != codes[:-1]) + 1)
+def _run_starts(*codes: Array) -> Array:
+    changes = reduce(np.logical_or, (each[1:] != each[:-1] for each in codes))
+    return np.append(0, np.flatnonzero(changes) + 1)
 
 
 def _add_runs(totals: Array, codes: Array, values: Iterable[Value]) -> bool:

@@ -32,8 +32,7 @@ def _cost(problem: Problem) -> float:
     absorbed, weighted = problem.absorbed, problem.rows.weighted
     if len(absorbed) > 1 and weighted or any(each.cluster_of is None for each in absorbed):
         return math.inf
-    width = problem.width + problem.arms
-    nested = absorbed[0] if absorbed else None
+    width, nested = problem.width + problem.arms, absorbed[0] if absorbed else None
     return cr2_products(width, problem.clusters.size, nested, weighted=weighted)
 
 

@@ -88,9 +88,7 @@ class EngineBackend:
         if op == "%":
             return Values("whole", rest)
         multiple = self._named(one - rest)
-        quotient = self._step(
-            lambda frame, new: dialects.with_quotient(frame, multiple, other, new)
-        )
+        quotient = self._step(lambda rows, new: dialects.with_quotient(rows, multiple, other, new))
         return Values("whole", nw.col(quotient))
 
     def function(self, name: str, values: Values) -> Values:

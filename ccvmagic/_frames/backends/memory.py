@@ -124,9 +124,8 @@ class MemoryBackend:
         levels: list[Any] = []
         codes = []
         for each in (yes, no):
-            factor = (
-                each.data if isinstance(each, Values) else Factor(np.zeros(1), pd.Index([each]))
-            )
+            is_column = isinstance(each, Values)
+            factor = each.data if is_column else Factor(np.zeros(1), pd.Index([each]))
             codes.append(np.where(factor.codes < 0, -1, factor.codes.astype(int) + len(levels)))
             levels += factor.levels.tolist()
         return Values(kind, with_levels(np.where(unknown, -1, np.where(holds, *codes)), levels))

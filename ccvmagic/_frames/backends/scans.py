@@ -42,9 +42,7 @@ class Pipeline:
         frame = self._base
         for number, each in enumerate(coins):
             frame = with_coins(frame, each, f"coins{number}")
-        return (
-            reduce(lambda so_far, step: step(so_far), self._steps, frame) if coins else self.frame
-        )
+        return reduce(lambda done, step: step(done), self._steps, frame) if coins else self.frame
 
 
 class Query:

@@ -127,11 +127,9 @@ def _typed_out_arms(
     read, rows = variables.read, variables.rows
 
     def is_indicator(parts: Parts) -> bool:
-        reading = read[parts[0][0]]
-        is_pair = (
-            reading.groups.size == 2 if isinstance(reading, Categories) else reading.summary.binary
-        )
-        return len(parts) == 1 and is_pair
+        if isinstance(reading := read[parts[0][0]], Categories):
+            return len(parts) == 1 and reading.groups.size == 2
+        return len(parts) == 1 and reading.summary.binary
 
     candidates = [parts for parts in controls if is_indicator(parts)]
     if not candidates or not is_indicator(effect):

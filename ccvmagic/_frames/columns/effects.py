@@ -156,7 +156,6 @@ class Asked:
 
 def is_infinite(parts: Parts, read: Read) -> bool:
     """Whether the column is that of the never treated, whose event time is infinite."""
-    factors = (
-        (reading, x) for variable, x in parts if isinstance(reading := read[variable], Categories)
-    )
-    return any(reading.labels[level] in (-np.inf, np.inf) for reading, level in factors)
+    readings = ((read[variable], level) for variable, level in parts)
+    labels = (each.labels[level] for each, level in readings if isinstance(each, Categories))
+    return any(label in (-np.inf, np.inf) for label in labels)

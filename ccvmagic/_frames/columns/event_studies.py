@@ -166,10 +166,8 @@ def _for_the_never_treated(variable: Variable, name: str, variables: Variables) 
     has_periods = isinstance(reading, Categories) and reading.groups.size >= _FEWEST_PERIODS
     if variable.column is not None:
         return _literal(reading.labels[reading.order[0]]) if has_periods else ""  # type: ignore[union-attr]
-    if (
-        not (values := backend.column(name)).is_number
-        or (summary := backend.summary(values)).binary
-    ):
+    values = backend.column(name)
+    if not values.is_number or (summary := backend.summary(values)).binary:
         return ""
     if summary.low < 0 and summary.whole:
         return _literal(-math.inf)

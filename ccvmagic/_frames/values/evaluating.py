@@ -98,9 +98,8 @@ class Evaluator:
             texts = [each for each in (left, right) if getattr(each, "kind", "") == "labels"]
             if len(texts) == 1 and str not in (type(left), type(right)):
                 self._converter.numbers(texts[0])
-            return self._backend.apply(
-                guarded(OPERATORS[op], self._text), [left, right], self._text
-            )
+            operation = guarded(OPERATORS[op], self._text)
+            return self._backend.apply(operation, [left, right], self._text)
         exact = _is_exact(op, left, right)
         left, right = self._number(left), self._number(right)
         if op in ("%", "//") and not exact and isinstance(left, Values) and left.kind != "truth":
