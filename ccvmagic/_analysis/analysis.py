@@ -14,7 +14,7 @@ from .._core.variance.components import Components, FirstStage
 from .._core.variance.corrections import Setting
 from .._design.baseline import Baseline
 from .._design.design import Design, most_fragile
-from .._estimators.interface import Facts, FitName, Refusal
+from .._estimators.interface import Alternative, Facts, FitName, Refusal
 from .._frames.description import Coefficient, Description, Effect
 from .._messages.errors import OptionError, WordError
 from .._messages.progress import progress_bar
@@ -64,6 +64,7 @@ class Joint:
     designs: Sequence[Design]
     differences: Array | None  # each cluster's difference in its arms' means
     baseline: Baseline
+    alternatives: Mapping[FitName, Alternative]  # each with this outcome's estimate
     reported: Reported | None = None
 
 

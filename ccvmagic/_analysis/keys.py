@@ -9,10 +9,11 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.variance.joint import independent
-from .._frames.columns.treatment import arm_key, is_treated_label
+from .._frames.columns.effects import is_meant
+from .._frames.columns.treatment import arm_key
 from .._frames.description import Coefficient
 from .._messages.errors import ClusterSEError, counted, listed, shown, suggestion
-from .._spec.effects import combination, factors_of
+from .._spec.effects import combination
 from .._spec.scanner import column_name
 from .table import TableView
 from .view import View
@@ -132,7 +133,7 @@ def _rows(table: TableView, text: str) -> list[tuple[str, Array]]:
     coefficients = table.view.description.coefficients
     each_alone, multiples = np.eye(len(coefficients)), combination(text)
     places = {
-        name: [place for place, each in enumerate(coefficients) if _is_meant(name, each)]
+        name: [place for place, each in enumerate(coefficients) if is_meant(name, each)]
         for name in multiples
     }
     unknown = next((name for name, matches in places.items() if not matches), None)
@@ -173,23 +174,6 @@ def _is_reference(name: str, coefficient: Coefficient) -> bool:
         return False
     factor = next((x for x, level in coefficient.levels.items() if level == own), None)
     return factor is not None and any(
-        _is_meant(name, replace(coefficient, levels={**coefficient.levels, factor: each}))
+        is_meant(name, replace(coefficient, levels={**coefficient.levels, factor: each}))
         for each in references
     )
-
-
-def _is_meant(name: str, coefficient: Coefficient) -> bool:
-    try:
-        wanted = {variable.expression: level for variable, level in factors_of(name)}
-    except ClusterSEError:
-        return False
-
-    def is_same(level: str, own: str | None) -> bool:
-        if own is None:
-            return False
-        return arm_key(level) == arm_key(own) or is_treated_label(level) and is_treated_label(own)
-
-    levels = coefficient.levels
-    if wanted.keys() != levels.keys():
-        return False
-    return all(level is None or is_same(level, levels[each]) for each, level in wanted.items())

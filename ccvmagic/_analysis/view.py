@@ -180,8 +180,14 @@ class View:
         return replace(self, ssc="stata")
 
     @property
+    def as_usual(self) -> View:
+        """The view with the correction that this estimator has in other programs."""
+        ssc = self.fitted.facts.usual_ssc
+        return self.as_stata if ssc == "stata" else replace(self, ssc=ssc)
+
+    @property
     def usual_programs(self) -> str:
-        """The programs that give the numbers of `as_stata`."""
+        """The programs that give the numbers of `as_usual`. There may be none."""
         # Unlike pyfixest, Stata does not count a redundant fixed effect as a parameter.
         if self.fitted.setting.counts.dof > _REDUNDANT * self.fitted.setting.stata.dof:
             return self.fitted.facts.programs.removeprefix("Stata and ")

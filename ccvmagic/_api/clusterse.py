@@ -31,6 +31,10 @@ def clusterse(
     assigned_to: Any = None,
     weights: Any = None,
     effect: str | Sequence[str] | None = None,
+    staggered: str | None = None,
+    horizons: Sequence[int] | None = None,
+    comparison: str | None = None,
+    time: Any = None,
     q: float | None = None,
     population_clusters: int | None = None,
     p: float | None = None,
@@ -79,6 +83,15 @@ def clusterse(
         The term whose coefficient is wanted, such as ``"w:female"``; the first if left out. It
         may be a combination, such as ``"w + w:female"``, or a list. A term with several columns,
         such as an event study's, stands for all of them.
+    staggered
+        For a 0/1 treatment that units adopt at different dates and then keep: "imputation" or
+        "callaway_santanna". The estimate is the average effect over the treated observations.
+    horizons
+        With `staggered`, the first and last period of an event study, as in ``(-5, 8)``.
+    comparison
+        For "callaway_santanna": "never" or "not_yet". It is "never" if any are never treated.
+    time
+        With `staggered`, the column of periods, if the fixed effects leave a doubt.
     q
         The share of the population's clusters that are in the sample. If it is left out, 1 is
         assumed and a note says so. ``qk`` is another name for it.

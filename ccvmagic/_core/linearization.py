@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from .arrays import Array
 from .paper.sums import OneTreatment
 from .problem import Assigned
-from .rows.interface import Block, Column, Matrix, Value, weighted
+from .rows.interface import Block, Column, Matrix, Terms, Value, weighted
 from .rows.matrices import times
 
 
@@ -28,6 +28,9 @@ class Plane:
     noise_left: float = 1.0  # the share of the noise that the controls leave in the residuals
     # Whether Z and the residuals are the data's own columns, up to a plane in each cluster.
     is_bare: bool = False
+    # If the levers are no multiples of Z, the plane has its own Z and residuals. `influence` then
+    # has each effect as multiples of the slopes on Z. The units must have periods.
+    columns: Matrix | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +40,7 @@ class Linearization:
     levers: Array  # (effects, K): each effect's lever, as multiples of Z
     rounding: Array  # the most that rounding can leave of each outcome's squared residuals
     working_weight: Column | None = None  # multiplies the sampling weight, in scores alone
-    own: Matrix | None = None  # for each outcome in turn, a column for each effect
+    own: Terms | None = None  # for each outcome in turn, a column for each effect
     plane: Plane | None = None  # without one, every cluster enters the split-free CCV whole
     paper: OneTreatment | None = None  # without one, the paper's CCV and TSCB are not offered
 
@@ -53,9 +56,14 @@ class Linearization:
     def scores(self, block: Block) -> Iterator[Value]:
         """The rows' scores: for each outcome in turn, a column for each effect."""
         basis, residuals = self.basis_and_residuals(block)
+        return self.scores_from(block, self._weighted(block, basis), residuals)
+
+    def weighted_levers(self, block: Block) -> list[Value]:
+        return self._weighted(block, self.basis_and_residuals(block)[0])
+
+    def _weighted(self, block: Block, basis: Sequence[Value]) -> list[Value]:
         weight = self.weight(block)
-        levers = [times(weight, each) for each in block.mix(self.levers, basis)]
-        return self.scores_from(block, levers, residuals)
+        return [times(weight, each) for each in block.mix(self.levers, basis)]
 
     def scores_from(
         self, block: Block, weighted_levers: Sequence[Value], residuals: Sequence[Value]

@@ -75,10 +75,10 @@ def describe_designs(sample: Sample, layout: Layout, totals: Totals | None) -> l
     shares, weights, designs = weight / weight.sum(), cells.weight.sum(axis=0), []
     is_random = problem.is_papers_design and _could_be_chance(units[:, is_left])
     for place, (nonzero, means, spread) in enumerate(_treated(sample, cells, totals)):
-        has_arms = problem.arms == 2
-        if place:
+        has_arms, is_by_cell = problem.arms == 2, not (place or _targets(sample))
+        if not is_by_cell:
             has_arms = sample.description.coefficients[place].contrast is not None
-        if has_arms and not place:
+        if has_arms and is_by_cell:
             smaller = units.min(axis=0)[units.min(axis=0) > 0]
         else:
             share = np.minimum(means, 1 - means) if has_arms else 0.5
@@ -126,8 +126,14 @@ def treatment_totals(sample: Sample) -> Totals | None:
     return named_sums(sample.problem.rows, sample.problem.clusters, terms) if columns else None
 
 
+def _targets(sample: Sample) -> Sequence[Column]:
+    return () if sample.is_simulated else sample.source.targets
+
+
 def _assigned_columns(sample: Sample) -> list[tuple[Column, bool]]:
     """The assigned columns besides the cells' arm, and whether each is known to be 0 or 1."""
+    if targets := _targets(sample):
+        return [(each, True) for each in targets]
     if (problem := sample.problem).regressor is None:
         return [] if sample.is_simulated else sample.source.further_effects
     source = sample.source
@@ -145,7 +151,8 @@ def _treated(sample: Sample, cells: Cells, totals: Totals | None) -> list[Treate
         variance = np.where(spread > 1e-10 * squares, spread / sizes, 0.0)
         return Treated(nonzero, total / sizes + offset, variance)
 
-    treated = [summary(*[cells.rows[1]] * 3)] if sample.problem.regressor is None else []
+    is_by_cell = sample.problem.regressor is None and not _targets(sample)
+    treated = [summary(*[cells.rows[1]] * 3)] if is_by_cell else []
     for place, (column, is_binary) in enumerate(_assigned_columns(sample)):
         assert totals is not None
         names = ["total"] * 3 if is_binary else ["total", "nonzero", "squares"]

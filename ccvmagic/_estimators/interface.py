@@ -29,7 +29,9 @@ class Facts:
     """What the words need to know of a fit."""
 
     name: str  # as in "OLS"
-    programs: str = "Stata and pyfixest"  # those that give its usual standard errors
+    programs: str = "Stata and pyfixest"  # those that give its usual standard errors, if any do
+    usual_ssc: str = "stata"  # the small-sample correction that those have
+    citation: str = ""  # how a manuscript names it, if it is no regression that the formula shows
     is_papers_own: bool = False  # whether its CCV and TSCB are the paper's, with no extension
     # If the paper's CCV and TSCB are not offered: what they do not apply to, and a sentence on why.
     beyond_paper: str = ""
@@ -75,6 +77,17 @@ class Fits:
     spans_clusters: bool = False  # whether the pooled fit's controls hold the clusters' effects
     # (outcomes, G): each cluster's own effect, if it needs no plane.
     differences: Array | None = None
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """Another estimator's answer, where the data show that the one in use may be biased."""
+
+    estimates: Array  # for each outcome
+    weights: Array  # the combination of the fit's coefficients that it is an alternative to
+    risk: str  # whole sentences
+    gives: str  # the words before the number
+    how: str  # what to do to get it
 
 
 class Estimator(Protocol):

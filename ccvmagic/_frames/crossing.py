@@ -12,7 +12,7 @@ from .columns.terms import columns_of
 from .columns.variables import Categories, Clustering, Variables
 from .named import of_columns
 from .periods import possible_periods
-from .sample import Sample, Source
+from .sample import Sample
 from .units import moments_by, squares_about_means
 
 # If fewer of the rows than this are in groups that span clusters, those groups look like slips.
@@ -104,4 +104,4 @@ def clustered_by(sample: Sample, way: Clustering, *, fixed_effects_too: bool) ->
         second=None,
         spellings={**description.spellings, "cluster": str(way.named)},
     )
-    return Source(variables, source.regressors, effects).sample(description, None)
+    return replace(source, variables=variables, fixed_effects=effects).sample(description, None)

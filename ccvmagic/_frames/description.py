@@ -12,6 +12,8 @@ from .._messages.errors import ClusterSEError, WordError, counted
 from .._spec.expression import Expression
 
 ZERO_WEIGHT = "weight of zero"
+# What the periods of an event study are called, if no column of the data counts them.
+SINCE_ADOPTION = "periods since adoption"
 
 # "binary" has nothing but two arms: no third, no interaction and no instrument.
 Kind = Literal["binary", "arms", "dose", "interaction", "instruments"]
@@ -49,7 +51,7 @@ class Period:
     time: float
     label: str
     reference: float
-    reference_label: str
+    reference_label: str  # empty if no one period is the reference
     is_time: bool  # whether the factor looks like time
     is_relative: bool  # whether it counts from an event, so that what is negative lies before it
     times: tuple[float, ...]  # of all the term's columns
@@ -126,6 +128,7 @@ class Description:
     is_table: bool = False  # whether a table was asked for, even one of a single effect
     # Whether the units' treatment changes over more periods than the CCV can have intercepts for.
     lacks_periods: bool = False
+    adopted_over: str = ""  # the periods, if units are known to adopt the treatment and keep it
     assigned: tuple[str, ...] = ()  # the names of the columns that the design hands out
 
     @property

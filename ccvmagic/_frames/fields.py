@@ -37,6 +37,7 @@ class Fields:
         self._has_arms = len(terms.effect) == 1 or self._names_arms
         self._outcomes = [("outcome", number) for number in range(len(terms.outcomes))]
         self._complete = selector.complete_rows(self._wanted(), self._outcomes)
+        self._before = selector.before
 
     def variables(self) -> tuple[Variables, Treatment | None]:
         """The variables, and how the treatment was read."""
@@ -64,6 +65,7 @@ class Fields:
         variables = Variables(
             terms=terms,
             backend=self._backend,
+            before_dropping=self._before,
             scope=self._scope,
             rows=rows,
             outcomes=outcomes,

@@ -8,7 +8,7 @@ from .columns.variables import Categories, Numbers, Variables
 from .units import squares_within
 from .values.times import holds_dates, is_named_as_time
 
-_MOST_PERIODS = 10_000_000  # in all clusters together
+MOST_PERIODS = 10_000_000  # in all clusters together
 _MOST_RANGE = 100
 
 
@@ -36,7 +36,7 @@ def has_too_many_periods(variables: Variables) -> bool:
     factors = {x.name: reading for x, reading in variables.read.items()} | dict(variables.factors)
     return any(
         isinstance(reading, Categories)
-        and reading.groups.size * variables.clusters.size > _MOST_PERIODS
+        and reading.groups.size * variables.clusters.size > MOST_PERIODS
         and (is_named_as_time(name) or holds_dates(reading.labels))
         and _cuts_across(variables, reading.groups)
         for name, reading in factors.items()
@@ -59,7 +59,7 @@ def possible_periods(
     groups = [
         each.groups
         for each in (*variables.factors.values(), *others.values())
-        if isinstance(each, Categories) and each.groups.size * clusters.size <= _MOST_PERIODS
+        if isinstance(each, Categories) and each.groups.size * clusters.size <= MOST_PERIODS
     ]
     groups = [x for x in groups if _cuts_across(variables, x)]
     yield from groups

@@ -8,6 +8,7 @@ from .._core.problem import Units
 from .._core.variance.corrections import Role
 from .._messages.errors import ClusterSEError, OptionError, TooFewValues, WordError, listed
 from .._spec.checking import check_table_size
+from .._spec.effects import whole_terms
 from .._spec.formula import Formula
 from .._spec.options import Options
 from .backends.interface import Backend
@@ -57,6 +58,11 @@ def read_samples(
     """Each outcome has its own complete rows. Those that have the same rows share a sample."""
     outcomes, effects = formula.outcomes, options.effect
     check_table_size(len(outcomes), len(effects) if isinstance(effects, tuple) else 1)
+    if options.staggered and is_lazy(data):
+        from .panel.collecting import collected_panel
+
+        first = replace(formula, outcomes=outcomes[:1])
+        data = collected_panel(data, _read(data, first, cluster, options, variables, time), options)
     waiting = [outcomes[x : x + _MOST_TOGETHER] for x in range(0, len(outcomes), _MOST_TOGETHER)]
     while waiting:
         some = waiting.pop(0)
@@ -101,11 +107,14 @@ def _read(
             "resample",
         )
     given = {"assigned_to": None if options.by_row else options.assigned_to}
-    given |= {"weights": options.weights, "split": options.split, "time": time}
+    given |= {"weights": options.weights, "split": options.split}
+    given["time"] = options.time if time is None else time
     named = clusterings(cluster, data, backend.names)
     named |= {x: named_by(x, given[x], data, backend.names) for x in given if given[x] is not None}
     selector = Selector(Converter(backend), Scope(backend.names, variables))
-    terms = resolve(formula, options.effect, named["cluster"].columns, selector.scope)
+    # With `staggered` the estimator has the effects, and chooses among them itself.
+    effect = whole_terms(options.effect) if options.staggered else options.effect
+    terms = resolve(formula, effect, named["cluster"].columns, selector.scope)
     if options.subset is not None:
         selector.apply_subset(options.subset)
     fields = Fields(selector, terms, named, options)
@@ -114,6 +123,8 @@ def _read(
     except TooFewValues as error:
         cause = " ".join(selector.left_out) or "Check the column."
         raise WordError(f"{error} {cause}", error.word) from None
+    if options.staggered:
+        return replace(sample, description=replace(sample.description, is_table=False))
     if options.by_row:
         return replace(sample, description=replace(sample.description, assigned_to="rows"))
     return sample

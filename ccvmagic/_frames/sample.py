@@ -52,6 +52,8 @@ class Source:
     variables: Variables
     regressors: Regressors
     fixed_effects: FixedEffects
+    # If an estimator has effects that are no columns of the formula: 1 in the rows of each.
+    targets: tuple[Column, ...] = ()
 
     @cached_property
     def assigned(self) -> dict[str, Column]:

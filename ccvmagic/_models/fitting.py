@@ -10,11 +10,21 @@ import pandas as pd
 from .._analysis.analysis import Analysis
 from .._analysis.fitting.call import Call
 from .._messages.errors import ClusterSEError
+from .._spec.effects import whole_terms
 from .._spec.options import Options
 from .calls import Prepared, prepared
 from .comparing import checked
 from .handed import Handed
 from .spelling import spellings
+
+_PART_OF_A_MODEL = (
+    "The model's regression is fitted again on the observations that `subset` keeps, so the "
+    "estimate is not the model's own."
+)
+_ANOTHER_ESTIMATOR = (
+    "The model gives the data and the formula. The estimate is that of `staggered`, and not the "
+    "model's own."
+)
 
 
 def specifications(every: Sequence[Handed]) -> list[list[Handed]]:
@@ -45,17 +55,20 @@ def _refit(
     outcomes: Sequence[Handed], ways: Sequence[Prepared], spelled: Mapping[str, str]
 ) -> tuple[list[Analysis], Call]:
     spelled = {**spelled, **spellings(outcomes, ways, spelled)}
-    whole = _joined([_without_subset(each.call) for each in ways], spelled)
+    whole = _joined([_as_fitted(each.call) for each in ways], spelled)
     analyses, confirmed = whole.analyses(), []
     for name, handed, way in zip(whole.formula.outcomes, outcomes, ways, strict=True):
         confirmed += checked([x for x in analyses if x.formula.outcome == name], handed, way)
-    if ways[0].call.options.subset is None:
+    options = ways[0].call.options
+    if options.subset is None and not options.staggered:
         return confirmed, whole
     part = _joined([each.call for each in ways], spelled)
     analyses = part.analyses()
+    if options.staggered:
+        return [_with_note(each, _ANOTHER_ESTIMATOR) for each in analyses], part
     if [each.design.rows for each in analyses] == [each.design.rows for each in confirmed]:
         return confirmed, whole
-    return [_as_part_of_a_model(each) for each in analyses], part
+    return [_with_note(each, _PART_OF_A_MODEL) for each in analyses], part
 
 
 def _joined(calls: Sequence[Call], spelled: Mapping[str, str]) -> Call:
@@ -67,15 +80,16 @@ def _joined(calls: Sequence[Call], spelled: Mapping[str, str]) -> Call:
     return replace(call, apart=dict(zip(names, calls, strict=True)))
 
 
-def _without_subset(call: Call) -> Call:
-    return replace(call, options=replace(call.options, subset=None))
+def _as_fitted(call: Call) -> Call:
+    """The call for the model's own regression."""
+    options = replace(call.options, subset=None)
+    if options.staggered:
+        effect = whole_terms(options.effect)
+        options = replace(options, staggered=None, horizons=None, time=None, effect=effect)
+    return replace(call, options=options)
 
 
-def _as_part_of_a_model(analysis: Analysis) -> Analysis:
-    note = (
-        "The model's regression is fitted again on the observations that `subset` keeps, so the "
-        "estimate is not the model's own."
-    )
+def _with_note(analysis: Analysis, note: str) -> Analysis:
     description = replace(analysis.description, notes=(*analysis.description.notes, note))
     return replace(analysis, description=description)
 

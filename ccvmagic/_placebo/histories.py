@@ -11,7 +11,8 @@ from .._frames.sample import Sample
 class Histories:
     """Each owner's treatment over time. With no `time`, or rows as owners, it has one period."""
 
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: Sample, *, fills_gaps: bool = False) -> None:
+        """With `fills_gaps`, a period that an owner lacks has the treatment of the one before."""
         problem, description, source = sample.problem, sample.description, sample.source
         by_rows = description.assigned_to in (None, "rows")
         self.assignment = "rows" if by_rows else description.assignment
@@ -19,7 +20,7 @@ class Histories:
         # Of two clusterings, that which was assigned takes the clusters' part.
         ways = source.variables.ways
         way = next((each for each in ways if each.named.name == description.assigned_to), ways[0])
-        clusters = way.groups.codes.astype(np.intp)
+        clusters, self.labels = way.groups.codes.astype(np.intp), way.labels
         rows = np.arange(len(clusters))
         owners = problem.units.groups.codes.astype(np.intp) if problem.units else rows
         self.has_time = time is not None
@@ -33,6 +34,15 @@ class Histories:
         self._in_order, self._counts = np.argsort(cells, kind="stable"), np.bincount(cells)
         self._starts = self._counts.cumsum() - self._counts
         self._ranks = np.argsort(self._in_order) - self._starts[cells]
+        # The period whose rows stand for each owner's in each period.
+        self._stand_ins = np.broadcast_to(np.arange(self.examples.shape[1]), self.examples.shape)
+        if fills_gaps:
+            is_seen = self.examples >= 0
+            first = is_seen.argmax(axis=1, keepdims=True)
+            self._stand_ins = np.maximum.accumulate(
+                np.where(is_seen, self._stand_ins, first), axis=1
+            )
+            self.examples = np.take_along_axis(self.examples, self._stand_ins, axis=1)
 
     def __len__(self) -> int:
         return len(self.examples)
@@ -44,7 +54,8 @@ class Histories:
 
     def donor_rows(self, donors: Array) -> Array:
         """A row of each row's owner's donor, in the same period."""
-        cells = donors[self.owners] * self.examples.shape[1] + self.periods
+        donor = donors[self.owners]
+        cells = donor * self.examples.shape[1] + self._stand_ins[donor, self.periods]
         return self._in_order[self._starts[cells] + self._ranks % self._counts[cells]]
 
     def can_swap(self, columns: Iterable[Array]) -> bool:

@@ -17,8 +17,10 @@ from .._analysis.fitting.call import Call
 from .._analysis.view import View
 from .._api.clusterse import caller_variables
 from .._core.arrays import generator
+from .._estimators.choosing import estimator_for
 from .._frames.backends.memory import MemoryBackend
 from .._frames.crossing import clustered_by
+from .._frames.description import Description
 from .._frames.reading import open_backend, read_samples
 from .._frames.sample import Sample
 from .._messages.errors import ClusterSEError, OptionError, counted
@@ -65,7 +67,8 @@ def placebo(
     assigned_to
         As in `clusterse`. If it is left out, the design that the data suggest is used.
     time
-        The column of periods. Clusters or assigned groups then swap whole histories of treatment.
+        The column of periods. Clusters or assigned groups then swap whole histories of treatment,
+        which with `staggered` are their dates of adoption.
         If it is left out in a panel, it is looked for in the data.
     draws
         The number of placebos. With one treated cluster, each cluster is treated once instead.
@@ -77,7 +80,8 @@ def placebo(
     try:
         if (has_model := is_model(formula)) and options.get("ssc") is None:
             options["ssc"] = "stata"
-        checked = check_options(options | {"assigned_to": assigned_to, "seed": seed, "reps": reps})
+        options |= {"assigned_to": assigned_to, "seed": seed, "reps": reps}
+        checked = check_options(options | {"time": time} if options.get("staggered") else options)
         draws, variables = whole_number("draws", draws, 2, _MOST_DRAWS), caller_variables()
         if has_model:
             call = _call_of(formula, data, cluster, checked, variables)
@@ -96,6 +100,14 @@ def _call_of(
     return refit(every, data, cluster, options, variables, {})[1]
 
 
+def _one_effect(description: Description) -> OptionError:
+    return OptionError(
+        "A placebo checks one effect on one outcome. Keep one outcome in the formula, and name one "
+        f"effect, as in `effect = {description.effects[0].name}`.",
+        "effect",
+    )
+
+
 class _Run:
     def __init__(self, call: Call, time: Any) -> None:
         self.formula, self.data, self.cluster = call.formula, call.data, call.cluster
@@ -103,21 +115,24 @@ class _Run:
         self.options = options = call.options
         self.variables, self.notes = call.variables, list(call.notes)
         sample = self._read()
+        if options.staggered and time is None:  # the dates of adoption are reassigned
+            self.time = estimator_for(options).prepare(sample).description.adopted_over
+            sample = self._read()
         if options.assigned_to is None:
             has_two = sample.description.second
             sample = self._as_one_way(sample) if has_two else self._as_suggested(sample)
-        elif time is None and not options.by_row:
+        elif self.time is None and not options.by_row:
             sample = self._with_periods(sample)
         if not (backend := sample.source.variables.backend).in_memory:
             sample = self._in_memory(backend.names.used)
-        self.notes += sample.description.notes
         if time is not None and options.by_row:
             self.notes.append(
                 "`time` has no effect here. With `assigned_to = rows`, each observation gets a "
                 "treatment of its own. To swap whole histories, give the panel's id as "
                 "`assigned_to`."
             )
-        histories = Histories(sample)
+        is_by_date = bool(options.staggered) and len(sample.description.coefficients) == 1
+        histories = Histories(sample, fills_gaps=is_by_date)
         if histories.has_gaps.any():
             sample = self._without_gaps(sample, histories)
             histories = Histories(sample)
@@ -141,7 +156,9 @@ class _Run:
         np.empty(1 << 21)
         records, treated = [], self.dealer.lone_owner() if in_turn else None
         way = next((x for x in real.ways if x.description.cluster == owner), real)
-        treated = int(way.information.argmax()) if treated is None else treated
+        if in_turn and treated is None:  # the estimator may have dropped some clusters
+            label = way.description.labels[way.information.argmax()]
+            treated = self.histories.labels.get_loc(label)
         with progress_bar("Placebos", draws, shown=options.progress) as bar:
             for number in range(draws):
                 records.append(self._record(number, treated if in_turn else None))
@@ -150,23 +167,23 @@ class _Run:
         table = pd.DataFrame(records, columns=columns, dtype=float)
         table = table.rename(columns={each: real.method(each).public for each in real.methods})
         owner = owner if owner and assignment != "rows" else "observation"
-        notes = self.notes
+        notes = [*self.notes, *real.description.notes]
         return Placebo(table, real, by_estimate=alone, in_turn=in_turn, owner=owner, notes=notes)
 
     def _read(self) -> Sample:
         arguments = self.data, self.formula, self.cluster, self.options, self.variables, self.time
         sample = next(read_samples(*arguments))
-        if len(self.formula.outcomes) > 1 or len(sample.description.effects) > 1:
-            raise OptionError(
-                "A placebo checks one effect on one outcome. Keep one outcome in the formula, "
-                f"and name one effect, as in `effect = {sample.description.effects[0].name}`.",
-                "effect",
-            )
+        has_several = len(sample.description.effects) > 1 and not self.options.staggered
+        if len(self.formula.outcomes) > 1 or has_several:
+            raise _one_effect(sample.description)
         return sample
 
     def _view(self, sample: Sample, seed: int, *, check: bool = False) -> View:
         options = replace(self.options, seed=seed, progress=False)
-        return View.of(*analyse(sample, self.formula, options, {}, check=check, both=False))
+        analysis, *others = analyse(sample, self.formula, options, {}, check=check, both=False)
+        if others:
+            raise _one_effect(analysis.description)
+        return View.of(analysis)
 
     def _record(self, number: int, treated: int | None) -> dict[str, float]:
         """One draw's estimate, its advised statistic, and each method's p-value.

@@ -20,9 +20,13 @@ def standard_error_sentences(
     view: View, advice: Advice, label: Callable[[str], str], *, in_full: bool = False
 ) -> list[str]:
     """The sentences on the method: `in_full`, or for a table, which counts the clusters itself."""
+    citation = view.fitted.facts.citation
+    sentences = [f"We use {citation}."] if citation else []
     if not advice.is_trusted:
-        return []
-    sentences = _method_sentences(view, advice, label, in_full)
+        return [] if in_full else sentences
+    sentences += _method_sentences(view, advice, label, in_full)
+    if citation and advice.answer.ssc == "cr2":
+        sentences.append("The ccvmagic software adapts that correction to this estimator.")
     if in_full and advice.is_approximate:
         sentences.append("The ccvmagic software approximates CR2 from each cluster's leverage.")
     borrows = advice.each_borrows or (advice.source.borrowed != 1,)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 
 from .._analysis.advice.applying import applying, q_matters
 from .._analysis.advice.choosing import advise
+from .._analysis.advice.reasons import decimals_for
 from .._analysis.methods import METHODS
 from .._analysis.view import View
 
@@ -20,7 +21,7 @@ def format_for(errors: Iterable[float], digits: int | None, steps: int) -> Forma
     """A format with those `digits`, or in which the smallest error spans `steps` of the last."""
     if digits is None:
         smallest = min((each for each in errors if each > 0), default=0.01)
-        digits = max(math.ceil(math.log10(steps / smallest) - 1e-9), 0)
+        digits = decimals_for(smallest, steps)
         if not 1e-7 < smallest < 1e10:
             return lambda value: MISSING if math.isnan(value) else f"{value:.4e}"
     return lambda value: MISSING if math.isnan(value) else f"{value:.{digits}f}"

@@ -1,6 +1,7 @@
 """Why the answer is not what the user's model gives, or what Stata and pyfixest would give."""
 
 import math
+import re
 from collections.abc import Sequence
 
 from .._analysis.advice.applying import applying
@@ -25,7 +26,7 @@ _TINY_SHARE = "Clustering assumes that you sampled only a tiny share of the popu
 def usual_error(view: View) -> float:
     """The standard error of the user's model, or else the clustered one of Stata and pyfixest."""
     own = view.reported_error
-    return view.as_stata.std_error("cluster") if own is None else own
+    return view.as_usual.std_error("cluster") if own is None else own
 
 
 def versus(views: Sequence[View]) -> str:
@@ -37,11 +38,15 @@ def versus(views: Sequence[View]) -> str:
     usual = view.reported or Usual("cluster", tuple(x.description.cluster for x in ways))
     who = f"your {view.reported.library} model" if view.reported else view.usual_programs
     if len(views) > 1:
-        start = f"The last column has the standard errors of {who}, {_kind(usual)}."
+        whose = f"standard errors of {who}" if who else "usual standard errors"
+        start = f"The last column has the {whose}, {_kind(usual)}."
     elif math.isnan(theirs := usual_error(view)):
         return f"The usual standard error, {_kind(usual)}, is undefined here."
     else:
-        gives = who.replace("your", "Your") + (" give" if " and " in who else " gives")
+        gives = re.sub(
+            "^(your|the) ", lambda word: word[0].capitalize(), who or "the usual formula"
+        )
+        gives += " give" if " and " in who else " gives"
         start = f"{gives} {number(theirs)}, {_kind(usual)}{_beside_the_row(view, number)}."
     if not trusted:
         return f"{start} That is not reliable either."
@@ -74,7 +79,7 @@ def _kind(usual: Usual) -> str:
 
 def _beside_the_row(view: View, number: numbers.Format) -> str:
     """A remark, so that the table's clustered row does not seem to contradict Stata's number."""
-    own, stata = (x.std_error("cluster") for x in (view, view.as_stata))
+    own, stata = (x.std_error("cluster") for x in (view, view.as_usual))
     is_shown = "cluster" in applying(view) and advise(view).method != "cluster"
     differs = stata > _VISIBLE * own and number(own) != number(stata) and view.ssc == "none"
     if is_shown and differs and not view.reported:
@@ -98,7 +103,7 @@ def _cause(view: View, usual: Usual, ratios: Sequence[float]) -> str:
         if not all(each > 1 for each in ratios):
             larger = " Even so, some of ours are larger." if max(ratios) > 1 + _SAME else ""
             return _TINY_SHARE + larger
-        if is_cr2 and source.as_stata.std_error(method) <= usual_error(view):
+        if is_cr2 and source.as_usual.std_error(method) <= usual_error(view):
             return "Ours is larger only because of CR2, which allows for few or unequal clusters."
         return "Clustered errors are usually the larger ones, but not in every sample."
     if is_cr2 and advice.answer.dof > _MANY_DEGREES:
@@ -137,14 +142,14 @@ def _dof(views: Sequence[View], usual: Usual) -> str:
     method = "cluster" if usual.clusters else "robust"
     for view in views:
         advice, reported = advise(view), view.reported
-        theirs = reported.dof if reported else view.as_stata.variances.dof[method]
+        theirs = reported.dof if reported else view.as_usual.variances.dof[method]
         source, critical = advice.source, critical_value(theirs, 1 - view.confidence)
         wider = source.critical_value(advice.method) / critical - 1
         is_longer = source.half_width(advice.method) > critical * usual_error(view)
         if not (wider >= _WIDER and is_longer):
             continue
         if len(views) > 1 and math.isinf(theirs):
-            return " Our intervals use the t distribution, and the model's use the normal."
+            return " Our intervals use the t distribution, and those use the normal."
         if len(views) > 1:
             usually = numbers.dof(theirs)
             return f" Some of our degrees of freedom (df) are fewer than the usual {usually}."

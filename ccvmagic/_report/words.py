@@ -52,9 +52,14 @@ def advised_correction(view: View) -> str:
 def estimator(view: View) -> str:
     description = view.description
     name = view.fitted.facts.name
-    if view.fixed_effects or formula_of(view).factors:
+    if not view.fitted.facts.citation and (view.fixed_effects or formula_of(view).factors):
         name += " with fixed effects"
     return name + (f", weighted by {description.weights}" if description.weights else "")
+
+
+def usual_program(view: View) -> str:
+    """One word for a program that gives the usual standard error; empty if none would be clear."""
+    return "" if view.fitted.facts.citation else view.usual_programs.split()[0]
 
 
 def sample(view: View, at_most: bool = False) -> str:
@@ -135,7 +140,7 @@ def settings(view: View) -> str:
     if advice.is_trusted and advice.answer.ssc != view.ssc:
         own = f"The row to report uses {correction_of(advice.method, advice.answer.ssc)}."
         lines = [own, lines[0].replace("The rows", "The others")]
-    if view.ssc != "stata":
+    if view.ssc != "stata" and view.fitted.facts.usual_ssc == "stata":
         programs = view.usual_programs
         lines.append(f"For the robust and clustered errors of {programs}, add `ssc = stata`.")
     random = []

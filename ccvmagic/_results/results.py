@@ -208,10 +208,9 @@ class Results(Base):
                 'effects by name, as in results[["a", "b"]].'
             )
         if not (side := self._table.side(sign)).views:
-            raise NoPeriods(
-                f"The table has no period {word} the reference period, "
-                f"{periods[0].reference_label}."
-            )
+            label = periods[0].reference_label
+            event = f"the reference period, {label}" if label else "adoption"
+            raise NoPeriods(f"The table has no period {word} {event}.")
         return Results(side)
 
     def _closed_form(self, method: str) -> SeRow:

@@ -34,7 +34,33 @@ def check_options(given: Mapping[str, Any]) -> Options:
         values[name] = check_value(name, value)
     if "q" in values and "population_clusters" in values:
         raise OptionError("Give q or population_clusters, not both: each fixes the other.", "q")
-    return Options(**values)
+    _check_staggered(options := Options(**values))
+    return options
+
+
+def _check_staggered(options: Options) -> None:
+    if options.comparison and options.staggered != "callaway_santanna":
+        raise OptionError(
+            "`comparison` goes with `staggered = callaway_santanna`. Imputation compares with all "
+            "untreated observations.",
+            "comparison",
+        )
+    if options.staggered and options.by_row:
+        raise OptionError(
+            "With `staggered`, a unit keeps its treatment from one period to the next, so rows "
+            "were not assigned one by one. Give the id of what adopts as `assigned_to`.",
+            "assigned_to",
+        )
+    if options.horizons and not options.staggered:
+        raise OptionError(
+            "`horizons` goes with `staggered`. Add `staggered = imputation`.", "horizons"
+        )
+    if options.time is not None and not options.staggered:
+        raise OptionError(
+            "`time` goes with `staggered`, or with ccvmagic.placebo. For any other panel, write "
+            "`assigned_to = state`.",
+            "time",
+        )
 
 
 def check_value(name: str, value: Any) -> Any:
@@ -67,6 +93,8 @@ def check_value(name: str, value: Any) -> Any:
         raise _refusal(name, value, "True or False")
     if name in ("treated", "control") and not np.isscalar(value) and hasattr(value, "__len__"):
         raise _refusal(name, value, f"the one label that marks the {name} group")
+    if name == "horizons":
+        return _horizons(value)
     return _effects(value) if name == "effect" else value
 
 
@@ -88,6 +116,17 @@ def _effects(value: Any) -> str | tuple[str, ...]:
             "effect", value, 'a term of the formula, as in "w:female", or a list of them'
         )
     return tuple(map(str, texts)) if is_list else str(value)
+
+
+def _horizons(value: Any) -> tuple[int, int]:
+    ends = list(value) if isinstance(value, (list, tuple)) or np.ndim(value) == 1 else []
+    if len(ends) > 2 and all(map(_is_number, ends)) and (np.diff(ends) == 1).all():
+        ends = [ends[0], ends[-1]]
+    are_whole = all(_is_number(x) and abs(x) <= MOST_IN_A_TABLE and x == int(x) for x in ends)
+    if not (len(ends) == 2 and are_whole and ends[1] >= max(ends[0], 0)):
+        rule = "the first and last period from adoption, as in [-5, 8], and must reach 0 or later"
+        raise _refusal("horizons", value, rule)
+    return int(ends[0]), int(ends[1])
 
 
 def whole_number(name: str, value: Any, least: int, most: int, rule: str = "") -> int:

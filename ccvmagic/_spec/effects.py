@@ -42,6 +42,14 @@ def with_level(factor: str, level: str) -> str:
     return f"{factor}[{level}]"
 
 
+def whole_terms(effect: str | tuple[str, ...] | None) -> str | tuple[str, ...] | None:
+    """The terms that `effect` names, with no levels and no multiples."""
+    texts = (effect,) if isinstance(effect, str) else effect or ()
+    names = (name for text in texts for name in combination(text))
+    terms = dict.fromkeys(":".join(each.source for each, _ in factors_of(x)) for x in names)
+    return tuple(terms) if len(terms) > 1 else next(iter(terms), None)
+
+
 def combination(text: str) -> Sum:
     """An effect such as `w + w:female`, or a plain name."""
     try:

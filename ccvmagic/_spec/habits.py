@@ -22,6 +22,10 @@ _WEIGHTS = "Write `weights = column`. They are sampling weights, as Stata's pwei
 _EFFECT = "The treatment is the first term after ~. To choose another, give `effect`."
 _SUBGROUPS = "For a subgroup, write `subset = female == 1`, with one call for each subgroup."
 _CLUSTER = "Every standard error is computed: write `cluster = state`, and `ssc = stata` for CRV1."
+_ADOPTION = (
+    "For staggered adoption, write `y ~ law | state + year` with `staggered = imputation`. The "
+    "dates of adoption are read from the 0/1 treatment."
+)
 
 OPTIONS = {
     **dict.fromkeys(["weight", "aweight", "aweights", "pweight", "pweights", "aw", "pw"], _WEIGHTS),
@@ -39,7 +43,9 @@ OPTIONS = {
     **dict.fromkeys(["vcov", "vce", "cov_type", "cov_kwds", "se_type"], _CLUSTER),
     "n_splits": "That option is called `splits` here.",
     "alpha": "Give the confidence level, as in `level = 0.95`.",
-    "time": "`time` is an option of ccvmagic.placebo. For a panel, write `assigned_to = state`.",
+    "control_group": "Write `comparison = never` or `comparison = not_yet`.",
+    **dict.fromkeys(["horizon", "leads", "lags", "pretrends"], "Write `horizons = [-5, 8]`."),
+    **dict.fromkeys(["gname", "gvar", "cohort", "idname", "ivar", "tname"], _ADOPTION),
 }
 
 _FREQUENCY_OPTION = re.compile(r"f_?w(?:t|eights?)?|(?:freq|count|case)\w*|i_?w(?:eights?)?", re.I)

@@ -33,6 +33,23 @@ class Options:
         "The term whose coefficient is wanted, if it is not the first. It may be a sum such as "
         "w + w:female, or a list such as [w, w:female]."
     )
+    staggered: str | None = _option(
+        "For a treatment that units adopt at different dates and then keep: the estimator, which "
+        "is imputation or callaway_santanna.",
+        choices=("imputation", "callaway_santanna"),
+    )
+    horizons: tuple[int, int] | None = _option(
+        "With staggered: the first and last period of an event study, counted from adoption, as in "
+        "[-5, 8]."
+    )
+    comparison: str | None = _option(
+        "With callaway_santanna: the comparison group, which is never (treated) or not_yet.",
+        choices=("never", "not_yet"),
+    )
+    time: Any = _option(
+        "With staggered: the column of periods, if the fixed effects leave a doubt.",
+        names_columns=True,
+    )
     q: float | None = _option(
         "The share of the population's clusters that are in the sample. If it is left out, 1 is "
         "assumed.",

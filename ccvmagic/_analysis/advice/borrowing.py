@@ -13,7 +13,7 @@ from .assignment import deciding_ways
 # The residuals must show this share of the variance, and CR2 must have that one.
 _LEAST_IN_RESIDUALS, _LEAST_IN_CR2 = 1 / 3, 0.1
 # Under this share CR2 is scaled up, even if every coefficient rests on several clusters.
-_SHORT = 0.8
+_SHORT, _ALL = 0.8, 1 - 1e-9
 # With so few degrees of freedom, there are no other clusters to borrow from.
 _ALONE, _FEWEST_DEGREES = 0.9, 1.5
 
@@ -34,7 +34,7 @@ def _in_one_way(view: View) -> float:
     if share < _LEAST_IN_CR2 or cr2.expectations.share_in_residuals.item() < _LEAST_IN_RESIDUALS:
         return np.nan
     if has_lone_parts:
-        return 1 / min(share, 1)
+        return 1 / share if share < _ALL else 1.0
     if share < _ALONE and cr2.dof < _FEWEST_DEGREES:
         return np.nan
     return 1 / share if share < _SHORT else 1.0

@@ -9,6 +9,7 @@ import numpy as np
 from ..table import TableView
 from ..view import View, once_per_view
 from . import reasons
+from .alternative import notice
 from .applying import applying
 from .choosing import advise
 from .doubts import Doubt, doubts
@@ -27,6 +28,8 @@ def notes(view: View) -> tuple[str, ...]:
 def warnings(view: View) -> tuple[str, ...]:
     advice = advise(view)
     texts = (*view.description.warnings, *_weak_instruments(view), *_other_design(view))
+    if (other := notice(view)) and other.matters:
+        texts += (other.text,)
     if not advice.is_trusted:
         return (*texts, advice.reason)
     own = doubts(replace(advice.source, pending=True))

@@ -50,7 +50,7 @@ def suggested_design(view: View, finding: Finding) -> str:
     if finding.kind == "across" and is_whole:
         otherwise = f"If it was assigned by {description.cluster}, add "
         otherwise += f"`assigned_to = {description.cluster_spelling}`."
-    elif finding.kind == "clusters" and finding.fixes:
+    elif finding.kind == "clusters" and finding.fixes or description.adopted_over:
         otherwise = _LARGER_GROUPS
     else:
         otherwise = "If observations were assigned one by one, add `assigned_to = rows`."
@@ -67,11 +67,16 @@ def _larger_groups(view: View, finding: Finding) -> str:
     )
 
 
+def decimals_for(error: float, steps: int = 20) -> int:
+    """The decimals with which a standard error spans so many steps of the last one."""
+    return max(math.ceil(math.log10(steps / error) - 1e-9), 0)
+
+
 def both_clusterings(larger: View, smaller: View) -> str:
     errors = [each.std_error("cluster") for each in (larger, smaller)]
     if not errors[1] > 0:
         return ""
-    digits = max(math.ceil(math.log10(20 / errors[0]) - 1e-9), 0)
+    digits = decimals_for(errors[0])
     a, b = (each.description.cluster for each in (larger, smaller))
     text = (
         f"The standard error is {errors[0]:.{digits}f} by {a} and {errors[1]:.{digits}f} by {b}. "
@@ -230,6 +235,10 @@ def borrowing(view: View) -> str:
         cause = (
             f"Of these effects, {listed(parts)} {'rests' if len(parts) == 1 else 'each rest'} on "
             f"a single {cluster}."
+        )
+    if view.borrowed == 1:
+        return (
+            f"{cause} The small-sample correction allows for that, if it is as noisy as the rest."
         )
     raised = f" That raises the standard error by {rise:.0%}." if rise >= 0.005 else ""
     return f"{cause} We take the missing variance from the other clusters.{raised}"

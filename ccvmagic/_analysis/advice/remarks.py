@@ -10,6 +10,7 @@ from ..._core.variance.two_way import way_has_cr2
 from ..._frames.description import Control
 from ..._messages.errors import listed
 from ..view import View
+from .alternative import notice
 from .applying import q_matters
 from .assignment import finding_of
 from .choosing import advise
@@ -21,7 +22,9 @@ _MANY = 100
 
 def remarks(view: View) -> tuple[str, ...]:
     """What happened to the user's data and options. These are always in view."""
-    return *view.description.notes, *_regression(view), *_instruments(view), *_unused(view)
+    texts = *view.description.notes, *_regression(view), *_instruments(view), *_unused(view)
+    other = notice(view)
+    return (*texts, other.text) if other and not other.matters else texts
 
 
 def background(view: View, *, of_table: bool = False) -> tuple[str, ...]:

@@ -39,6 +39,10 @@ def check_design(sample: Sample, sizes: Array, spread: Array) -> tuple[Findings,
     if description.assigned_to != "rows" and not description.second:
         findings = _find(subsample, description, outcome)
         findings = _against(findings, subsample, description) if description.is_stated else findings
+    if description.adopted_over and not (findings.nested or description.is_stated):
+        evidence = f"Each unit keeps {description.title} once it has adopted it."
+        panel = Finding("people", "", evidence, time=description.adopted_over, is_id=False)
+        findings = replace(findings, nested=panel)
     if findings.nested and findings.nested.kind != "above":
         unit = _unit(findings.nested.column, subsample, description, source.variables)
         findings = replace(findings, nested=replace(findings.nested, unit=unit))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._core.threads import one_blas_thread
 from ..._design.study import study_of
-from ..._estimators.choosing import estimator_for
+from ..._estimators.choosing import alternatives, estimator_for
 from ..._frames.sample import Sample
 from ..._spec.formula import Formula
 from ..._spec.options import Options
@@ -48,16 +48,22 @@ def analyse(
             findings, warnings = run(sample, study.designs[0].sizes, spread)
             description = replace(description, warnings=(*description.warnings, *warnings))
         fits = estimator.fit(study, both=both and not (formula.trends or description.is_two_way))
+        may_be_a_panel = findings.nested or description.is_stated and not options.by_row
+        other_estimates = alternatives(study, fits, options) if check and may_be_a_panel else {}
         first, findings, others = with_second_way(
             sum_up(study, fits, options), settled or findings, options, is_settled=bool(settled)
         )
     # These may hold a value for each row.
-    light = replace(options, subset=None, weights=None, assigned_to=None, split=typed.get("split"))
+    light = replace(options, subset=None, weights=None, assigned_to=None, time=None)
+    light = replace(light, split=typed.get("split"))
 
     def of_outcome(summed: Summed, number: int) -> Analysis:
         study, fits = summed.study, summed.fits
         fitted = {name: each[number] for name, each in summed.fitted.items()}
         differences = None if fits.differences is None else fits.differences[number]
+        own = {
+            name: replace(x, estimates=x.estimates[number]) for name, x in other_estimates.items()
+        }
         return Analysis(
             formula=replace(formula, outcomes=(description.outcomes[number],)),
             description=study.description,
@@ -65,7 +71,7 @@ def analyse(
             typed=typed,
             design=study.designs[0],
             fitted=fitted,
-            joint=Joint(fitted, study.designs, differences, study.baselines[number]),
+            joint=Joint(fitted, study.designs, differences, study.baselines[number], own),
             refusals=fits.refusals,
             spans_clusters=fits.spans_clusters,
             no_bootstrap=summed.no_bootstrap,

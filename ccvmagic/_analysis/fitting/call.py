@@ -69,7 +69,7 @@ class Call:
                 analysed = analyse(sample, formula, options, typed, settled=settled, checks=checks)
                 del sample
                 try:
-                    analysed[0].fit(fit_name(description.fixed_effects))
+                    analysed[0].fit(fit_name(analysed[0].description.fixed_effects))
                 except WordError as error:
                     raise about_outcomes(error, description.outcomes, formula.outcomes) from None
                 analyses += analysed

@@ -56,7 +56,7 @@ def absorb(problem: Problem) -> Absorbed:
 
     of_factors = rows.together(*(partial(group_totals, rows, variables, x) for x in factors))
     _, weights, totals = zip(*of_factors, strict=True)
-    system = _System(rows, factors, weights)
+    system = EffectsSystem(rows, factors, weights)
     sizes = np.zeros(len(variables))
     if system.is_iterative:
         sizes = np.sqrt(sums(rows, [problem.clusters], squares).sum(axis=1))
@@ -87,10 +87,10 @@ def rank(rows: Rows, factors: Sequence[Groups]) -> int:
     if len(factors) < 2:
         return factors[0].size if factors else 1
     weights = [sums(rows, [groups], lambda block: [weighted(block)])[0] for groups in factors]
-    return _System(rows, factors, weights).rank
+    return EffectsSystem(rows, factors, weights).rank
 
 
-class _System:
+class EffectsSystem:
     """The normal equations of the factors, of which the first has the most levels."""
 
     def __init__(self, rows: Rows, factors: Sequence[Groups], weights: Sequence[Array]) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Array, ratio, transposed
 from ..layout import Layout
+from ..linearization import Linearization
 from ..problem import Units
 from ..rows.in_memory import ArrayRows
 from ..rows.interface import Block, Groups, Value, sums, weighted
@@ -21,9 +22,16 @@ from .planes import LEVERAGE_ONE, PlaneColumns, Planes, Slopes
 
 
 def slopes_over_time(
-    layout: Layout, units: Units, columns: PlaneColumns, raw: Array
+    layout: Layout,
+    units: Units,
+    columns: PlaneColumns,
+    raw: Array,
+    scored: Linearization | None = None,
 ) -> list[Slopes]:
-    """Each outcome's slopes. `raw` has each cluster's Σ ω P [P, Û]'."""
+    """Each outcome's slopes. `raw` has each cluster's Σ ω P [P, Û]'.
+
+    With `scored`, the scores whose noise is wanted are that fit's, and not those of Z.
+    """
     periods, clusters, (size, width, _) = units.periods, layout.clusters, raw.shape
     assert periods is not None
 
@@ -37,15 +45,20 @@ def slopes_over_time(
     planes = Planes(net, columns.n_assigned, raw[:, 0, 0].sum(), raw)
 
     def terms(block: Block) -> Iterator[tuple[str, Value]]:
-        regressors, residuals = columns(block)
-        pairs = zip([*regressors, *residuals][1:], means[1:], strict=True)
+        regressors, whole = columns(block)
+        pairs = zip([*regressors, *whole][1:], means[1:], strict=True)
         net = block.keep_all(each - block.look_up(periods, mean) for each, mean in pairs)
         net, residuals = net[: width - 1], net[width - 1 :]
         fits = block.mix(transposed(planes.coefficients[:, 1:]), net, clusters)
         yield "weight", weighted(block)
+        levers, scores = (
+            (scored.weighted_levers(block), scored.scores(block)) if scored else ([], iter(()))
+        )
         for outcome, (fit, residual) in enumerate(zip(fits, residuals, strict=True)):
             error, weighted_fit = block.keep_all(weighted(block, x) for x in (residual - fit, fit))
-            for each in (*regressors[-columns.n_assigned :], *net):
+            for lever in levers:  # each score, less the part that the cluster's plane explains
+                yield f"score {outcome}", next(scores) - lever * (whole[outcome] - residual + fit)
+            for each in net if scored else (*regressors[-columns.n_assigned :], *net):
                 yield f"score {outcome}", each * error
             for each in net:
                 yield f"fit {outcome}", each * weighted_fit
@@ -80,6 +93,6 @@ def _slopes(
     inverse = (transposed(root) @ root)[:, -assigned:]
     return replace(
         planes.slopes(outcome, noise[:, 1:, 1:], alone[:, 0, 0]),
-        to_scores=np.eye(assigned, len(scores))[None],
-        to_slopes=np.pad(inverse, ((0, 0), (0, 0), (assigned, 0))),
+        to_scores=np.eye(len(scores) - len(fits), len(scores))[None],
+        to_slopes=np.pad(inverse, ((0, 0), (0, 0), (len(scores) - len(fits), 0))),
     )

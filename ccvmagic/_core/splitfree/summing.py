@@ -8,7 +8,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..layout import Layout
-from ..linearization import Linearization
+from ..linearization import Linearization, Plane
+from ..rows.interface import sums
 from .formula import SplitFreeCCV, moderators_of, splitfree_ccv, splitfree_terms, usual_spread
 from .period_planes import slopes_over_time
 from .planes import PlaneColumns, Planes, Slopes, noise_by_row, slopes_by_unit
@@ -26,10 +27,13 @@ def splitfree_ccvs(
     (outcomes, effects), size, plane = fit.estimates.shape, layout.clusters.size, fit.plane
     if plane is not None:
         layout = _for_planes(fit, layout)
-        columns = PlaneColumns(moderators_of(plane.assigned), fit)
+        own = replace(fit, columns=plane.columns, levers=plane.influence) if plane.columns else fit
+        columns = PlaneColumns(moderators_of(plane.assigned), own)
     if plane is None or not _has_planes(layout, columns):
         whole = SplitFreeCCV.all_whole(size, effects), np.broadcast_to(np.nan, (size, effects))
         return [whole] * outcomes
+    if plane.columns:
+        return _with_own_columns(fit, plane, layout, columns)
     if layout.units and not layout.units.periods:
         of_units = columns.products(layout.rows, layout.units.groups)
         of_clusters = layout.by_cluster(of_units)
@@ -45,6 +49,25 @@ def splitfree_ccvs(
     ccvs = (splitfree_ccv(*each).combined(fit.levers) for each in zip(*terms, strict=True))
     of_effects = (np.concatenate(each) @ fit.levers.T for each in zip(*slopes, strict=True))
     return list(zip(ccvs, of_effects, strict=True))
+
+
+def _with_own_columns(
+    fit: Linearization, plane: Plane, layout: Layout, columns: PlaneColumns
+) -> list[tuple[SplitFreeCCV, Array]]:
+    """The same where the planes do not span the levers. All is then in the effects' own units."""
+    assert layout.units is not None
+    (outcomes, effects), raw = fit.estimates.shape, columns.products(layout.rows, layout.clusters)
+    scores = sums(layout.rows, [layout.clusters], fit.scores).reshape(outcomes, effects, -1)
+    usual = raw[:, :1, :1] / raw[:, 0, 0].sum() * np.eye(effects)
+    ccvs = []
+    for own, each in zip(
+        scores, slopes_over_time(layout, layout.units, columns, raw, fit), strict=True
+    ):
+        slopes, to_slopes = each.slopes @ plane.influence.T, plane.influence @ each.to_slopes
+        each = replace(each, scores=own.T, slopes=slopes, to_slopes=to_slopes)
+        ccv = splitfree_ccv(splitfree_terms(each, usual, layout.kappa, plane.noise_left))
+        ccvs.append((ccv, np.where(each.has_slopes[:, None], slopes, np.nan)))
+    return ccvs
 
 
 def _for_planes(fit: Linearization, layout: Layout) -> Layout:

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from ..._messages.errors import OptionError, listed, shown
-from ..._spec.effects import with_level
+from ..._messages.errors import ClusterSEError, OptionError, listed, shown
+from ..._spec.effects import combination, factors_of, with_level
 from ..._spec.terms import Term, Variable
 from ..description import Coefficient, Effect
 from .event_studies import period_of
 from .layout import Parts, column_name
 from .terms import Mention, Terms, term_text
-from .treatment import Treatment, is_treated_label
+from .treatment import Treatment, arm_key, is_treated_label
 from .variables import Categories, Numbers, Read
 
 
@@ -31,14 +31,7 @@ class Asked:
             Effect(name, tuple(multiples.get(each, 0.0) for each in self.wanted))
             for name, multiples in rows
         )
-        seen: dict[tuple[float, ...], Effect] = {}
-        for effect in self.effects:
-            if not any(effect.weights):
-                raise OptionError(
-                    f"The terms of {shown(effect.name)} cancel out, so it is always 0.", "effect"
-                )
-            if seen.setdefault(effect.weights, effect) is not effect:
-                raise OptionError(f"effect names {shown(effect.name)} twice. Keep one.", "effect")
+        _check_distinct(self.effects)
 
     def _rows(self) -> Iterator[tuple[str, dict[Parts, float]]]:
         for request in self._terms.requests:
@@ -159,3 +152,63 @@ def is_infinite(parts: Parts, read: Read) -> bool:
     readings = ((read[variable], level) for variable, level in parts)
     labels = (each.labels[level] for each, level in readings if isinstance(each, Categories))
     return any(label in (-np.inf, np.inf) for label in labels)
+
+
+def is_meant(name: str, coefficient: Coefficient) -> bool:
+    """Whether the name stands for the coefficient, or for its whole term."""
+    try:
+        wanted = {variable.expression: level for variable, level in factors_of(name)}
+    except ClusterSEError:
+        return False
+
+    def is_same(level: str, own: str | None) -> bool:
+        if own is None:
+            return False
+        return arm_key(level) == arm_key(own) or is_treated_label(level) and is_treated_label(own)
+
+    levels = coefficient.levels
+    if wanted.keys() != levels.keys():
+        return False
+    return all(level is None or is_same(level, levels[each]) for each, level in wanted.items())
+
+
+def effects_among(
+    coefficients: Sequence[Coefficient], effect: str | tuple[str, ...] | None
+) -> tuple[tuple[Effect, ...], bool]:
+    """The effects that the option names, and whether it asks for a whole event study."""
+    each_alone, effects = np.eye(len(coefficients)), []
+    every = [
+        Effect(x.name, tuple(y)) for x, y in zip(coefficients, each_alone.tolist(), strict=True)
+    ]
+    names, is_whole = listed([each.name for each in every], 12), effect is None
+    for text in (effect,) if isinstance(effect, str) else effect or ():
+        multiples, weights = combination(text), np.zeros(len(every))
+        is_sum = list(multiples.values()) != [1]
+        for name, multiple in multiples.items():
+            places = [place for place, each in enumerate(coefficients) if is_meant(name, each)]
+            if not places or is_sum and len(places) > 1:
+                raise OptionError(
+                    f"effect names {shown(name)}, and the effects are {names}. Name one of those. "
+                    "For an effect in each period, give `horizons`.",
+                    "effect",
+                )
+            weights[places] += multiple
+            is_whole |= len(places) > 1
+        if is_sum:
+            effects.append(Effect(text.strip(), tuple(weights.tolist())))
+        else:
+            effects += [every[each] for each in places]
+    _check_distinct(effects)
+    return tuple(effects or every), is_whole and coefficients[0].period is not None
+
+
+def _check_distinct(effects: Sequence[Effect]) -> None:
+    seen: set[tuple[float, ...]] = set()
+    for effect in effects:
+        if not any(effect.weights):
+            raise OptionError(
+                f"The terms of {shown(effect.name)} cancel out, so it is always 0.", "effect"
+            )
+        if effect.weights in seen:
+            raise OptionError(f"effect names {shown(effect.name)} twice. Keep one.", "effect")
+        seen.add(effect.weights)

@@ -61,7 +61,7 @@ def as_reference(gone: Sequence[Parts], own: Sequence[Parts], read: Read) -> str
     used = {dict(each).get(variable) for each in own}
     left_out = _references(reading, used)
     more = (reading.labels[dict(each)[variable]] for each in gone)
-    labels = [_literal(label) for label in (*left_out, *more)]
+    labels = [literal(label) for label in (*left_out, *more)]
     names = [variable.source, *(str(each) for each, _ in parts if each != variable)]
     references = labels[0] if len(labels) == 1 else f"[{', '.join(labels)}]"
     return f"i({', '.join(names)}, ref={references})"
@@ -74,8 +74,8 @@ def period_of(parts: Parts, own: Sequence[Parts], read: Read) -> Period | None:
         return None
     used = {dict(each)[variable] for each in own}
     left_out = _references(reading, used)
-    times = np.array([_time(label) for label in reading.labels[sorted(used)].tolist()])
-    references = {_time(label): label for label in left_out if np.isfinite(_time(label))}
+    times = np.array([time_of(label) for label in reading.labels[sorted(used)].tolist()])
+    references = {time_of(label): label for label in left_out if np.isfinite(time_of(label))}
     if np.isnan(times).any() or not references:
         return None
     # Of several references, the others are a binned end or a code for the never treated.
@@ -86,11 +86,11 @@ def period_of(parts: Parts, own: Sequence[Parts], read: Read) -> Period | None:
     label = reading.labels[dict(parts)[variable]]
     return Period(
         variable=variable.source.strip("`"),
-        time=_time(label),
+        time=time_of(label),
         label=reading.name(dict(parts)[variable]),
         reference=reference,
         reference_label=label_text(references[reference]).removesuffix(" 00:00:00"),
-        is_time=_time_as_date(label) is not None or _are_periods(variable, times, reference),
+        is_time=time_as_date(label) is not None or _are_periods(variable, times, reference),
         is_relative=is_relative,
         times=tuple(times.tolist()),
     )
@@ -116,14 +116,14 @@ def _references(factor: Categories, used: Container[int | None]) -> Sequence[Any
     return [] if factor.order[0] in used else factor.references or [factor.labels[factor.order[0]]]
 
 
-def _time(label: Any) -> float:
+def time_of(label: Any) -> float:
     """A number, or a date in days. NaN for anything else."""
-    if (day := _time_as_date(label)) is not None:
+    if (day := time_as_date(label)) is not None:
         return float(day.timestamp() / 86400)
     return key if isinstance(key := label_key(label), float) else np.nan
 
 
-def _time_as_date(label: Any) -> pd.Timestamp | None:
+def time_as_date(label: Any) -> pd.Timestamp | None:
     """Text counts if the year comes first, as in 2003-03-01, 2003-03, 2003Q1 or Stata's 2003m3."""
     if isinstance(label, str) and _ISO_DATE.fullmatch(text := label.strip()):
         try:
@@ -165,15 +165,15 @@ def _for_the_never_treated(variable: Variable, name: str, variables: Variables) 
     reading, backend = variables.read[variable], variables.backend
     has_periods = isinstance(reading, Categories) and reading.groups.size >= _FEWEST_PERIODS
     if variable.column is not None:
-        return _literal(reading.labels[reading.order[0]]) if has_periods else ""  # type: ignore[union-attr]
+        return literal(reading.labels[reading.order[0]]) if has_periods else ""  # type: ignore[union-attr]
     values = backend.column(name)
     if not values.is_number or (summary := backend.summary(values)).binary:
         return ""
     if summary.low < 0 and summary.whole:
-        return _literal(-math.inf)
+        return literal(-math.inf)
     operations = {node.op for node in variable.expression.tree.walk()}
     is_date = len(variable.made_from) > 1 and summary.whole and operations & {"-", ">=", ">", "<="}
-    return _literal(math.inf) if is_date else ""
+    return literal(math.inf) if is_date else ""
 
 
 def _loses_one(name: str, owner: str, before: Backend, after: Backend) -> bool:
@@ -186,7 +186,7 @@ def _loses_one(name: str, owner: str, before: Backend, after: Backend) -> bool:
     return bool(labels) and rows[0] > 1 and not after.count(after.isin(after.column(owner), labels))
 
 
-def _literal(label: Any) -> str:
+def literal(label: Any) -> str:
     label = label.item() if hasattr(label, "item") else label
     if isinstance(label, float):
         return repr(label).removesuffix(".0").replace("inf", "np.inf")

@@ -118,6 +118,7 @@ class Variables:
 
     terms: Terms
     backend: Backend
+    before_dropping: Backend  # with the rows that lack a value
     scope: Scope
     rows: Rows
     outcomes: tuple[Numbers, ...]

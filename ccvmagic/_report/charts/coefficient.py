@@ -14,6 +14,7 @@ from ..._analysis.view import View
 from ..._core.arrays import Array
 from ..numbers import percent
 from ..rows import Row, method_rows
+from ..words import usual_program
 from .clusters import contribution_charts, effects_chart
 from .marks import COLOURS, FAINT, INK, Bars, Chart, Dots, Label, Line, Mark, shortened
 
@@ -67,7 +68,8 @@ def intervals_chart(view: View) -> Chart:
     extent = error * max(3, 1.05 * critical)
     limits, shown = (view.estimate - extent, view.estimate + extent), method_rows(view)
     if len(shown) < 2:
-        usual = Row("cluster", view.as_stata, f"{view.usual_programs.split()[0]}'s clustered")
+        program = usual_program(view)
+        usual = Row("cluster", view.as_usual, f"{program}'s clustered" if program else "Usual")
         shown = [usual, *(replace(each, label="Recommended") for each in shown)]
     has_draws = "tscb" in applying(view)
     bottom, top = -len(shown) - 0.6, 4.2 if has_draws else -0.4

@@ -51,22 +51,28 @@ def _event_study(table: TableView) -> Chart:
     assert periods is not None
     times = np.array([x.time for x in periods])
     units = np.ones(len(periods))
-    reference = periods[0].reference
-    by_time = {reference: periods[0].reference_label} | {x.time: x.label for x in periods}
+    reference, by_time = periods[0].reference, {each.time: each.label for each in periods}
+    caption, dots = _caption(table, has_band=True), []
+    if periods[0].reference_label:
+        by_time[reference] = periods[0].reference_label
+        dots.append(Dots([reference], [0], COLOURS["robust"], 2.6))
+        caption += " The solid grey dot is the reference period."
+    elif times.min() < 0:
+        caption += " The leads are compared with all earlier periods."
     labels = dict(sorted(by_time.items()))
     every, limits = np.array(list(labels)), _limits(table, units)
     x_limits = padded(every, 0.5 / len(every))
     marks: list[Mark] = [Line(x_limits, [0, 0], INK, dashed=True)]
     is_after = every >= 0 if periods[0].is_relative and reference < 0 else every > reference
-    if is_after.any():
+    if is_after.any() and not is_after.all():
         marks.append(Line([(every[~is_after][-1] + every[is_after][0]) / 2] * 2, limits, FAINT))
     marks += [replace(each, x=each.y, y=each.x) for each in _intervals(table, times, units, limits)]
-    marks.append(Dots([reference], [0], COLOURS["robust"], 2.6))
+    marks += dots
     step = -(-len(labels) * (2 + max(map(len, labels.values()))) // 56)
-    shown = list(labels)[list(labels).index(reference) % step :: step]
+    shown = list(labels)[int(np.abs(every - np.ceil(reference)).argmin()) % step :: step]
     return Chart(
         title=printable(outcome_of(table.view)),
-        caption=f"{_caption(table, has_band=True)} The solid grey dot is the reference period.",
+        caption=caption,
         x_label=printable(periods[0].variable),
         x_limits=x_limits,
         y_limits=limits,

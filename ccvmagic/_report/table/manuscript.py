@@ -200,7 +200,7 @@ def _in_time(examples: Mapping[Hashable, View]) -> list[Hashable]:
         own = view.analysis.coefficient
         if own and own.period and own.period.is_time:
             # The terms may differ in their reference period.
-            others = frozenset(x for x in _factors(view) if own.period.variable not in x)
+            others = frozenset(x for x in _factors(view) if f"[{own.period.label}]" not in x)
             of_variable[own.period.variable, others].append((own.period.time, place))
     order = {place: (place, 0.0) for place in range(len(keys))}
     for periods in of_variable.values():

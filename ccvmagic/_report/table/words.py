@@ -11,6 +11,7 @@ from ..._analysis.hypotheses import NO_TEST, test_of_testable
 from ..._analysis.spec_line import table_spec_line
 from ..._analysis.table import TableView, outcome_of
 from ..._analysis.view import View
+from ..._frames.description import SINCE_ADOPTION
 from ..._messages.errors import ClusterSEError, counted
 from .. import numbers, words
 from ..answer import MANY_DEGREES, Answer, first_stage, report
@@ -42,6 +43,8 @@ def _headline(table: TableView) -> str:
     if table.is_event_study:
         assert table.periods is not None
         period = table.periods[0]
+        if period.variable == SINCE_ADOPTION:
+            return f"Event study of {on}, by {period.variable}"
         return f"Event study of {on}, relative to {period.variable} = {period.reference_label}"
     what = f"Effect of {effects[0]}" if len(effects) == 1 else f"{len(effects)} effects"
     return f"{what} on {on}"
@@ -55,8 +58,7 @@ def view_name(table: TableView, view: View) -> str:
 def rows(table: TableView) -> list[list[str]]:
     """The header, and then a row for each view."""
     formats = {name: numbers.number_format(own.views) for name, own in table.by_outcome.items()}
-    usual = table.view.usual_programs.split()[0]
-    usual = "Your model" if table.view.reported else usual
+    usual = "Your model" if table.view.reported else words.usual_program(table.view) or "Usual"
     lines = []
     for view, row, p_holm in zip(table.views, table.answers, table.p_holm, strict=True):
         number, name = formats[outcome_of(view)], view.effect.name

@@ -1,0 +1,1 @@
+"""Staggered adoption: the imputation estimator, and that of Callaway and Sant'Anna."""
