@@ -94,6 +94,15 @@ class Second:
 
 
 @dataclass(frozen=True)
+class Adopters:
+    """The units of a panel, and its periods."""
+
+    name: str  # empty if whole clusters adopt
+    spelling: str  # as `assigned_to` takes them
+    time: str  # as `time` takes it
+
+
+@dataclass(frozen=True)
 class Description:
     """All that a result keeps of the sample besides its moments."""
 
@@ -128,7 +137,7 @@ class Description:
     is_table: bool = False  # whether a table was asked for, even one of a single effect
     # Whether the units' treatment changes over more periods than the CCV can have intercepts for.
     lacks_periods: bool = False
-    adopted_over: str = ""  # the periods, if units are known to adopt the treatment and keep it
+    adopters: Adopters | None = None  # if units are known to adopt the treatment and keep it
     assigned: tuple[str, ...] = ()  # the names of the columns that the design hands out
 
     @property

@@ -85,7 +85,9 @@ def _as_fitted(call: Call) -> Call:
     options = replace(call.options, subset=None)
     if options.staggered:
         effect = whole_terms(options.effect)
-        options = replace(options, staggered=None, horizons=None, time=None, effect=effect)
+        options = replace(
+            options, staggered=None, horizons=None, comparison=None, time=None, effect=effect
+        )
     return replace(call, options=options)
 
 

@@ -116,7 +116,8 @@ class _Run:
         self.variables, self.notes = call.variables, list(call.notes)
         sample = self._read()
         if options.staggered and time is None:  # the dates of adoption are reassigned
-            self.time = estimator_for(options).prepare(sample).description.adopted_over
+            adopters = estimator_for(options).prepare(sample).description.adopters
+            self.time = adopters and adopters.time
             sample = self._read()
         if options.assigned_to is None:
             has_two = sample.description.second

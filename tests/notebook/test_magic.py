@@ -181,7 +181,11 @@ def test_reload_and_unload_leave_nothing_behind(shell):
     [
         ("%%clusterse\ny ~ w + ye", {"w + year"}),
         ("%%clusterse\ny ~ w\nclu", {"\ncluster"}),
-        ("%%clusterse\ny ~ w\nq = 1, s", {", splits", ", split", ", seed", ", subset", ", ssc"}),
+        ("%%clusterse\ny ~ w\nstaggered = i", {"= imputation"}),
+        (
+            "%%clusterse\ny ~ w\nq = 1, s",
+            {", splits", ", split", ", seed", ", subset", ", ssc", ", staggered"},
+        ),
         ("%%clusterse\ny ~ w\ndata = o", {"= other"}),
         ("%%clusterse\ny ~ w\nssc = c", {"= cr2"}),
         ("%%clusterse\ny ~ w\ndata = other\ncluster = ho", {"= `home state`"}),

@@ -20,6 +20,7 @@ from .samples import (
     make_regions,
     make_sample,
 )
+from .staggered import make_counties
 
 
 @dataclass
@@ -45,6 +46,8 @@ ROWS, CLASSES, ARMS = make_sample(24, 80), make_classes(), make_arms()
 PEOPLE, CROSSED, ADOPTERS = make_people(), make_crossed(), make_adopters()
 EVENTS, PANEL = make_event_study(), make_panel()
 WORKERS = make_sample(40, 60).assign(firm=lambda x: np.arange(len(x)) * 7 % 450)
+STATES, COUNTIES = make_counties(30, 1), make_counties(20, 12)
+IMPUTED, COHORTS = {"staggered": "imputation"}, {"staggered": "callaway_santanna"}
 
 DESIGNS = {
     "the paper's": design(ROWS),
@@ -90,6 +93,19 @@ DESIGNS = {
         EVENTS, "y ~ i(year, treat, ref=2002) | person + year", assigned_to="person", q=0.5
     ),
     "an event study with lone ends": design(ADOPTERS, "y ~ i(rel, ref=-1) | g + year"),
+    "staggered laws, imputed": design(STATES, "y ~ law + x | g + year", **IMPUTED),
+    "staggered laws, by cohort": design(
+        STATES, "y ~ law + x | g + year", weights="drifting", comparison="not_yet", **COHORTS
+    ),
+    "staggered laws, two-way": design(STATES, "y ~ law | g + year", cluster="g + year", **IMPUTED),
+    "staggered counties": design(
+        COUNTIES, "y ~ law | county + year", assigned_to="county", q=0.5, **IMPUTED
+    ),
+    "horizons with lone ends": design(ADOPTERS, "y ~ law | g + year", horizons=(-3, 7), **IMPUTED),
+    "horizons of counties": design(
+        COUNTIES, "y + y2 ~ law | county + year", assigned_to="county", horizons=(-2, 1), **COHORTS
+    ),
+    "one horizon": design(STATES, "y ~ i(rel, ref=-1) | g + year", effect="rel[1]", **IMPUTED),
     "a sum with a lone period": design(
         ADOPTERS, "y ~ i(rel, ref=-1) | g + year", effect="rel[0] + rel[1] + rel[2] + 0.3*rel[7]"
     ),

@@ -35,23 +35,24 @@ class Linear:
     def combined(self, weights):
         return Linear(weights @ self.levers, np.tensordot(weights, self.scores, 1))
 
-    def by_cluster(self, clusters):
-        """B, as (effects, clusters, rows), and each cluster's squared levers."""
-        dummies = pd.get_dummies(np.asarray(clusters)).to_numpy(float).T
-        return dummies @ self.scores, self.levers**2 @ dummies.T
-
     def covariance(self, y, clusters):
-        scores = self.by_cluster(clusters)[0] @ np.asarray(y)
+        scores = self.scores @ np.asarray(y) @ pd.get_dummies(np.asarray(clusters)).to_numpy(float)
         return scores @ scores.T
 
-    def cr2(self, y, clusters):
-        """Each effect's scaled standard error, and Satterthwaite's degrees of freedom."""
-        errors, dof = [], []
-        for b, squares in zip(*self.by_cluster(clusters), strict=True):
-            b, squares = b[squares > 1e-20], squares[squares > 1e-20]
-            b = b * np.sqrt(squares / (b**2).sum(axis=1))[:, None]
-            errors.append(np.linalg.norm(b @ np.asarray(y)))
-            dof.append(np.trace(b @ b.T) ** 2 / ((b @ b.T) ** 2).sum())
+    def cr2(self, rows, cluster):
+        """Each effect's scaled standard error and degrees of freedom."""
+        errors, dof, year = [], [], rows.year.to_numpy()
+        dummies = pd.get_dummies(rows[cluster]).to_numpy(float).T
+        walks = np.equal.outer(*[rows.county.to_numpy()] * 2) * np.minimum.outer(year, year)
+        for lever, scores in zip(self.levers, self.scores, strict=True):
+            counts = dummies @ lever**2 > 1e-20
+            a, b = (dummies * lever)[counts], (dummies @ scores)[counts]
+            squared_factor = (a**2).sum(axis=1) / (b**2).sum(axis=1)
+            b = b * np.sqrt(squared_factor)[:, None]
+            errors.append(np.linalg.norm(b @ rows.y))
+            lasting = (a @ walks * a).sum(axis=1)
+            of_walks = lasting.sum() ** 2 / (lasting**2 * np.maximum(squared_factor, 1)).sum()
+            dof.append(min(np.trace(b @ b.T) ** 2 / ((b @ b.T) ** 2).sum(), 1.25 * of_walks))
         return np.array(errors), np.array(dof)
 
 

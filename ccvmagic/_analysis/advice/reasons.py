@@ -50,7 +50,7 @@ def suggested_design(view: View, finding: Finding) -> str:
     if finding.kind == "across" and is_whole:
         otherwise = f"If it was assigned by {description.cluster}, add "
         otherwise += f"`assigned_to = {description.cluster_spelling}`."
-    elif finding.kind == "clusters" and finding.fixes or description.adopted_over:
+    elif finding.kind == "clusters" and finding.fixes or description.adopters:
         otherwise = _LARGER_GROUPS
     else:
         otherwise = "If observations were assigned one by one, add `assigned_to = rows`."

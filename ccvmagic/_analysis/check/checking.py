@@ -2,6 +2,7 @@
 
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -39,13 +40,11 @@ def check_design(sample: Sample, sizes: Array, spread: Array) -> tuple[Findings,
     if description.assigned_to != "rows" and not description.second:
         findings = _find(subsample, description, outcome)
         findings = _against(findings, subsample, description) if description.is_stated else findings
-    if description.adopted_over and not (findings.nested or description.is_stated):
-        evidence = f"Each unit keeps {description.title} once it has adopted it."
-        panel = Finding("people", "", evidence, time=description.adopted_over, is_id=False)
-        findings = replace(findings, nested=panel)
     if findings.nested and findings.nested.kind != "above":
         unit = _unit(findings.nested.column, subsample, description, source.variables)
         findings = replace(findings, nested=replace(findings.nested, unit=unit))
+    if description.adopters and not description.is_stated:
+        findings = replace(findings, nested=_adopting(findings.nested, description))
     used = outcome | columns_in_use([*terms.variables, *terms.factor_variables])
     warnings = duplicate_notes(subsample, outcome, used, source.variables.ways[0].named.columns)
     if units and units.ids is not None:
@@ -110,6 +109,19 @@ def _levels(
         yield in_a_panel(x, *panel, cluster)
     elif not x.is_product:  # its own factors make groups of it, and each of them is checked
         yield from within_clusters(x, cluster)
+
+
+def _adopting(found: Finding | None, description: Description) -> Finding | None:
+    """The panel's own units, which need no evidence, unless larger groups seem to adopt."""
+    adopters = description.adopters
+    assert adopters is not None
+    if found and (
+        found.kind == "above" or found.kind == "people" and found.is_id and adopters.name
+    ):
+        return found
+    evidence = f"Each {adopters.name or description.cluster} that adopts the treatment keeps it."
+    kind: Literal["people", "clusters"] = "people" if adopters.name else "clusters"
+    return Finding(kind, adopters.name, evidence, 0, adopters.time, True, unit=adopters.spelling)
 
 
 def _unit(name: str, subsample: Subsample, description: Description, variables: Variables) -> str:

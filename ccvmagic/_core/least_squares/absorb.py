@@ -71,14 +71,20 @@ def absorb(problem: Problem) -> Absorbed:
 
     effects = [np.negative(effect, out=effect) for effect in effects]
     is_sparse = len(factors) == 1 and sum(isinstance(x, Dummy) for x in variables) >= FEWEST
-    net = tuple(
-        (NetDummy if is_sparse and isinstance(column, Dummy) else Combination)(
-            [(1.0, column)],
-            [(groups, effect[number]) for groups, effect in zip(factors, effects, strict=True)],
-        )
-        for number, column in enumerate(variables)
-    )
+    lookups = (list(zip(factors, each, strict=True)) for each in zip(*effects, strict=True))
+    net = tuple(_net(*each, is_sparse) for each in zip(variables, lookups, strict=True))
     return Absorbed(net, system.rank, explained, spread, system.error)
+
+
+def _net(column: Column, lookups: list[tuple[Groups, Array]], is_sparse: bool) -> Column:
+    """The column plus the lookups, in the form that is quickest to sum."""
+    if isinstance(column, Dummy) and is_sparse:
+        return NetDummy([(1.0, column)], lookups)
+    (_, first), *others = lookups
+    if isinstance(column, Dummy) and not others and not np.ptp(first):  # as in a balanced panel
+        by_level = (np.arange(column.groups.size) == column.level) + first[0]
+        return Combination((), [(column.groups, by_level)])
+    return Combination([(1.0, column)], lookups)
 
 
 def rank(rows: Rows, factors: Sequence[Groups]) -> int:
@@ -93,8 +99,15 @@ def rank(rows: Rows, factors: Sequence[Groups]) -> int:
 class EffectsSystem:
     """The normal equations of the factors, of which the first has the most levels."""
 
-    def __init__(self, rows: Rows, factors: Sequence[Groups], weights: Sequence[Array]) -> None:
-        self._rows, self._factors, self._weights = rows, factors, weights
+    def __init__(
+        self,
+        rows: Rows,
+        factors: Sequence[Groups],
+        weights: Sequence[Array],
+        table: Array | None = None,
+    ) -> None:
+        """`table` has the weight in each pair of levels, if there are two factors and it is known."""
+        self._rows, self._factors, self._weights, self._table = rows, factors, weights, table
         self.is_iterative = sum(each.size for each in factors[1:]) > _MOST_DIRECT
 
     @property
@@ -145,6 +158,8 @@ class EffectsSystem:
         """Net of the first factor, the others have the singular matrix among − spread × across."""
         from scipy import sparse
 
+        if (table := self._table) is not None:
+            return np.diag(self._weights[1]), (table / self._weights[0][:, None]).T, table
         blocks: list[list[Any]] = [[None] * len(self._crossings) for _ in self._crossings]
         for i, (_, *earlier) in enumerate(self._crossings):
             blocks[i][i] = sparse.diags_array(self._weights[1 + i])
@@ -161,8 +176,9 @@ class EffectsSystem:
     @cached_property
     def _eigen(self) -> tuple[Array, Array]:
         (among, spread, across), scale = self._matrices, self._scale
-        matrix = (among - spread @ across).toarray() * np.outer(scale, scale)
-        values, vectors = np.linalg.eigh(matrix)
+        matrix = among - spread @ across
+        matrix = matrix.toarray() if self._table is None else matrix
+        values, vectors = np.linalg.eigh(matrix * np.outer(scale, scale))
         return values[values > 1e-11], scale[:, None] * vectors[:, values > 1e-11]
 
     def _by_gradients(self, right: Array, tolerances: Array) -> Array:

@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array, generator
-from ..cells import group_totals
 from ..problem import COLLINEAR
 from ..rows.interface import Block, Column, Combination, Groups, Matrix, Rows, Value, sums, weighted
 from ..rows.matrices import Mixture, times
@@ -21,6 +20,8 @@ _BLURRED, _ROUNDS = 1e-6, 5
 _EXACT = 1e-20
 # Of a control's mean square. More than this is no rounding error.
 _UNPREDICTED = 1e-11
+# Two factors, as a panel has, are quicker to solve from a full table of their pairs of levels.
+_FEW_LEVELS, _MOST_CELLS = 40, 2.5e7
 _PROBE_STREAM, _PROBE_TOLERANCE = 7, 1e-6
 
 
@@ -34,13 +35,16 @@ class Projection:
     ) -> None:
         """`rounding` has the share of each control's variance that storage may have blurred."""
         self._rows, self._factors = rows, sorted(factors, key=lambda each: -each.size)
-        by_level = (
-            partial(sums, rows, [x], lambda block: [weighted(block)]) for x in self._factors
-        )
-        self._weights = [each[0] for each in rows.together(*by_level)]
+        sizes, table = [each.size for each in self._factors], None
+        if len(sizes) == 2 and sizes[1] <= _FEW_LEVELS and sizes[0] * sizes[1] <= _MOST_CELLS:
+            (table,) = sums(rows, self._factors, _weight)
+            self._weights = [table @ np.ones(sizes[1]), np.ones(sizes[0]) @ table]
+        else:
+            by_level = rows.together(*(partial(sums, rows, [x], _weight) for x in self._factors))
+            self._weights = [each[0] for each in by_level]
         # A level with no weight has no totals either, so any weight gives it an effect of 0.
         filled = [np.where(each > 0, each, 1.0) for each in self._weights]
-        self._system = EffectsSystem(rows, self._factors, filled)
+        self._system = EffectsSystem(rows, self._factors, filled, table)
         self.tolerance = max(_EXACT, 100 * self._system.error) if factors else _EXACT
         self._given, self._controls = controls, Mixture.of(self._net_of_effects(controls))
         # Each column of the basis, as multiples of the controls net of the effects.
@@ -104,8 +108,12 @@ class Projection:
         """Each column's effects, from its totals in those rows."""
         if not (columns and self._factors):
             return [[] for _ in columns]
-        by_factor = rows.together(*(partial(group_totals, rows, columns, x) for x in self._factors))
-        totals, sizes = [each[2] for each in by_factor], np.zeros(len(columns))
+
+        def terms(block: Block) -> list[Value]:
+            return [weighted(block, each(block)) for each in columns]
+
+        totals = rows.together(*(partial(sums, rows, [each], terms) for each in self._factors))
+        sizes = np.zeros(len(columns))
         if self._system.is_iterative:
             sizes = np.sqrt(self._squares(columns, rows))
         effects = self._system.solve(totals, sizes)
@@ -169,6 +177,10 @@ class Projection:
             if not blurred:
                 break
         self.dropped = sorted(set(range(count)) - set(kept))
+
+
+def _weight(block: Block) -> list[Value]:
+    return [weighted(block)]
 
 
 def _plain(columns: Sequence[Column]) -> list[Combination]:

@@ -18,6 +18,8 @@ from .cr2_dof import SharesModel, WorkingModel
 
 # With less than this share of its levers' squares, a cluster's score is zero by construction.
 _NO_RESIDUAL = 1e-9
+# The degrees of freedom may exceed those for errors that are random walks by this factor.
+_LEEWAY = 1.25
 _MOST_KEPT = 4096
 
 
@@ -29,6 +31,7 @@ class ScoreMoments:
     of_scores: Array  # and its B'B
     # As in `WorkingModel`. Without them the moments are approximate.
     left_and_right: tuple[Array, Array] | None = None
+    of_walks: Array | None = None  # the variance of each a'Y, if the errors are random walks
     _dof: dict[bytes, float] = field(default_factory=dict, repr=False)
 
     @classmethod
@@ -57,14 +60,19 @@ class ScoreMoments:
         if (key := weights.tobytes()) not in self._dof:
             if len(self._dof) > _MOST_KEPT:
                 self._dof.clear()
-            self._dof[key] = self._model(weights).dof()
+            self._dof[key] = min(self._model(weights).dof(), self._most_dof(weights))
         return self._dof[key]
+
+    def _most_dof(self, weights: Array) -> float:
+        """Lasting errors do not average out over time, so a few comparison units weigh more."""
+        if self.of_walks is None or len(weights) > 1:
+            return np.inf
+        return _LEEWAY * _by_shares(_variances(self.of_walks, weights), self.factors(weights)).dof()
 
     def _model(self, weights: Array) -> WorkingModel | SharesModel:
         factors = self.factors(weights)
         if self.left_and_right is None:
-            variances = factors**2 * _variances(self.of_scores, weights)
-            return SharesModel(variances, variances * np.maximum(factors**2, 1))
+            return _by_shares(factors**2 * _variances(self.of_scores, weights), factors)
         left, right = (each @ weights.T * factors[:, None] for each in self.left_and_right)
         return WorkingModel(self.scaled(weights, factors), left, right)
 
@@ -105,3 +113,7 @@ class ScaledScores(CR2):
 def _variances(covariances: Array, weights: Array) -> Array:
     """Each combination's variance in each cluster."""
     return np.asarray((covariances @ weights.T * weights.T).sum(axis=1))
+
+
+def _by_shares(variances: Array, factors: Array) -> SharesModel:
+    return SharesModel(variances, variances * np.maximum(factors**2, 1))

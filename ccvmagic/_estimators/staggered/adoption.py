@@ -14,6 +14,7 @@ from ..._core.rows.interface import Groups, Matrix
 from ..._frames.columns.terms import columns_of
 from ..._frames.columns.variables import Clustering, Variables
 from ..._frames.panel.calendar import Calendar
+from ..._frames.panel.exposure import Exposure
 from ..._frames.panel.finding import PanelFinder, Timing
 from ..._frames.panel.lost_rows import with_lost_rows
 
@@ -43,7 +44,9 @@ class Panel:
             timing = by_cluster if by_cluster.keeps_it.all() else timing
         period, codes = calendar.place[calendar.periods.groups.codes], timing.units.groups.codes
         treated = period >= timing.first_treated[codes]
-        if _has_gap(timing).any():
+        if _has_gap(timing).any() and finder.exposure.event_column:
+            timing = _by_event_time(timing, finder.exposure, period)
+        elif _has_gap(timing).any():
             timing = with_lost_rows(timing, variables, _treatment_columns(variables), treated)
         assert isinstance(variables.rows, ArrayRows)
         by_row = timing.first_treated[codes], _has_gap(timing)[codes]
@@ -116,6 +119,18 @@ def _has_gap(timing: Timing) -> Array:
     clock = timing.calendar.clock
     steps = clock.take(timing.first_treated, mode="clip") - clock[timing.last_untreated]
     return np.asarray(timing.adopts & (steps > 1))
+
+
+def _by_event_time(timing: Timing, exposure: Exposure, period: Array) -> Timing:
+    """The timing in which the event time of a unit's first treated row dates its adoption."""
+    assert exposure.event_column is not None
+    column, codes, clock = exposure.event_column, timing.units.groups.codes, timing.calendar.clock
+    (place,) = ArrayRows(len(period)).values(lambda block: [column(block)])
+    is_first = _has_gap(timing)[codes] & (period == timing.first_treated[codes])
+    since = np.array([0, *exposure.event_times.values()])[place[is_first].astype(np.intp)]
+    first = timing.first_treated.copy()
+    first[codes[is_first]] = np.searchsorted(clock, clock[period[is_first]] - since)
+    return replace(timing, first_treated=np.maximum(first, timing.last_untreated + 1))
 
 
 def _treatment_columns(variables: Variables) -> list[str]:

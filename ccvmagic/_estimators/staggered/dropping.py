@@ -5,7 +5,7 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._core.least_squares.projection import Projection
 from ..._frames.panel.refusals import named_units
-from ..._messages.errors import ClusterSEError, WordError, counted, listed
+from ..._messages.errors import ClusterSEError, WordError, counted
 from .adoption import Panel
 from .regressors import Regressors
 
@@ -60,7 +60,7 @@ def nothing_left(panel: Panel, notes: list[str]) -> ClusterSEError:
     if len(dates) == 1 and dates[0] < panel.calendar.size:
         return ClusterSEError(
             f"No {panel.units.named.name} stays untreated after "
-            f"{listed([panel.calendar.label(dates[0] - 1)])}, so there is nobody to compare the "
+            f"{panel.calendar.label(dates[0] - 1)}, so there is nobody to compare the "
             "treated with. Add units that adopt later or never."
         )
     causes = " ".join(notes).replace("Dropped", "We would drop")

@@ -10,6 +10,7 @@ from ..._core.least_squares.projection import Projection
 from ..._core.rows.interface import Dummy, Groups
 from ..._design.study import Study
 from ..._frames.columns.effects import effects_among
+from ..._frames.description import Adopters
 from ..._frames.panel.exposure import Exposure
 from ..._frames.panel.finding import PanelFinder
 from ..._frames.panel.refusals import checked_exposure, checked_timings, named_units
@@ -82,7 +83,7 @@ class StaggeredEstimator:
             effects=effects,
             is_table=sample.description.is_table or is_whole_term,
             fixed_effects=True,
-            adopted_over=panel.calendar.periods.named.spelling,
+            adopters=_adopters(sample, panel),
             notes=(*sample.description.notes, *notes, *self._on_comparisons(panel)),
         )
         sample = _with_periods(replace(sample, description=description), panel)
@@ -194,6 +195,14 @@ class StaggeredEstimator:
 def _finder(sample: Sample, exposure: Exposure) -> PanelFinder:
     has_clusters = sample.description.cluster_factor is not None
     return PanelFinder(sample, exposure, with_clusters=has_clusters)
+
+
+def _adopters(sample: Sample, panel: Panel) -> Adopters:
+    clusters, cluster = sample.problem.clusters, sample.description.cluster_spelling
+    units, time = panel.units, panel.calendar.periods.named.spelling
+    if panel.rows.nesting(clusters, Groups(panel.adoption, panel.calendar.size + 1))[1] is not None:
+        return Adopters("", cluster, time)
+    return Adopters(units.named.name, str(units.named), time)
 
 
 def _as_event_study(sample: Sample, wanted: Horizons) -> Sample:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._core.arrays import Array, generator, transposed
+from ..._core.arrays import Array, generator, totals_by, transposed
 from ..._core.rows.interface import Block, Stored, Value, sums, weighted
 from ..._core.variance.components import Components
 from ..._core.variance.corrections import Counts
@@ -21,6 +21,8 @@ from .method import Method
 _MOST_KEPT = 2e7
 # Unasked, they are computed where they keep so few values, or may raise a variance by this share.
 _CHEAP, _MATERIAL = 1e6, 0.01
+# A panel with over so many cells for each row is too sparse to take its errors as random walks.
+_MOST_EMPTY = 10
 # The stand-in takes as many draws as make so many values, within these bounds.
 _DRAWN_VALUES, _DRAWS, _STREAM = 2e7, (32, 256), 8
 
@@ -51,6 +53,7 @@ class PanelLeverage:
         if not self.wants_cr2 and self._kept > _CHEAP and largest < _MATERIAL:
             return None
         moments = self._simulated() if self.cr2_too_costly else self._exact()
+        moments = replace(moments, of_walks=self._of_walks())
         every = np.eye(len(self.method.levers))
         return [ScaledScores.of(moments, each.scores, every) for each in of_outcomes]
 
@@ -67,6 +70,22 @@ class PanelLeverage:
         )
         part = self.method.fitted_part(self._clusters)
         return ScoreMoments.exact(of_levers, part.loadings, part.shared, part.gram)
+
+    def _of_walks(self) -> Array | None:
+        """The covariance of each cluster's a'Y, if each unit's errors are a random walk."""
+        panel, (count, rows) = self.panel, self.method.levers.shape
+        units, clock = panel.units.groups, panel.calendar.clock
+        cluster_of = panel.rows.nesting(units, self._clusters)[1]
+        if cluster_of is None or units.size * len(clock) > _MOST_EMPTY * rows:
+            return None
+        cells = units.codes.astype(np.intp) * len(clock) + panel.period
+        levers = totals_by(
+            self.method.levers.T * panel.weights[:, None], cells, units.size * len(clock)
+        )
+        # A unit's levers sum to 0, so those up to a step are minus those that the step reaches.
+        reached = levers.reshape(units.size, -1, count).cumsum(axis=1)[:, :-1]
+        products = transposed(reached) * np.diff(clock) @ reached
+        return totals_by(products, cluster_of, self._clusters.size)
 
     def _simulated(self) -> ScoreMoments:
         """The moments in some outcomes of pure noise. Their ratio is what counts, and is steady."""

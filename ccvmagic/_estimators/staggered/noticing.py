@@ -45,8 +45,11 @@ def imputed(sample: Sample, *, with_clusters: bool) -> Alternative | None:
     if exposure.event_column:
         what += f" ({' to '.join(dict.fromkeys([periods[0], periods[-1]]))})"
     how = "add `staggered = imputation`"
-    if not finder.variables.backend.in_memory and finder.has_repeats(timing):
-        how = f"bring the data into memory and {how}"
+    if (
+        finder.variables.backend.size
+        > finder.unit_factors(calendar)[-1].groups.size * calendar.size
+    ):
+        how += ", with the data in memory"  # an engine hands over no repeated cross-sections
     return Alternative(
         estimates=estimates,
         weights=np.array(after) / sum(after),

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..._core.arrays import Array
+from ..._core.rows.interface import Rows, sums
 from ..._spec.formula import factor_columns
 from ..columns.fixed_effects import lone_factors
 from ..columns.variables import Categories, Clustering
@@ -15,6 +16,8 @@ from ..sample import Sample
 from ..values.times import is_named_as_time
 from .calendar import Calendar, calendar_of
 from .exposure import Exposure
+
+_MANY_UNITS, _SOME_UNITS = 5000, 50
 
 
 @dataclass(frozen=True)
@@ -61,8 +64,12 @@ class PanelFinder:
         for variable, each in lone.items():
             named = Named(variable.name, variable.source, (variable.name,), {})
             self.factors[variable.text] = Clustering(named, each.groups, each.labels)
-        self._exposure = exposure
-        self.untreated = variables.rows.reweighted(exposure.untreated)
+        self.exposure = exposure
+
+    @cached_property
+    def untreated(self) -> Rows:
+        """The rows, with no weight on the treated."""
+        return self.variables.rows.reweighted(self.exposure.untreated)
 
     @cached_property
     def time_factors(self) -> list[Clustering]:
@@ -102,7 +109,7 @@ class PanelFinder:
     def observed(self, units: Clustering, calendar: Calendar) -> list[tuple[Array, Array]]:
         """The units and places of the untreated observations, and those of the treated."""
         rows, by = self.variables.rows, (units.groups, calendar.periods.groups)
-        sides = self.untreated, rows.reweighted(self._exposure.treated)
+        sides = self.untreated, rows.reweighted(self.exposure.treated)
         observed = []
         for unit, period, weight in rows.together(*(partial(x.pairs, *by, 1) for x in sides)):
             present = np.flatnonzero(weight > 0)
@@ -111,8 +118,23 @@ class PanelFinder:
 
     def timings(self, calendar: Calendar) -> Iterator[Timing]:
         """The timing of each factor whose groups keep the treatment, from the coarsest."""
-        every = (self.timing(each, calendar) for each in self.unit_factors(calendar))
+        likely = (
+            x for x in self.unit_factors(calendar) if not self._fails_at_a_glance(x, calendar)
+        )
+        every = (self.timing(each, calendar) for each in likely)
         return (each for each in every if each.keeps_it.all())
+
+    def _fails_at_a_glance(self, units: Clustering, calendar: Calendar) -> bool:
+        """Whether one of the first few of very many units goes back to being untreated."""
+        if units.groups.size < _MANY_UNITS or not self.variables.backend.in_memory:
+            return False
+        rows, some = self.variables.rows.within(units.groups, 0, _SOME_UNITS)
+        sides = self.exposure.untreated, self.exposure.treated
+        counts = sums(
+            rows, [some, calendar.periods.groups], lambda block: [x(block) for x in sides]
+        )
+        untreated, treated = counts[:, :, np.argsort(calendar.place)] > 0
+        return bool((untreated & np.logical_or.accumulate(treated, axis=1)).any())
 
     def has_period_effects(self, calendar: Calendar) -> bool:
         periods, rows = calendar.periods, self.variables.rows
@@ -126,5 +148,5 @@ class PanelFinder:
     def has_repeats(self, timing: Timing) -> bool:
         """Whether some unit has several observations in one period."""
         by = timing.units.groups, timing.calendar.periods.groups
-        cells, _ = self.variables.rows.among_pairs(*by, lambda block: [1.0], 1)
+        cells, _ = self.variables.rows.among_pairs(*by, lambda block: [block.read(by[1].codes)], 1)
         return cells < self.variables.backend.size

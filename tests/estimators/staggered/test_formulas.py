@@ -19,7 +19,7 @@ FRAMES = {"balanced": BALANCED, "gaps": GAPS}
 
 def assert_matches(result, oracle, rows, cluster):
     cells = list(result) if isinstance(result, Results) else [result]
-    errors, dof = oracle.cr2(rows.y, rows[cluster])
+    errors, dof = oracle.cr2(rows, cluster)
     np.testing.assert_allclose([each.estimate for each in cells], oracle.levers @ rows.y)
     usual = np.sqrt(np.diag(oracle.covariance(rows.y, rows[cluster])))
     np.testing.assert_allclose([each.se["cluster"] for each in cells], usual)
@@ -31,7 +31,7 @@ def assert_matches(result, oracle, rows, cluster):
             result.vcov("cluster"), oracle.covariance(rows.y, rows[cluster]), atol=1e-12
         )
         weights = np.linspace(-1, 2, len(cells))
-        error, dof = oracle.combined(weights[None]).cr2(rows.y, rows[cluster])
+        error, dof = oracle.combined(weights[None]).cr2(rows, cluster)
         total = result.at(ssc="cr2").combine(weights)
         assert (total.se["cluster"], total.dof["cluster"]) == pytest.approx((*error, *dof))
 
@@ -109,7 +109,7 @@ def test_two_way_clustering_regroups_the_same_scores(staggered):
     result = fit(rows, formula, cluster="g + sector", **options)
     assert result.se["cluster"] ** 2 == pytest.approx(a + b - both)
     assert result.at(ssc="cr2").se["cluster[sector]"] == pytest.approx(
-        oracle.cr2(rows.y, rows.sector)[0].item()
+        oracle.cr2(rows, "sector")[0].item()
     )
 
 
