@@ -53,11 +53,13 @@ coverage: $(VENV)/.bench
 	$(RUN) benchmarks/small_samples.py
 	$(RUN) benchmarks/covariates.py
 	$(RUN) benchmarks/coverage_grid.py
+	$(RUN) benchmarks/staggered_coverage.py
 
 bench: $(VENV)/.bench
 	$(RUN) benchmarks/speed.py
 	$(RUN) benchmarks/cliffs.py
 	$(RUN) benchmarks/growth.py
+	$(RUN) benchmarks/staggered_speed.py
 
 bench-scale: $(VENV)/.bench $(VENV)/.spark
 	$(RUN) benchmarks/scale.py

@@ -42,7 +42,7 @@ def misses(answer: Any, truth: float = 0.0) -> float:
 def laws(
     name: str, treated: int, estimator: str, weights: str | None, draws: int
 ) -> dict[str, Any]:
-    """So many states pass a law, each in a year that is drawn from all but the first 5 and last 3."""
+    """So many states pass a law, each in any year but the first 5 and the last 3."""
     rows, random, records = panel(name), np.random.default_rng([2024, treated]), []
     state, states = pd.factorize(rows["state"])
     years, options = np.unique(rows["year"]), {"cluster": "state", "assigned_to": "state"}

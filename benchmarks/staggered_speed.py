@@ -63,6 +63,10 @@ def noticing() -> None:
         "100,000 units": partial(ours, large := frame(100_000)),
         "the same with a covariate": partial(ours, large, "y ~ law + x | unit + year"),
         "the same in 50 states": partial(ours, large, cluster="state"),
+        "3,000 units, with state-by-year effects": partial(
+            ours, frame(3000, 20), "y ~ law | unit + state^year", cluster="state"
+        ),
+        "50 states, with trends": partial(ours, frame(50, 25), "y ~ law | unit[year] + year"),
         "an event study": partial(ours, large, "y ~ i(rel, ref=-1) | unit + year"),
     }
 

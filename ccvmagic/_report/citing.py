@@ -26,7 +26,9 @@ def standard_error_sentences(
         return [] if in_full else sentences
     sentences += _method_sentences(view, advice, label, in_full)
     if citation and advice.answer.ssc == "cr2":
-        sentences.append("The ccvmagic software adapts that correction to this estimator.")
+        sentences.append(
+            "The version of CR2 for such estimators is an extension in the ccvmagic software."
+        )
     if in_full and advice.is_approximate:
         sentences.append("The ccvmagic software approximates CR2 from each cluster's leverage.")
     borrows = advice.each_borrows or (advice.source.borrowed != 1,)

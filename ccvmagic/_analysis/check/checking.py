@@ -111,14 +111,14 @@ def _levels(
         yield from within_clusters(x, cluster)
 
 
-def _adopting(found: Finding | None, description: Description) -> Finding | None:
+def _adopting(finding: Finding | None, description: Description) -> Finding | None:
     """The panel's own units, which need no evidence, unless larger groups seem to adopt."""
     adopters = description.adopters
     assert adopters is not None
-    if found and (
-        found.kind == "above" or found.kind == "people" and found.is_id and adopters.name
+    if finding and (
+        finding.kind == "above" or finding.kind == "people" and finding.is_id and adopters.name
     ):
-        return found
+        return finding
     evidence = f"Each {adopters.name or description.cluster} that adopts the treatment keeps it."
     kind: Literal["people", "clusters"] = "people" if adopters.name else "clusters"
     return Finding(kind, adopters.name, evidence, 0, adopters.time, True, unit=adopters.spelling)

@@ -106,7 +106,7 @@ class EffectsSystem:
         weights: Sequence[Array],
         table: Array | None = None,
     ) -> None:
-        """`table` has the weight in each pair of levels, if there are two factors and it is known."""
+        """For two factors, `table` may give the weight in each pair of their levels."""
         self._rows, self._factors, self._weights, self._table = rows, factors, weights, table
         self.is_iterative = sum(each.size for each in factors[1:]) > _MOST_DIRECT
 

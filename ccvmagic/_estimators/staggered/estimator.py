@@ -7,17 +7,16 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.least_squares.projection import Projection
-from ..._core.rows.interface import Dummy, Groups
+from ..._core.rows.interface import Groups
 from ..._design.study import Study
 from ..._frames.columns.effects import effects_among
 from ..._frames.description import Adopters
 from ..._frames.panel.exposure import Exposure
 from ..._frames.panel.finding import PanelFinder
-from ..._frames.panel.refusals import checked_exposure, checked_timings, named_units
+from ..._frames.panel.refusals import checked_exposure, checked_timings
 from ..._frames.periods import MOST_PERIODS
 from ..._frames.sample import Sample
 from ..._frames.thinning import thinned
-from ..._messages.errors import OptionError
 from ..._spec.checking import check_table_size
 from ..._spec.options import Options
 from ..interface import Fit, Fits
@@ -33,7 +32,6 @@ from .method import Method
 from .planes import plane_of
 from .regressors import Regressors
 
-_MOST_LISTED = 8
 _ONE_FIT = "With `staggered`, the units always have fixed effects, so those cannot be switched off."
 
 
@@ -73,9 +71,13 @@ class StaggeredEstimator:
             exposure = checked_exposure(sample)
             regressors = self._regressors(sample, _finder(sample, exposure), panel)
         if wanted := self._horizons(sample, panel, exposure):
-            wanted, more = self._observed(wanted, panel)
-            sample, panel = _as_event_study(sample, wanted), replace(panel, effect=wanted.effect)
-            notes += [*more, *_on_event_time(panel, is_counted=bool(self.options.horizons))]
+            seen = horizons.observed(wanted, panel)
+            sample, panel = (
+                horizons.as_event_study(sample, seen),
+                replace(panel, effect=seen.effect),
+            )
+            notes += horizons.left_out(wanted, seen)
+            notes += horizons.on_event_time(panel) if self.options.horizons else ()
         effects, is_whole_term = effects_among(sample.description.coefficients, self.options.effect)
         check_table_size(len(sample.description.outcomes), len(effects))
         description = replace(
@@ -98,15 +100,12 @@ class StaggeredEstimator:
         used_up = _used_up(study, panel, sample.regressors, method)
         plane = plane_of(study, panel, method, outcomes, used_up)
         leverage = PanelLeverage(study, panel, method, used_up, self.options.ssc == "cr2")
-        regressors, group = sample.regressors, None
+        group = None
         if not self._imputes:
             group = "not yet treated" if self._not_yet(panel) else "never treated"
-        facts = replace(
-            facts_of(
-                panel, group, has_controls=len(method.dropped_controls) < len(regressors.controls)
-            ),
-            dropped_controls=tuple(regressors.positions[each] for each in method.dropped_controls),
-        )
+        dropped = tuple(sample.regressors.positions[each] for each in method.dropped_controls)
+        has_controls = len(dropped) < len(sample.regressors.controls)
+        facts = replace(facts_of(panel, group, has_controls=has_controls), dropped_controls=dropped)
         fit = Fit(replace(method.linearized(outcomes), plane=plane), leverage, facts)
         return Fits({"within": fit}, {"pooled": (_ONE_FIT, "staggered")})
 
@@ -127,12 +126,11 @@ class StaggeredEstimator:
                 return Imputation(panel, regressors, fit)
             except NoReference:
                 raise refusals.no_reference(sample, panel, regressors, fit, self.options) from None
+        not_yet = self._not_yet(panel)
         try:
-            return CallawaySantAnna(
-                panel, regressors, changes_of(panel, not_yet=self._not_yet(panel))
-            )
+            return CallawaySantAnna(panel, regressors, changes_of(panel, not_yet=not_yet))
         except NoOverlap as error:
-            raise refusals.no_overlap(panel, error, not_yet=self._not_yet(panel)) from None
+            raise refusals.no_overlap(panel, error, not_yet=not_yet) from None
 
     def _not_yet(self, panel: Panel) -> bool:
         """Whether later adopters are in the comparison group."""
@@ -146,35 +144,17 @@ class StaggeredEstimator:
         return np.bincount(changes.now[changes.in_cohort], minlength=len(panel.period)) > 0
 
     def _horizons(self, sample: Sample, panel: Panel, exposure: Exposure) -> Horizons | None:
+        has_base = not self._imputes
         if window := self.options.horizons:
-            return horizons.counted_from_adoption(sample, panel, window, has_base=not self._imputes)
-        if exposure.event_column:
-            return horizons.of_formula(sample, panel, exposure, has_base=not self._imputes)
-        return None
-
-    def _observed(self, wanted: Horizons, panel: Panel) -> tuple[Horizons, list[str]]:
-        """The horizons that some row is an observation of, and a note on the others."""
-        if not self._imputes:
-            compared = self._are_compared(replace(panel, effect=wanted.effect))
-            wanted = replace(wanted, effect=np.where(compared, wanted.effect, -1))
-        is_seen = np.bincount(wanted.effect + 1, minlength=len(wanted.coefficients) + 1)[1:] > 0
-        seen = wanted.only(is_seen)
-        if not (panel.treated & (seen.effect >= 0)).any():
-            raise OptionError(
-                "No treated observation lies within these horizons. The last that is observed is "
-                f"{panel.horizon[panel.treated].max()}.",
-                "horizons",
-            )
-        times = np.array([each.period.time for each in wanted.coefficients if each.period])
-        lacking = [f"{each:g}" for each in times[~is_seen]]
-        if not lacking:
-            return seen, []
-        if len(lacking) > _MOST_LISTED:
-            kept = f"{times[is_seen][0]:g} to {times[is_seen][-1]:g}"
-            return seen, [f"Only {is_seen.sum()} of the horizons can be estimated, from {kept}."]
-        return seen, [
-            f"No observation gives these horizons, so they are left out: {', '.join(lacking)}."
-        ]
+            wanted = horizons.counted_from_adoption(sample, panel, window, has_base=has_base)
+        elif exposure.event_column:
+            wanted = horizons.of_formula(sample, panel, exposure, has_base=has_base)
+        else:
+            return None
+        if self._imputes:
+            return wanted
+        compared = self._are_compared(replace(panel, effect=wanted.effect))
+        return replace(wanted, effect=np.where(compared, wanted.effect, -1))
 
     def _on_comparisons(self, panel: Panel) -> Iterator[str]:
         if self._imputes:
@@ -203,34 +183,6 @@ def _adopters(sample: Sample, panel: Panel) -> Adopters:
     if panel.rows.nesting(clusters, Groups(panel.adoption, panel.calendar.size + 1))[1] is not None:
         return Adopters("", cluster, time)
     return Adopters(units.named.name, str(units.named), time)
-
-
-def _as_event_study(sample: Sample, wanted: Horizons) -> Sample:
-    count = len(wanted.coefficients)
-    groups = Groups(wanted.effect + 1, count + 1)
-    source = replace(sample.source, targets=tuple(Dummy(groups, x + 1) for x in range(count)))
-    description = replace(sample.description, coefficients=tuple(wanted.coefficients), kind="arms")
-    return Sample(sample.problem, description, source)
-
-
-def _on_event_time(panel: Panel, *, is_counted: bool) -> Iterator[str]:
-    """Notes on how the horizons are counted, if it is we who count them."""
-    calendar, time = panel.calendar, panel.calendar.periods.named.name
-    if not is_counted:
-        return
-    if calendar.uneven:
-        before, after = map(calendar.label, calendar.uneven)
-        how = "count the periods in the data, however far apart those lie"
-        if calendar.clock[-1] >= calendar.size:
-            how = "also count the periods that the data skip"
-        yield f"In the data, {time} {before} is followed by {after}. The horizons {how}."
-    if (uncertain := panel.is_uncertain & (panel.effect >= 0)).any():
-        yield (
-            f"The period just before the first treated one is missing for "
-            f"{named_units(panel.units, panel.has_unit(uncertain))}. We take the first treated "
-            "period in the data as the date of adoption. If it was earlier, make a column of event "
-            "times, and write the treatment as in `i(event_time, ref=-1)`."
-        )
 
 
 def _with_periods(sample: Sample, panel: Panel) -> Sample:

@@ -1,20 +1,25 @@
 """The effects of an event study: which rows each is about, and what it is called."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
 from ..._core.arrays import Array
+from ..._core.rows.interface import Dummy, Groups
 from ..._frames.description import SINCE_ADOPTION, Coefficient, Period
 from ..._frames.panel.exposure import Exposure
+from ..._frames.panel.refusals import named_units
 from ..._frames.sample import Sample
 from ..._messages.errors import OptionError
 from ..._spec.effects import with_level
+from ..._spec.expression import Expression
 from .adoption import Panel
 
 # Where a plot and `before` part, if no one period is the reference.
 _AT_ADOPTION = -0.5
+_MOST_LISTED = 8
 
 
 @dataclass(frozen=True)
@@ -22,10 +27,14 @@ class Horizons:
     coefficients: Sequence[Coefficient]  # in the order of time
     effect: Array  # each row's place among them, or −1
 
+    @property
+    def times(self) -> list[float]:
+        return [each.period.time for each in self.coefficients if each.period]
+
     def only(self, kept: Array) -> "Horizons":
-        """Those of the coefficients, which are told of each other."""
-        coefficients = [x for x, is_kept in zip(self.coefficients, kept, strict=True) if is_kept]
-        times = tuple(each.period.time for each in coefficients if each.period)
+        """The horizons that are kept."""
+        coefficients = list(compress(self.coefficients, kept))
+        times = tuple(compress(self.times, kept))
         coefficients = [
             replace(x, period=x.period and replace(x.period, times=times)) for x in coefficients
         ]
@@ -43,7 +52,7 @@ def counted_from_adoption(
     coefficients = []
     for horizon in range(first, last + 1):
         name = with_level(":".join(each.source for each in term), str(horizon))
-        levels: dict = {each.expression: None for each in term}
+        levels: dict[Expression, str | None] = {each.expression: None for each in term}
         levels[term[-1].expression] = str(horizon)
         period = Period(SINCE_ADOPTION, horizon, str(horizon), reference, label, True, True, ())
         coefficients.append(
@@ -74,3 +83,50 @@ def of_formula(sample: Sample, panel: Panel, exposure: Exposure, *, has_base: bo
         )
     (place,) = panel.values(lambda block: [column(block)])
     return Horizons(coefficients, place.astype(np.intp) - 1)
+
+
+def observed(wanted: Horizons, panel: Panel) -> Horizons:
+    """The horizons that some row is an observation of."""
+    seen = wanted.only(np.bincount(wanted.effect + 1, minlength=len(wanted.times) + 1)[1:] > 0)
+    if not (panel.treated & (seen.effect >= 0)).any():
+        raise OptionError(
+            "No treated observation lies within these horizons. The last that is observed is "
+            f"{panel.horizon[panel.treated].max()}.",
+            "horizons",
+        )
+    return seen
+
+
+def left_out(wanted: Horizons, seen: Horizons) -> Iterator[str]:
+    lacking = [f"{each:g}" for each in wanted.times if each not in seen.times]
+    if len(lacking) > _MOST_LISTED:
+        kept = f"{seen.times[0]:g} to {seen.times[-1]:g}"
+        yield f"Only {len(seen.times)} of the horizons can be estimated, from {kept}."
+    elif lacking:
+        yield f"No observation gives these horizons, so they are left out: {', '.join(lacking)}."
+
+
+def as_event_study(sample: Sample, wanted: Horizons) -> Sample:
+    count = len(wanted.coefficients)
+    groups = Groups(wanted.effect + 1, count + 1)
+    source = replace(sample.source, targets=tuple(Dummy(groups, x + 1) for x in range(count)))
+    description = replace(sample.description, coefficients=tuple(wanted.coefficients), kind="arms")
+    return Sample(sample.problem, description, source)
+
+
+def on_event_time(panel: Panel) -> Iterator[str]:
+    """The notes on how the horizons were counted from adoption."""
+    calendar, time = panel.calendar, panel.calendar.periods.named.name
+    if calendar.uneven:
+        before, after = map(calendar.label, calendar.uneven)
+        how = "count the periods in the data, however far apart those lie"
+        if calendar.clock[-1] >= calendar.size:
+            how = "also count the periods that the data skip"
+        yield f"In the data, {time} {before} is followed by {after}. The horizons {how}."
+    if (uncertain := panel.is_uncertain & (panel.effect >= 0)).any():
+        yield (
+            "The period just before the first treated one is missing for "
+            f"{named_units(panel.units, panel.has_unit(uncertain))}. We take the first treated "
+            "period in the data as the date of adoption. If it was earlier, make a column of event "
+            "times, and write the treatment as in `i(event_time, ref=-1)`."
+        )

@@ -14,6 +14,7 @@ from ..._frames.columns.layout import column
 from ..._frames.panel.exposure import exposure_of
 from ..._frames.panel.finding import PanelFinder, Timing
 from ..._frames.sample import Sample
+from ..._messages.errors import ClusterSEError
 from ..interface import Alternative
 from .regressors import Regressors
 
@@ -35,7 +36,11 @@ def imputed(sample: Sample, *, with_clusters: bool) -> Alternative | None:
         return None
     read = sample.source.variables.read
     targets = [column(x, read) for x, is_after in zip(wanted, after, strict=True) if is_after]
-    if (estimates := _estimates(sample, finder, targets)) is None:
+    try:
+        estimates = _estimates(sample, finder, targets)
+    except ClusterSEError:  # the untreated rows alone link the fixed effects too weakly
+        return None
+    if estimates is None:
         return None
     calendar, own = timing.calendar, sample.description.coefficients
     dates = timing.first_treated[timing.adopts]
@@ -45,10 +50,8 @@ def imputed(sample: Sample, *, with_clusters: bool) -> Alternative | None:
     if exposure.event_column:
         what += f" ({' to '.join(dict.fromkeys([periods[0], periods[-1]]))})"
     how = "add `staggered = imputation`"
-    if (
-        finder.variables.backend.size
-        > finder.unit_factors(calendar)[-1].groups.size * calendar.size
-    ):
+    cells = finder.unit_factors(calendar)[-1].groups.size * calendar.size
+    if finder.variables.backend.size > cells:
         how += ", with the data in memory"  # an engine hands over no repeated cross-sections
     return Alternative(
         estimates=estimates,
@@ -61,16 +64,14 @@ def imputed(sample: Sample, *, with_clusters: bool) -> Alternative | None:
 
 
 def _timing(finder: PanelFinder) -> Timing | None:
-    backend, sizes = (
-        finder.variables.backend,
-        sorted(x.groups.size for x in finder.factors.values()),
-    )
+    backend = finder.variables.backend
+    sizes = sorted(each.groups.size for each in finder.factors.values())
     if not backend.in_memory and min(sizes[-1] * sizes[-2], backend.size) > _MOST_COLLECTED:
         return None
     fitting = [x for each in finder.calendars() if (x := next(finder.timings(each), None))]
-    return (
-        fitting[0] if len(fitting) == 1 and finder.has_period_effects(fitting[0].calendar) else None
-    )
+    if len(fitting) == 1 and finder.has_period_effects(fitting[0].calendar):
+        return fitting[0]
+    return None
 
 
 def _estimates(sample: Sample, finder: PanelFinder, targets: Sequence[Column]) -> Array | None:
@@ -83,9 +84,8 @@ def _estimates(sample: Sample, finder: PanelFinder, targets: Sequence[Column]) -
 
     def sides(block: Block) -> tuple[list[Value], list[Value]]:
         weight = weighted(block, is_imputed(block))
-        return [each(block) for each in targets], [
-            times(weight, x) for x in (1.0, *residuals(block))
-        ]
+        values = [times(weight, each) for each in (1.0, *residuals(block))]
+        return [each(block) for each in targets], values
 
     (totals,) = rows.cross(None, sides)
     return (totals[:, 1:] / totals[:, :1]).mean(axis=0) if totals[:, 0].all() else None

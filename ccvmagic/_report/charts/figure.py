@@ -63,7 +63,8 @@ def table_figure(table: TableView) -> Figure:
             axes.set_ylabel("Effect", fontsize=_FONT, color=INK)
     for axes in grid[len(charts) :]:
         axes.remove()
-    errors = " ".join(standard_error_sentences(table.lead, table.advice, str)[:1])
+    sentences = standard_error_sentences(table.lead, table.advice, str)
+    errors = " ".join(sentences[: 2 if table.lead.fitted.facts.citation else 1])
     caption = wrapped("", f"{charts[0].caption} {errors}", int(17 * width * columns), "")
     footer = "\n".join(map(printable, caption))
     figure.supxlabel(footer, fontsize=_FONT - 1, color=COLOURS["robust"], parse_math=False)

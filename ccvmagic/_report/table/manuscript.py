@@ -16,6 +16,7 @@ from ..._analysis.advice.choosing import Advice, Advised
 from ..._analysis.advice.se_rows import named_row
 from ..._analysis.table import TableView, outcome_of
 from ..._analysis.view import View
+from ..._frames.description import SINCE_ADOPTION
 from ..._messages.errors import ClusterSEError, shown
 from ..._spec.scanner import scan
 from .. import words
@@ -84,14 +85,22 @@ class Manuscript(Columns):
         for key in _in_time(examples):
             view = examples[key]
             name = view.effect.name
-            label = self._labels.effect(name)
+            label = self._label(view)
             # Two regressions may compare one arm with different others, and then need two rows.
             if uses[_factors(view)] > 1 or name not in self._labels.given and "[" not in name:
                 label += words.arms(view)
-            own = (texts.get((key, place), ("", "")) for place in range(len(self._columns)))
-            top, bottom = zip(*own, strict=True)
+            cells = (texts.get((key, place), ("", "")) for place in range(len(self._columns)))
+            top, bottom = zip(*cells, strict=True)
             rows += [[label, *top], ["", *bottom]]
         return rows
+
+    def _label(self, view: View) -> str:
+        """A horizon is no level of the treatment, so it must not read as "law = 2"."""
+        name, own = view.effect.name, view.analysis.coefficient
+        if own and own.period and own.period.variable == SINCE_ADOPTION:
+            usual = f"{self._labels.effect(own.term)}, period {own.period.label}"
+            return str(self._labels.given.get(name, usual))
+        return self._labels.effect(name)
 
     def _texts(self, answer: Advised, number: Format) -> tuple[str, str]:
         below = {

@@ -26,7 +26,7 @@ def test_made_up_laws_in_six_states(staggered):
 
 @both
 def test_the_ccv_of_counties_has_the_spread_of_the_estimate(staggered):
-    """One population, in which states drift apart and differ in their effect and rate of adoption."""
+    """One population, whose states differ in their shocks, effect and rate of adoption."""
     random, rows, records = np.random.default_rng(0), make_counties(30, 16, 6, starts=(99,)), []
     effect, y = (
         random.normal(1, 1, 30)[rows.g],

@@ -6,6 +6,8 @@ import pytest
 from support.samples import assert_same_answer, fit, has_note, quoted, refusal, shown
 from support.staggered import make_counties
 
+from ccvmagic import table
+
 STATES = make_counties(30, 1).drop(columns="county")
 FORMULA = "y ~ law | g + year"
 both = pytest.mark.parametrize("staggered", ["imputation", "callaway_santanna"])
@@ -284,3 +286,21 @@ def test_with_nothing_said_the_clusters_are_kept():
     result = fit(rows, "y ~ law | county + year", staggered="imputation")
     assert result.recommended == "cluster"
     assert "assigned_to = rows" not in result.advice
+
+
+@both
+def test_event_times_times_a_mark_of_the_treated(staggered):
+    ever = STATES.groupby("g").law.transform("max")
+    rows = STATES.assign(ever=ever, rel=STATES.rel.where(ever == 1, 0))
+    result = fit(rows, "y ~ i(rel, ever, ref=-1) | g + year", staggered=staggered)
+    assert_same_study(result, fit(STATES, "y ~ i(rel, ref=-1) | g + year", staggered=staggered))
+
+
+def test_a_manuscript_names_the_estimator_and_keeps_the_horizons_in_order():
+    columns = study(STATES, horizons=(0, 1)), study(STATES, "callaway_santanna", horizons=(-2, 0))
+    shown_table = table(*columns, labels={"law": "Ban"})
+    names = [each for each in shown_table.to_frame().index if "period" in each]
+    assert names == ["Ban, period -2", "Ban, period 0", "Ban, period 1"]
+    text = " ".join(repr(shown_table).split())
+    assert "In column (1), we use the imputation estimator" in text
+    assert "In column (2), we use the estimator of Callaway" in text
