@@ -141,6 +141,8 @@ def _satterthwaite(
     unit_terms = components.unit_shares[:, 0] * components.unit.item()
     excess = max(float(terms.sum()) - by_unit, 0)
     expected = weights * (unit_terms + excess * squared_size / squared_size.sum())
+    if not expected.any():
+        return 1.0
     # One is lost to the estimate, about which the clusters' scores are centred.
     effective = 1 / float(((expected / expected.sum()) ** 2).sum()) - 1
     of_clusters = max(min(effective, cluster_dof(components)), 1.0)

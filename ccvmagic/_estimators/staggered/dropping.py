@@ -56,6 +56,8 @@ def drop_notes(panel: Panel, lost: Array, otherwise: str) -> list[str]:
 
 def nothing_left(panel: Panel, notes: list[str]) -> ClusterSEError:
     """The refusal where every treated row would be dropped."""
+    if not panel.treated.any():
+        return ClusterSEError("No observation is treated: every event time is before adoption.")
     dates = np.unique(panel.adoption[panel.adoption > 0])
     if len(dates) == 1 and dates[0] < panel.calendar.size:
         return ClusterSEError(

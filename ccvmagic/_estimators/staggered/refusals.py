@@ -30,7 +30,7 @@ def check_plain_panel(sample: Sample, finder: PanelFinder, panel: Panel, options
             "id after |. For repeated cross-sections, use `staggered = imputation`.",
             "staggered",
         )
-    further = [name for name, _ in sample.source.variables.terms.trends]
+    further = [f"{name}[{slope}]" for name, slope in sample.source.variables.terms.trends]
     for name, each in finder.factors.items():
         is_absorbed = (
             panel.rows.nesting(own, each.groups)[1] is not None
@@ -41,8 +41,7 @@ def check_plain_panel(sample: Sample, finder: PanelFinder, panel: Panel, options
     if further:
         raise WordError(
             f"Callaway and Sant'Anna's estimator has fixed effects for {unit} and {time} alone, "
-            f"with no trends. Take {further[0]} out of those after |, or use "
-            "`staggered = imputation`.",
+            f"with no trends. It cannot take {further[0]}, but `staggered = imputation` can.",
             further[0],
         )
     if options.comparison == "never" and panel.ever_treated.all():

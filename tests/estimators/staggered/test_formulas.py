@@ -145,3 +145,18 @@ def test_effects_for_each_pair_and_year_do_not_halve_the_variance(pairs):
     )
     assert result.se["cluster"] >= 0.98 * result.at(ssc="none").se["cluster"]
     assert result.advised.std_error < 1.1 * result.at(ssc="none").se["cluster"]
+
+
+def test_very_many_further_effects():
+    """They are too many to be solved directly. The always treated are dropped on the way."""
+    rows = make_counties(70, 8, starts=(0, 3, 4, 6, 99, 99, 99, 99)).sample(
+        frac=0.9, random_state=0
+    )
+    result = fit(rows, "y ~ law + x | county + g^year", staggered="imputation", weights="weight")
+    rows = rows.assign(cell=rows.g * 10_000 + rows.year)
+    for name in ("county", "cell"):
+        rows = rows[rows.groupby(name).law.transform("min") == 0]
+    oracle = imputation(rows, ["county", "cell"], [rows.x], "weight")
+    assert result.nobs == len(rows)
+    assert result.estimate == pytest.approx((oracle.levers @ rows.y).item())
+    assert result.se["cluster"] ** 2 == pytest.approx(oracle.covariance(rows.y, rows.g).item())

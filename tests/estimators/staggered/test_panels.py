@@ -217,8 +217,8 @@ CS = {"staggered": "callaway_santanna"}
         (STATES.assign(law=STATES.g % 2), FORMULA, {}, "treated whenever it is observed"),
         (COUNTIES, FORMULA, {}, "If smaller units adopt"),
         (make_counties(by="g"), FORMULA, CS, "repeated cross-sections"),
-        (STATES, "y ~ law | g + region^year", CS, "Take region^year out"),
-        (STATES, "y ~ law | g[year] + year", CS, "no trends"),
+        (STATES, "y ~ law | g + region^year", CS, "cannot take region^year"),
+        (STATES, "y ~ law | g[year] + year", CS, "cannot take g[year]"),
         (STATES, "y ~ i(rel, ref=-2) | g + year", CS, "ref=-1"),
         (
             STATES.assign(x=STATES.g == adopters(STATES, 2003)[0]),
