@@ -84,10 +84,14 @@ class Alternative:
     """Another estimator's answer, where the data show that the one in use may be biased."""
 
     estimates: Array  # for each outcome
+    scores: Array  # (outcomes, G)
     weights: Array  # the combination of the fit's coefficients that it is an alternative to
     risk: str  # whole sentences
     gives: str  # the words before the number
     how: str  # what to do to get it
+
+    def of_outcome(self, number: int) -> Alternative:
+        return replace(self, estimates=self.estimates[number], scores=self.scores[number])
 
 
 class Estimator(Protocol):

@@ -9,6 +9,10 @@ from ..view import View, once_per_view
 from .choosing import advise
 from .reasons import decimals_for
 
+# Two estimates that are both unbiased differ by so many standard errors of their difference in one
+# sample of ten.
+_BY_CHANCE = 1.645
+
 
 class Notice(NamedTuple):
     text: str
@@ -28,6 +32,7 @@ def notice(view: View) -> Notice | None:
     decimals = decimals_for(error if error > 0 else abs(ours) / 10 or 1)
     text = f"{other.risk} {other.gives} {theirs:.{decimals}f}, against {ours:.{decimals}f} here."
     # A bias of one standard error makes a 95% interval miss in one sample of six.
-    if abs(theirs - ours) > error:
+    chance = _BY_CHANCE * np.linalg.norm(other.scores - components.scores[:, 0])
+    if abs(theirs - ours) > max(error, chance) and error > 0:
         return Notice(f"{text} They are over a standard error apart, so {other.how}.", True)
     return Notice(f"{text} To use it, {other.how}.", False)

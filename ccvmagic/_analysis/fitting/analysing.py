@@ -61,9 +61,7 @@ def analyse(
         study, fits = summed.study, summed.fits
         fitted = {name: each[number] for name, each in summed.fitted.items()}
         differences = None if fits.differences is None else fits.differences[number]
-        own = {
-            name: replace(x, estimates=x.estimates[number]) for name, x in other_estimates.items()
-        }
+        own = {x: y.of_outcome(number) for x, y in other_estimates.items() if summed is first}
         return Analysis(
             formula=replace(formula, outcomes=(description.outcomes[number],)),
             description=study.description,

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.rows.interface import Block, Column, Value, weighted
+from ..._core.rows.interface import Block, Column, Combination, Value, sums, weighted
 from ..._core.rows.matrices import times
 from ..._frames.columns.layout import column
 from ..._frames.panel.exposure import exposure_of
@@ -37,10 +37,10 @@ def imputed(sample: Sample, *, with_clusters: bool) -> Alternative | None:
     read = sample.source.variables.read
     targets = [column(x, read) for x, is_after in zip(wanted, after, strict=True) if is_after]
     try:
-        estimates = _estimates(sample, finder, targets)
+        mean_effect = _mean_effect(sample, finder, targets)
     except ClusterSEError:  # the untreated rows alone link the fixed effects too weakly
         return None
-    if estimates is None:
+    if mean_effect is None:
         return None
     calendar, own = timing.calendar, sample.description.coefficients
     dates = timing.first_treated[timing.adopts]
@@ -54,7 +54,7 @@ def imputed(sample: Sample, *, with_clusters: bool) -> Alternative | None:
     if finder.variables.backend.size > cells:
         how += ", with the data in memory"  # an engine hands over no repeated cross-sections
     return Alternative(
-        estimates=estimates,
+        *mean_effect,
         weights=np.array(after) / sum(after),
         risk=f"Adoption is staggered, from {first} to {last}. Two-way fixed effects are then "
         "biased if the effect differs among cohorts or changes over time.",
@@ -74,8 +74,13 @@ def _timing(finder: PanelFinder) -> Timing | None:
     return None
 
 
-def _estimates(sample: Sample, finder: PanelFinder, targets: Sequence[Column]) -> Array | None:
-    """Each outcome's mean of the effects on the targets; None if one of them has no estimate."""
+def _mean_effect(
+    sample: Sample, finder: PanelFinder, targets: Sequence[Column]
+) -> tuple[Array, Array] | None:
+    """Each outcome's mean of the effects on the targets, and its scores by cluster.
+
+    None if one of the targets has no estimate.
+    """
     regressors, rows = Regressors.of(sample, finder), finder.variables.rows
     fit = regressors.fitted_on(finder.untreated)
     is_imputed, residuals = regressors.is_imputed(fit), fit.residuals(sample.problem.outcomes)
@@ -87,5 +92,17 @@ def _estimates(sample: Sample, finder: PanelFinder, targets: Sequence[Column]) -
         values = [times(weight, each) for each in (1.0, *residuals(block))]
         return [each(block) for each in targets], values
 
-    (totals,) = rows.cross(None, sides)
-    return (totals[:, 1:] / totals[:, :1]).mean(axis=0) if totals[:, 0].all() else None
+    totals = rows.cross(sample.problem.clusters, sides)  # (G, targets, 1 + outcomes)
+    if not (sizes := totals[..., 0].sum(axis=0)).all():
+        return None
+    effects, shares = totals[..., 1:].sum(axis=0) / sizes[:, None], 1 / (sizes * len(sizes))
+    of_treated = (totals[..., 1:] - totals[..., :1] * effects).swapaxes(1, 2) @ shares
+    target = Combination.of(shares, targets)
+    balancing = fit.balancing([lambda block: times(target(block), is_imputed(block))], rows)
+
+    def scores(block: Block) -> list[Value]:
+        lever = weighted(block, balancing(block)[0])
+        return [lever * each for each in residuals(block)]
+
+    of_untreated = sums(finder.untreated, [sample.problem.clusters], scores)
+    return effects.mean(axis=0), of_treated.T - of_untreated

@@ -145,3 +145,22 @@ def test_a_placebo_treats_each_state_in_turn_beside_the_always_treated():
     check = placebos(rows)
     assert check.draws == 12
     assert np.isclose(check.estimates, check.estimate).sum() == 1
+
+
+@pytest.mark.parametrize("formula", ["y ~ law + x | g + year", "y ~ i(rel, ref=-1) + x | g + year"])
+def test_chance_is_judged_by_the_scores_of_the_imputation_estimate(formula):
+    rows = GROWING.assign(law=GROWING.law.mask(GROWING.g == 0, 1), rel=GROWING.rel.clip(-3, 3))
+    ordinary = fit(rows, formula, weights="weight")
+    expected = fit(rows, formula, weights="weight", staggered="imputation")
+    if "rel" in formula:
+        expected = expected.after.mean()
+    scores = ordinary._table.view.analysis.joint.alternatives["within"].scores
+    assert np.linalg.norm(scores) == pytest.approx(expected.se["cluster"])
+
+
+@pytest.mark.monte_carlo
+def test_one_effect_for_all_is_seldom_warned_of_even_if_nearly_all_adopt():
+    rows, random = make_counties(40, 1, starts=(1, 2, 3, 4, 5, 6, 7, 99)), np.random.default_rng(0)
+    outcomes = (rows.law + random.normal(size=(40, 8)).cumsum(axis=1).ravel() for _ in range(200))
+    warned = [bool(fit(rows.assign(y=y), FORMULA, assigned_to="g").warnings) for y in outcomes]
+    assert np.mean(warned) < 0.15
