@@ -92,17 +92,18 @@ def _mean_effect(
         values = [times(weight, each) for each in (1.0, *residuals(block))]
         return [each(block) for each in targets], values
 
-    totals = rows.cross(sample.problem.clusters, sides)  # (G, targets, 1 + outcomes)
-    if not (sizes := totals[..., 0].sum(axis=0)).all():
+    (totals,) = rows.cross(None, sides)  # (targets, 1 + outcomes)
+    if not (sizes := totals[:, 0]).all():
         return None
-    effects, shares = totals[..., 1:].sum(axis=0) / sizes[:, None], 1 / (sizes * len(sizes))
-    of_treated = (totals[..., 1:] - totals[..., :1] * effects).swapaxes(1, 2) @ shares
+    effects, shares = totals[:, 1:] / sizes[:, None], 1 / (sizes * len(sizes))
     target = Combination.of(shares, targets)
+    fitted = [Combination.of(shares * each, targets) for each in effects.T]
     balancing = fit.balancing([lambda block: times(target(block), is_imputed(block))], rows)
 
     def scores(block: Block) -> list[Value]:
-        lever = weighted(block, balancing(block)[0])
-        return [lever * each for each in residuals(block)]
+        weight = weighted(block, is_imputed(block))
+        lever = target(block) - finder.exposure.untreated(block) * balancing(block)[0]
+        pairs = zip(residuals(block), fitted, strict=True)
+        return [times(weight, lever * each - effect(block)) for each, effect in pairs]
 
-    of_untreated = sums(finder.untreated, [sample.problem.clusters], scores)
-    return effects.mean(axis=0), of_treated.T - of_untreated
+    return effects.mean(axis=0), sums(rows, [sample.problem.clusters], scores)
