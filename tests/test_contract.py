@@ -102,7 +102,12 @@ def test_every_table_has_the_answer(design):
 
 def test_every_view_counts_the_clusters_of_the_answer(design):
     cell = cells(design.result)[0]
-    counts = [design.data[name].nunique() for name in cell.advised.cluster.split(" + ")]
+    if not cell.advised.cluster:
+        assert cell.n_clusters == len(cell.clusters) == 0
+        assert "Clusters" not in table(cell).to_frame().index
+        return
+    used = design.data.query(design.options.get("subset", "y == y"))
+    counts = [used[name].nunique() for name in cell.advised.cluster.split(" + ")]
     foot = table(cell).to_frame().filter(like="Clusters", axis=0).iloc[:, 0]
     assert list(foot[: len(counts)]) == [f"{each:,}" for each in counts]
     assert cell.__maketables_stat__("n_clusters") == counts[0]

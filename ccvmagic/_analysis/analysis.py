@@ -37,6 +37,7 @@ class Fitted:
     first_stage: FirstStage | None
     cr2_too_costly: bool  # whether the exact one is, even if it is asked for
     used_up: float  # the share of the units' freedom that goes into controls and finer effects
+    between_blocks: float = 0.0  # the share of the information that compares unlike blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +107,7 @@ class Analysis:
     @property
     def lone_parts(self) -> list[str]:
         """The names of a combination's coefficients that one cluster alone gives."""
-        if self.effect.place is not None:
+        if self.effect.place is not None or not self.description.has_clusters:
             return []
         coefficients = self.description.coefficients
         parts = zip(coefficients, self.joint.designs, self.effect.weights, strict=True)

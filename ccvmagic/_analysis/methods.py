@@ -7,7 +7,7 @@ from .._frames.description import Description
 
 @dataclass(frozen=True)
 class Method:
-    """A standard error's names. In them {a} is the clusters, and {b} the second grouping."""
+    """A standard error's names. {a} is the clusters, {b} the second grouping and {c} the blocks."""
 
     public: str  # its name in `se`
     label: str  # in a table
@@ -27,6 +27,13 @@ METHODS = {
     ),
     "unit": Method("unit", "By {b}", "clustered by the unit of assignment", "#a07a00"),
     "cluster": Method("cluster", "Cluster", "clustered by {a}", "#c8500a", "clustered by {a}"),
+    "block": Method(
+        "block",
+        "By {c}",
+        "from the comparisons within blocks",
+        "#0b7285",
+        "from the comparisons within each {c}",
+    ),
     "first": Method("cluster[{a}]", "By {a}", "clustered one way", "#0b8a64"),
     "second": Method("cluster[{b}]", "By {b}", "clustered one way", "#a07a00"),
     "twoway_max": Method(
@@ -54,12 +61,17 @@ METHODS = {
         follows_q=True,
     ),
 }
+_IN_STRATA = "clustered by {a} within each {h}"
 _TWO_WAY = Method("cluster", "Two-way", "clustered by {a} and {b}", "#c8500a")
 
 
 def method_of(description: Description, key: str, second: str) -> Method:
     """The method, with the names of the groupings filled in."""
     method = _TWO_WAY if key == "cluster" and description.is_two_way else METHODS[key]
+    if key == "cluster" and description.strata:
+        method = replace(method, meaning=_IN_STRATA, how=_IN_STRATA)
+    names = {"a": description.cluster, "b": second, "h": description.strata}
+    names["c"] = description.blocks.name if description.blocks else ""
     texts = method.public, method.label, method.meaning, method.how
-    public, label, meaning, how = (each.format(a=description.cluster, b=second) for each in texts)
+    public, label, meaning, how = (each.format(**names) for each in texts)
     return replace(method, public=public, label=label, meaning=meaning, how=how)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from .._spec.formula import Formula
+from .._spec.options import SHARES
 from .table import TableView
 from .view import View
 
@@ -52,11 +53,14 @@ def _line(view: View, formula: Formula, typed: dict[str, str]) -> str:
     if sample and not is_model:
         typed["subset"] = f"{sample} and ({typed['subset']})" if "subset" in typed else sample
     options = {"data": typed.pop("data")} if "data" in typed else {}
-    options["cluster"] = analysis.description.cluster_spelling
+    if analysis.description.has_clusters:
+        options["cluster"] = analysis.description.cluster_spelling
     if (second := analysis.description.second) and analysis.description.is_two_way:
         options["cluster"] += f" + {second.spelling}"
     population = analysis.options.population_clusters
-    if population is not None and view.q == analysis.design.clusters / population:
+    if view.strata and view.q == view.strata.overall_q:
+        options |= {name: typed[name] for name in SHARES if name in typed}
+    elif isinstance(population, int) and view.q == view.sampled[0] / population:
         options["population_clusters"] = str(population)
     elif view.q_given:
         options["q"] = _number(view.q)
@@ -67,7 +71,7 @@ def _line(view: View, formula: Formula, typed: dict[str, str]) -> str:
     ):
         if typed.pop(name, None) is not None or value != default:
             options[name] = value
-    options |= {name: typed[name] for name in typed if name not in ("q", "population_clusters")}
+    options |= {name: typed[name] for name in typed if name not in SHARES}
     parts = [f"{name}={text}" for name, text in options.items() if name not in omitted]
     return "%clusterse " + ", ".join([model if is_model else str(formula), *parts])
 

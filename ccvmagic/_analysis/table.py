@@ -48,7 +48,8 @@ class TableView:
     ) -> TableView:
         views = [each.at(fixed_effects, **given) for each in self.views]
         q = min(each.q for each in views)
-        table = replace(self, views=tuple(replace(x, q=q) for x in views), pending=False)
+        views = [x if x.is_by_stratum else replace(x, q=q) for x in views]
+        table = replace(self, views=tuple(views), pending=False)
         return table if chosen is None else replace(table, chosen=chosen)
 
     def moved(self, q: float, *, pending: bool) -> TableView:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from .._core.arrays import Array
+from .._core.strata import Strata
 from .._core.variance.components import Components
 from .._core.variance.joint import Wald, wald
 from .._core.variance.variances import Variances, variances
@@ -77,6 +78,10 @@ class View:
         p_given = options.p != 1 or "p" in analysis.typed
         view = cls(analysis, fixed_effects, p=options.p, ssc=options.ssc, p_given=p_given)
         view = replace(view, confidence=options.level)
+        if strata := view.strata:
+            view = replace(view, q=strata.overall_q or 0.0, q_given=strata.q is not None)
+            if view.q_given:
+                return view.at()
         return view.at(q=options.q, population_clusters=options.population_clusters)
 
     def at(self, fixed_effects: bool | None = None, **given: Any) -> View:
@@ -86,11 +91,12 @@ class View:
         changes = {name: getattr(options, name) for name in named & {"q", "p", "ssc"}}
         changes |= {"confidence": options.level} if "level" in named else {}
         if (population := options.population_clusters) is not None:
-            clusters = self.design.clusters
+            assert isinstance(population, int)
+            clusters, noun = self.sampled
             if population < clusters:
                 raise OptionError(
                     f"population_clusters is {population:,}, but the sample alone has "
-                    f"{clusters:,} clusters. Count all of the population's, sampled or not.",
+                    f"{clusters:,} {noun}. Count all of the population's, sampled or not.",
                     "population_clusters",
                 )
             changes["q"] = clusters / population
@@ -107,9 +113,12 @@ class View:
 
     def beside(self, analysis: Analysis) -> View:
         """Another view of the table, at the same setting."""
+        view = replace(self, analysis=analysis)
+        if self.is_by_stratum and view.strata:  # another outcome may lack some strata
+            view = replace(view, q=view.strata.overall_q or 0.0)
         if self.fit_name in analysis.fitted:
-            return replace(self, analysis=analysis)
-        return replace(self, analysis=analysis, fixed_effects=analysis.description.fixed_effects)
+            return view
+        return replace(view, fixed_effects=analysis.description.fixed_effects)
 
     @property
     def description(self) -> Description:
@@ -159,15 +168,45 @@ class View:
         return [self, second] if self.components.second and (second := self.second) else [self]
 
     @property
+    def n_clusters(self) -> int:
+        return self.design.clusters if self.description.has_clusters else 0
+
+    @property
+    def sampled(self) -> tuple[int, str]:
+        """The number of the groups of which q is a share, and a word for them."""
+        blocks, strata = self.description.blocks, self.strata
+        if strata:
+            return int(strata.sampled.sum()), "clusters"
+        if blocks and blocks.holds_clusters and blocks.count < self.design.clusters:
+            return blocks.count, "blocks"
+        return self.design.clusters, "clusters"
+
+    @property
+    def strata(self) -> Strata | None:
+        return next((each.setting.strata for each in self.analysis.fitted.values()), None)
+
+    @property
+    def is_by_stratum(self) -> bool:
+        """Whether each stratum has its own q."""
+        return self.strata is not None and self.strata.differ_at(self.q)
+
+    @property
+    def has_own_correction(self) -> bool:
+        """Whether the design has a small-sample correction that needs no CR2 by cluster."""
+        description = self.description
+        return bool(description.blocks or description.strata or not description.has_clusters)
+
+    @property
     def has_cr2(self) -> bool:
         """Whether it has CR2. With two clusterings, Stata's factor may stand in for it."""
-        return self.components.cr2 is not None or self.description.second is not None
+        has_stand_in = self.description.second is not None or self.has_own_correction
+        return self.components.cr2 is not None or has_stand_in
 
     @property
     def offers_cr2(self) -> bool:
         """Whether it has what a fresh call with that correction would give."""
         is_final = self.fitted.cr2_too_costly or self.options.ssc == "cr2"
-        is_final |= self.description.second is not None
+        is_final |= self.description.second is not None or self.has_own_correction
         return self.has_cr2 and (is_final or not self.has_approximate_cr2)
 
     @property
@@ -221,6 +260,8 @@ class View:
 
     @cached_property
     def methods(self) -> tuple[str, ...]:
+        if not self.description.has_clusters:
+            return ("robust",)
         return tuple(each for each in METHODS if each in (*self.variances.value, "tscb"))
 
     @cached_property
@@ -248,7 +289,8 @@ class View:
     @property
     def lacks_paper(self) -> bool:
         """Whether the paper's CCV and TSCB are undefined for this fit."""
-        return self.components.paper is None and self.description.assignment != "clusters"
+        is_whole = self.description.assignment == "clusters" and not self.has_own_correction
+        return self.components.paper is None and not is_whole
 
     @property
     def has_bootstrap(self) -> bool:

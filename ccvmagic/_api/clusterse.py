@@ -29,14 +29,16 @@ def clusterse(
     *,
     cluster: Any = None,
     assigned_to: Any = None,
+    assigned_within: Any = None,
+    sampled_within: Any = None,
     weights: Any = None,
     effect: str | Sequence[str] | None = None,
     staggered: str | None = None,
     horizons: Sequence[int] | None = None,
     comparison: str | None = None,
     time: Any = None,
-    q: float | None = None,
-    population_clusters: int | None = None,
+    q: float | str | None = None,
+    population_clusters: int | str | None = None,
     p: float | None = None,
     reps: int = 1000,
     splits: int = 16,
@@ -77,6 +79,12 @@ def clusterse(
     assigned_to
         The unit of assignment: "rows", the cluster's own name, or a column of groups that lie
         within the clusters or cut across them. If it is left out, the data is checked.
+    assigned_within
+        The column of pairs or blocks within which treatment was randomised. ``blocks`` is another
+        name for it. With it, or with ``assigned_to="rows"``, `cluster` may be left out.
+    sampled_within
+        The column of a survey's strata, within which clusters were sampled. `q` is then 0 unless
+        it is given, and `q` or `population_clusters` may name a column with each stratum's value.
     weights
         A column of non-negative sampling weights.
     effect

@@ -10,6 +10,7 @@ import numpy as np
 
 from .arrays import Array
 from .rows.interface import Column, Groups, Rows, sums
+from .strata import Strata
 
 # A column is collinear when earlier columns leave less than this share of its variance.
 COLLINEAR = 1e-10
@@ -79,6 +80,7 @@ class Problem:
     assigned: tuple[Assigned, ...] = (Assigned(None),)
     # The assigned controls whose coefficients are wanted after the regressor's, by position.
     reported: tuple[int, ...] = ()
+    strata: Strata | None = None
 
     def rounding_of(self, position: int) -> float:
         return self.rounding.get(position, COLLINEAR)

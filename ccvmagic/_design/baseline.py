@@ -43,10 +43,10 @@ def baselines_of(sample: Sample, cells: Cells, totals: Totals | None) -> list[Ba
     offsets = np.array([offset_of(each) for each in sample.problem.outcomes])
     group = () if sample.is_simulated else sample.source.control_group[1]
     spreads = np.full(len(offsets), np.nan)
-    if totals is None:
-        means = np.average(cells.mean[-1:, 0], axis=1, weights=cells.weight[0])
-    else:
-        with np.errstate(divide="ignore", invalid="ignore"):  # no row may be free of all treatments
+    with np.errstate(divide="ignore", invalid="ignore"):  # no row may be free of all treatments
+        if totals is None:
+            means = (cells.mean[-1:, 0] * cells.weight[0]).sum(axis=1) / cells.weight[0].sum()
+        else:
             means = totals.each("control total").sum(axis=1) / totals["control weight"].sum()
     if totals and sample.description.is_table:
         mean = totals.each("total").sum(axis=1) / cells.weight.sum()

@@ -15,6 +15,8 @@ from .._core.rows.totals import Totals, named_sums
 from .._frames.sample import Sample
 
 _SIGNIFICANCE = 0.01
+# Shares treated look fixed by design if independent draws are so rarely as even, in many clusters.
+_TOO_EVEN, _FEWEST_BLOCKS = 1e-4, 5
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Design:
     effective_clusters: float  # as many equal clusters would share the weight as unevenly
     singletons: int  # the rows that are alone in a fixed effect, if there are enough to matter
     emptied: int  # the clusters that have no other rows
+    looks_blocked: bool = False  # whether the shares treated vary far less than by chance
 
     @property
     def rows(self) -> int:
@@ -73,7 +76,8 @@ def describe_designs(sample: Sample, layout: Layout, totals: Totals | None) -> l
         units = np.bincount(problem.units.cell, minlength=rows.size).reshape(rows.shape)
     is_left, weight = rows.any(axis=0), (cells.weight * ratio(rows, cells.rows)).sum(axis=0)
     shares, weights, designs = weight / weight.sum(), cells.weight.sum(axis=0), []
-    is_random = problem.is_papers_design and _could_be_chance(units[:, is_left])
+    chance = _chance_of_dispersion(units[:, is_left]) if problem.is_papers_design else 0.0
+    is_random = chance >= _SIGNIFICANCE
     for place, (nonzero, means, spread) in enumerate(_treated(sample, cells, totals)):
         has_arms, is_by_cell = problem.arms == 2, not (place or _targets(sample))
         if not is_by_cell:
@@ -98,6 +102,7 @@ def describe_designs(sample: Sample, layout: Layout, totals: Totals | None) -> l
             effective_clusters=float(1 / (shares**2).sum()),
             singletons=int(sizes.sum() - rows.sum()),
             emptied=int((~is_left).sum()),
+            looks_blocked=chance > 1 - _TOO_EVEN and is_left.sum() >= _FEWEST_BLOCKS,
         )
         designs.append(design)
     return designs
@@ -165,11 +170,11 @@ def _treated(sample: Sample, cells: Cells, totals: Totals | None) -> list[Treate
     return treated
 
 
-def _could_be_chance(count: Array) -> bool:
-    """Pearson's test that every cluster has the same probability of treatment."""
+def _chance_of_dispersion(count: Array) -> float:
+    """The p-value of Pearson's test that every cluster has the same probability of treatment."""
     size = count.sum(axis=0)
     treated = count[1].sum() / size.sum()
     if not 0 < treated < 1:
-        return False
+        return 0.0
     dispersion = (size * (count[1] / size - treated) ** 2).sum() / (treated * (1 - treated))
-    return bool(chdtrc(len(size) - 1, dispersion) >= _SIGNIFICANCE)
+    return float(chdtrc(len(size) - 1, dispersion))

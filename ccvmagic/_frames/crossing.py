@@ -92,7 +92,9 @@ def clustered_by(sample: Sample, way: Clustering, *, fixed_effects_too: bool) ->
     if (name := next(names, None)) is not None:
         del factors[name], parts[name]
     terms = replace(terms, factors=parts, cluster_factor=name)
-    variables = replace(variables, terms=terms, factors=factors, ways=(way,))
+    variables = replace(
+        variables, terms=terms, factors=factors, ways=(way,), blocks=None, strata=None
+    )
     effects = fixed_effects(variables, source.regressors.large_factors, variables.backend.size)
     description = replace(
         description,
@@ -102,6 +104,8 @@ def clustered_by(sample: Sample, way: Clustering, *, fixed_effects_too: bool) ->
         assignment="clusters",
         assigned_to=way.named.name,
         second=None,
+        blocks=None,
+        strata=None,
         spellings={**description.spellings, "cluster": str(way.named)},
     )
     return replace(source, variables=variables, fixed_effects=effects).sample(description, None)

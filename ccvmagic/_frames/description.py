@@ -103,6 +103,19 @@ class Adopters:
 
 
 @dataclass(frozen=True)
+class BlockFacts:
+    """The blocks within which treatment was randomised. Reading gives only their names."""
+
+    name: str
+    spelling: str
+    count: int
+    holds_clusters: bool = False
+    are_pairs: bool = False
+    one_arm: int = 0  # the number in which the treatment does not vary
+    between: float = 0.0  # how far their shares treated differ, as a share of the variance
+
+
+@dataclass(frozen=True)
 class Description:
     """All that a result keeps of the sample besides its moments."""
 
@@ -122,6 +135,9 @@ class Description:
     assignment: Assignment = "rows"
     assigned_to: str | None = None  # as it was given
     second: Second | None = None  # with one, the assignment is "clusters"
+    blocks: BlockFacts | None = None
+    likely_blocks: str = ""  # fixed effects that look like blocks, as `assigned_within` takes them
+    strata: str | None = None
     weights: str | None = None
     # How a spec writes the options that name columns, but for those that were given as values.
     spellings: Mapping[str, str] = field(default_factory=dict)
@@ -143,6 +159,15 @@ class Description:
     @property
     def cluster_spelling(self) -> str:
         return self.spellings.get("cluster", "<your cluster values>")
+
+    @property
+    def has_pairs(self) -> bool:
+        return self.blocks is not None and self.blocks.are_pairs
+
+    @property
+    def has_clusters(self) -> bool:
+        """If not, all rows are in one cluster that has no name."""
+        return bool(self.cluster)
 
     @property
     def is_two_way(self) -> bool:

@@ -6,8 +6,8 @@ from dataclasses import replace
 import pandas as pd
 
 from .._core.rows.interface import Block, Groups, Value
-from .._messages.errors import TooFewValues, shown
-from .._spec.options import Options
+from .._messages.errors import TooFewValues, WordError, shown
+from .._spec.options import SHARES, Options
 from .._spec.terms import Variable
 from .backends.interface import Values
 from .columns.event_studies import is_indicator
@@ -21,6 +21,7 @@ from .values.labels import label_notes
 from .weights import read_split, read_weights
 
 _NOUNS = {"cluster": "cluster", "second": "cluster", "assigned_to": "group", "time": "period"}
+_NOUNS |= {"assigned_within": "block", "sampled_within": "stratum"}
 _WAYS = ("cluster", "second")
 
 
@@ -38,12 +39,14 @@ class Fields:
         self._outcomes = [("outcome", number) for number in range(len(terms.outcomes))]
         self._complete = selector.complete_rows(self._wanted(), self._outcomes)
         self._before = selector.before
+        self._clusterings: dict[str, Clustering] = {}
 
     def variables(self) -> tuple[Variables, Treatment | None]:
         """The variables, and how the treatment was read."""
         outcomes = tuple(map(self._numbers, self._outcomes))
         terms, treatment = self._terms, self._treatment()
         ways = tuple(self._clusters(option) for option in _WAYS if option in self._named)
+        ways = ways or (self._one_cluster(),)
         read = {terms.treatment: treatment.read} if treatment else {}
         read |= {each: self._control(each) for each in terms.variables if each not in read}
         parts = {each: self._categories(each) for each in terms.factor_variables}
@@ -76,11 +79,18 @@ class Fields:
             id_columns=frozenset(name for key in options for name in self._named[key].columns),
             time=Categories.of(*self.partition("time")) if "time" in options else None,
             ways=ways,
+            blocks=self._blocks(ways[0]),
         )
         return variables, treatment
 
+    @property
+    def by_row(self) -> bool:
+        return self._options.by_row
+
     def clustering(self, option: str) -> Clustering:
-        return Clustering(self._named[option], *self.partition(option))
+        if option not in self._clusterings:
+            self._clusterings[option] = Clustering(self._named[option], *self.partition(option))
+        return self._clusterings[option]
 
     def partition(self, option: str) -> tuple[Groups, pd.Index]:
         keys = self._named[option].parts
@@ -110,7 +120,8 @@ class Fields:
         if self._has_arms:
             wanted[terms.treatment] = terms.treatment, converter.without_nan
         for option, named in self._named.items():
-            how = {"weights": converter.numbers, "split": as_split}.get(option, as_stored)
+            of_numbers = dict.fromkeys(("weights", *SHARES), converter.numbers)
+            how = (of_numbers | {"split": as_split}).get(option, as_stored)
             wanted |= {key: (part, how) for key, part in named.parts.items()}
         for each in (*terms.factor_variables, *terms.variables):
             wanted.setdefault(each, (each, as_stored if each.categorical else converter.control))
@@ -118,6 +129,8 @@ class Fields:
 
     def _clusters(self, option: str) -> Clustering:
         clusters = self.clustering(option)
+        if "sampled_within" in self._named:
+            clusters = self._in_strata(clusters)
         if len(labels := clusters.labels) < 2:
             raise TooFewValues(
                 f"{shown(clusters.named.name)} has one cluster, {shown(labels[0])}, in the rows "
@@ -125,6 +138,42 @@ class Fields:
                 clusters.named.name,
             )
         return clusters
+
+    def _in_strata(self, clusters: Clustering) -> Clustering:
+        """The clusters, whose ids may start afresh in each stratum."""
+        strata = self.clustering("sampled_within")
+        groups, labels = self._converter.combined(
+            [(x.groups, x.labels) for x in (strata, clusters)]
+        )
+        if groups.size == clusters.groups.size:
+            return clusters
+        if factor := self._terms.cluster_factor:
+            both = f"{strata.named}^{clusters.named}"
+            raise WordError(
+                f"The ids of {clusters.named.name} start afresh in each {strata.named.name}. For "
+                f"the clusters' fixed effects, write `| {both}` and `cluster = {both}`.",
+                factor,
+            )
+        return Clustering(clusters.named, groups, labels)
+
+    def _one_cluster(self) -> Clustering:
+        """What stands for the clusters where there are none. No row in use lacks the outcome."""
+        nowhere = self._backend.is_missing(self._complete[self._outcomes[0]][0])
+        return Clustering(Named("", "", (), {}), *self._backend.factor(nowhere))
+
+    def _blocks(self, clusters: Clustering) -> Clustering | None:
+        if (named := self._named.get("assigned_within")) is None:
+            return None
+        blocks = (
+            clusters if named.is_same_as(clusters.named) else self.clustering("assigned_within")
+        )
+        if blocks.groups.size < 2:
+            raise TooFewValues(
+                f"{shown(named.name)} has one block in the rows that are used. With one block, "
+                "leave `assigned_within` out.",
+                named.name,
+            )
+        return blocks
 
     def _treatment(self) -> Treatment | None:
         if not self._has_arms:

@@ -18,6 +18,8 @@ from .._spec.scanner import quoted_name
 from .._spec.terms import Variable
 from .values.names import Names
 
+_OF_GROUPS = ("cluster", "assigned_to", "assigned_within", "sampled_within", "time")
+
 
 @dataclass(frozen=True, eq=False)
 class Named:
@@ -55,7 +57,11 @@ def of_columns(columns: Sequence[str], key: str = "") -> Named:
 def clusterings(value: Any, data: Any, names: Names) -> dict[str, Named]:
     """What `cluster` was given: under "cluster", and for two-way clustering "second" too."""
     if value is None:
-        raise OptionError("Name the column of clusters, as in `cluster = state`.", "cluster")
+        raise OptionError(
+            "Name the column of clusters, as in `cluster = state`. If there are none, say how "
+            "treatment was assigned: `assigned_to = rows`, or the blocks as `assigned_within`.",
+            "cluster",
+        )
     if isinstance(value, Mapping):  # as pyfixest's vcov
         if set(value) != {"CRV1"}:
             raise OptionError(habits.OPTIONS["vcov"], "cluster")
@@ -111,7 +117,7 @@ def _single(option: str, value: Any, data: Any, names: Names) -> Any:
 def _columns(option: str, text: str, names: Names) -> tuple[str, ...]:
     if text not in names:
         text = text.removeprefix("~").strip()
-        if option in ("cluster", "assigned_to", "time") and ("^" in text or text.count("`") == 2):
+        if option in _OF_GROUPS and ("^" in text or text.count("`") == 2):
             return tuple(dict.fromkeys(map(names.actual, factor_columns(text) or [text])))
     return (names.actual(text),)
 
@@ -119,5 +125,5 @@ def _columns(option: str, text: str, names: Names) -> tuple[str, ...]:
 def _several(option: str) -> OptionError:
     if option == "cluster":
         return OptionError(habits.MULTIWAY, option)
-    combined = ", or a^b for the combinations of two" if option in ("assigned_to", "time") else ""
+    combined = ", or a^b for the combinations of two" if option in _OF_GROUPS else ""
     return OptionError(f"{option} takes one column{combined}.", option)

@@ -16,7 +16,7 @@ def periods_of(
     variables: Variables,
     units: Groups,
     assigned: Sequence[Column],
-    as_factor: Callable[[Variable], Groups],
+    as_factor: Callable[[Variable], Groups] | None,
 ) -> Groups | None:
     """The candidate that says most about the treatment; None if each unit keeps its own."""
     in_units = squares_within(variables.rows, units, assigned)

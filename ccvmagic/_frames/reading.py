@@ -1,6 +1,6 @@
 """The one reader: names, subset, missing values, variables, columns and units, in turn."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,7 @@ from .._messages.errors import ClusterSEError, OptionError, TooFewValues, WordEr
 from .._spec.checking import check_table_size
 from .._spec.effects import whole_terms
 from .._spec.formula import Formula
-from .._spec.options import Options
+from .._spec.options import SHARES, Options
 from .backends.interface import Backend
 from .backends.kinds import column_names, is_lazy
 from .backends.memory import MemoryBackend
@@ -24,12 +24,13 @@ from .columns.regressors import Regressors, regressors_of
 from .columns.terms import columns_of, resolve, term_text
 from .columns.variables import Variables
 from .crossing import clusters_at_a_glance, is_crossing
-from .description import Description, Second
+from .description import BlockFacts, Description, Second
 from .fields import Fields
 from .named import Named, clusterings, named_by
 from .periods import has_too_many_periods, periods_of
 from .sample import Sample, Source, treatment_columns
 from .selecting import DifferentRows, Selector
+from .strata import sampled_within
 from .units import read_units, squares_within, unit_halves
 from .values.converting import Converter
 from .values.scope import Scope
@@ -109,17 +110,28 @@ def _read(
     given = {"assigned_to": None if options.by_row else options.assigned_to}
     given |= {"weights": options.weights, "split": options.split}
     given["time"] = options.time if time is None else time
-    named = clusterings(cluster, data, backend.names)
+    given |= {"assigned_within": options.assigned_within, "sampled_within": options.sampled_within}
+    given |= {x: value for x in SHARES if isinstance(value := getattr(options, x), str)}
+    if cluster is None and options.sampled_within is None:
+        cluster = options.assigned_within
+    needs_none = cluster is None and options.by_row and options.sampled_within is None
+    named = {} if needs_none else clusterings(cluster, data, backend.names)
     named |= {x: named_by(x, given[x], data, backend.names) for x in given if given[x] is not None}
     selector = Selector(Converter(backend), Scope(backend.names, variables))
     # With `staggered` the estimator has the effects, and chooses among them itself.
     effect = whole_terms(options.effect) if options.staggered else options.effect
-    terms = resolve(formula, effect, named["cluster"].columns, selector.scope)
+    terms = resolve(
+        formula, effect, named["cluster"].columns if "cluster" in named else (), selector.scope
+    )
     if options.subset is not None:
         selector.apply_subset(options.subset)
     fields = Fields(selector, terms, named, options)
+
+    def unfiltered() -> Selector:
+        return Selector(Converter(open_backend(data)), selector.scope)
+
     try:
-        sample = _sample(fields, selector, formula, named)
+        sample = _sample(fields, selector, formula, named, unfiltered)
     except TooFewValues as error:
         cause = " ".join(selector.left_out) or "Check the column."
         raise WordError(f"{error} {cause}", error.word) from None
@@ -131,26 +143,36 @@ def _read(
 
 
 def _sample(
-    fields: Fields, selector: Selector, formula: Formula, named: Mapping[str, Named]
+    fields: Fields,
+    selector: Selector,
+    formula: Formula,
+    named: Mapping[str, Named],
+    unfiltered: Callable[[], Selector],
 ) -> Sample:
     variables, treatment = fields.variables()
     terms, read, converter = variables.terms, variables.read, selector.converter
     check_meaning(formula, terms, read)
     regressors = regressors_of(terms, read, treatment)
     variables, units = _with_assignment(variables, regressors, fields, converter, named)
+    _check_one_way(variables, named)
+    if "sampled_within" in named:
+        strata = sampled_within(fields.clustering("sampled_within"), named, unfiltered)
+        variables = replace(variables, strata=strata)
+    if "assigned_to" not in named and not fields.by_row and _hold_several_clusters(variables):
+        named = {**named, "assigned_to": replace(named["cluster"], spelling="")}
     is_whole = not units and ("assigned_to" in named or "second" in named)
     n_units = units.groups.size if units else variables.backend.size
     effects = fixed_effects(variables, regressors.large_factors, n_units)
     source = Source(variables, regressors, effects)
     units = units and _with_design(units, source, fields, named)
-    if not is_whole:  # where whole clusters were assigned, none has a plane
+    if not is_whole or variables.blocks:  # where whole clusters were assigned, none has a plane
         regressors, units = with_assigned(regressors, variables, units)
         source = replace(source, regressors=regressors)
 
     lost = _lost_control_group(variables, selector, named)
     notes = [*variables.backend.names.notes, *converter.notes, *meaning_notes(terms, read)]
     description = Description(
-        cluster=named["cluster"].name,
+        cluster=variables.ways[0].named.name,
         labels=variables.ways[0].labels,
         title=regressors.name,
         contrast=regressors.wanted[regressors.effect].contrast,
@@ -161,6 +183,8 @@ def _sample(
         assignment="units" if units else "clusters" if is_whole else "rows",
         assigned_to=named["assigned_to"].name if "assigned_to" in named else None,
         second=_second(variables, "two-way" if "second" in named else "assigned"),
+        blocks=_block_facts(variables),
+        strata=variables.strata.way.named.name if variables.strata else None,
         weights=named["weights"].name if "weights" in named else None,
         spellings={option: each.spelling for option, each in named.items() if each.spelling},
         notes=tuple(dict.fromkeys([*notes, *instrument_notes(terms, formula)])),
@@ -200,6 +224,32 @@ def _with_assignment(
     if may_cross and is_crossing(variables, ids.groups, assigned, fields.as_factor):
         return replace(variables, ways=(*ways, ids)), None
     return variables, read_units(converter, ids, ways[0], cluster_of)
+
+
+def _check_one_way(variables: Variables, named: Mapping[str, Named]) -> None:
+    option = next((each for each in ("assigned_within", "sampled_within") if each in named), "")
+    if option and len(variables.ways) > 1:
+        a, b = (each.named.name for each in variables.ways)
+        raise OptionError(
+            f"`{option}` goes with one clustering, and with units that lie within its clusters. "
+            f"Here {b} does not lie within {a}. Cluster by what was assigned or sampled, or leave "
+            f"`{option}` out.",
+            option,
+        )
+
+
+def _hold_several_clusters(variables: Variables) -> bool:
+    """Whether the blocks do. It is then safe to take whole clusters as what was assigned."""
+    blocks, clusters = variables.blocks, variables.clusters
+    if blocks is None or blocks.groups.size >= clusters.size:
+        return False
+    return variables.rows.nesting(clusters, blocks.groups)[1] is not None
+
+
+def _block_facts(variables: Variables) -> BlockFacts | None:
+    if (blocks := variables.blocks) is None:
+        return None
+    return BlockFacts(blocks.named.name, str(blocks.named), blocks.groups.size)
 
 
 def _second(variables: Variables, role: Role) -> Second | None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._core.problem import COLLINEAR, Assigned, Problem, Units
 from .._core.rows.interface import Column, Dummy
+from .._core.strata import Strata
 from .._messages.errors import ClusterSEError
 from .columns.assigned import control_group
 from .columns.fixed_effects import MOST_ENGINE_COLUMNS, FixedEffects
@@ -111,6 +112,7 @@ class Source:
             is_papers_design=regressors.kind == "binary" and units is None and not rows.weighted,
             assigned=self._assigned_columns(places),
             reported=tuple(places[parts] for parts in regressors.wanted if parts in places),
+            strata=self._strata(),
         )
         if not (problem.is_papers_design or units) and len(controls) <= _MOST_COPIED:
             by_cluster = np.arange(cells.size).reshape(clusters.size, -1).T.ravel()
@@ -126,6 +128,13 @@ class Source:
             or any(effect.cluster_of is not None for effect in problem.absorbed),
         )
         return Sample(problem, description, self)
+
+    def _strata(self) -> Strata | None:
+        if (strata := self.variables.strata) is None:
+            return None
+        of_cluster = self.variables.rows.nesting(self.variables.clusters, strata.way.groups)[1]
+        assert of_cluster is not None
+        return Strata(of_cluster, strata.sampled, strata.q)
 
     def _assigned_columns(self, places: Mapping[Parts, int]) -> tuple[Assigned, ...]:
         """The assigned terms, for the core. `places` has each control's position."""

@@ -11,7 +11,7 @@ from .._core.rows.in_memory import ArrayRows
 from .._core.rows.interface import Groups
 from .backends.interface import Backend, Values
 from .columns.fixed_effects import fixed_effects
-from .columns.variables import Categories, Clustering, Numbers
+from .columns.variables import Categories, Clustering, Numbers, SampledWithin
 from .sample import Sample
 
 
@@ -43,6 +43,11 @@ def thinned(sample: Sample, kept: Array) -> Sample:
         groups, present = _pruned(way.groups, kept, backend)
         return Clustering(way.named, groups, way.labels[present])
 
+    def strata(whole: SampledWithin) -> SampledWithin:
+        """They keep their numbers, and their clusters still count as sampled."""
+        groups = Groups(whole.way.groups.codes[kept], whole.way.groups.size)
+        return replace(whole, way=replace(whole.way, groups=groups))
+
     large = source.regressors.large_factors
     weights, split = (x if x is None else x[kept] for x in (whole.rows.weights, whole.rows.split))
     variables = replace(
@@ -56,6 +61,8 @@ def thinned(sample: Sample, kept: Array) -> Sample:
         arm=whole.arm and Groups(whole.arm.codes[kept], 2),
         time=whole.time and factor(whole.time),
         ways=tuple(map(clustering, whole.ways)),
+        blocks=whole.blocks and clustering(whole.blocks),
+        strata=whole.strata and strata(whole.strata),
     )
     units = sample.problem.units
     units = units and _units(units, kept, variables.clusters, whole.clusters.size, backend)

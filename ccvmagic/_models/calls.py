@@ -51,7 +51,9 @@ def prepared(
         own_weights = None if handed.weights is None else values.of_model(handed.weights, "weights")
         if named["weights"] is None:
             named["weights"] = own_weights
-        if (ways := named.pop("cluster")) is None and not (ways := list(own_clusters)):
+        if (ways := named.pop("cluster")) is None:
+            ways = list(own_clusters) or None
+        if ways is None and not (options.by_row or options.assigned_within is not None):
             raise OptionError(
                 "The model's standard errors are not clustered, so it names no clusters. Name "
                 "their column, as in `cluster = state`.",

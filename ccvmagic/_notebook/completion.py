@@ -5,7 +5,7 @@ from typing import Any
 
 from IPython.core import completer
 
-from .._spec.options import CHOICES, COLUMNS, OPTIONS
+from .._spec.options import CHOICES, COLUMNS, OPTIONS, SHARES
 
 _CELL_FORM = re.compile(
     r"\s*%%clusterse\b(?:[ \t]+(?:--static|-o[ \t]*\w+|--output[ =]\w+))*(?:[ \t]*\n|[ \t]+)(.*)",
@@ -73,7 +73,8 @@ class Completer:
             return "instance", list(known)
         if name in CHOICES:
             return "keyword", list(CHOICES[name])
-        if name not in ("formula", "subset", "effect", *COLUMNS):
+        shares = SHARES if "sampled_within" in whole else ()
+        if name not in ("formula", "subset", "effect", *COLUMNS, *shares):
             return "", []
         chosen = re.search(r"\bdata\s*=\s*(\w+)", whole)
         candidates = [known[chosen[1]]] if chosen and chosen[1] in known else known.values()

@@ -26,7 +26,7 @@ from .._results.results import Results
 from .._results.specifications import Specifications
 from .._spec.checking import check_options
 from .._spec.formula import Formula, factor_columns
-from .._spec.options import CHOICES, COLUMNS
+from .._spec.options import CHOICES, COLUMNS, SHARES
 from .._spec.scanner import Piece, column_name, scan
 from .._spec.spec import Spec, is_dotted, parse_spec
 from .._spec.terms import expand, variable
@@ -40,9 +40,13 @@ def run_spec(
     spec = parse_spec(text)
     pieces = dict(spec.options)
     columns = {name: pieces.pop(name) for name in COLUMNS if name in pieces}
+    for name in SHARES if "sampled_within" in columns else ():
+        text = pieces[name].text if name in pieces else ""
+        if column_name(text) and _literal(text) is _NOTHING:
+            columns[name] = pieces.pop(name)
     data_piece = pieces.pop("data", None)
     given = {name: _option(name, piece, variables) for name, piece in pieces.items()}
-    if given.get("population_clusters") is not None:
+    if given.get("population_clusters") is not None or "sampled_within" in columns:
         defaults = {**defaults, "q": None}
     spelled = {name: piece.text for name, piece in pieces.items() if given[name] is not None}
     if isinstance(spec.formula, Piece):
@@ -52,7 +56,7 @@ def run_spec(
         if defaults.get("ssc", "none") == "none":
             defaults = {**defaults, "ssc": "stata"}
         formula = typed_formula(handed) if handed.frame is None else None
-    elif "cluster" not in columns:
+    elif not columns.keys() & {"cluster", "assigned_within", "assigned_to"}:
         clusterings(None, None, Names(()))
     else:
         formula = spec.formula

@@ -45,12 +45,12 @@ class Dealer:
 
     def at_random(self, random: np.random.Generator) -> Sample:
         clusters, count = self._histories.clusters, len(self._histories)
+        if (blocks := self._histories.blocks) is not None:
+            return self._given(_shuffled_within(blocks, random))
         if self._histories.assignment == "clusters":
             return self._given(random.permutation(count))
-        if self._shuffles_within_clusters:
-            donors = np.empty(count, np.intp)
-            donors[self._by_cluster] = np.lexsort((random.random(count), clusters))
-            return self._given(donors)
+        if self._shuffles_within_clusters or not self._sample.description.has_clusters:
+            return self._given(_shuffled_within(clusters, random))
         # Each cluster takes another's mix of treatments.
         sizes = np.bincount(clusters)
         model = random.integers(len(sizes), size=len(sizes))[clusters]
@@ -111,6 +111,13 @@ class Dealer:
                 raise ClusterSEError(f"{variable.text} is undefined under this assignment.")
             recomputed[variable] = Numbers.of(values, summary, backend)
         return recomputed
+
+
+def _shuffled_within(groups: Array, random: np.random.Generator) -> Array:
+    """A donor for each owner, from its own group."""
+    donors = np.empty(len(groups), np.intp)
+    donors[np.argsort(groups, kind="stable")] = np.lexsort((random.random(len(groups)), groups))
+    return donors
 
 
 def _dealt(

@@ -30,6 +30,8 @@ class Histories:
         self.examples = np.full((self.owners.max() + 1, self.periods.max() + 1), -1)
         self.examples[self.owners, self.periods] = rows
         self.clusters = clusters[self.examples.max(axis=1)]
+        blocks = source.variables.blocks
+        self.blocks = None if blocks is None else blocks.groups.codes[self.examples.max(axis=1)]
         cells = self.owners * self.examples.shape[1] + self.periods
         self._in_order, self._counts = np.argsort(cells, kind="stable"), np.bincount(cells)
         self._starts = self._counts.cumsum() - self._counts

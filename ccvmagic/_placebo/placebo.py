@@ -119,7 +119,9 @@ class _Run:
             adopters = estimator_for(options).prepare(sample).description.adopters
             self.time = adopters and adopters.time
             sample = self._read()
-        if options.assigned_to is None:
+        if sample.description.blocks and self.cluster is None:
+            self.cluster = options.assigned_within
+        if options.assigned_to is None and not sample.description.assigned_to:
             has_two = sample.description.second
             sample = self._as_one_way(sample) if has_two else self._as_suggested(sample)
         elif self.time is None and not options.by_row:
@@ -142,9 +144,9 @@ class _Run:
 
     def placebo(self, draws: int) -> Placebo:
         options, real = self.options, self._view(self.sample, self.options.seed)
-        design, alone = real.design, bool(resting_on_one_cluster(real))
+        design, alone = real.design, real.n_clusters > 0 and bool(resting_on_one_cluster(real))
         assignment, owner = self.histories.assignment, self.sample.description.assigned_to
-        in_turn = alone and assignment == "clusters"
+        in_turn = alone and assignment == "clusters" and not real.description.blocks
         draws = len(self.histories) if in_turn else draws
         if draws * design.rows * len(self.sample.problem.variables) > _MOST_WORK:
             raise OptionError(

@@ -115,6 +115,8 @@ class Placebo:
         description, owner = self._real.description, self._owner
         in_turn = f"each {owner} treated in turn"
         how = in_turn if self._in_turn else f"reassigned at random by {owner}"
+        if description.blocks:
+            how += f" within each {description.blocks.name}"
         return f"{counted(self.draws, 'placebo')} for {description.title}, {how}"
 
     def _rows(self) -> list[list[str]]:

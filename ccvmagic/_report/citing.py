@@ -1,9 +1,9 @@
 """The recommended standard error as a manuscript describes it. What was assumed is called so."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from .._analysis.advice.applying import p_matters
-from .._analysis.advice.choosing import Advice, correction_of
+from .._analysis.advice.choosing import Advice
 from .._analysis.view import View
 from . import words
 from .numbers import share
@@ -25,6 +25,7 @@ def standard_error_sentences(
     if not advice.is_trusted:
         return [] if in_full else sentences
     sentences += _method_sentences(view, advice, label, in_full)
+    sentences += _design_sentences(view, advice, label)
     if citation and advice.answer.ssc == "cr2":
         sentences.append(
             "The version of CR2 for such estimators is an extension in the ccvmagic software."
@@ -41,6 +42,24 @@ def standard_error_sentences(
     return sentences
 
 
+def _design_sentences(view: View, advice: Advice, label: Callable[[str], str]) -> Iterator[str]:
+    description = view.description
+    if blocks := description.blocks:
+        by = "observation"
+        if description.assignment != "rows":
+            by = label(description.assigned_to or "")
+        kind = f"{blocks.count:,} {'pairs' if blocks.are_pairs else 'blocks'}"
+        yield f"Treatment was randomised by {by}, within {kind} ({label(blocks.name)})."
+    if view.strata and not advice.is_coarser:
+        strata = f"{len(view.strata.sampled):,} strata ({label(description.strata or '')})"
+        if view.fitted.setting.strata_are_used_up:
+            yield f"Clusters were sampled within {strata}, which the standard errors ignore."
+        else:
+            yield f"Clusters were sampled within {strata}, and are compared only within those."
+        if advice.answer.ssc == "cr2":
+            yield "The degrees of freedom are Satterthwaite's."
+
+
 def _method_sentences(
     view: View, advice: Advice, label: Callable[[str], str], in_full: bool
 ) -> list[str]:
@@ -50,7 +69,7 @@ def _method_sentences(
         label(x.description.cluster) + (f" ({x.design.clusters:,} clusters)" if in_full else "")
         for x in (each.analysis for each in advice.ways)
     )
-    correction = "" if in_full and ssc == "none" else f", with {correction_of(advice.method, ssc)}"
+    correction = "" if in_full and ssc == "none" else f", with {advice.correction}"
     if in_full and "CR2" in correction:
         correction += " of Bell and McCaffrey (2002)"
     if advice.is_mixed:
@@ -68,6 +87,8 @@ def _method_sentences(
     if advice.method in ("first", "second", "unit"):
         groups = {"first": [a], "second": b, "unit": [label(description.assigned_to or "")]}
         return [f"Standard errors are clustered by {groups[advice.method][0]}{correction}."]
+    if advice.method == "block" and description.blocks:
+        return [f"Standard errors are clustered by {label(description.blocks.name)}{correction}."]
     if advice.method == "cluster":
         sentences = [f"Standard errors are clustered by {a}{correction}."]
         if description.assignment == "clusters" and in_full:
@@ -75,7 +96,7 @@ def _method_sentences(
             sentences.append(why)
         return sentences
     if advice.method == "robust":
-        if not in_full:
+        if not (in_full and description.has_clusters):
             return [f"Standard errors are robust to heteroskedasticity{correction}."]
         return [
             "We report heteroskedasticity-robust standard errors, without clustering by "
@@ -100,11 +121,14 @@ def _assumptions(view: View, label: Callable[[str], str]) -> str:
     unit = "independently to each observation"
     if description.assignment != "rows":
         unit = f"by {label(description.assigned_to or '')}"
-    sampled = "all" if view.q == 1 else f"a share q = {share(view.q)}"
-    within = ""
+    count = "all" if view.q == 1 else f"a share q = {share(view.q)}"
+    sampled = f"the sample contains {count} of the population's {view.sampled[1]}"
+    if view.is_by_stratum:
+        sampled = "the sample contains a known share of each stratum's clusters"
     if view.p != 1 and p_matters(view):
-        within = f", and a share p = {share(view.p)} of their members"
-    return (
-        f"We assume that treatment was assigned {unit}, and that the sample contains {sampled} of "
-        f"the population's clusters{within}."
-    )
+        sampled += f", and a share p = {share(view.p)} of their members"
+    if description.blocks:
+        return f"We assume that {sampled}."
+    if view.design.looks_blocked:
+        unit = f"at random within each {label(description.cluster)}"
+    return f"We assume that treatment was assigned {unit}, and that {sampled}."

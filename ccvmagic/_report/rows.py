@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from .._analysis.advice.applying import applying
-from .._analysis.advice.choosing import advise, correction_of
+from .._analysis.advice.choosing import advise
 from .._analysis.advice.notes import other_doubts
 from .._analysis.view import View
 from . import numbers, words
@@ -73,5 +73,5 @@ def footnote(view: View, rows: list[Row], *, every: bool) -> str:
     if every:
         return ours + words.settings(view)
     advice = advise(view)
-    own = f"Only the row to report uses {correction_of(advice.method, advice.answer.ssc)}."
+    own = f"Only the row to report uses {advice.correction}."
     return ours.strip() if advice.answer.ssc == view.ssc else ours + own

@@ -21,12 +21,14 @@ _WIDER = 0.01
 # With this many, it is not that the clusters are few or unequal.
 _MANY_DEGREES = 100
 _TINY_SHARE = "Clustering assumes that you sampled only a tiny share of the population's clusters."
+_NO_FPC = "That has no finite-population correction, so it assumes that q is 0."
 
 
 def usual_error(view: View) -> float:
     """The standard error of the user's model, or else the clustered one of Stata and pyfixest."""
     own = view.reported_error
-    return view.as_usual.std_error("cluster") if own is None else own
+    method = "cluster" if view.description.has_clusters else "robust"
+    return view.as_usual.std_error(method) if own is None else own
 
 
 def versus(views: Sequence[View]) -> str:
@@ -35,7 +37,8 @@ def versus(views: Sequence[View]) -> str:
     view = (trusted or views)[0]
     description, number = view.description, numbers.number_format(views)
     ways = view.ways if description.is_two_way else [view]
-    usual = view.reported or Usual("cluster", tuple(x.description.cluster for x in ways))
+    usual = Usual("cluster", tuple(x.description.cluster for x in ways))
+    usual = view.reported or (usual if description.has_clusters else Usual("robust", ()))
     who = f"your {view.reported.library} model" if view.reported else view.usual_programs
     if len(views) > 1:
         whose = f"standard errors of {who}" if who else "usual standard errors"
@@ -99,10 +102,10 @@ def _cause(view: View, usual: Usual, ratios: Sequence[float]) -> str:
     if method == "twoway_max":
         if not math.isclose(source.variance(method), source.variance("cluster")):
             return "Here a one-way standard error is larger, so we take it."
-    elif method != "cluster" and usual.clusters:
+    elif method not in ("cluster", "block") and usual.clusters:
         if not all(each > 1 for each in ratios):
             larger = " Even so, some of ours are larger." if max(ratios) > 1 + _SAME else ""
-            return _TINY_SHARE + larger
+            return (_NO_FPC if view.description.strata else _TINY_SHARE) + larger
         if is_cr2 and source.as_usual.std_error(method) <= usual_error(view):
             return "Ours is larger only because of CR2, which allows for few or unequal clusters."
         return "Clustered errors are usually the larger ones, but not in every sample."
@@ -121,6 +124,16 @@ def _other_design(view: View, usual: Usual) -> str:
     source, method = advise(view).source, advise(view).method
     ways = source.ways if method in ("twoway_max", "ccv") else [source]
     ours = [each.description.cluster for each in ways]
+    blocks, strata = source.description.blocks, source.description.strata
+    if blocks and advise(view).is_by_design and method != "cluster":
+        if usual.clusters != (blocks.name,):
+            return f"That ignores the randomisation within each {blocks.name}."
+        if method == "block":
+            return ""
+    if strata and view.reported:
+        return f"That ignores the sampling within each {strata}."
+    if not source.description.has_clusters and usual.clusters:
+        return "Ours is not clustered."
     if method == "robust" and not usual.clusters:
         if usual.errors == "iid":
             return "Ours allows for heteroskedasticity."

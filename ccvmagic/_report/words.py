@@ -3,7 +3,7 @@
 import math
 
 from .._analysis.advice.applying import p_matters
-from .._analysis.advice.choosing import CORRECTIONS, Advice, advise, correction_of
+from .._analysis.advice.choosing import CORRECTIONS, Advice, advise
 from .._analysis.spec_line import formula_of
 from .._analysis.view import View
 from .._frames.columns.treatment import has_plain_labels
@@ -46,6 +46,8 @@ def advised_correction(view: View) -> str:
     """The recommended correction, to follow the method's label."""
     advice = advise(view)
     cr2 = ", HC1" if advice.method == "robust" else ", CR2"
+    if advice.source.description.strata and advice.method != "robust":
+        cr2 = ", corrected"
     return {"cr2": cr2, "stata": ", Stata's factor"}.get(advice.source.ssc, "")
 
 
@@ -65,6 +67,10 @@ def usual_program(view: View) -> str:
 def sample(view: View, at_most: bool = False) -> str:
     design, description = view.design, view.description
     groups = [f"{design.clusters:,} clusters ({description.cluster})"]
+    if (blocks := description.blocks) and blocks.name != description.cluster:
+        groups += [f"{blocks.count:,} blocks ({blocks.name})"]
+    if view.strata:
+        groups += [f"{len(view.strata.sampled):,} strata ({description.strata})"]
     if second := view.second:
         noun = "clusters" if description.is_two_way else "groups"
         groups += [f"{second.design.clusters:,} {noun} ({second.description.cluster})"]
@@ -73,7 +79,9 @@ def sample(view: View, at_most: bool = False) -> str:
     data = view.analysis.typed.get("data")
     source = f", from `{data}`" if data else ""
     rows = f"{'up to ' if at_most else ''}{design.rows:,} observations"
-    return f"{estimator(view)}: {rows} in {' and '.join(groups)}{source}."
+    if description.has_clusters:
+        rows += f" in {' and '.join(groups)}"
+    return f"{estimator(view)}: {rows}{source}."
 
 
 def unquoted(term: str) -> str:
@@ -114,14 +122,15 @@ def arms(view: View) -> str:
 
 
 def q_meaning(view: View) -> str:
-    clusters = view.design.clusters
+    count, noun = view.sampled
     if view.q == 1:
-        return f"All {clusters:,} clusters were sampled{'' if view.q_given else ' (assumed)'}."
-    if view.q < clusters * 1e-15:
-        return f"{clusters:,} of infinitely many clusters were sampled."
-    population = clusters / view.q
+        return f"All {count:,} {noun} were sampled{'' if view.q_given else ' (assumed)'}."
+    own = " q differs by stratum." if view.is_by_stratum else ""
+    if view.q < count * 1e-15:
+        return f"{count:,} of infinitely many {noun} were sampled.{own}"
+    population = count / view.q
     roughly = "" if math.isclose(population, round(population)) else "about "
-    return f"{clusters:,} of {roughly}{population:,.0f} clusters were sampled."
+    return f"{count:,} of {roughly}{population:,.0f} {noun} were sampled.{own}"
 
 
 def p_meaning(view: View) -> str:
@@ -136,9 +145,12 @@ def p_meaning(view: View) -> str:
 def settings(view: View) -> str:
     """What the table of all methods rests on."""
     options, advice = view.options, advise(view)
-    lines = [f"The rows use q = {share(view.q)}, p = {share(view.p)} and {CORRECTIONS[view.ssc]}."]
+    if not view.description.has_clusters:
+        return ""
+    q = "each stratum's own q" if view.is_by_stratum else f"q = {share(view.q)}"
+    lines = [f"The rows use {q}, p = {share(view.p)} and {CORRECTIONS[view.ssc]}."]
     if advice.is_trusted and advice.answer.ssc != view.ssc:
-        own = f"The row to report uses {correction_of(advice.method, advice.answer.ssc)}."
+        own = f"The row to report uses {advice.correction}."
         lines = [own, lines[0].replace("The rows", "The others")]
     if view.ssc != "stata" and view.fitted.facts.usual_ssc == "stata":
         programs = view.usual_programs

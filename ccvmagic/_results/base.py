@@ -109,10 +109,14 @@ class Base:
 
     def __maketables_stat__(self, key: str) -> Any:
         view = self._table.lead
-        design, se_type = advise(view).source.design, words.advised_label(view)
+        source, se_type = advise(view).source, words.advised_label(view)
         if not self._table.is_single and self._table.advice.is_mixed:
-            design, se_type = view.design, words.mixed_label(self._table.advice)
-        stats = {"N": design.rows, "n_clusters": design.clusters, "se_type": se_type}
+            source, se_type = view, words.mixed_label(self._table.advice)
+        stats = {
+            "N": source.design.rows,
+            "n_clusters": source.n_clusters or None,
+            "se_type": se_type,
+        }
         return (stats | {"q": self.q, "p": self.p, "ssc": advise(view).answer.ssc}).get(key)
 
     @property

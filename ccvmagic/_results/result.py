@@ -59,7 +59,7 @@ class Result(Base):
     @property
     def n_clusters(self) -> int:
         """The number of clusters; with two-way clustering, in the first clustering."""
-        return self._view.design.clusters
+        return self._view.n_clusters
 
     @property
     def formula(self) -> str:
@@ -95,6 +95,7 @@ class Result(Base):
         description = analysis.description
         labels = description.labels.to_flat_index().copy(description.cluster, deep=True)
         table = pd.DataFrame(columns, labels, copy=True)
+        table = table.iloc[: self.n_clusters]
         with contextlib.suppress(TypeError):  # labels of mixed types have no order
             table = table.sort_index()
         return table

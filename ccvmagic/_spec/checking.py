@@ -8,7 +8,7 @@ import numpy as np
 
 from .._messages.errors import ClusterSEError, OptionError, WordError, counted, shown, suggestion
 from . import habits
-from .options import ALIASES, CHOICES, OPTIONS, Options
+from .options import ALIASES, CHOICES, OPTIONS, SHARES, Options
 
 MOST_IN_A_TABLE = 1_000
 
@@ -30,8 +30,11 @@ def check_options(given: Mapping[str, Any]) -> Options:
         if value is None:
             continue
         if name in values:
-            raise OptionError(f"{name} and {name}k are the same option: give one of them.", name)
-        values[name] = check_value(name, value)
+            alias = OPTIONS[name].alias
+            raise OptionError(f"{name} and {alias} are the same option: give one of them.", name)
+        is_column = name in SHARES and isinstance(value, str)
+        is_by_stratum = is_column and given.get("sampled_within") is not None
+        values[name] = value if is_by_stratum else check_value(name, value)
     if "q" in values and "population_clusters" in values:
         raise OptionError("Give q or population_clusters, not both: each fixes the other.", "q")
     _check_staggered(options := Options(**values))
@@ -67,9 +70,14 @@ def check_value(name: str, value: Any) -> Any:
     if name in ("q", "p"):
         of = "the population's clusters" if name == "q" else "each sampled cluster's members"
         if not (_is_number(value) and 0 <= value <= 1):
-            hint = " For a count, use population_clusters." if name == "q" else ""
-            rule = f"the share of {of} that are in the sample, from 0 to 1"
-            raise _refusal(name, value, rule, hint if _is_number(value) and value > 1 else "")
+            hint = ""
+            if name == "q" and _is_number(value) and value > 1:
+                hint = " For a count, use population_clusters."
+            elif name == "q" and isinstance(value, str) and value.isidentifier():
+                hint = " It may name a column only in a call that has `sampled_within`."
+            raise _refusal(
+                name, value, f"the share of {of} that are in the sample, from 0 to 1", hint
+            )
         return float(value) + 0.0
     if name == "level":
         if not (_is_number(value) and 0 < value < 1):

@@ -22,6 +22,11 @@ _WEIGHTS = "Write `weights = column`. They are sampling weights, as Stata's pwei
 _EFFECT = "The treatment is the first term after ~. To choose another, give `effect`."
 _SUBGROUPS = "For a subgroup, write `subset = female == 1`, with one call for each subgroup."
 _CLUSTER = "Every standard error is computed: write `cluster = state`, and `ssc = stata` for CRV1."
+_STRATA = (
+    "Strata can mean two things, which give different standard errors. If treatment was randomised "
+    "within them, give them as `assigned_within`. If clusters were sampled within them, as in a "
+    "survey, give them as `sampled_within`."
+)
 _ADOPTION = (
     "For staggered adoption, write `y ~ law | state + year` with `staggered = imputation`. The "
     "dates of adoption are read from the 0/1 treatment."
@@ -41,6 +46,10 @@ OPTIONS = {
     **dict.fromkeys(["family", "link", "model"], NONLINEAR),
     **dict.fromkeys(["fe", "absorb", "fixef"], "Fixed effects go in the formula: `y ~ w | state`."),
     **dict.fromkeys(["vcov", "vce", "cov_type", "cov_kwds", "se_type"], _CLUSTER),
+    **dict.fromkeys(["strata", "stratum", "stratify", "stratified"], _STRATA),
+    **dict.fromkeys(["block", "pair", "pairs"], "Write `assigned_within = pair`."),
+    "psu": "Give the primary sampling units as `cluster`, and their strata as `sampled_within`.",
+    "fpc": "With `sampled_within`, give that column as `q` or as `population_clusters`.",
     "n_splits": "That option is called `splits` here.",
     "alpha": "Give the confidence level, as in `level = 0.95`.",
     "control_group": "Write `comparison = never` or `comparison = not_yet`.",

@@ -28,6 +28,14 @@ class Options:
         "clusters or cut across them. If it is left out, the data is checked.",
         names_columns=True,
     )
+    assigned_within: Any = _option(
+        "The pairs or blocks within which treatment was randomised.",
+        alias="blocks",
+        names_columns=True,
+    )
+    sampled_within: Any = _option(
+        "The strata of a survey, within which clusters were sampled.", names_columns=True
+    )
     weights: Any = _option("A column of sampling weights.", names_columns=True)
     effect: str | tuple[str, ...] | None = _option(
         "The term whose coefficient is wanted, if it is not the first. It may be a sum such as "
@@ -50,14 +58,16 @@ class Options:
         "With staggered: the column of periods, if the fixed effects leave a doubt.",
         names_columns=True,
     )
-    q: float | None = _option(
+    q: float | str | None = _option(
         "The share of the population's clusters that are in the sample. If it is left out, 1 is "
-        "assumed.",
+        "assumed. With sampled_within it is 0, and may be a column with a share for each stratum.",
         alias="qk",
         is_setting=True,
     )
-    population_clusters: int | None = _option(
-        "In place of q, the number of clusters in the population.", limits=(1, 10**18)
+    population_clusters: int | str | None = _option(
+        "In place of q, the number of clusters in the population. With sampled_within, it may be a "
+        "column with the number in each stratum.",
+        limits=(1, 10**18),
     )
     p: float = _option("The sampling rate within clusters.", 1.0, alias="pk", is_setting=True)
     reps: int = _option(
@@ -95,6 +105,9 @@ class Options:
     def by_row(self) -> bool:
         return isinstance(self.assigned_to, str) and self.assigned_to == "rows"
 
+
+# With `sampled_within`, these may name a column.
+SHARES = ("q", "population_clusters")
 
 OPTIONS: dict[str, Option] = {
     "data": Option("The DataFrame. It may be left out if exactly one has all the columns."),

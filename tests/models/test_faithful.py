@@ -138,7 +138,7 @@ def test_other_spellings_of_a_clustered_linear_regression(model):
 
 def test_a_clustered_covariance_with_no_clusters_asks_for_them():
     with pytest.raises(ClusterSEError, match="cluster"):
-        fit(IV2SLS.from_formula("y ~ 1 + x + [d ~ z]", ROWS).fit(cov_type="clustered"))
+        clusterse(IV2SLS.from_formula("y ~ 1 + x + [d ~ z]", ROWS).fit(cov_type="clustered"))
 
 
 def test_the_models_own_clusters_are_not_called_others():

@@ -7,6 +7,7 @@ import pytest
 from IPython.core.completer import provisionalcompleter
 from IPython.utils.capture import capture_output
 from support.samples import assert_same, fit
+from support.trials import make_survey
 
 from ccvmagic import ClusterSEError
 
@@ -184,14 +185,22 @@ def test_reload_and_unload_leave_nothing_behind(shell):
         ("%%clusterse\ny ~ w\nstaggered = i", {"= imputation"}),
         (
             "%%clusterse\ny ~ w\nq = 1, s",
-            {", splits", ", split", ", seed", ", subset", ", ssc", ", staggered"},
+            {
+                ", splits",
+                ", split",
+                ", seed",
+                ", subset",
+                ", ssc",
+                ", staggered",
+                ", sampled_within",
+            },
         ),
         ("%%clusterse\ny ~ w\ndata = o", {"= other"}),
         ("%%clusterse\ny ~ w\nssc = c", {"= cr2"}),
         ("%%clusterse\ny ~ w\ndata = other\ncluster = ho", {"= `home state`"}),
         ("%%clusterse\ny ~ w\ncluster = `home s", {"= `home state`"}),
         ("%%clusterse\ny ~ w\ndata = df\nsubset = x > 0 & ye", {"& year"}),
-        ("%%clusterse\ny ~ w\nass", {"\nassigned_to"}),
+        ("%%clusterse\ny ~ w\nass", {"\nassigned_to", "\nassigned_within"}),
         ("%%clusterse\ny ~ w\nassigned_to = r", {"= rows"}),
         ("%%clusterse\ny ~ w\nweights = ye", {"= year"}),
         ("%%clusterse\ny ~ w\neffect = [w, k[north], ye", {", year"}),
@@ -219,3 +228,13 @@ def test_completion_in_the_line_form(shell):
 def test_completion_leaves_python_alone(shell):
     with provisionalcompleter():
         assert "cluster" not in {c.text for c in shell.Completer.completions("clu", 3)}
+
+
+def test_with_strata_q_is_a_column_or_a_variable(shell):
+    shell.user_ns |= {"survey": (survey := make_survey()), "half": 0.5}
+    for typed, q in (("q", "q"), ("half", 0.5)):
+        run(
+            shell,
+            f"fit = %clusterse y ~ w, data=survey, cluster=psu, sampled_within=stratum, q={typed}",
+        )
+        assert_same(shell.user_ns["fit"], fit(survey, sampled_within="stratum", q=q))

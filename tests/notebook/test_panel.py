@@ -7,6 +7,7 @@ import pytest
 from IPython.utils.capture import capture_output
 from matplotlib.figure import Figure
 from support.samples import assert_same, fit, make_sample
+from support.trials import make_survey
 
 from ccvmagic._core.rows.in_memory import ArrayRows
 
@@ -188,3 +189,12 @@ def test_the_slider_shows_only_where_q_matters(panel_of):
     assert "of the identifying variation" in text_of(panel)
     panel.slider.value = 0.5
     assert panel.result.q == 0.5
+
+
+def test_the_slider_sets_one_q_for_all_strata_and_reset_returns_to_the_column(panel_of):
+    data, design = make_survey(), {"sampled_within": "stratum", "weights": "weight"}
+    panel = panel_of(by_stratum := fit(data, q="q", **design))
+    panel.slider.value = 0.5
+    assert_same(panel.result, fit(data, q=0.5, **design))
+    parts(panel, widgets.Button)[0].click()
+    assert_same(panel.result, by_stratum)

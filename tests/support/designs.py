@@ -21,6 +21,7 @@ from .samples import (
     make_sample,
 )
 from .staggered import make_counties
+from .trials import make_survey, make_trial
 
 
 @dataclass
@@ -48,6 +49,10 @@ EVENTS, PANEL = make_event_study(), make_panel()
 WORKERS = make_sample(40, 60).assign(firm=lambda x: np.arange(len(x)) * 7 % 450)
 STATES, COUNTIES = make_counties(30, 1), make_counties(20, 12)
 IMPUTED, COHORTS = {"staggered": "imputation"}, {"staggered": "callaway_santanna"}
+PAIRS = make_trial(pupils=5).rename(columns={"school": "g"})
+MIXED = make_trial((3, 6, 9, 12) * 5, 3, arms=3, effect_sd=1).rename(columns={"school": "g"})
+SURVEY, IN_BLOCKS = make_survey(), {"assigned_within": "block"}
+IN_STRATA = {"sampled_within": "stratum", "weights": "weight"}
 
 DESIGNS = {
     "the paper's": design(ROWS),
@@ -79,6 +84,20 @@ DESIGNS = {
     "one treated state": design(make_adopters([2005, *[0] * 20]), "y ~ law | g + year"),
     "pairs": design(make_blocks(), "y ~ w + x | block", assigned_to="g"),
     "many pairs": design(make_blocks(450, pupils=2), "y ~ w | block", assigned_to="g"),
+    "pairs, stated": design(PAIRS, **IN_BLOCKS),
+    "blocks of schools": design(MIXED, "y ~ w + x | block", q=0.5, **IN_BLOCKS),
+    "arms in blocks": design(MIXED, "y + y2 ~ i(arm, ref=0)", weights="weight", **IN_BLOCKS),
+    "blocks of rows": design(make_trial((10,) * 30), cluster=None, **IN_BLOCKS),
+    "blocks of rows, not stated": design(make_trial((10,) * 30), cluster="block"),
+    "blocks within clusters": design(
+        make_trial((4,) * 100), cluster="district", q=0.5, **IN_BLOCKS
+    ),
+    "no clusters": design(ROWS, "y ~ w + x", cluster=None, assigned_to="rows"),
+    "a survey": design(SURVEY, "y ~ w + x", **IN_STRATA),
+    "a survey with its shares": design(SURVEY, q="q", subset="psu < 3", **IN_STRATA),
+    "a trait of the cluster": design(
+        ROWS.assign(urban=ROWS.g % 2), "y ~ w * urban", effect="w:urban", assigned_to="rows"
+    ),
     "regions, not stated": design(make_regions()),
     "regions": design(make_regions(), assigned_to="region", q=0.5),
     "cohorts, not stated": design(CROSSED),

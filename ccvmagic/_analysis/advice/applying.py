@@ -12,7 +12,7 @@ def q_matters(view: View) -> bool:
     def compute() -> bool:
         few, every = (advise(replace(view, q=q, q_given=True, pending=True)) for q in (0.0, 1.0))
         differ = (few.method, few.is_trusted) != (every.method, every.is_trusted)
-        return differ or every.method == "ccv"
+        return differ or every.method in ("ccv", "ccv_splitfree")
 
     return view.analysis.memo(("q matters", view.fixed_effects, view.siblings), compute)
 
@@ -33,8 +33,9 @@ def applying(view: View) -> list[str]:
     if not q_matters(view):
         return [advice.method]
     lacks = {
-        "robust": description.assignment != "rows",
-        "ccv": view.lacks_paper,
-        "tscb": not view.has_bootstrap,
+        "robust": description.assignment != "rows"
+        or bool(description.blocks or description.strata),
+        "ccv": view.lacks_paper or view.design.looks_blocked and advice.method != "ccv",
+        "tscb": not view.has_bootstrap or view.design.looks_blocked,
     }
     return [each for each in view.methods if not lacks.get(each)]

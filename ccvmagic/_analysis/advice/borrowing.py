@@ -7,6 +7,7 @@ the share is small, the rest is scaled up to cover it. Where it is large, there 
 
 import numpy as np
 
+from ..._core.variance.cr2 import CR2
 from ..view import View
 from .assignment import deciding_ways
 
@@ -20,14 +21,21 @@ _ALONE, _FEWEST_DEGREES = 0.9, 1.5
 
 def borrowed(view: View, method: str) -> float:
     """What multiplies the method's variance under cr2; NaN if too much of it is hidden."""
-    is_unclustered = method == "robust" or view.variances.cluster_weight.get(method) == 0
-    if is_unclustered and not (view.components.second or view.analysis.lone_parts):
+    if not view.description.has_clusters:
         return 1.0
-    return float(np.max([_in_one_way(each) for each in deciding_ways(view)]))
+    is_unclustered = method == "robust" or view.variances.cluster_weight.get(method) == 0
+    blocks, splitfree, factors = view.components.blocks, view.components.splitfree, [1.0]
+    if blocks and splitfree and method in ("block", "ccv_splitfree"):
+        if splitfree.whole.any() or blocks.holds_clusters and not is_unclustered:
+            factors.append(_factor(blocks.cr2, bool(view.analysis.lone_parts)))
+        is_unclustered |= blocks.holds_clusters
+    if view.components.second or view.analysis.lone_parts or not is_unclustered:
+        ways = deciding_ways(view)
+        factors += [_factor(x.components.cr2, bool(x.analysis.lone_parts)) for x in ways]
+    return float(np.max(factors))
 
 
-def _in_one_way(view: View) -> float:
-    cr2, has_lone_parts = view.components.cr2, bool(view.analysis.lone_parts)
+def _factor(cr2: CR2 | None, has_lone_parts: bool) -> float:
     if cr2 is None:
         return np.nan if has_lone_parts else 1.0
     share = cr2.expectations.share_in_cr2.item()

@@ -15,7 +15,7 @@ from ..._core.variance.corrections import MUCH_WIDER
 from ..._core.variance.joint import independent
 from ..analysis import remembered
 from ..view import Inference, Siblings, View, once_per_view
-from . import reasons
+from . import reasons, stated
 from .assignment import cluster_names, finding_of, resting_on_one_cluster
 from .borrowing import borrowed
 
@@ -34,7 +34,7 @@ _EXTRA_REJECTIONS = 0.25
 # Where the clusters with no plane have this share of the information, the CCV is the cluster
 # variance under another name.
 _ALL_WHOLE = 0.99
-_CAUTION = ("robust", "ccv", "ccv_splitfree", "cluster", "twoway_max")
+_CAUTION = ("robust", "ccv", "ccv_splitfree", "block", "cluster", "twoway_max")
 _KEPT_CHOICES = 256
 
 CORRECTIONS = {
@@ -92,9 +92,23 @@ class Advice:
         return [self.source, self.rival] if self.is_mixed and self.rival else self.source.ways
 
     @property
+    def is_by_design(self) -> bool:
+        """Whether its small-sample correction is that of the blocks or the strata."""
+        return _is_by_design(self.source, self.method)
+
+    @property
+    def correction(self) -> str:
+        """The small-sample correction in words. Under cr2, the robust variance gets HC1."""
+        if self.source.ssc == "cr2" and self.method == "robust":
+            return "the HC1 small-sample correction"
+        if self.source.ssc == "cr2" and self.source.description.strata:
+            return "a small-sample correction"
+        return CORRECTIONS[self.source.ssc]
+
+    @property
     def is_approximate(self) -> bool:
         """Whether the standard errors use a CR2 that is not the exact one."""
-        if self.source.ssc != "cr2" or self.method == "robust":
+        if self.source.ssc != "cr2" or self.method == "robust" or self.is_by_design:
             return False
         return any(way.has_approximate_cr2 for way in self.ways)
 
@@ -107,7 +121,7 @@ class Advice:
             how = f"taken as the larger of those clustered by {a} and by {b}"
         if self.source.ssc == "none":
             return how
-        return f"{how}, with {correction_of(self.method, self.source.ssc)}"
+        return f"{how}, with {self.correction}"
 
     @property
     def text(self) -> str:
@@ -156,10 +170,11 @@ def _no_shorter(view: View, coarser: View, reason: str) -> Advice:
     return Advice(larger, "cluster", reason, is_coarser, rival=smaller)
 
 
-def correction_of(method: str, ssc: str) -> str:
-    """A correction in words. Under cr2 the robust variance gets the factor N / (N − K)."""
-    is_hc1 = (method, ssc) == ("robust", "cr2")
-    return "the HC1 small-sample correction" if is_hc1 else CORRECTIONS[ssc]
+def _is_by_design(view: View, method: str) -> bool:
+    description = view.description
+    if method == "cluster":
+        return bool(description.strata)
+    return method in ("block", "ccv_splitfree") and bool(description.blocks or description.strata)
 
 
 def table_advice(view: View) -> Advice:
@@ -173,6 +188,8 @@ def table_advice(view: View) -> Advice:
 def _on_its_own(view: View) -> Advice:
     """What it needs on its own, before any small-sample correction."""
     analysis, finding = view.analysis, finding_of(view)
+    if not view.description.has_clusters:
+        return Advice(replace(view), "robust", stated.NO_CLUSTERS)
     if finding and finding.kind in ("above", "across") and view.second is None:
         return _nothing(view, reasons.suggested_design(view, finding))
     if finding and finding.kind == "above" and view.second:
@@ -183,9 +200,17 @@ def _on_its_own(view: View) -> Advice:
         own = Advice(source, *_choose(source))
     if alone := resting_on_one_cluster(own.source):
         return _nothing(view, reasons.one_cluster(alone))
-    if np.isnan(borrowed(own.source, own.method)):
+    if _has_no_variance(own) or np.isnan(borrowed(own.source, own.method)):
         return _nothing(view, reasons.hidden_variance(own.source))
     return own
+
+
+def _has_no_variance(advice: Advice) -> bool:
+    """Whether the comparisons within blocks or strata give zero, under any correction."""
+    source = advice.source
+    if not advice.is_by_design or source.components.fits_exactly.all():
+        return False
+    return all(np.isnan(x.variance(advice.method)) for x in (source, replace(source, ssc="cr2")))
 
 
 def _shared(view: View) -> Advice | None:
@@ -241,28 +266,58 @@ def _choose(view: View) -> tuple[str, str]:
     if finding := finding_of(view):
         method = "twoway_max" if finding.kind == "across" else "cluster"
         return method, reasons.suggested_design(view, finding)
+    if description.blocks or description.strata:
+        return _with_blocks_or_strata(view)
     if description.is_crossed:
         return "ccv", reasons.crossed(view)
     if description.is_two_way:
         return "twoway_max", reasons.TWO_WAY
     if description.assignment == "clusters" or design.clustering == "clustered":
-        return "cluster", reasons.whole_clusters(view)
+        return "cluster", reasons.whole_clusters(view) + stated.may_be_blocks(view)
+    blocked = f" {stated.looks_blocked(view)}" if design.looks_blocked else ""
     if view.fixed_effects and description.assignment == "rows" and design.typical_arm < TINY_ARM:
-        return "cluster", reasons.SMALL_CLUSTERS
+        return "cluster", reasons.SMALL_CLUSTERS + blocked
     if description.lacks_periods:
         return "cluster", reasons.TOO_MANY_PERIODS
     if view.q <= SMALL_Q:
         return "cluster", reasons.small_q(view)
-    if design.clustering == "random" and view.q == 1:
+    if design.clustering == "random" and view.q == 1 and not design.looks_blocked:
         return "robust", reasons.random_assignment(view)
     ignored = view.fitted.setting.is_papers and not view.fixed_effects
     if view.fitted.used_up > (_MOST_IGNORED if ignored else _MOST_USED):
         return "cluster", reasons.many_controls(view)
-    splitfree = view.components.splitfree if view.lacks_paper else None
+    splitfree = view.components.splitfree if view.lacks_paper or blocked else None
     if splitfree and view.information[splitfree.whole].sum() > _ALL_WHOLE:
-        return "cluster", reasons.NO_EFFECTS_BY_CLUSTER
+        return "cluster", reasons.NO_EFFECTS_BY_CLUSTER + blocked
     method = "ccv_splitfree" if "ccv_splitfree" in view.methods else "ccv"
+    if blocked:
+        return method, stated.looks_blocked(view) + reasons.assumptions(view)
     return method, reasons.within_clusters(view, method)
+
+
+def _with_blocks_or_strata(view: View) -> tuple[str, str]:
+    blocks, strata, splitfree = view.description.blocks, view.strata, view.components.splitfree
+    is_small = (strata.shares_at(view.q).max() if strata else view.q) <= SMALL_Q
+    if blocks and splitfree:
+        if blocks.holds_clusters and splitfree.whole.all() and not strata:
+            return "block", stated.whole_blocks(view)
+        is_coarser = blocks.holds_clusters and blocks.count < view.design.clusters
+        if is_coarser or not is_small:
+            rest = f" {stated.within_strata(view, 'ccv')}" if strata else reasons.assumptions(view)
+            return "ccv_splitfree", stated.within_blocks(view) + rest
+    if not strata:
+        return "cluster", reasons.small_q(view)
+    if splitfree is None or view.design.clustering == "clustered":
+        return "cluster", f"{reasons.whole_clusters(view)} {stated.in_strata(view)}"
+    if view.fitted.setting.strata_are_used_up:
+        return "cluster", stated.in_strata(view)
+    if is_small:
+        return "cluster", stated.within_strata(view, "cluster")
+    if view.description.lacks_periods:
+        return "cluster", reasons.TOO_MANY_PERIODS
+    if view.fitted.used_up > _MOST_USED:
+        return "cluster", reasons.many_controls(view)
+    return "ccv_splitfree", stated.within_strata(view, "ccv")
 
 
 def _corrected(view: View, method: str) -> View:
@@ -274,7 +329,7 @@ def _corrected(view: View, method: str) -> View:
 
 
 def _correction(view: View, method: str) -> str:
-    if view.ssc == "cr2" or view.analysis.lone_parts:
+    if view.ssc == "cr2" or view.analysis.lone_parts or _is_by_design(view, method):
         return "cr2"
     if view.has_approximate_cr2 and not view.description.second:
         careful = replace(view, ssc="cr2").half_width(method)

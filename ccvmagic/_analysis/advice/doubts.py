@@ -29,7 +29,7 @@ class Doubt:
 
 
 def doubts(view: View) -> list[Doubt]:
-    if view.components.fits_exactly.all():
+    if view.components.fits_exactly.all() or not view.description.has_clusters:
         return []
     return [*_undefined(view), *_each_way(view), *_small_clusters(view), *_monte_carlo(view)]
 
@@ -105,11 +105,15 @@ def _each_way(view: View) -> Iterator[Doubt]:
 def _few_clusters(view: View) -> Iterator[Doubt]:
     design, description = view.design, view.description
     clusters = design.clusters - design.emptied
+    # With all blocks in the sample, a block that bears a plane is judged by its own units.
+    splitfree, methods = view.components.splitfree, _CLUSTERED
+    if description.blocks and view.q == 1 and splitfree and not splitfree.whole.any():
+        methods -= {"ccv_splitfree"} if description.assignment != "clusters" else set()
     if clusters < _FEW_CLUSTERS:
         yield Doubt(
             f"With only {clusters} clusters ({description.cluster}), any standard error that "
             "allows for clustering is imprecise.",
-            _CLUSTERED,
+            methods,
             "imprecise: few clusters",
         )
     elif design.effective_clusters < min(_FEW_CLUSTERS, clusters / 2):
@@ -118,7 +122,7 @@ def _few_clusters(view: View) -> Iterator[Doubt]:
             f"about {design.effective_clusters:.0f}: one has {design.largest_share:.0%} of the "
             f"{'weight' if description.weights else 'observations'}. Any standard error that "
             "allows for clustering is then imprecise.",
-            _CLUSTERED,
+            methods,
             "imprecise: unequal clusters",
         )
     if design.fewest_with_arm < min(_FEW_WITH_ARM, clusters / 2):

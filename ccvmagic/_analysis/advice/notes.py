@@ -14,6 +14,7 @@ from .applying import applying
 from .choosing import advise
 from .doubts import Doubt, doubts
 from .remarks import background, remarks
+from .stated import design_warnings
 from .strength import strength
 
 _WEAK_FIRST_STAGE = 10
@@ -28,6 +29,7 @@ def notes(view: View) -> tuple[str, ...]:
 def warnings(view: View) -> tuple[str, ...]:
     advice = advise(view)
     texts = (*view.description.warnings, *_weak_instruments(view), *_other_design(view))
+    texts += (*design_warnings(view),)
     if (other := notice(view)) and other.matters:
         texts += (other.text,)
     if not advice.is_trusted:

@@ -108,7 +108,7 @@ def crossed(view: View) -> str:
     return (
         f"Treatment was assigned by {b}, across the clusters of {a}. At q = 1 the CCV is the "
         f"standard error clustered by {b}. At a smaller q it also allows for the sampling of "
-        f"clusters.{_assumptions(view)}"
+        f"clusters.{assumptions(view)}"
     )
 
 
@@ -143,7 +143,7 @@ def many_controls(view: View) -> str:
 def random_assignment(view: View) -> str:
     return (
         "The share treated differs across clusters only by chance, so there is no need to cluster."
-        f"{_assumptions(view)}"
+        f"{assumptions(view)}"
     )
 
 
@@ -168,12 +168,13 @@ def within_clusters(view: View, method: str) -> str:
         result += (
             " Here those are larger, as they can be when clusters differ in level or in effect."
         )
-    return f"{start}{cause}, {result}{_assumptions(view)}"
+    return f"{start}{cause}, {result}{assumptions(view)}"
 
 
-def _assumptions(view: View) -> str:
-    every = "all the population's clusters (q = 1)"
-    assumed = [] if view.description.is_stated else ["observations were assigned one by one"]
+def assumptions(view: View) -> str:
+    every = f"all the population's {view.sampled[1]} (q = 1)"
+    is_known = view.description.is_stated or view.description.has_pairs
+    assumed = [] if is_known else ["observations were assigned one by one"]
     if not view.q_given:
         both = ", and that ".join([*assumed, f"the sample has {every}"])
         return f" We assume that {both}. If it has only some, give their share as `q`."
@@ -221,8 +222,9 @@ def hidden_variance(view: View) -> str:
             "exactly. So no standard error is reliable. Check whether the weights "
             f"({description.weights}) have extreme values, and trim them if so."
         )
+    group = description.blocks.name if description.blocks else description.cluster
     return (
-        f"Much of this estimate rests on a single {description.cluster}, "
+        f"Much of this estimate rests on a single {group}, "
         f"so no standard error is reliable. For a p-value, {use_placebo(view)}."
     )
 

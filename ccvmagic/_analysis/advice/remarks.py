@@ -14,6 +14,7 @@ from .alternative import notice
 from .applying import q_matters
 from .assignment import finding_of
 from .choosing import advise
+from .stated import design_notes
 from .strength import strength
 
 # With so many clusters, no correction changes an interval.
@@ -23,12 +24,15 @@ _MANY = 100
 def remarks(view: View) -> tuple[str, ...]:
     """What happened to the user's data and options. These are always in view."""
     texts = *view.description.notes, *_regression(view), *_instruments(view), *_unused(view)
+    texts += (*design_notes(view),)
     other = notice(view)
     return (*texts, other.text) if other and not other.matters else texts
 
 
 def background(view: View, *, of_table: bool = False) -> tuple[str, ...]:
     """What a reader may look up. For a table, what concerns other methods is left out."""
+    if not view.description.has_clusters:
+        return ()
     others = () if of_table else (*_estimator(view), *_no_variation(view), *_left_out(view))
     return (*_assumed(view), *_stand_in(view), *others)
 
@@ -54,7 +58,7 @@ def _regression(view: View) -> Iterator[str]:
 
 def _estimator(view: View) -> Iterator[str]:
     description = view.description
-    if view.fixed_effects or not q_matters(view) or description.second:
+    if view.fixed_effects or not q_matters(view) or description.second or view.has_own_correction:
         return
     if view.analysis.spans_clusters:
         yield (
@@ -116,7 +120,12 @@ def _unused(view: View) -> Iterator[str]:
         yield f"`{given[0]}` has no effect here: since {reason}, CCV does not split the sample."
     elif len(given) == 2:
         yield "`splits` has no effect here, since `split` gives the only sample split."
-    if view.p != 1 and (whole or view.components.splitfree is None):
+    is_one_piece = whole and not view.description.blocks
+    if not view.description.has_clusters:
+        if view.q_given or view.p != 1:
+            option = "q" if view.q_given else "p"
+            yield f"`{option}` has no effect here, since there are no clusters."
+    elif view.p != 1 and (is_one_piece or view.components.splitfree is None):
         yield f"`p` has no effect here: since {reason}, no standard error depends on it."
     if view.description.is_two_way and (view.q_given or view.description.assigned_to):
         a, b = (each.description.cluster_spelling for each in view.ways)
@@ -130,6 +139,8 @@ def _stand_in(view: View) -> Iterator[str]:
     """The note on what stands in for the exact CR2, where that could matter."""
     advice = advise(view)
     source = advice.source
+    if advice.is_by_design:
+        return
     if len(view.ways) > 1:
         if "cr2" in (view.ssc, advice.answer.ssc):
             yield from (text for way in view.ways for text in _in_one_of_two_ways(way))
@@ -165,7 +176,7 @@ def _why_not_exact(view: View) -> str:
 
 
 def _assumed(view: View) -> Iterator[str]:
-    if not view.q_given and q_matters(view):
+    if not view.q_given and q_matters(view) and not view.description.strata:
         yield (
             "q = 1 was assumed: every cluster of the population is in the sample. The data cannot "
             "tell whether that is so. If it is not, give `q` or `population_clusters`."
@@ -175,7 +186,7 @@ def _assumed(view: View) -> Iterator[str]:
 def _no_variation(view: View) -> Iterator[str]:
     description, design = view.description, view.design
     is_whole = description.assignment == "clusters" or finding_of(view)
-    if is_whole or not 0 < design.one_arm < design.clusters:
+    if is_whole or description.blocks or not 0 < design.one_arm < design.clusters:
         return
     share = view.information[design.spread == 0].sum()
     fate = "They add nothing to the estimate" if share < 1e-12 else "They count in the estimate"
@@ -204,6 +215,11 @@ def _left_out(view: View) -> Iterator[str]:
         yield f"{which} not apply to groups that cut across each other."
     elif view.lacks_paper:
         yield f"The paper's CCV and TSCB are left out. {view.fitted.facts.why_no_paper}"
+    elif view.design.looks_blocked:
+        yield (
+            "The paper's CCV and TSCB assume that observations were assigned independently. Within "
+            "blocks they were not, so those two can mislead."
+        )
     elif view.analysis.no_bootstrap:
         yield f"There is no bootstrap (TSCB): {view.analysis.no_bootstrap}."
     elif not view.options.reps:

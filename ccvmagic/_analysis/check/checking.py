@@ -38,7 +38,10 @@ def check_design(sample: Sample, sizes: Array, spread: Array) -> tuple[Findings,
     outcome = columns_of(terms.outcomes)
     findings = Findings()
     if description.assigned_to != "rows" and not description.second:
-        findings = _find(subsample, description, outcome)
+        blocks = source.variables.blocks  # their shares treated may differ by design
+        findings = _find(
+            subsample, description, {*outcome, *(blocks.named.columns if blocks else ())}
+        )
         findings = _against(findings, subsample, description) if description.is_stated else findings
     if findings.nested and findings.nested.kind != "above":
         unit = _unit(findings.nested.column, subsample, description, source.variables)

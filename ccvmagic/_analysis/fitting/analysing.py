@@ -12,6 +12,7 @@ from ..._frames.sample import Sample
 from ..._spec.formula import Formula
 from ..._spec.options import Options
 from ..analysis import Analysis, Joint
+from ..check.blocks import likely_blocks
 from ..check.checking import Checks, check_design
 from ..check.findings import Findings
 from . import costs
@@ -46,8 +47,12 @@ def analyse(
             spread = np.sum([each.spread for each in study.designs], axis=0)
             run = checks.check if checks else check_design
             findings, warnings = run(sample, study.designs[0].sizes, spread)
-            description = replace(description, warnings=(*description.warnings, *warnings))
-        fits = estimator.fit(study, both=both and not (formula.trends or description.is_two_way))
+            warnings = [*description.warnings, *warnings]
+            description = replace(
+                description, warnings=tuple(warnings), likely_blocks=likely_blocks(study)
+            )
+        both = both and description.has_clusters and not (formula.trends or description.is_two_way)
+        fits = estimator.fit(study, both=both)
         may_be_a_panel = findings.nested or description.is_stated and not options.by_row
         other_estimates = alternatives(study, fits, options) if check and may_be_a_panel else {}
         first, findings, others = with_second_way(
@@ -55,7 +60,7 @@ def analyse(
         )
     # These may hold a value for each row.
     light = replace(options, subset=None, weights=None, assigned_to=None, time=None)
-    light = replace(light, split=typed.get("split"))
+    light = replace(light, assigned_within=None, sampled_within=None, split=typed.get("split"))
 
     def of_outcome(summed: Summed, number: int) -> Analysis:
         study, fits = summed.study, summed.fits

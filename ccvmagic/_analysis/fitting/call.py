@@ -12,7 +12,7 @@ from ..._estimators.interface import fit_name
 from ..._frames.reading import about_outcomes, read_samples
 from ..._messages.errors import OptionError, WordError, shown
 from ..._spec.formula import Formula
-from ..._spec.options import COLUMNS, Options
+from ..._spec.options import COLUMNS, SHARES, Options
 from ..._spec.scanner import scan
 from ..analysis import Analysis
 from ..check.checking import Checks
@@ -112,6 +112,8 @@ def _typed(
             typed[option] = text.replace("\n", " ") or "<your mask>"
         elif option in COLUMNS and value is not None:
             typed[option] = columns.get(option) or _column_text(value, variables)
+        elif option in SHARES and isinstance(value, str):
+            typed[option] = columns[option]
         elif isinstance(value, tuple):
             typed[option] = repr(list(value))
         elif option in spelled or (value is not None and value != getattr(Options, option)):

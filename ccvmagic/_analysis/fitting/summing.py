@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.layout import Layout
 from ..._core.paper.summing import Plan
+from ..._core.variance.blocks_and_strata import uses_up_strata
 from ..._core.variance.components import Components, FirstStage, Instruments
 from ..._core.variance.corrections import Setting
 from ..._core.variance.summing import components_of
@@ -19,6 +19,7 @@ from ..._messages.progress import progress_bar
 from ..._spec.options import Options
 from ..analysis import Fitted
 from . import costs
+from .by_design import between_blocks, components_by_design, facts_in, is_beyond_paper
 
 # With effects for each 4 rows, TSCB covered 0.91.
 _MOST_ABSORBED = 0.05
@@ -38,6 +39,8 @@ def sum_up(study: Study, fits: Fits, options: Options) -> Summed:
     reusable: dict[str, Any] = {}
 
     def components(name: FitName) -> list[Components]:
+        if is_beyond_paper(study.description):
+            return components_by_design(fits.by_name[name], study, name)
         fit, layout = fits.by_name[name].linearization, study.layout
         splits = 0
         if fit.paper and name == "pooled" and layout.assignment != "clusters":
@@ -49,7 +52,7 @@ def sum_up(study: Study, fits: Fits, options: Options) -> Summed:
     def fitted(name: FitName) -> list[Fitted]:
         fit = fits.by_name[name]
         summed = together(partial(components, name), fit.leverage.instruments)
-        return _of_outcomes(fit, study.layout, *summed)
+        return _of_outcomes(fit, study, *summed)
 
     together, names = study.layout.rows.together, list(fits.by_name)
     by_name = dict(zip(names, together(*(partial(fitted, x) for x in names)), strict=True))
@@ -57,27 +60,33 @@ def sum_up(study: Study, fits: Fits, options: Options) -> Summed:
 
 
 def _of_outcomes(
-    fit: Fit, layout: Layout, components: list[Components], instruments: Instruments | None
+    fit: Fit, study: Study, components: list[Components], instruments: Instruments | None
 ) -> list[Fitted]:
     leverage, paper, stage = fit.leverage, fit.linearization.paper, None
-    if adjusted := leverage.cr2(components):
+    layout, description = study.layout, study.description
+    if description.has_clusters and (adjusted := leverage.cr2(components)):
         components = [replace(x, cr2=y) for x, y in zip(components, adjusted, strict=True)]
     if instruments:
         *components, last = components
         stage = FirstStage(last.combined(np.array([[instruments.length]])), instruments)
     setting = Setting(
         assignment=layout.assignment,
-        is_papers=paper is not None and paper.is_papers_setting,
+        is_papers=bool(paper and paper.is_papers_setting) and not is_beyond_paper(description),
         assigned_terms=fit.linearization.levers.shape[1],
         counts=leverage.counts,
         stata=leverage.stata,
+        strata=layout.strata,
+        strata_are_used_up=layout.strata is not None and uses_up_strata(components[0]),
     )
-    of_fit = leverage.cr2_too_costly, leverage.used_up
-    return [Fitted(each, setting, fit.facts, stage, *of_fit) for each in components]
+    of_fit = leverage.cr2_too_costly, leverage.used_up, between_blocks(fit.linearization, study)
+    facts = facts_in(description, fit.facts)
+    return [Fitted(each, setting, facts, stage, *of_fit) for each in components]
 
 
 def _why_no_bootstrap(study: Study, fits: Fits, options: Options) -> str:
     description, design, problem = study.description, study.designs[0], study.sample.problem
+    if is_beyond_paper(description):
+        return "it does not apply to this design"
     if description.assignment == "clusters":
         return "whole clusters were assigned, so there is nothing to resample within them"
     if description.kind not in ("binary", "arms"):

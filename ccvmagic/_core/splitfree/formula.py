@@ -17,10 +17,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, transposed
+from ..arrays import Array, ratio, transposed
 from ..problem import Assigned
 from ..rows.interface import Column
 from .planes import Slopes
+
+_NO_SPREAD = 1e-9
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,22 @@ def usual_spread(
         products = gram[:, own[:, None], own]
         shares[:, terms[:, None], terms] = products @ np.linalg.inv(total[own[:, None], own])
     return np.asarray(influence.T @ shares @ np.linalg.inv(influence.T))
+
+
+def has_cluster_traits(gram: Array, assigned: Sequence[Assigned]) -> bool:
+    """Whether the moderators are collinear in every cluster, as a trait of the cluster is."""
+    width = 1 + len(moderators_of(assigned))
+    if width == 1:
+        return False
+    scale = np.sqrt(ratio(1, np.diagonal(gram, axis1=1, axis2=2)[:, :width]))
+    correlations = gram[:, :width, :width] * scale[:, :, None] * scale[:, None]
+    return bool((np.linalg.eigvalsh(correlations)[:, 0] < _NO_SPREAD).all())
+
+
+def present_directions(usual: Array) -> Array:
+    """An orthonormal basis of the directions of Z that each cluster has, padded with zeros."""
+    directions, spread, _ = np.linalg.svd(usual)
+    return np.asarray(directions * (spread > _NO_SPREAD * spread[:, :1])[:, None])
 
 
 def _floor(matrix: Array, base: Array) -> Array:

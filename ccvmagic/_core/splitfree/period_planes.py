@@ -26,6 +26,7 @@ def slopes_over_time(
     units: Units,
     columns: PlaneColumns,
     raw: Array,
+    directions: Array | None = None,
     scored: Linearization | None = None,
 ) -> list[Slopes]:
     """Each outcome's slopes. `raw` has each cluster's Σ ω P [P, Û]'.
@@ -42,7 +43,7 @@ def slopes_over_time(
     means = ratio(totals, totals[0])
     by_period, mean_by_period = (each.reshape(len(each), -1, size).T for each in (totals, means))
     net = raw - transposed(by_period[:, :, :width]) @ mean_by_period
-    planes = Planes(net, columns.n_assigned, raw[:, 0, 0].sum(), raw)
+    planes = Planes(net, columns.n_assigned, raw[:, 0, 0].sum(), raw, directions)
 
     def terms(block: Block) -> Iterator[tuple[str, Value]]:
         regressors, whole = columns(block)

@@ -5,7 +5,7 @@ P = [F, Z]. With one assigned term the plane is a line. Ours: see docs/methods.m
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,11 @@ class Slopes:
     to_scores: Array  # (G, K, n): what a unit's s adds to the error of the cluster's scores
     to_slopes: Array  # and to that of its slopes
     has_slopes: Array
+
+    def times(self, shares: Array) -> "Slopes":
+        """The slopes with which each cluster's terms of the CCV are multiplied by its share."""
+        root, noise = np.sqrt(shares)[:, None], self.noise * shares[:, None, None]
+        return replace(self, scores=self.scores * root, slopes=self.slopes * root, noise=noise)
 
 
 @dataclass(frozen=True)
@@ -62,27 +67,41 @@ class Planes:
     """The planes of some clusters, for each outcome."""
 
     def __init__(
-        self, products: Array, n_assigned: int, weight: float, raw: Array | None = None
+        self,
+        products: Array,
+        n_assigned: int,
+        weight: float,
+        raw: Array | None = None,
+        directions: Array | None = None,
     ) -> None:
         """`products` are by cluster. If they are net of something, `raw` has them as they were.
 
-        `weight` is that of the whole sample.
+        `weight` is that of the whole sample. With `directions`, each plane has only those of Z.
         """
         raw = products if raw is None else raw
         width = products.shape[1]
         self.gram, basis = products[:, :, :width], slice(width - n_assigned, width)
         self.scores = raw[:, basis, width:]
         # In each cluster, root @ P is orthonormal. `levels` are the coefficients on that.
-        self.root = _orthonormal(self.gram, np.diagonal(raw, axis1=1, axis2=2))
+        if directions is None:
+            self.root = turned = _orthonormal(self.gram, np.diagonal(raw, axis1=1, axis2=2))
+            is_absent = np.zeros((len(raw), n_assigned), bool)
+        else:
+            turn = np.tile(np.eye(width), (len(raw), 1, 1))
+            turn[:, basis, basis] = directions
+            gram, sizes = (transposed(turn) @ x[:, :, :width] @ turn for x in (products, raw))
+            turned = _orthonormal(gram, np.diagonal(sizes, axis1=1, axis2=2))
+            self.root, is_absent = turned @ transposed(turn), np.asarray(~directions.any(axis=1))
         self.levels = self.root @ products[:, :, width:]
         self.coefficients = transposed(self.root) @ self.levels
         self.to_scores = transposed(self.root @ self.gram[:, :, basis])
         self.to_slopes = transposed(self.root[:, :, basis])
 
-        own = self.root[:, basis, basis]
+        own = turned[:, basis, basis]
         inverse = own @ transposed(own)
         largest = inverse[:, 0, 0] if n_assigned == 1 else np.linalg.eigvalsh(inverse)[:, -1]
-        self.has_slopes = np.diagonal(own, axis1=1, axis2=2).all(axis=1)
+        is_fitted = (np.diagonal(own, axis1=1, axis2=2) != 0) | is_absent
+        self.has_slopes = np.asarray(is_fitted.all(axis=1))
         self.has_slopes &= LEAST_SPREAD * largest * raw[:, 0, 0] <= weight
 
     def slopes(self, outcome: int, noise: Array, alone: Array) -> Slopes:

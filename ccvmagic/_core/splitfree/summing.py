@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,16 @@ from ..arrays import Array
 from ..layout import Layout
 from ..linearization import Linearization, Plane
 from ..rows.interface import sums
-from .formula import SplitFreeCCV, moderators_of, splitfree_ccv, splitfree_terms, usual_spread
+from .formula import (
+    SplitFreeCCV,
+    SplitFreeTerms,
+    has_cluster_traits,
+    moderators_of,
+    present_directions,
+    splitfree_ccv,
+    splitfree_terms,
+    usual_spread,
+)
 from .period_planes import slopes_over_time
 from .planes import PlaneColumns, Planes, Slopes, noise_by_row, slopes_by_unit
 
@@ -19,55 +29,75 @@ from .planes import PlaneColumns, Planes, Slopes, noise_by_row, slopes_by_unit
 MOST_WIDTH = 64
 _MOST_VALUES = 4e7
 
+# Some of the clusters, their usual spread, and each outcome's slopes in them.
+Batches = Iterator[tuple[slice, Array, list[Slopes]]]
+
+
+class SplitFree(NamedTuple):
+    """One outcome's split-free CCV."""
+
+    ccv: SplitFreeCCV
+    by_share: SplitFreeCCV | None  # with each cluster's part times its share, if those were given
+    slopes: Array  # each cluster's, which are NaN where it has no plane
+
+    @classmethod
+    def all_whole(cls, clusters: int, effects: int) -> "SplitFree":
+        whole = SplitFreeCCV.all_whole(clusters, effects)
+        return cls(whole, whole, np.broadcast_to(np.nan, (clusters, effects)))
+
 
 def splitfree_ccvs(
-    fit: Linearization, layout: Layout, reusable: dict[str, Any]
-) -> list[tuple[SplitFreeCCV, Array]]:
-    """Each outcome's CCV, and its clusters' slopes, which are NaN where there is no plane."""
+    fit: Linearization, layout: Layout, reusable: dict[str, Any], shares: Array | None = None
+) -> list[SplitFree]:
+    """Each outcome's CCV. `shares` has each cluster's q, if its stratum has its own."""
     (outcomes, effects), size, plane = fit.estimates.shape, layout.clusters.size, fit.plane
     if plane is not None:
         layout = _for_planes(fit, layout)
         own = replace(fit, columns=plane.columns, levers=plane.influence) if plane.columns else fit
         columns = PlaneColumns(moderators_of(plane.assigned), own)
     if plane is None or not _has_planes(layout, columns):
-        whole = SplitFreeCCV.all_whole(size, effects), np.broadcast_to(np.nan, (size, effects))
-        return [whole] * outcomes
+        return [SplitFree.all_whole(size, effects)] * outcomes
     if plane.columns:
-        return _with_own_columns(fit, plane, layout, columns)
-    if layout.units and not layout.units.periods:
-        of_units = columns.products(layout.rows, layout.units.groups)
-        of_clusters = layout.by_cluster(of_units)
+        batches, levers = _with_own_columns(fit, plane, layout, columns), np.eye(effects)
     else:
-        of_units, of_clusters = None, columns.products(layout.rows, layout.clusters)
-    total, terms, slopes = of_clusters.sum(axis=0), [], []
-    batches = _slopes(layout, columns, of_clusters, of_units, reusable if plane.is_bare else {})
-    for some, of_outcomes in batches:
-        usual = usual_spread(of_clusters[some], total, plane.assigned, plane.influence)
-        kappa = layout.kappa[some]
-        terms.append([splitfree_terms(x, usual, kappa, plane.noise_left) for x in of_outcomes])
+        batches, levers = _slopes(plane, layout, columns, reusable), fit.levers
+    terms, by_share, slopes = [], [], []
+    for some, usual, of_outcomes in batches:
+        terms_of = partial(
+            splitfree_terms, usual=usual, kappa=layout.kappa[some], noise_left=plane.noise_left
+        )
+        terms.append([terms_of(each) for each in of_outcomes])
         slopes.append([np.where(x.has_slopes[:, None], x.slopes, np.nan) for x in of_outcomes])
-    ccvs = (splitfree_ccv(*each).combined(fit.levers) for each in zip(*terms, strict=True))
-    of_effects = (np.concatenate(each) @ fit.levers.T for each in zip(*slopes, strict=True))
-    return list(zip(ccvs, of_effects, strict=True))
+        if shares is not None:
+            by_share.append([terms_of(each.times(shares[some])) for each in of_outcomes])
+
+    def summed(every: list[list[SplitFreeTerms]], outcome: int) -> SplitFreeCCV:
+        return splitfree_ccv(*(each[outcome] for each in every)).combined(levers)
+
+    return [
+        SplitFree(
+            summed(terms, outcome),
+            summed(by_share, outcome) if by_share else None,
+            np.concatenate([each[outcome] for each in slopes]) @ levers.T,
+        )
+        for outcome in range(outcomes)
+    ]
 
 
 def _with_own_columns(
     fit: Linearization, plane: Plane, layout: Layout, columns: PlaneColumns
-) -> list[tuple[SplitFreeCCV, Array]]:
-    """The same where the planes do not span the levers. All is then in the effects' own units."""
+) -> Batches:
+    """As `_slopes`, where the planes do not span the levers. All is in the effects' own units."""
     assert layout.units is not None
     (outcomes, effects), raw = fit.estimates.shape, columns.products(layout.rows, layout.clusters)
     scores = sums(layout.rows, [layout.clusters], fit.scores).reshape(outcomes, effects, -1)
-    usual = raw[:, :1, :1] / raw[:, 0, 0].sum() * np.eye(effects)
-    ccvs = []
-    for own, each in zip(
-        scores, slopes_over_time(layout, layout.units, columns, raw, fit), strict=True
-    ):
-        slopes, to_slopes = each.slopes @ plane.influence.T, plane.influence @ each.to_slopes
-        each = replace(each, scores=own.T, slopes=slopes, to_slopes=to_slopes)
-        ccv = splitfree_ccv(splitfree_terms(each, usual, layout.kappa, plane.noise_left))
-        ccvs.append((ccv, np.where(each.has_slopes[:, None], slopes, np.nan)))
-    return ccvs
+    on_basis = slopes_over_time(layout, layout.units, columns, raw, scored=fit)
+    influence = plane.influence
+    of_outcomes = [
+        replace(x, scores=own.T, slopes=x.slopes @ influence.T, to_slopes=influence @ x.to_slopes)
+        for x, own in zip(on_basis, scores, strict=True)
+    ]
+    yield slice(None), raw[:, :1, :1] / raw[:, 0, 0].sum() * np.eye(effects), of_outcomes
 
 
 def _for_planes(fit: Linearization, layout: Layout) -> Layout:
@@ -93,33 +123,44 @@ def _has_planes(layout: Layout, columns: PlaneColumns) -> bool:
 
 
 def _slopes(
-    layout: Layout,
-    columns: PlaneColumns,
-    of_clusters: Array,
-    of_units: Array | None,
-    reusable: dict[str, Any],
-) -> Iterator[tuple[slice, list[Slopes]]]:
+    plane: Plane, layout: Layout, columns: PlaneColumns, reusable: dict[str, Any]
+) -> Batches:
     """Each outcome's slopes, from Σ ω P [P, Û]' by cluster, and by unit where units keep their arm.
 
     They come some clusters at a time, since each needs a dozen matrices as wide as its plane.
     """
-    units, size, weight = layout.units, layout.clusters.size, of_clusters[:, 0, 0].sum()
+    units, size, reusable = layout.units, layout.clusters.size, reusable if plane.is_bare else {}
+    if units and not units.periods:
+        of_units = columns.products(layout.rows, units.groups)
+        of_clusters = layout.by_cluster(of_units)
+    else:
+        of_units, of_clusters = None, columns.products(layout.rows, layout.clusters)
+    total = of_clusters.sum(axis=0)
+    usual_of = partial(
+        usual_spread, total=total, assigned=plane.assigned, influence=plane.influence
+    )
+    has_traits = has_cluster_traits(of_clusters, plane.assigned)
     if units and units.periods:
-        yield slice(None), slopes_over_time(layout, units, columns, of_clusters)
+        usual = usual_of(of_clusters)
+        directions = present_directions(usual) if has_traits else None
+        yield slice(None), usual, slopes_over_time(layout, units, columns, of_clusters, directions)
         return
     step = size
     if columns.n_assigned > 1:
         step = max(layout.rows.affordable_values // of_clusters[0].size, 1)
     for start in range(0, size, step):
         some = slice(start, min(start + step, size))
-        planes = Planes(of_clusters[some], columns.n_assigned, weight)
+        usual = usual_of(of_clusters[some])
+        directions = present_directions(usual) if has_traits else None
+        planes = Planes(of_clusters[some], columns.n_assigned, total[0, 0], directions=directions)
         if units and of_units is not None:
             cluster_of = units.cell % size - start
             inside = (cluster_of >= 0) & (cluster_of < step) if step < size else slice(None)
-            yield some, slopes_by_unit(of_units[inside], cluster_of[inside], planes)
+            yield some, usual, slopes_by_unit(of_units[inside], cluster_of[inside], planes)
             continue
         if step < size or "noise" not in reusable:
             rows, clusters = layout.rows.within(layout.clusters, some.start, some.stop)
             reusable["noise"] = noise_by_row(rows, clusters, columns, planes)
         *noises, alone = reusable["noise"].swapaxes(0, 1)
-        yield some, [planes.slopes(x, noise, alone[:, 0, 0]) for x, noise in enumerate(noises)]
+        slopes = [planes.slopes(x, noise, alone[:, 0, 0]) for x, noise in enumerate(noises)]
+        yield some, usual, slopes

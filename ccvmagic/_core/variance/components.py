@@ -10,6 +10,7 @@ from ..arrays import Array, ratio
 from ..paper.ccv_ols import SampleSplits
 from ..paper.summing import Paper
 from ..splitfree.formula import SplitFreeCCV
+from .by_block import ByBlock
 from .cr2 import CR2
 
 # A robust variance that is this far below the classical one is rounding error.
@@ -47,6 +48,8 @@ class Components:
     paper: Paper | None = None
     cr2: CR2 | None = None
     second: SecondWay | None = None
+    blocks: ByBlock | None = None  # with them, the split-free CCV is by block
+    splitfree_by_stratum: SplitFreeCCV | None = None  # with each part times its stratum's q
 
     @property
     def splits(self) -> SampleSplits | None:
@@ -69,6 +72,7 @@ class Components:
         used = np.flatnonzero(weights.any(axis=0))  # a cell of a wide table needs one column
         some, brought = weights[:, used], brought[used]
         paper = self.paper and replace(self.paper, multiples=weights @ self.paper.multiples)
+        blocks, by_stratum = self.blocks, self.splitfree_by_stratum
         return replace(
             self,
             estimates=weights @ self.estimates,
@@ -84,6 +88,8 @@ class Components:
             paper=paper,
             cr2=self.cr2 and self.cr2.combined(weights),
             second=self.second and self.second.combined(weights),
+            blocks=blocks and blocks.combined(weights, blocks.information[:, used] @ brought),
+            splitfree_by_stratum=by_stratum and by_stratum.combined(weights),
         )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..problem import Assignment
+from ..strata import Strata
 from .components import Components
 
 # Why there is a second clustering: the user asked for two, or said that its groups were assigned,
@@ -52,6 +53,8 @@ class Setting:
     by_period: bool = False  # whether the clusters are periods of time
     second: Setting | None = None  # that of a second clustering
     role: Role | None = None
+    strata: Strata | None = None
+    strata_are_used_up: bool = False  # by the regression, so that cr2 does not centre within them
 
 
 @dataclass(frozen=True)

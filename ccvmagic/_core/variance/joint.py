@@ -85,7 +85,12 @@ def wald(
         return Wald(covariance, eta - size + 1, (eta - size + 1) / eta, usable)
     if ssc != "cr2" or size == 1 or method in ("robust", "unit"):
         return Wald(covariance, dof(weights[0]))
-    if restricted.cr2 and (method == "cluster" or setting.assignment == "clusters"):
+    is_by_cluster = (
+        method == "cluster" or setting.assignment == "clusters" and not restricted.blocks
+    )
+    if restricted.blocks and method == "block":
+        eta = restricted.blocks.cr2.dof
+    elif restricted.cr2 and is_by_cluster and not setting.strata:
         eta = restricted.cr2.dof
     else:
         # Ours: a CCV is noisy as far as it is the cluster variance, which differs by direction.

@@ -27,7 +27,8 @@ def in_papers_setting(
     regression, rows = fit.paper.regression, layout.cells.rows.sum()
     total, of_outcomes = regression.treatment_squares, paper_sums(fit.paper, layout, plan, reusable)
     # With fixed effects, the paper's own CCV needs no sample split.
-    ccvs = None if regression.fixed_effects else _splitfree(fit, layout, of_outcomes, total)
+    needs_none = regression.fixed_effects or fit.plane is None
+    ccvs = None if needs_none else _splitfree(fit, layout, of_outcomes, total)
     components = []
     for outcome, own in enumerate(of_outcomes):
         clusters = own.cells.by_cluster()
@@ -58,7 +59,7 @@ def _splitfree(
 ) -> list[SplitFreeCCV]:
     assert fit.plane is not None
     if layout.assignment == "clusters" or layout.remaining:  # the cells' sums hold the singletons
-        return [ccv for ccv, _ in splitfree_ccvs(fit, layout, {})]
+        return [each.ccv for each in splitfree_ccvs(fit, layout, {})]
     usual, noise_left = (layout.weight / layout.weight.sum())[:, None, None], fit.plane.noise_left
     slopes = (_slopes(each.cells, each.lines, total) for each in of_outcomes)
     terms = (splitfree_terms(each, usual, layout.kappa, noise_left) for each in slopes)

@@ -31,7 +31,7 @@ def components_of(
         lambda: paper_sums(fit.paper, layout, plan, reusable) if fit.paper else [],
     )
     pairs = zip(scored, planes, strict=True)
-    of_outcomes = [replace(each, splitfree=ccv, slopes=slopes) for each, (ccv, slopes) in pairs]
+    of_outcomes = [replace(each, splitfree=own.ccv, slopes=own.slopes) for each, own in pairs]
     for outcome, own in enumerate(paper):
         of_outcomes[outcome] = replace(of_outcomes[outcome], paper=own.kept, slopes=own.slopes)
     return of_outcomes

@@ -8,8 +8,16 @@ from ..arrays import Array
 from ..paper.blend import Blend
 from ..paper.ccv_fixed_effects import ccv_fixed_effects
 from ..paper.ccv_ols import ccv_ols
+from .blocks_and_strata import DesignVariance
 from .components import Components
-from .corrections import DEGENERATE, Correction, Setting, cluster_dof, cluster_scores
+from .corrections import (
+    DEGENERATE,
+    Correction,
+    Setting,
+    cluster_dof,
+    cluster_scores,
+    effective_clusters,
+)
 from .two_way import Largest, two_way
 
 
@@ -19,6 +27,7 @@ class Covariances:
     ccvs: dict[str, Blend]  # what each CCV is made of
     scores: Array  # those whose products are the cluster covariance
     two_way: dict[str, Largest]  # those methods that use a second clustering
+    design: DesignVariance | None  # if there are blocks or strata
 
 
 @dataclass(frozen=True)
@@ -39,13 +48,18 @@ def covariances(
     robust, cluster = components.robust * correction.robust, scores.T @ scores
     value = {"robust": robust, "ccv": np.full_like(robust, np.nan)}
     both = two_way(components, setting, q=q, ssc=ssc) if components.second else {}
-    ccvs = {}
+    ccvs, design = {}, None
     if not both or setting.role == "suggested":
         value["cluster"], by_unit = cluster, robust
         if setting.assignment == "units":
             value["unit"] = by_unit = components.unit * correction.unit
-        ccvs = _ccvs(components, scores, by_unit, q, p)
-        if setting.assignment == "clusters":
+        if components.blocks or setting.strata:
+            design = DesignVariance(components, setting, q, p, ssc)
+            value["cluster"], ccvs = design.cluster, {"ccv_splitfree": design.ccv}
+            value |= {"block": design.block} if components.blocks else {}
+        else:
+            ccvs = _ccvs(components, scores, by_unit, q, p)
+        if setting.assignment == "clusters" and not design:
             ccvs = dict.fromkeys(["ccv", *ccvs], Blend(cluster, cluster, cluster_weight=1.0))
     elif setting.role == "assigned":
         ccvs["ccv"] = Blend(both["twoway_max"].covariance, both["unit"].covariance, 1 - q)
@@ -59,7 +73,7 @@ def covariances(
         value = {method: each * blank for method, each in value.items()}
         value["robust"] = robust * np.outer(exact, exact)
         ccvs = {method: each._replace(other=each.other * blank) for method, each in ccvs.items()}
-    return Covariances(value, ccvs, scores, both)
+    return Covariances(value, ccvs, scores, both, design)
 
 
 def _ccvs(
@@ -86,7 +100,13 @@ def variances(
     row_dof, unit_dof = float(correction.row_dof), float(correction.unit_dof)
     dof = dict.fromkeys([*value, "tscb"], np.inf)
     if ssc == "stata":
-        dof = dict.fromkeys(dof, setting.stata.clusters - 1.0)
+        usual = setting.strata.design_dof if setting.strata else setting.stata.clusters - 1.0
+        dof = dict.fromkeys(dof, usual)
+        if blocks := components.blocks:
+            dof["block"] = len(blocks.scores) - 1.0
+            dof["ccv_splitfree"] = min(dof["block"], usual)
+    elif ssc == "cr2" and every.design:
+        dof |= every.design.dof(_noise_dof(components, setting))
     elif ssc == "cr2" and setting.assignment == "clusters":
         dof = dict.fromkeys(dof, cluster_dof(components))
     elif ssc == "cr2":
@@ -115,8 +135,14 @@ def variances(
 
 def _noise_dof(components: Components, setting: Setting) -> float:
     """The degrees of freedom among units, less the parameters of each cluster's plane."""
-    used = (1 + setting.assigned_terms) * setting.counts.clusters / max(setting.counts.units, 1)
-    return float(components.effective_units.item() * max(1 - used, 0.5))
+    groups, units = setting.counts.clusters, setting.counts.units
+    effective = components.effective_units
+    if components.blocks:
+        groups = len(components.blocks.scores)
+    if components.blocks and setting.assignment == "clusters":
+        units, effective = len(components.scores), np.array(effective_clusters(components))
+    used = (1 + setting.assigned_terms) * groups / max(units, 1)
+    return float(effective.item() * max(1 - used, 0.5))
 
 
 def _satterthwaite(

@@ -35,7 +35,7 @@ class LinearEstimator:
         spans, wanted = False, {asked}
         if not problem.absorbed:
             lost = len(candidates["within"].dropped) - len(pooled.dropped)
-            spans = lost == problem.clusters.size - 1
+            spans = lost == problem.clusters.size - 1 > 0
         if spans or both and not problem.absorbed:
             wanted |= {"pooled", "within"} if both else {"within"}
         names = sorted(wanted)

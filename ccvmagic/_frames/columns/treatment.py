@@ -62,7 +62,8 @@ def read_treatment(
     references = _references(variable, options.control, converter)
     if not references and options.treated is None and treated is not None:
         references = (labels[levels.order[0]],)  # as in the table that such a name comes from
-    if terms.is_literal and not references and not _is_first(levels, treated):
+    is_slope = terms.is_literal or _is_survey_code(levels, values, options)
+    if is_slope and not references and not _is_first(levels, treated):
         references = (labels[levels.order[0]],)
     if terms.instruments and _count(levels) > 1 + max(len(references), 1):
         raise several_columns(terms, labels[levels.order].tolist())
@@ -121,6 +122,13 @@ def _references(variable: Variable, control: Any, converter: Converter) -> tuple
             f"reference level {listed(variable.references)}."
         )
     return (control,)
+
+
+def _is_survey_code(levels: Categories, values: Values, options: Options) -> bool:
+    """Whether a survey codes two groups as n and n + 1. Their slope is then the difference."""
+    if options.sampled_within is None or not values.is_number or len(levels.labels) != 2:
+        return False
+    return bool(np.ptp(levels.labels.to_numpy(float)) == 1)
 
 
 def _is_first(levels: Categories, label: Any) -> bool:

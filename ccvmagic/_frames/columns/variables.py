@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._core.arrays import Array
 from ..._core.rows.interface import Column, Groups, Rows, Stored
 from ..._messages.errors import TooFewValues, WordError, listed, shown
 from ..._spec.terms import Variable
@@ -113,6 +114,15 @@ class Clustering:
 
 
 @dataclass(frozen=True)
+class SampledWithin:
+    """A survey's strata."""
+
+    way: Clustering
+    sampled: Array  # each one's number of clusters, in the whole frame
+    q: Array | None
+
+
+@dataclass(frozen=True)
 class Variables:
     """All that is read of the complete rows."""
 
@@ -129,6 +139,8 @@ class Variables:
     id_columns: frozenset[str]  # those that name the clusters, the units and the periods
     time: Categories | None
     ways: tuple[Clustering, ...]  # the clusters; then any groups that cut across or lie above them
+    blocks: Clustering | None = None
+    strata: SampledWithin | None = None
 
     @property
     def clusters(self) -> Groups:

@@ -17,7 +17,7 @@ def contribution_charts(view: View) -> list[Chart]:
     way = max(advise(view).source.ways, key=lambda each: (each.components.scores**2).sum())
     squares = np.nan_to_num(cluster_scores(way.components, way.fitted.setting, way.ssc)[:, 0] ** 2)
     charts = [_largest(way, way.information, "the identifying variation")]
-    if advise(view).is_trusted:
+    if advise(view).is_trusted and not advise(view).is_by_design:
         charts.append(_largest(way, ratio(squares, squares.sum()), "the variance of the estimate"))
     return charts
 

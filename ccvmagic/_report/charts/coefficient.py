@@ -30,11 +30,13 @@ def main_charts(view: View) -> list[Chart]:
     """The two that a panel has in view."""
     if q_matters(view):
         return [errors_chart(view), intervals_chart(view)]
-    return contribution_charts(view)
+    return contribution_charts(view) if view.description.has_clusters else [intervals_chart(view)]
 
 
 def all_charts(view: View) -> list[Chart]:
-    """The three of a figure."""
+    """The three of a figure, or with no clusters the one."""
+    if not view.description.has_clusters:
+        return main_charts(view)
     charts = main_charts(view) if q_matters(view) else [intervals_chart(view), *main_charts(view)]
     return charts if len(charts) == 3 else [*charts, effects_chart(view)]
 
@@ -67,7 +69,7 @@ def intervals_chart(view: View) -> Chart:
     error, critical = _bounds(view)
     extent = error * max(3, 1.05 * critical)
     limits, shown = (view.estimate - extent, view.estimate + extent), method_rows(view)
-    if len(shown) < 2:
+    if len(shown) < 2 and view.description.has_clusters:
         program = usual_program(view)
         usual = Row("cluster", view.as_usual, f"{program}'s clustered" if program else "Usual")
         shown = [usual, *(replace(each, label="Recommended") for each in shown)]

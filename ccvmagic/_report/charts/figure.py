@@ -41,8 +41,9 @@ def new_figure(width: float, height: float) -> Figure:
 
 
 def result_figure(view: View) -> Figure:
-    figure = new_figure(10.8, 3.1)
-    for chart, axes in zip(all_charts(view), figure.subplots(1, 3), strict=True):
+    charts = all_charts(view)
+    figure = new_figure(max(3.6 * len(charts), 5), 3.1)
+    for chart, axes in zip(charts, figure.subplots(1, len(charts), squeeze=False)[0], strict=True):
         draw(chart, axes)
     return figure
 

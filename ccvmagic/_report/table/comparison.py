@@ -33,7 +33,7 @@ class Comparison(Columns):
         columns = [
             {"estimate": view.estimate}
             | {view.method(each).public: view.std_error(each) for each in view.methods}
-            | {"nobs": view.design.rows, "n_clusters": view.design.clusters}
+            | {"nobs": view.design.rows, "n_clusters": view.n_clusters}
             | {"q": view.q, "p": view.p, "advised": advise(view).answer.std_error}
             for view in self._views
         ]
@@ -89,6 +89,7 @@ class Comparison(Columns):
         controls = [self._labels.name(term) for term in terms]
         listing = ", ".join(controls)
         q = f"{view.q:.4g}" if view.q_given else f"{view.q:.4g} (assumed)"
+        q = "by stratum" if view.is_by_stratum else q
         p = f"{view.p:.4g}" if view.p != 1 and p_matters(view) else ""
         facts = {
             "Controls": listing if len(listing) <= 24 else f"{len(controls)} term(s)",
@@ -97,8 +98,11 @@ class Comparison(Columns):
             "Clusters": ", ".join(
                 f"{each.design.clusters:,} ({self._labels.name(each.description.cluster)})"
                 for each in view.ways
+                if each.description.has_clusters
             ),
             "Unit of assignment": self._labels.name(analysis.description.assigned_to or ""),
+            "Blocks": self._labels.name(blocks.name) if (blocks := view.description.blocks) else "",
+            "Strata": self._labels.name(view.description.strata or ""),
             "First-stage F": "" if strength is None else f"{strength:,.1f}",
             "Share of clusters sampled (q)": q if q_matters(view) else "",
             "Sampling rate within them (p)": p,

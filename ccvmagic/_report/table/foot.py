@@ -35,17 +35,22 @@ def counts(advices: Sequence[Advice], labels: Labels) -> Rows:
     """The rows that count the observations, and the clusters of each column's standard errors."""
     by_name = [_clusters(each) for each in advices]
     observations = ["Observations", *(f"{x.source.design.rows:,}" for x in advices)]
-    if all(len(each) == 1 for each in by_name):
-        return [observations, ["Clusters", *(x for each in by_name for x in each.values())]]
-    return [observations] + [
-        [f"Clusters ({labels.name(name)})", *(each.get(name, "") for each in by_name)]
-        for name in dict.fromkeys(name for each in by_name for name in each)
-    ]
+    clusters = [["Clusters", *("".join(each.values()) for each in by_name)]]
+    if any(len(each) > 1 for each in by_name):
+        clusters = [
+            [f"Clusters ({labels.name(name)})", *(each.get(name, "") for each in by_name)]
+            for name in dict.fromkeys(name for each in by_name for name in each)
+        ]
+    blocks, strata = ["Blocks"], ["Strata"]
+    for view in (each.source for each in advices):
+        blocks.append(f"{view.description.blocks.count:,}" if view.description.blocks else "")
+        strata.append(f"{len(view.strata.sampled):,}" if view.strata else "")
+    return [observations, *clusters, blocks, strata]
 
 
 def _clusters(advice: Advice) -> dict[str, str]:
     """The number of clusters, by the name of each clustering."""
-    ways = [each.analysis for each in advice.ways]
+    ways = [each.analysis for each in advice.ways if each.description.has_clusters]
     if advice.method == "unit" and len(ways) == 1:
         return {str(ways[0].description.assigned_to): f"{ways[0].design.units:,}"}
     return {each.description.cluster: f"{each.design.clusters:,}" for each in ways}

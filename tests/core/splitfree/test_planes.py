@@ -117,13 +117,14 @@ def test_neither_the_reference_arm_nor_the_units_matter():
     np.testing.assert_allclose(large * np.outer([1, 1e6], [1, 1e6]), small, rtol=1e-7)
 
 
-def test_a_moderator_that_is_constant_in_each_cluster_calls_for_clustering():
-    result = fit(
-        ROWS.assign(south=ROWS.g % 2), "y ~ w * south", effect="w:south", assigned_to="rows"
+def test_a_trait_of_the_cluster_gets_the_sum_of_each_subgroups_ccv():
+    rows = ROWS.assign(south=ROWS.g % 2)
+    result = fit(rows, "y ~ w * south", effect="w:south", assigned_to="rows")
+    parts = [fit(part, assigned_to="rows") for _, part in rows.groupby("south")]
+    assert result.recommended == "ccv_splitfree"
+    assert result.se["ccv_splitfree"] ** 2 == pytest.approx(
+        sum(each.se["ccv_splitfree"] ** 2 for each in parts), rel=0.01
     )
-    assert result.recommended == "cluster"
-    assert "within each cluster" in result.advice
-    assert result.se["ccv_splitfree"] == pytest.approx(result.se["cluster"])
 
 
 def test_a_plane_too_wide_gives_the_cluster_variance(monkeypatch):
