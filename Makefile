@@ -55,6 +55,7 @@ coverage: $(VENV)/.bench
 	$(RUN) benchmarks/coverage_grid.py
 	$(RUN) benchmarks/staggered_coverage.py
 	$(RUN) benchmarks/blocks_coverage.py
+	$(RUN) benchmarks/nonlinear_coverage.py
 
 bench: $(VENV)/.bench
 	$(RUN) benchmarks/speed.py
@@ -62,6 +63,7 @@ bench: $(VENV)/.bench
 	$(RUN) benchmarks/growth.py
 	$(RUN) benchmarks/staggered_speed.py
 	$(RUN) benchmarks/blocks_speed.py
+	$(RUN) benchmarks/nonlinear_speed.py
 
 bench-scale: $(VENV)/.bench $(VENV)/.spark
 	$(RUN) benchmarks/scale.py

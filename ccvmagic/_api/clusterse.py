@@ -33,6 +33,9 @@ def clusterse(
     sampled_within: Any = None,
     weights: Any = None,
     effect: str | Sequence[str] | None = None,
+    family: str | None = None,
+    margins: bool = False,
+    exposure: Any = None,
     staggered: str | None = None,
     horizons: Sequence[int] | None = None,
     comparison: str | None = None,
@@ -91,6 +94,12 @@ def clusterse(
         The term whose coefficient is wanted, such as ``"w:female"``; the first if left out. It
         may be a combination, such as ``"w + w:female"``, or a list. A term with several columns,
         such as an event study's, stands for all of them.
+    family
+        "linear", "logit", "probit" or "poisson". It is "linear" if left out, or the model's own.
+    margins
+        With a family, whether the estimate is the average marginal effect, and not the coefficient.
+    exposure
+        For "poisson", a column whose log enters with a coefficient of 1.
     staggered
         For a 0/1 treatment that units adopt at different dates and then keep: "imputation" or
         "callaway_santanna". The estimate is the average effect over the treated observations.

@@ -31,6 +31,8 @@ class Plane:
     # If the levers are no multiples of Z, the plane has its own Z and residuals. `influence` then
     # has each effect as multiples of the slopes on Z. The units must have periods.
     columns: Matrix | None = None
+    # With a working weight: what that would be if the row's treatment were drawn afresh.
+    usual_weight: Column | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -81,6 +81,18 @@ class Problem:
     # The assigned controls whose coefficients are wanted after the regressor's, by position.
     reported: tuple[int, ...] = ()
     strata: Strata | None = None
+    # If the rows' weights hold a working weight v, whose inverse CR2 takes as the errors' variance:
+    # the rows with the weights v ωᶜ, for each power c of the sampling weights ω that CR2 needs.
+    by_power: Mapping[int, Rows] = field(default_factory=dict)
+    variance: Column | None = None  # then also the outcome's variance, as the model has it
+
+    @property
+    def has_sampling_weights(self) -> bool:
+        return len(self.by_power) > 1 if self.by_power else self.rows.weighted
+
+    def at_power(self, power: int) -> tuple[Rows, int]:
+        """The rows to sum for a power of the sampling weights, and the power to sum them with."""
+        return (self.by_power[power], 1) if self.by_power else (self.rows, power)
 
     def rounding_of(self, position: int) -> float:
         return self.rounding.get(position, COLLINEAR)

@@ -7,6 +7,7 @@ from .._design.study import Study
 from .._spec.options import Options
 from .interface import Alternative, Estimator, FitName, Fits
 from .linear.estimator import LinearEstimator
+from .nonlinear.estimator import NonlinearEstimator
 from .staggered.estimator import StaggeredEstimator
 from .staggered.noticing import imputed
 
@@ -14,12 +15,14 @@ from .staggered.noticing import imputed
 def estimator_for(options: Options) -> Estimator:
     if options.staggered:
         return StaggeredEstimator(options)
+    if not options.is_linear:
+        return NonlinearEstimator(options)
     return LinearEstimator(wants_cr2=options.ssc == "cr2")
 
 
 def alternatives(study: Study, fits: Fits, options: Options) -> dict[FitName, Alternative]:
     """The alternative to each fit that has one. Only a panel can."""
-    if options.staggered or study.sample.is_simulated:
+    if options.staggered or not options.is_linear or study.sample.is_simulated:
         return {}
     by_name: dict[FitName, Alternative | None] = {}
     for name in sorted(fits.by_name):

@@ -18,6 +18,8 @@ from .._frames.sample import Sample
 FitName = Literal["pooled", "within"]
 # A message, and the word of the spec that it points at.
 Refusal = tuple[str, str]
+# What an estimate is a change in. "average" is the outcome, by way of a nonlinear model.
+Scale = Literal["outcome", "average", "log odds", "probit index", "log mean"]
 
 
 def fit_name(fixed_effects: bool) -> FitName:
@@ -36,8 +38,12 @@ class Facts:
     # If the paper's CCV and TSCB are not offered: what they do not apply to, and a sentence on why.
     beyond_paper: str = ""
     why_no_paper: str = ""
+    why_no_ccv: str = ""  # whole sentences, if no CCV at all is to be trusted
     dropped_controls: tuple[int, ...] = ()  # the positions of those that are collinear
     dropped_instruments: tuple[int, ...] = ()
+    scale: Scale = "outcome"
+    has_margins: bool = False  # whether `margins = True` would give an average effect instead
+    convention: str = ""  # a sentence on how some programs' standard errors differ by convention
 
 
 class Leverage(Protocol):

@@ -139,11 +139,14 @@ class Description:
     likely_blocks: str = ""  # fixed effects that look like blocks, as `assigned_within` takes them
     strata: str | None = None
     weights: str | None = None
+    exposure: str | None = None
     # How a spec writes the options that name columns, but for those that were given as values.
     spellings: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     left_out: str = ""  # which rows were dropped, for a refusal that this may explain
+    predicted: int = 0  # the number of rows that the estimator dropped as perfectly predicted
+    emptied: frozenset[str] = frozenset()  # terms and columns that the estimator left no rows
     lost_controls: str = ""  # the warning that the never treated were among them
     outcomes: tuple[str, ...] = ("y",)  # as the formula writes them
     coefficients: tuple[Coefficient, ...] = ()  # a simulated sample has none

@@ -32,7 +32,7 @@ class Fields:
         self, selector: Selector, terms: Terms, named: Mapping[str, Named], options: Options
     ) -> None:
         self._converter, self._backend = selector.converter, selector.converter.backend
-        self._scope, self._terms, self._named, self._options = selector.scope, terms, named, options
+        self._scope, self._terms, self._named, self.options = selector.scope, terms, named, options
         # The factors of an interaction are read as controls are, unless arms are named.
         self._names_arms = options.treated is not None or options.control is not None
         self._has_arms = len(terms.effect) == 1 or self._names_arms
@@ -80,12 +80,9 @@ class Fields:
             time=Categories.of(*self.partition("time")) if "time" in options else None,
             ways=ways,
             blocks=self._blocks(ways[0]),
+            exposure=self._numbers("exposure") if "exposure" in self._named else None,
         )
         return variables, treatment
-
-    @property
-    def by_row(self) -> bool:
-        return self._options.by_row
 
     def clustering(self, option: str) -> Clustering:
         if option not in self._clusterings:
@@ -120,7 +117,7 @@ class Fields:
         if self._has_arms:
             wanted[terms.treatment] = terms.treatment, converter.without_nan
         for option, named in self._named.items():
-            of_numbers = dict.fromkeys(("weights", *SHARES), converter.numbers)
+            of_numbers = dict.fromkeys(("weights", "exposure", *SHARES), converter.numbers)
             how = (of_numbers | {"split": as_split}).get(option, as_stored)
             wanted |= {key: (part, how) for key, part in named.parts.items()}
         for each in (*terms.factor_variables, *terms.variables):
@@ -179,7 +176,7 @@ class Fields:
         if not self._has_arms:
             return None
         complete = self._complete[self._terms.treatment]
-        return read_treatment(self._terms, *complete, self._options, self._converter)
+        return read_treatment(self._terms, *complete, self.options, self._converter)
 
     def _weights(self) -> Values | None:
         if "weights" not in self._named:

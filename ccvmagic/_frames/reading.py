@@ -7,7 +7,7 @@ from typing import Any
 from .._core.problem import Units
 from .._core.variance.corrections import Role
 from .._messages.errors import ClusterSEError, OptionError, TooFewValues, WordError, listed
-from .._spec.checking import check_table_size
+from .._spec.checking import check_family, check_table_size
 from .._spec.effects import whole_terms
 from .._spec.formula import Formula
 from .._spec.options import SHARES, Options
@@ -19,7 +19,7 @@ from .columns.event_studies import lost_control_group
 from .columns.fixed_effects import fixed_effects, written_as_dummies
 from .columns.instruments import endogeneity_warnings, instrument_notes
 from .columns.layout import column_name
-from .columns.meaning import check_meaning, dependents, meaning_notes
+from .columns.meaning import check_is_average, check_meaning, dependents, meaning_notes
 from .columns.regressors import Regressors, regressors_of
 from .columns.terms import columns_of, resolve, term_text
 from .columns.variables import Variables
@@ -58,13 +58,15 @@ def read_samples(
 ) -> Iterator[Sample]:
     """Each outcome has its own complete rows. Those that have the same rows share a sample."""
     outcomes, effects = formula.outcomes, options.effect
+    check_family(options)
     check_table_size(len(outcomes), len(effects) if isinstance(effects, tuple) else 1)
     if options.staggered and is_lazy(data):
         from .panel.collecting import collected_panel
 
         first = replace(formula, outcomes=outcomes[:1])
         data = collected_panel(data, _read(data, first, cluster, options, variables, time), options)
-    waiting = [outcomes[x : x + _MOST_TOGETHER] for x in range(0, len(outcomes), _MOST_TOGETHER)]
+    step = _MOST_TOGETHER if options.is_linear else 1  # each has its own working weights
+    waiting = [outcomes[x : x + step] for x in range(0, len(outcomes), step)]
     while waiting:
         some = waiting.pop(0)
         try:
@@ -108,7 +110,7 @@ def _read(
             "resample",
         )
     given = {"assigned_to": None if options.by_row else options.assigned_to}
-    given |= {"weights": options.weights, "split": options.split}
+    given |= {"weights": options.weights, "split": options.split, "exposure": options.exposure}
     given["time"] = options.time if time is None else time
     given |= {"assigned_within": options.assigned_within, "sampled_within": options.sampled_within}
     given |= {x: value for x in SHARES if isinstance(value := getattr(options, x), str)}
@@ -158,7 +160,11 @@ def _sample(
     if "sampled_within" in named:
         strata = sampled_within(fields.clustering("sampled_within"), named, unfiltered)
         variables = replace(variables, strata=strata)
-    if "assigned_to" not in named and not fields.by_row and _hold_several_clusters(variables):
+    if (
+        "assigned_to" not in named
+        and not fields.options.by_row
+        and _hold_several_clusters(variables)
+    ):
         named = {**named, "assigned_to": replace(named["cluster"], spelling="")}
     is_whole = not units and ("assigned_to" in named or "second" in named)
     n_units = units.groups.size if units else variables.backend.size
@@ -170,7 +176,11 @@ def _sample(
         source = replace(source, regressors=regressors)
 
     lost = _lost_control_group(variables, selector, named)
-    notes = [*variables.backend.names.notes, *converter.notes, *meaning_notes(terms, read)]
+    notes = [*variables.backend.names.notes, *converter.notes]
+    if not fields.options.margins:  # those go through every term
+        notes += meaning_notes(terms, read)
+    elif fields.options.is_linear:
+        check_is_average(terms)
     description = Description(
         cluster=variables.ways[0].named.name,
         labels=variables.ways[0].labels,
@@ -186,6 +196,7 @@ def _sample(
         blocks=_block_facts(variables),
         strata=variables.strata.way.named.name if variables.strata else None,
         weights=named["weights"].name if "weights" in named else None,
+        exposure=named["exposure"].name if "exposure" in named else None,
         spellings={option: each.spelling for option, each in named.items() if each.spelling},
         notes=tuple(dict.fromkeys([*notes, *instrument_notes(terms, formula)])),
         warnings=(*selector.warnings, *lost, *endogeneity_warnings(terms)),

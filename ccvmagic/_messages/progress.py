@@ -35,7 +35,9 @@ def quiet() -> Iterator[None]:
 
 
 @contextmanager
-def progress_bar(label: str, total: int, *, shown: bool, at_once: bool = False) -> Iterator[Any]:
+def progress_bar(
+    label: str, total: int | None, *, shown: bool, at_once: bool = False
+) -> Iterator[Any]:
     """A bar that appears only when the work turns out to be slow, unless wanted `at_once`."""
     from tqdm import tqdm
 

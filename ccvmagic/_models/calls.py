@@ -39,6 +39,12 @@ def prepared(
     handed: Handed, data: Any, cluster: Any, options: Options, variables: Mapping[str, Any]
 ) -> Iterator[Prepared]:
     """The ways to call it, of which the first to give the model's numbers is right."""
+    if options.family not in ("linear", handed.family):
+        raise OptionError(
+            f"The model is a {handed.family} model, so `family = {options.family}` would make it "
+            "another. Leave `family` out, or type the formula.",
+            "family",
+        )
     variables = ChainMap(dict(handed.variables), dict(variables))
     column, value = handed.sample or ("", None)
     for match in _matches(handed, data, variables):
@@ -51,6 +57,8 @@ def prepared(
         own_weights = None if handed.weights is None else values.of_model(handed.weights, "weights")
         if named["weights"] is None:
             named["weights"] = own_weights
+        if named["exposure"] is None and handed.exposure is not None:
+            named["exposure"] = values.of_model(handed.exposure, "exposure")
         if (ways := named.pop("cluster")) is None:
             ways = list(own_clusters) or None
         if ways is None and not (options.by_row or options.assigned_within is not None):
@@ -67,7 +75,7 @@ def prepared(
             formula,
             frame,
             ways,
-            replace(options, **named, effect=effect),
+            replace(options, **named, effect=effect, family=handed.family),
             variables,
             notes=(*_dropped(handed, frame), *_replaced(written.replaced), *values.notes),
             sees_all=data is not None or handed.matrices is None or handed.source is not None,
@@ -143,6 +151,8 @@ def _dropped(handed: Handed, frame: Any) -> tuple[str, ...]:
         return ()
     drops_singletons = handed.library == "pyfixest" and "|" in handed.formula
     singletons = " or as singletons" if drops_singletons else ""
+    if drops_singletons and handed.family != "linear":
+        singletons = ", as singletons or as perfectly predicted"
     return (
         f"The model dropped {int((~used).sum()):,} of "
         f"{counted(len(used), 'observation')} for a missing value{singletons}, and they "

@@ -18,6 +18,7 @@ from .rows import UNMATCHED
 # Iterative solvers stop short. A gap under this share of the robust standard error, or of the
 # coefficient, is theirs.
 _OF_ERROR, _OF_COEFFICIENT = 1e-4, 1e-7
+_OF_ERROR_IF_NONLINEAR = 1e-2
 
 
 def checked(analyses: Sequence[Analysis], handed: Handed, way: Prepared) -> list[Analysis]:
@@ -25,7 +26,8 @@ def checked(analyses: Sequence[Analysis], handed: Handed, way: Prepared) -> list
     first, theirs = analyses[0], handed.estimates
     description = first.description
     fitted = first.joint.fitted[fit_name(description.fixed_effects)]
-    if theirs.nobs not in (first.design.rows, fitted.setting.stata.rows):
+    rows_read = first.design.rows + description.predicted  # statsmodels keeps those
+    if theirs.nobs not in (first.design.rows, fitted.setting.stata.rows, rows_read):
         raise ClusterSEError(
             f"The model used {theirs.nobs:,} observations, but the same regression here has "
             f"{first.design.rows:,}. "
@@ -35,6 +37,7 @@ def checked(analyses: Sequence[Analysis], handed: Handed, way: Prepared) -> list
     names = Coefficients(list(theirs.coefficients.index))
     errors, rows = np.sqrt(np.diag(fitted.components.robust)), []
     estimates = fitted.components.estimates
+    slack = _OF_ERROR if handed.family == "linear" else _OF_ERROR_IF_NONLINEAR
     for own, ours, error in zip(description.coefficients, estimates, errors, strict=True):
         if not (candidates := names.weights(own)):
             raise ClusterSEError(
@@ -43,7 +46,7 @@ def checked(analyses: Sequence[Analysis], handed: Handed, way: Prepared) -> list
             )
         values = np.array(candidates) @ theirs.coefficients.to_numpy()
         best = int(np.abs(values - ours).argmin())
-        if not abs(values[best] - ours) <= _OF_ERROR * error + _OF_COEFFICIENT * abs(ours):
+        if not abs(values[best] - ours) <= slack * error + _OF_COEFFICIENT * abs(ours):
             raise ClusterSEError(
                 f"The model's coefficient on {shown(own.name)} is {values[0]:.8g}, but the same "
                 f"regression here gives {ours:.8g}, on as many observations ({theirs.nobs:,}). "
@@ -57,7 +60,7 @@ def checked(analyses: Sequence[Analysis], handed: Handed, way: Prepared) -> list
     reported = Reported(theirs.errors, way.clusters, handed.library, covariance, theirs.dof)
     joint = replace(first.joint, reported=reported)
     notes = description.notes
-    if singletons := first.design.rows - theirs.nobs:
+    if (singletons := first.design.rows - theirs.nobs) > 0:
         notes += (
             f"The model dropped {counted(singletons, 'observation')} as singletons. They are "
             "counted among the observations here, and change no estimate.",
@@ -96,7 +99,8 @@ def _causes(handed: Handed, way: Prepared) -> str:
         )
     if lacks_intercept(handed):
         return "The model has no intercept, and ccvmagic needs one. Fit it again with a constant."
-    return (
+    unfinished = "" if handed.family == "linear" else "The model may not have converged. "
+    return unfinished + (
         "The data may have changed since the model was fitted, or the model may have an option "
         "that ccvmagic lacks. Fit it again on the present data, or type it as a formula."
     )

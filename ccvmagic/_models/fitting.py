@@ -60,14 +60,15 @@ def _refit(
     for name, handed, way in zip(whole.formula.outcomes, outcomes, ways, strict=True):
         confirmed += checked([x for x in analyses if x.formula.outcome == name], handed, way)
     options = ways[0].call.options
-    if options.subset is None and not options.staggered:
+    is_marginal = options.margins and not options.is_linear
+    if options.subset is None and not (options.staggered or is_marginal):
         return confirmed, whole
     part = _joined([each.call for each in ways], spelled)
     analyses = part.analyses()
     if options.staggered:
         return [_with_note(each, _ANOTHER_ESTIMATOR) for each in analyses], part
     if [each.design.rows for each in analyses] == [each.design.rows for each in confirmed]:
-        return confirmed, whole
+        return (analyses, part) if is_marginal else (confirmed, whole)
     return [_with_note(each, _PART_OF_A_MODEL) for each in analyses], part
 
 
@@ -82,7 +83,9 @@ def _joined(calls: Sequence[Call], spelled: Mapping[str, str]) -> Call:
 
 def _as_fitted(call: Call) -> Call:
     """The call for the model's own regression."""
-    options = replace(call.options, subset=None)
+    options = replace(
+        call.options, subset=None, margins=call.options.margins and call.options.is_linear
+    )
     if options.staggered:
         effect = whole_terms(options.effect)
         options = replace(

@@ -3,18 +3,19 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from .._core.arrays import Array
 from .._messages.errors import ClusterSEError
 from .._spec.habits import FREQUENCIES
-from .handed import Estimates, Handed, refusal
+from .handed import Estimates, Handed, refusal, uneven
 
 _REFUSED = {
-    "fepois": ("a Poisson regression (fepois)", "nonlinear"),
-    "feglm-logit": ("a logit model (feglm)", "nonlinear"),
-    "feglm-probit": ("a probit model (feglm)", "nonlinear"),
     "did2s": ("a did2s model", "two-step"),
     "saturated": ("a saturated event study, whose effects are averaged afterwards", "two-step"),
 }
+_FAMILIES = {"Feols": "linear", "Feiv": "linear", "Fegaussian": "linear"}
+_FAMILIES |= {"Fepois": "poisson", "Felogit": "logit", "Feprobit": "probit"}
 _ERRORS = {"iid": "iid", "hetero": "robust", "HC1": "robust", "CRV1": "cluster"}
 
 
@@ -27,7 +28,7 @@ def _one(model: Any) -> Handed:
     kind, method = type(model).__name__, getattr(model, "_method", "")
     if method in _REFUSED:
         raise refusal(*_REFUSED[method])
-    if kind not in ("Feols", "Feiv"):
+    if kind not in _FAMILIES:
         name = "a quantile regression" if method.startswith("quantreg") else f"pyfixest's {kind}"
         raise refusal(name, "other")
     if model._has_weights and model._weights_type == "fweights":
@@ -35,9 +36,7 @@ def _one(model: Any) -> Handed:
     if model._X_is_empty:
         raise ClusterSEError(f"The model {model._fml} has no coefficient. Choose another.")
     rows, detail = int(model._N), model._vcov_type_detail
-    kept = np.ones(rows + len(model._na_index), bool)
-    kept[list(model._na_index)] = False
-    column = model._sample_split_var
+    column, frame, family = model._sample_split_var, getattr(model, "_data", None), _FAMILIES[kind]
     return Handed(
         library="pyfixest",
         estimates=Estimates(
@@ -45,19 +44,42 @@ def _one(model: Any) -> Handed:
             covariance=model._vcov,
             nobs=rows,
             errors=_ERRORS.get(detail, detail),
-            dof=float(model._df_t),
+            dof=float(model._df_t) if kind in ("Feols", "Feiv") else np.inf,
             collinear=model._collin_vars or (),
             cluster_counts=list(model._G) if model._clustervar else (),
         ),
         formula=model._fml,
-        frame=getattr(model, "_data", None),
-        used=kept,
+        frame=frame,
+        used=_used(model, frame),
         has_labels=False,
         clusters=model._clustervar or (),
         weights=model._weights_name,
+        exposure=_exposure(model, frame),
+        family=family,
         sample=column and (column, _sample_value(model._sample_split_value)),
         variables=model._context,
     )
+
+
+def _used(model: Any, frame: pd.DataFrame | None) -> Array | None:
+    """The rows that it dropped as perfectly predicted show only in the index of its data."""
+    separated = int(getattr(model, "n_separation_na", 0) or 0)
+    kept = np.ones(int(model._N) + len(model._na_index) + separated, bool)
+    kept[list(model._na_index)] = False
+    if not separated:
+        return kept
+    return None if frame is None else np.isin(np.arange(len(kept)), frame.index)
+
+
+def _exposure(model: Any, frame: pd.DataFrame | None) -> pd.Series | None:
+    if (offset := getattr(model, "_offset_name", None)) is None:
+        return None
+    if frame is None:
+        raise ClusterSEError(
+            "The model has an offset, and has not kept its data. Fit it again without lean=True, "
+            "or type it as a formula with `exposure`."
+        )
+    return uneven(np.exp(frame[offset]))
 
 
 def _sample_value(value: Any) -> Any:

@@ -51,12 +51,14 @@ class Handed:
     # Each is a column's name, or a Series with a value for each row that was used.
     clusters: Sequence[Any] = ()
     weights: Any = None
+    exposure: Any = None
+    family: str = "linear"
     sample: tuple[str, Any] | None = None  # a column, and the value that the model was fitted for
     variables: Mapping[str, Any] = field(default_factory=dict)
 
 
 REASONS = {
-    "nonlinear": "It is not a linear regression. Fit a linear model by least squares instead.",
+    "family": "Fit a linear, logit, probit or Poisson model instead.",
     "gls": (
         "GLS and random effects weight the observations by an assumed correlation of the errors, "
         "and these standard errors are for least squares. Fit OLS or fixed effects instead."
@@ -65,7 +67,7 @@ REASONS = {
         "It is a two-step estimator, whose standard errors must allow for the first step. Fit one "
         "regression, by OLS or 2SLS, instead."
     ),
-    "other": "These standard errors are for OLS, WLS, fixed effects and 2SLS. Fit one of those.",
+    "other": "It takes OLS, 2SLS, logit, probit and Poisson. Fit one of those.",
 }
 
 

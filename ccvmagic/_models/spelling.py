@@ -39,6 +39,8 @@ def spellings(
         omitted.append("cluster")
     if way.call.options.weights == way.weights and way.weights in way.added:
         omitted.append("weights")
+    if outcomes[0].exposure is not None and way.call.options.exposure in way.added:
+        omitted.append("exposure")
     return texts | {"model_omits": " ".join(omitted)}
 
 

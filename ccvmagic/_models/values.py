@@ -153,7 +153,7 @@ class ValueNames:
 
 def _test_for(option: str) -> Callable[[pd.Series, pd.Series], bool]:
     """Whether two columns are the same, as far as the option goes."""
-    return are_proportional if option in ("weights", "split") else groups_alike
+    return are_proportional if option in ("weights", "split", "exposure") else groups_alike
 
 
 def _are_nested(one: pd.Series, other: pd.Series) -> bool:

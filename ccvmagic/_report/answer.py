@@ -13,6 +13,7 @@ from .._analysis.spec_line import spec_line
 from .._analysis.view import View
 from . import numbers, words
 from .citing import methods_sentence
+from .reading import in_plain_terms
 from .versus import versus
 
 # With more degrees of freedom than this, an interval is under 1% wider than the normal one.
@@ -47,7 +48,7 @@ def answer_of(view: View) -> Answer:
     others = (each.text for each in notes.other_doubts(view))
     return Answer(
         headline,
-        words.sample(view) + first_stage([view]),
+        words.sample(view) + first_stage([view]) + in_plain_terms(view),
         report(advice, f"a standard error of {number(answer.std_error)},") + p_value,
         f"{advice.reason} {_dependence(view)}".strip(),
         versus([view]),

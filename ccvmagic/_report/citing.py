@@ -22,6 +22,8 @@ def standard_error_sentences(
     """The sentences on the method: `in_full`, or for a table, which counts the clusters itself."""
     citation = view.fitted.facts.citation
     sentences = [f"We use {citation}."] if citation else []
+    if view.fitted.facts.scale == "average":
+        sentences.append("Estimates are average marginal effects.")
     if not advice.is_trusted:
         return [] if in_full else sentences
     sentences += _method_sentences(view, advice, label, in_full)

@@ -61,6 +61,11 @@ def versus(views: Sequence[View]) -> str:
         cause = f"Ours {verb} {'' if is_close and looks_same else 'almost '}the same."
     else:
         cause = _cause(view, usual, ratios)
+    convention = view.fitted.facts.convention
+    is_other = view.reported and view.reported.library != view.usual_programs
+    if convention and is_other and not looks_same:
+        cause = f"{cause} {convention}".replace("The only difference", "One difference")
+        cause = cause.replace("Only the small-sample correction differs. ", "")
     return f"{start} {cause}{_dof(trusted, usual)}"
 
 
@@ -156,6 +161,8 @@ def _dof(views: Sequence[View], usual: Usual) -> str:
     for view in views:
         advice, reported = advise(view), view.reported
         theirs = reported.dof if reported else view.as_usual.variances.dof[method]
+        if not reported and view.fitted.facts.scale != "outcome":  # as for any likelihood
+            theirs = math.inf
         source, critical = advice.source, critical_value(theirs, 1 - view.confidence)
         wider = source.critical_value(advice.method) / critical - 1
         is_longer = source.half_width(advice.method) > critical * usual_error(view)

@@ -56,12 +56,14 @@ def estimator(view: View) -> str:
     name = view.fitted.facts.name
     if not view.fitted.facts.citation and (view.fixed_effects or formula_of(view).factors):
         name += " with fixed effects"
+    if description.exposure:
+        name += f", per unit of {description.exposure}"
     return name + (f", weighted by {description.weights}" if description.weights else "")
 
 
 def usual_program(view: View) -> str:
     """One word for a program that gives the usual standard error; empty if none would be clear."""
-    return "" if view.fitted.facts.citation else view.usual_programs.split()[0]
+    return "" if view.fitted.facts.citation else view.usual_programs.partition(" ")[0]
 
 
 def sample(view: View, at_most: bool = False) -> str:
@@ -107,12 +109,32 @@ def contrast(view: View) -> str:
 
 
 def effect(view: View) -> str:
-    description, outcome = view.description, unquoted(view.analysis.formula.outcome)
+    description = view.description
+    start, outcome = effect_on(view, unquoted(view.analysis.formula.outcome))
     if view.effect.place is None:
-        return f"Effect on {outcome}, {description.title}"
+        return f"{start} on {outcome}, {description.title}"
     if description.contrast is None:
-        return f"Effect on {outcome} {contrast(view)}"
-    return f"Effect of {description.title}{arms(view)} on {outcome}"
+        return f"{start} on {outcome} {contrast(view)}"
+    return f"{start} of {description.title}{arms(view)} on {outcome}"
+
+
+def effect_on(view: View, outcome: str) -> tuple[str, str]:
+    """The word for the estimate, and what it is an effect on."""
+    scale = view.fitted.facts.scale
+    if scale in ("outcome", "average"):
+        return "Effect" if scale == "outcome" else "Average effect", outcome
+    return "Effect", f"the {scale} of {outcome}"
+
+
+def axis_label(view: View) -> str:
+    start, outcome = effect_on(view, "")
+    return f"{start} on {outcome.removesuffix(' of ')}" if outcome else start
+
+
+def quantity(view: View) -> str:
+    """What a column of a manuscript holds."""
+    facts = view.fitted.facts
+    return "Average effect" if facts.scale == "average" or facts.citation else "Coefficient"
 
 
 def arms(view: View) -> str:

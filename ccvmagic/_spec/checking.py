@@ -41,6 +41,18 @@ def check_options(given: Mapping[str, Any]) -> Options:
     return options
 
 
+def check_family(options: Options) -> None:
+    """These come last, since a fitted model brings its own family."""
+    if options.exposure is not None and options.family != "poisson":
+        raise OptionError("`exposure` goes with `family = poisson`.", "exposure")
+    if options.staggered and not options.is_linear:
+        raise OptionError(
+            "The estimators of `staggered` are linear. Leave `family` out, and use the 0/1 outcome "
+            "or a rate as it is. Or leave `staggered` out, and fit an event study.",
+            "family",
+        )
+
+
 def _check_staggered(options: Options) -> None:
     if options.comparison and options.staggered != "callaway_santanna":
         raise OptionError(
@@ -93,11 +105,11 @@ def check_value(name: str, value: Any) -> Any:
         return whole_number(name, value, 0, 2**128, "a whole number from 0, or a numpy Generator")
     if name in CHOICES:
         if not (isinstance(value, str) and value.lower() in CHOICES[name]):
-            hint = habits.correction_hint(str(value)) if name == "ssc" else ""
+            hint = habits.choice_hint(name, str(value))
             hint = hint or suggestion(str(value), CHOICES[name])
             raise _refusal(name, value, " or ".join(map(repr, CHOICES[name])), hint)
         return value.lower()
-    if name in ("progress", "fixed_effects") and not isinstance(value, (bool, np.bool_)):
+    if name in ("progress", "fixed_effects", "margins") and not isinstance(value, (bool, np.bool_)):
         raise _refusal(name, value, "True or False")
     if name in ("treated", "control") and not np.isscalar(value) and hasattr(value, "__len__"):
         raise _refusal(name, value, f"the one label that marks the {name} group")

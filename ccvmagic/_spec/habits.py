@@ -13,10 +13,7 @@ FREQUENCIES = (
     "lead to other standard errors. Repeat each row as often as it was counted, as in "
     '`data = data.iloc[np.repeat(np.arange(len(data)), data["count"])]`.'
 )
-NONLINEAR = (
-    "Nonlinear models are not supported: CCV and TSCB are derived for least squares. A 0/1 outcome "
-    "or the log of a count can go into a linear regression."
-)
+_FAMILY = "Write `family = logit`, `family = probit` or `family = poisson`."
 _INSTRUMENTS = "Instruments go in the formula: `y ~ x | state | d ~ z`."
 _WEIGHTS = "Write `weights = column`. They are sampling weights, as Stata's pweight."
 _EFFECT = "The treatment is the first term after ~. To choose another, give `effect`."
@@ -43,7 +40,9 @@ OPTIONS = {
     **dict.fromkeys(["treatment", "treat", "coef", "param", "term"], _EFFECT),
     **dict.fromkeys(["fsplit", "by", "groupby", "sample_split"], _SUBGROUPS),
     **dict.fromkeys(["cluster2", "multiway"], MULTIWAY),
-    **dict.fromkeys(["family", "link", "model"], NONLINEAR),
+    **dict.fromkeys(["link", "model"], _FAMILY),
+    "offset": "Give the column itself, and not its log, as `exposure`.",
+    **dict.fromkeys(["ame", "dydx", "margeff", "marginal_effects"], "Write `margins = True`."),
     **dict.fromkeys(["fe", "absorb", "fixef"], "Fixed effects go in the formula: `y ~ w | state`."),
     **dict.fromkeys(["vcov", "vce", "cov_type", "cov_kwds", "se_type"], _CLUSTER),
     **dict.fromkeys(["strata", "stratum", "stratify", "stratified"], _STRATA),
@@ -63,6 +62,11 @@ _CORRECTIONS = {
     **dict.fromkeys(["cr0", "hc0", "crv0"], "none"),
     **dict.fromkeys(["cr1", "cr1s", "crv1", "hc1"], "stata"),
     "crv2": "cr2",
+}
+_FAMILIES = {
+    **dict.fromkeys(["binomial", "logistic", "quasibinomial", "fractional"], "logit"),
+    **dict.fromkeys(["ppml", "quasipoisson", "count"], "poisson"),
+    **dict.fromkeys(["gaussian", "ols", "normal"], "linear"),
 }
 
 _SEVERAL = "fit each regression with a call of its own, and join them with ccvmagic.table"
@@ -99,8 +103,12 @@ def option_hint(name: str) -> str:
     return FREQUENCIES if _FREQUENCY_OPTION.fullmatch(name) else OPTIONS.get(name.lower(), "")
 
 
-def correction_hint(value: str) -> str:
-    """A hint for a value of `ssc` that names an estimator in another program's way."""
+def choice_hint(option: str, value: str) -> str:
+    """A hint for a value that names a family or a correction in another program's way."""
+    if option == "family" and (ours := _FAMILIES.get(value.lower())):
+        return f" For {value}, write `family = {ours}`."
+    if option != "ssc":
+        return ""
     if ours := _CORRECTIONS.get(value.lower()):
         return f" For {value}, write `ssc = {ours}`."
     return f" {value} is not offered." if re.fullmatch(r"(?:crv?|hc)\d\w*", value, re.I) else ""

@@ -41,6 +41,20 @@ class Options:
         "The term whose coefficient is wanted, if it is not the first. It may be a sum such as "
         "w + w:female, or a list such as [w, w:female]."
     )
+    family: str = _option(
+        "The kind of model: linear, logit, probit or poisson.",
+        "linear",
+        choices=("linear", "logit", "probit", "poisson"),
+    )
+    margins: bool = _option(
+        "With a family: whether the estimate is the average marginal effect, and not the "
+        "coefficient.",
+        False,
+    )
+    exposure: Any = _option(
+        "With family = poisson: a column whose log enters with a coefficient of 1.",
+        names_columns=True,
+    )
     staggered: str | None = _option(
         "For a treatment that units adopt at different dates and then keep: the estimator, which "
         "is imputation or callaway_santanna.",
@@ -100,6 +114,10 @@ class Options:
         is_setting=True,
     )
     progress: bool = _option("Whether slow steps show a progress bar.", True, is_setting=True)
+
+    @property
+    def is_linear(self) -> bool:
+        return self.family == "linear"
 
     @property
     def by_row(self) -> bool:

@@ -176,8 +176,7 @@ def test_a_frame_that_has_changed(lean):
 @pytest.mark.parametrize(
     ("make", "options", "reason"),
     [
-        (lambda: pf.fepois(SIMPLE, FARMS), {}, "Poisson"),
-        (lambda: pf.feglm(SIMPLE, FARMS, family="logit"), {}, "logit"),
+        (lambda: pf.fepois(SIMPLE, FARMS), {"family": "logit"}, "is a poisson model"),
         (
             lambda: pf.feols(SIMPLE, FARMS.assign(n=2), weights="n", weights_type="fweights"),
             {},

@@ -172,13 +172,16 @@ def test_a_frame_that_was_changed_in_place():
         clusterse(model, cluster="village")
 
 
+CLOGLOG = sm.families.Binomial(sm.families.links.CLogLog())
+
+
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     ("make", "reason"),
     [
-        (lambda: smf.logit(SIMPLE, FARMS).fit(disp=0), "logit"),
-        (lambda: smf.poisson(SIMPLE, FARMS).fit(disp=0), "Poisson"),
-        (lambda: smf.glm(SIMPLE, FARMS, family=sm.families.Binomial()).fit(), "Binomial.*logit"),
+        (lambda: smf.glm(SIMPLE, FARMS, family=CLOGLOG).fit(), "Binomial.*cloglog"),
+        (lambda: smf.logit(SIMPLE, FULL, offset=FULL.age / 50).fit(disp=0), "offset"),
+        (lambda: smf.logit(SIMPLE, FARMS).fit_regularized(alpha=1, disp=0), "regularized"),
         (lambda: smf.gls(SIMPLE, FARMS).fit(), "GLS"),
         (lambda: smf.mixedlm(SIMPLE, FULL, groups="village").fit(), "random effects"),
         (lambda: smf.quantreg(SIMPLE, FARMS).fit(), "QuantReg"),

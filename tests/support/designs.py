@@ -19,6 +19,7 @@ from .samples import (
     make_people,
     make_regions,
     make_sample,
+    with_outcomes,
 )
 from .staggered import make_counties
 from .trials import make_survey, make_trial
@@ -53,6 +54,8 @@ PAIRS = make_trial(pupils=5).rename(columns={"school": "g"})
 MIXED = make_trial((3, 6, 9, 12) * 5, 3, arms=3, effect_sd=1).rename(columns={"school": "g"})
 SURVEY, IN_BLOCKS = make_survey(), {"assigned_within": "block"}
 IN_STRATA = {"sampled_within": "stratum", "weights": "weight"}
+LOGIT, POISSON = {"family": "logit"}, {"family": "poisson"}
+MARGINS = LOGIT | {"margins": True}
 
 DESIGNS = {
     "the paper's": design(ROWS),
@@ -97,6 +100,27 @@ DESIGNS = {
     "a survey with its shares": design(SURVEY, q="q", subset="psu < 3", **IN_STRATA),
     "a trait of the cluster": design(
         ROWS.assign(urban=ROWS.g % 2), "y ~ w * urban", effect="w:urban", assigned_to="rows"
+    ),
+    "logit": design(with_outcomes(ROWS), "yes ~ w + x", **LOGIT),
+    "probit, by class": design(
+        with_outcomes(CLASSES), "yes ~ w | g", assigned_to="room", family="probit"
+    ),
+    "average effects of arms": design(
+        with_outcomes(ARMS), "yes + share ~ i(arm, ref=0) + x", **MARGINS
+    ),
+    "Poisson with a dose": design(
+        with_outcomes(ARMS), "count ~ dose", exposure="weight", **POISSON
+    ),
+    "a Poisson event study": design(
+        with_outcomes(EVENTS), "count ~ i(year, treat, ref=2002) | person + year", **POISSON
+    ),
+    "Poisson, two ways": design(
+        with_outcomes(CROSSED), "count ~ w", cluster="g + cohort", **POISSON
+    ),
+    "logit in blocks": design(with_outcomes(MIXED), "share ~ w + x", **IN_BLOCKS, **MARGINS),
+    "logit in a survey": design(with_outcomes(SURVEY), "yes ~ w + x", q="q", **IN_STRATA, **LOGIT),
+    "logit with no clusters": design(
+        with_outcomes(ROWS), "yes ~ w", cluster=None, assigned_to="rows", **MARGINS
     ),
     "regions, not stated": design(make_regions()),
     "regions": design(make_regions(), assigned_to="region", q=0.5),

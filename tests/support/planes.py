@@ -11,7 +11,19 @@ def dummies(rows, *names):
     return np.hstack([pd.get_dummies(rows[name]).to_numpy(float) for name in names])
 
 
-def plane_ccv(rows, terms, others, *, traits=(), periods=None, unit=None, weights=None, q=1, p=1):
+def plane_ccv(
+    rows,
+    terms,
+    others,
+    *,
+    traits=(),
+    periods=None,
+    unit=None,
+    weights=None,
+    q=1,
+    p=1,
+    usual_shares=None,
+):
     """The covariance of the coefficients on `terms`, which are all the assigned columns.
 
     With `traits`, the terms are each treatment times 1 and then times each trait.
@@ -30,7 +42,7 @@ def plane_ccv(rows, terms, others, *, traits=(), periods=None, unit=None, weight
     f = dummies(rows, periods) if periods else np.column_stack([np.ones(size), *traits])
     big_d, k = z.T * weight @ z, z.shape[1]
     within, between, sampling, whole, cluster = np.zeros((5, k, k))
-    for own in rows.groupby("g").indices.values():
+    for number, own in enumerate(rows.groupby("g").indices.values()):
         w, plane = weight[own], np.hstack([f[own], z[own]])
         score = z[own].T @ (w * u[own])
         cluster += np.outer(score, score)
@@ -51,6 +63,8 @@ def plane_ccv(rows, terms, others, *, traits=(), periods=None, unit=None, weight
         if not bears:
             whole += np.outer(score, score)
             continue
+        if usual_shares is not None:
+            usual = usual_shares[number] * big_d
         if len(traits):
             shares = f[own].T * w @ f[own] @ np.linalg.inv(f.T * weight @ f)
             usual = np.kron(np.eye(k // f.shape[1]), shares) @ big_d

@@ -204,3 +204,9 @@ def make_adopters(starts=LONE_ENDS, seed=0):
     rel = np.where(start > 0, 2000 + year - start, -1)
     y = np.random.default_rng(seed).normal(size=len(g))
     return pd.DataFrame({"g": g, "year": 2000 + year, "rel": rel, "law": (rel >= 0) * 1, "y": y})
+
+
+def with_outcomes(rows):
+    """A 0/1 outcome, a share and a count, all made from y."""
+    y = (rows.y - rows.y.mean()) / rows.y.std()
+    return rows.assign(yes=(y > 0.2) * 1, share=expit(y), count=np.floor(np.exp(0.8 * y + 0.3)))

@@ -281,6 +281,8 @@ def _choose(view: View) -> tuple[str, str]:
         return "cluster", reasons.TOO_MANY_PERIODS
     if view.q <= SMALL_Q:
         return "cluster", reasons.small_q(view)
+    if why := view.fitted.facts.why_no_ccv:
+        return "cluster", why
     if design.clustering == "random" and view.q == 1 and not design.looks_blocked:
         return "robust", reasons.random_assignment(view)
     ignored = view.fitted.setting.is_papers and not view.fixed_effects

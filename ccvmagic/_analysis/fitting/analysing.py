@@ -59,7 +59,7 @@ def analyse(
             sum_up(study, fits, options), settled or findings, options, is_settled=bool(settled)
         )
     # These may hold a value for each row.
-    light = replace(options, subset=None, weights=None, assigned_to=None, time=None)
+    light = replace(options, subset=None, weights=None, assigned_to=None, time=None, exposure=None)
     light = replace(light, assigned_within=None, sampled_within=None, split=typed.get("split"))
 
     def of_outcome(summed: Summed, number: int) -> Analysis:

@@ -8,7 +8,7 @@ and the cluster's score is divided by √(1 − leverage). That is exact where A
 the cluster's hat matrix, as in a paired trial. Ours: see docs/methods.md.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -18,7 +18,6 @@ from ..cells import Cells
 from ..problem import FixedEffect, Problem
 from ..rows.interface import Block, Combination, Dummy, Groups, Matrix, Rows, Value, sums, weighted
 from ..rows.matrices import Mixture
-from ..rows.totals import named_sums
 from ..variance.cr2 import CR2, Expectations
 from ..variance.cr2_dof import SharesModel
 from .regression import Regression
@@ -41,25 +40,27 @@ def approximate_cr2(
     def levers(block: Block) -> Sequence[Value]:
         return block.mix(regression.effects, basis(block))
 
-    def squares(block: Block) -> Iterator[tuple[str, Value]]:
-        for square in (each * each for each in levers(block)):
-            yield "whole", weighted(block, square)
-            if problem.rows.weighted:
-                yield "variance", weighted(block, square, 2)
+    def squares(power: int) -> Array:
+        rows, power = problem.at_power(power)
 
-    totals, on_columns, *on_factors = problem.rows.together(
-        partial(named_sums, problem.rows, problem.clusters, squares),
+        def terms(block: Block) -> list[Value]:
+            return [weighted(block, each * each, power) for each in levers(block)]
+
+        return sums(rows, [problem.clusters], terms).T
+
+    whole, twice_weighted, on_columns, *on_factors = problem.rows.together(
+        partial(squares, 1),
+        lambda: squares(2) if problem.has_sampling_weights else None,
         partial(_on_columns, problem, cells, regression, levers),
         *(partial(_on_factor, problem, each, levers) for each in _crossing(problem)),
     )
-    whole = totals.each("whole").T
-    variances = totals.each("variance").T if problem.rows.weighted else whole
+    variances = whole if twice_weighted is None else twice_weighted
     # The product is exact for two factors that cross each other fully.
     left = np.prod([np.maximum(1 - ratio(each, whole), 0) for each in on_factors], axis=0)
     left = left - ratio(on_columns, whole)
     true = variances.sum(axis=0)
     is_seen = left > _NO_RESIDUAL
-    if problem.rows.weighted:
+    if problem.has_sampling_weights:
         is_seen &= (left > _LITTLE_RESIDUAL) | (variances < _LARGE_SHARE * true)
     raised, seen = ratio(1.0, left, is_seen), np.diag((variances * is_seen).sum(axis=0))
     model = SharesModel(variances, variances * np.maximum(raised, 1))

@@ -93,9 +93,9 @@ def exact_cr2(
     effects = len(regression.reported)
     directions = np.pad(regression.effects, ((others, 0), (others, 0)))
     directions[:others, :others] = np.eye(others)
-    batches = _batches(regression, scatter, has_intercept=nested is None)
-    if is_weighted := scatter.problem.rows.weighted:
-        overall = _twice_weighted(_batches(regression, scatter, has_intercept=nested is None))
+    batches = batches_of(regression, scatter, has_intercept=nested is None)
+    if is_weighted := scatter.problem.has_sampling_weights:
+        overall = _twice_weighted(batches_of(regression, scatter, has_intercept=nested is None))
         levels = _Levels(regression, scatter, nested)
         parts = [
             _weighted(some, overall, of_levels, directions, effects)
@@ -199,13 +199,13 @@ def _by_arm(regression: Regression, scatter: Scatter) -> Array:
     return np.asarray(regression.means - np.tensordot(regression.loadings, left, 1))
 
 
-def _by_level(regression: Regression, scatter: Scatter, nested: FixedEffect) -> list[Any]:
-    """Each level's Σ ωᶜ, and its Σ ωᶜ × each column, for the powers 0, 1 and 2."""
+def level_totals(regression: Regression, scatter: Scatter, nested: FixedEffect) -> list[Any]:
+    """Each level's Σ ωᶜ, and its Σ ωᶜ × each column, for each of the scatter's powers."""
     problem, size = scatter.problem, len(scatter.cells.mean)
     if problem.absorbed and nested.cluster_of is not None:
         levels = nested.groups, nested.cluster_of
         totals = partial(regression.totals, problem, scatter.cells, *levels)
-        return problem.rows.together(*(partial(totals, power) for power in range(3)))
+        return problem.rows.together(*(partial(totals, power) for power in scatter.powers))
     by_arm = _by_arm(regression, scatter)  # the levels are the clusters, so no row is read again
     return [
         (x[size:].sum(axis=0), regression.loadings @ x[:size] + (by_arm * x[size:]).sum(axis=1))
@@ -213,7 +213,9 @@ def _by_level(regression: Regression, scatter: Scatter, nested: FixedEffect) -> 
     ]
 
 
-def _batches(regression: Regression, scatter: Scatter, *, has_intercept: bool) -> Iterator[_Batch]:
+def batches_of(
+    regression: Regression, scatter: Scatter, *, has_intercept: bool
+) -> Iterator[_Batch]:
     scale = regression.scale
     loadings = regression.loadings * scale[:, None]
     by_arm = _by_arm(regression, scatter) * scale[:, None, None]
@@ -256,7 +258,7 @@ class _Levels:
         self._sums, cluster_of = None, np.empty(0, int)
         if nested is not None:
             assert nested.cluster_of is not None
-            unweighted, (weight, _), twice = _by_level(regression, scatter, nested)
+            unweighted, (weight, _), twice = level_totals(regression, scatter, nested)
             (rows, totals), (squares, twice_weighted) = unweighted, twice
             x = regression.n_controls + 1
             scale, stretch = regression.scale[:x, None], squares / weight**2

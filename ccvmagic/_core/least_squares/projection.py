@@ -74,6 +74,11 @@ class Projection:
         effects = Mixture.of([Combination((), each) for each in self._effects(columns, every)])
         return self._with_controls(effects, self._on_basis(every, Mixture.of(_plain(columns))))
 
+    def combinations(self, on_basis: Array, effects: Sequence[tuple[Groups, Array]]) -> Mixture:
+        """Multiples of the basis, plus effects of the factors. Each has a row for each column."""
+        of_effects = Mixture([], np.empty((len(on_basis), 0)), effects)
+        return self._with_controls(of_effects, on_basis @ self.loadings)
+
     def is_unknown(self) -> Column | None:
         """1 in the rows whose fixed effects the fit does not determine; None if there are none."""
         empty = [(x, (y == 0) * 1.0) for x, y in zip(self._factors, self._weights, strict=True)]

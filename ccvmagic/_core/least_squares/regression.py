@@ -109,7 +109,8 @@ class Regression:
         arms = np.repeat(np.arange(problem.arms, dtype=float), problem.clusters.size)
         is_treated = [Combination((), [(problem.cells, arms)])] if problem.arms == 2 else []
         variables: list[Column] = [*problem.variables, *is_treated]
-        _, weight, totals = group_totals(problem.rows, variables, groups, power)
+        rows, power = problem.at_power(power)
+        _, weight, totals = group_totals(rows, variables, groups, power)
         offsets = self.offsets(cells)[:, :, cluster_of]
         columns = self.loadings @ totals[: len(cells.mean)] + offsets[:, 0] * weight
         if is_treated:

@@ -41,6 +41,8 @@ class Scatter:
     @property
     def powers(self) -> tuple[int, ...]:
         """The powers of the weights that CR2 needs."""
+        if self.problem.by_power:
+            return tuple(sorted(self.problem.by_power))
         return (0, 1, 2) if self.problem.rows.weighted else (1,)
 
     @property
@@ -113,6 +115,10 @@ class Scatter:
             weight = self.cells.weight.T[start:stop]
             diagonal = np.hstack([np.zeros((len(weight), len(self.cells.mean))), weight])
             return (diagonal[:, :, None] * np.eye(self.width))[None]
+        if by_power := self.problem.by_power:
+            some = (by_power[x].within(self.problem.clusters, start, stop) for x in self.powers)
+            readers = (partial(self._products, *each, start, (1,)) for each in some)
+            return np.concatenate(self.problem.rows.together(*readers))
         if len(self.cells.mean) == 1 and stop - start == self.problem.clusters.size:
             return self._of_outcome_alone()
         rows, clusters = self.problem.rows.within(self.problem.clusters, start, stop)

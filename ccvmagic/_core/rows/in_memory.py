@@ -87,6 +87,12 @@ class _Block:
     def count_rare(self, condition: Array) -> Value:
         return condition.astype(float) if condition.any() else 0.0
 
+    def exp(self, value: Array) -> Array:
+        return np.asarray(np.exp(value))
+
+    def log(self, value: Array) -> Array:
+        return np.asarray(np.log(value))
+
     def keep(self, value: Value) -> Value:
         return value
 
@@ -265,14 +271,21 @@ class ArrayRows:
         rows = replace(self.apart(), length=len(chosen), chosen=chosen)
         return rows, Groups(groups.codes - groups.codes.dtype.type(start), stop - start)
 
+    def computed(self, column: Column) -> Array:
+        """A column's values, in the order in which the rows are read."""
+        values = np.empty(self.length)
+
+        def fill(start: int) -> None:
+            values[start : start + BLOCK] = column(self._block(start, BLOCK))
+
+        list(in_order(fill, range(0, self.length, BLOCK)))
+        return values
+
     def reweighted(self, factor: Column) -> ArrayRows:
         assert self.chosen is None
-        weights = np.empty(self.length)
-        for start in range(0, self.length, BLOCK):
-            block = self._block(start, BLOCK)
-            weights[start : start + BLOCK] = weighted(block, factor(block))
-        in_order = {id(weights): (weights, weights)}
-        return replace(self, weights=weights, _copies=self._copies | in_order)
+        weights = self.computed(lambda block: weighted(block, factor(block)))
+        as_read = {id(weights): (weights, weights)}
+        return replace(self, weights=weights, _copies=self._copies | as_read)
 
     def holding(self, columns: Matrix, groups: Groups, passes: int) -> tuple[ArrayRows, Matrix]:
         """Compute the columns once. If they are many, sort each block's rows by group."""

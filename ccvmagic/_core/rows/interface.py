@@ -60,6 +60,10 @@ class Block(Protocol):
     def count_rare(self, condition: Value) -> Value:
         """The same, or just 0.0 if it is known to hold nowhere."""
 
+    def exp(self, value: Value) -> Value: ...
+
+    def log(self, value: Value) -> Value: ...
+
     def keep(self, value: Value) -> Value:
         """The same value, computed once however often it is used."""
 

@@ -31,6 +31,15 @@ class Mixture:
             [(x, np.array([each.get(x, np.zeros(x.size)) for each in lookups])) for x in factors],
         )
 
+    def mixed(self, matrix: Array) -> Mixture:
+        """The new combinations matrix @ these."""
+        lookups = [(groups, matrix @ lookup) for groups, lookup in self.lookups]
+        return Mixture(self.parts, matrix @ self.loadings, lookups)
+
+    def column(self, which: int) -> Combination:
+        lookups = ((groups, lookup[which]) for groups, lookup in self.lookups)
+        return Combination.of(self.loadings[which], self.parts, *lookups)
+
     def __call__(self, block: Block) -> list[Value]:
         columns = []
         for number, value in enumerate(block.mix(self.loadings, [x(block) for x in self.parts])):

@@ -10,7 +10,8 @@ import numpy as np
 from ..arrays import Array
 from ..layout import Layout
 from ..linearization import Linearization, Plane
-from ..rows.interface import sums
+from ..rows.interface import Block, Value, sums, weighted
+from ..rows.matrices import times
 from .formula import (
     SplitFreeCCV,
     SplitFreeTerms,
@@ -51,6 +52,7 @@ def splitfree_ccvs(
 ) -> list[SplitFree]:
     """Each outcome's CCV. `shares` has each cluster's q, if its stratum has its own."""
     (outcomes, effects), size, plane = fit.estimates.shape, layout.clusters.size, fit.plane
+    sampled = layout
     if plane is not None:
         layout = _for_planes(fit, layout)
         own = replace(fit, columns=plane.columns, levers=plane.influence) if plane.columns else fit
@@ -60,7 +62,8 @@ def splitfree_ccvs(
     if plane.columns:
         batches, levers = _with_own_columns(fit, plane, layout, columns), np.eye(effects)
     else:
-        batches, levers = _slopes(plane, layout, columns, reusable), fit.levers
+        sizes = _usual_sizes(plane, sampled, columns)
+        batches, levers = _slopes(plane, layout, columns, sizes, reusable), fit.levers
     terms, by_share, slopes = [], [], []
     for some, usual, of_outcomes in batches:
         terms_of = partial(
@@ -71,8 +74,11 @@ def splitfree_ccvs(
         if shares is not None:
             by_share.append([terms_of(each.times(shares[some])) for each in of_outcomes])
 
+    of_own_terms = _own_terms_squared(fit, sampled)
+
     def summed(every: list[list[SplitFreeTerms]], outcome: int) -> SplitFreeCCV:
-        return splitfree_ccv(*(each[outcome] for each in every)).combined(levers)
+        ccv = splitfree_ccv(*(each[outcome] for each in every)).combined(levers)
+        return replace(ccv, sampling=ccv.sampling + of_own_terms[outcome])
 
     return [
         SplitFree(
@@ -82,6 +88,34 @@ def splitfree_ccvs(
         )
         for outcome in range(outcomes)
     ]
+
+
+def _own_terms_squared(fit: Linearization, layout: Layout) -> Array:
+    """The covariance that each outcome's own terms add if the clusters' members are a sample."""
+    outcomes, effects = fit.estimates.shape
+    if fit.own is None:
+        return np.zeros((outcomes, effects, effects))
+    if layout.units:
+        by_unit = sums(layout.rows, [layout.units.groups], fit.own)
+        products = by_unit @ by_unit.T
+    else:
+        ((products,),) = layout.rows.products(None, fit.own, (0,))
+    return np.asarray(np.einsum("aiaj->aij", products.reshape(outcomes, effects, outcomes, -1)))
+
+
+def _usual_sizes(plane: Plane, layout: Layout, columns: PlaneColumns) -> Array | None:
+    """Each cluster's Σ ω F F' under the usual working weights; None if there are none."""
+    if plane.usual_weight is None:
+        return None
+    rows = layout.remaining.among(layout.rows) if layout.remaining else layout.rows
+
+    def sides(block: Block) -> tuple[list[Value], list[Value]]:
+        assert plane.usual_weight is not None
+        weight = block.keep(weighted(block, plane.usual_weight(block)))
+        traits = [1.0, *(each(block) for each in columns.moderators)]
+        return [times(weight, each) for each in traits], traits
+
+    return rows.cross(layout.clusters, sides)
 
 
 def _with_own_columns(
@@ -123,7 +157,11 @@ def _has_planes(layout: Layout, columns: PlaneColumns) -> bool:
 
 
 def _slopes(
-    plane: Plane, layout: Layout, columns: PlaneColumns, reusable: dict[str, Any]
+    plane: Plane,
+    layout: Layout,
+    columns: PlaneColumns,
+    sizes: Array | None,
+    reusable: dict[str, Any],
 ) -> Batches:
     """Each outcome's slopes, from Σ ω P [P, Û]' by cluster, and by unit where units keep their arm.
 
@@ -135,13 +173,13 @@ def _slopes(
         of_clusters = layout.by_cluster(of_units)
     else:
         of_units, of_clusters = None, columns.products(layout.rows, layout.clusters)
-    total = of_clusters.sum(axis=0)
+    total, sizes = of_clusters.sum(axis=0), of_clusters if sizes is None else sizes
     usual_of = partial(
-        usual_spread, total=total, assigned=plane.assigned, influence=plane.influence
+        usual_spread, total=sizes.sum(axis=0), assigned=plane.assigned, influence=plane.influence
     )
     has_traits = has_cluster_traits(of_clusters, plane.assigned)
     if units and units.periods:
-        usual = usual_of(of_clusters)
+        usual = usual_of(sizes)
         directions = present_directions(usual) if has_traits else None
         yield slice(None), usual, slopes_over_time(layout, units, columns, of_clusters, directions)
         return
@@ -150,7 +188,7 @@ def _slopes(
         step = max(layout.rows.affordable_values // of_clusters[0].size, 1)
     for start in range(0, size, step):
         some = slice(start, min(start + step, size))
-        usual = usual_of(of_clusters[some])
+        usual = usual_of(sizes[some])
         directions = present_directions(usual) if has_traits else None
         planes = Planes(of_clusters[some], columns.n_assigned, total[0, 0], directions=directions)
         if units and of_units is not None:

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array, ratio, transposed
 from ..layout import Layout
 from ..linearization import Linearization
-from ..rows.interface import Block, Rows, Value
+from ..rows.interface import Block, Rows, Value, weighted
 from ..rows.matrices import grams, times
 from ..rows.totals import named_sums
 from .components import Components
@@ -18,7 +18,7 @@ from .components import Components
 def sum_scores(fit: Linearization, layout: Layout) -> list[Components]:
     """Each outcome's components, but for those of the CCVs."""
     (outcomes, effects), rows = fit.estimates.shape, layout.rows
-    by_rows, has_weights = layout.assignment == "rows", rows.weighted or fit.working_weight
+    by_rows = layout.assignment == "rows"
 
     def terms(block: Block) -> Iterator[tuple[str, Value]]:
         (basis, residuals), weight = fit.basis_and_residuals(block), fit.weight(block)
@@ -28,9 +28,9 @@ def sum_scores(fit: Linearization, layout: Layout) -> list[Components]:
         for lever in block.mix(fit.levers, basis):
             weighted_levers.append(weighted_lever := times(weight, lever))
             yield "information", (noise := weighted_lever * lever)
-            # If errors are alike, a unit's score has a variance in proportion to this.
-            if has_weights and layout.assignment != "clusters":
-                yield "noise", (noise := weighted_lever * weighted_lever)
+            # Under CR2's working model, a unit's score has a variance in proportion to this.
+            if rows.weighted and layout.assignment != "clusters":
+                yield "noise", (noise := weighted_lever * weighted(block, lever))
             if by_rows:
                 yield "noise squared", noise * noise
         for score in fit.scores_from(block, weighted_levers, residuals):

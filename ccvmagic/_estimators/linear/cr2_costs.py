@@ -22,14 +22,14 @@ def is_exact_worthwhile(problem: Problem, design: Design, components: Components
     squares = problem.width**2
     if clusters < FEW_CLUSTERS or squares == 1:
         return True
-    if problem.rows.weighted and _cost(problem) >= _CHEAP_WITH_WEIGHTS:
+    if problem.has_sampling_weights and _cost(problem) >= _CHEAP_WITH_WEIGHTS:
         return False
     return design.rows * squares <= _CHEAP_PRODUCTS and design.clusters * squares <= _CHEAP_STORAGE
 
 
 def _cost(problem: Problem) -> float:
     """The exact CR2's multiplications; infinite where it cannot allow for the absorbed effects."""
-    absorbed, weighted = problem.absorbed, problem.rows.weighted
+    absorbed, weighted = problem.absorbed, problem.has_sampling_weights
     if len(absorbed) > 1 and weighted or any(each.cluster_of is None for each in absorbed):
         return math.inf
     width, nested = problem.width + problem.arms, absorbed[0] if absorbed else None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from ..._core.least_squares.absorb import Absorbed, rank
@@ -11,6 +11,7 @@ from ..._core.least_squares.conditioning import Conditioned, condition
 from ..._core.least_squares.counts import Counter
 from ..._core.least_squares.cr2_approximate import approximate_cr2
 from ..._core.least_squares.cr2_exact import WeightsTooUnequal, exact_cr2
+from ..._core.least_squares.cr2_glm import glm_scores, is_affordable
 from ..._core.least_squares.regression import LeastSquares, Regression
 from ..._core.problem import FixedEffect
 from ..._core.variance.components import Components, Instruments
@@ -82,6 +83,9 @@ class Solved:
         scatter, first, nested = self.ready.scatter, self.first_stage, None
         if self.regression.fixed_effects:
             nested = (*self.problem.absorbed, effects_of_clusters(self.study))[0]
+        if self.problem.variance and is_affordable(self.problem, self.study.designs[0].rows):
+            (plain,) = exact_cr2(self.regression, scatter, nested)
+            return [replace(plain, scores=glm_scores(self.regression, scatter, nested))]
         if first is None or self.n_instruments == 1:
             return exact_cr2(self.regression, scatter, nested)
         of_outcomes, of_first = self.problem.rows.together(

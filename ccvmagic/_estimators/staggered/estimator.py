@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.least_squares.projection import Projection
-from ..._core.rows.interface import Groups
+from ..._core.rows.interface import Groups, Stored
 from ..._design.study import Study
 from ..._frames.columns.effects import effects_among
 from ..._frames.description import Adopters
@@ -66,7 +66,7 @@ class StaggeredEstimator:
             notes = dropping.drop_notes(panel, lost, cause)
             if (lost == panel.treated).all():
                 raise dropping.nothing_left(panel, notes)
-            sample, panel, fit = thinned(sample, ~lost), panel.only(~lost), None
+            sample, panel, fit = thinned(sample, Stored(~lost)), panel.only(~lost), None
             refusals.check_clusters_left(sample, notes)
             exposure = checked_exposure(sample)
             regressors = self._regressors(sample, _finder(sample, exposure), panel)

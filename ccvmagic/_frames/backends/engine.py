@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Array
-from ..._core.rows.interface import Coins, Groups, Terms
+from ..._core.rows.interface import Coins, Column, Groups, Rows, Terms
 from ..._messages.errors import WordError, shown
 from ..values.names import Names
 from ..values.text_numbers import PLAIN_NUMBER
@@ -18,7 +19,17 @@ from . import dialects, engine_math
 from .dialects import Lazy, fetch
 from .engine_math import number, without_nan
 from .engine_rows import EngineRows
-from .interface import BLANK, OPERATORS, Complete, Kind, NeedsMemory, Summary, Values, containers
+from .interface import (
+    BLANK,
+    OPERATORS,
+    Complete,
+    Kind,
+    Narrowed,
+    NeedsMemory,
+    Summary,
+    Values,
+    containers,
+)
 from .kinds import engine_errors
 from .scans import Pipeline, Query, Scanner
 from .series import series_of
@@ -222,6 +233,19 @@ class EngineBackend:
         halves = None if split is None else split.data.cast(nw.Int64)
         weight = None if weights is None else _floats(weights)
         return EngineRows(Scanner(self._source, self.size, weight, watched), halves)
+
+    def computed(self, column: Column) -> Values:
+        query = Query(None, prefix=f"v{next(self._numbers)}_")
+        value = column(query)
+        name = self._step(lambda frame, new: query.on(frame).with_columns(value.alias(new)))
+        return Values("float", nw.col(name))
+
+    def only(self, rows: Rows, kept: Values) -> Narrowed:
+        assert isinstance(rows, EngineRows)
+        other = copy(self)
+        other._filter(kept.data, self.count(kept))
+        scanner = Scanner(other._source, other.size, rows.scanner.weight, rows.scanner.watched)
+        return Narrowed(other, EngineRows(scanner, rows.split), lambda stored: stored)
 
     def subsample(
         self, clusters: Groups, rates: Array, least: float, columns: Terms

@@ -3,12 +3,12 @@
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import pandas as pd
 
 from ..._core.arrays import Array
-from ..._core.rows.interface import Groups, Rows, Terms
+from ..._core.rows.interface import Column, Groups, Rows, Terms
 from ..._messages.errors import WordError, shown
 from ..values.names import Names
 
@@ -154,10 +154,22 @@ class Backend(Protocol):
     def rows(self, weights: Values | None, split: Values | None, watched: Terms) -> Rows:
         """The rows to sum. `watched` columns, of about unit size, show if the source changes."""
 
+    def computed(self, column: Column) -> Values:
+        """A formula's value in each row, as a column of its own."""
+
+    def only(self, rows: Rows, kept: Values) -> "Narrowed":
+        """Those of the rows where a condition holds. This backend stays as it is."""
+
     def subsample(
         self, clusters: Groups, rates: Array, least: float, columns: Terms
     ) -> tuple[Array, list[pd.Series | None]]:
         """A sample at each cluster's rate, or at the least: those columns, and the frame's."""
+
+
+class Narrowed(NamedTuple):
+    backend: Backend
+    rows: Rows
+    left: Callable[[Any], Any]  # what is left of a source, or of some groups' codes
 
 
 def containers(name: str) -> WordError:

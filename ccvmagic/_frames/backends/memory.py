@@ -13,11 +13,11 @@ import pandas as pd
 
 from ..._core.arrays import Array, generator
 from ..._core.rows.in_memory import BLOCK, ArrayRows
-from ..._core.rows.interface import Groups, Terms
+from ..._core.rows.interface import Column, Groups, Rows, Terms
 from ..._messages.errors import ClusterSEError, WordError, shown
 from ..values.names import Names
 from .factors import Factor, code_type, factorize
-from .interface import OPERATORS, Complete, Kind, Summary, Values
+from .interface import OPERATORS, Complete, Kind, Narrowed, Summary, Values
 from .series import classified, series_of, with_levels, without
 
 # No user's index has these labels, so a Series from the notebook cannot be aligned by accident.
@@ -223,6 +223,16 @@ class MemoryBackend:
     def rows(self, weights: Values | None, split: Values | None, watched: Terms) -> ArrayRows:
         halves = None if split is None else (_filled(split) == 1).view(np.uint8)
         return ArrayRows(self.size, _filled(weights), halves)
+
+    def computed(self, column: Column) -> Values:
+        return Values("float", ArrayRows(self.size).computed(column))
+
+    def only(self, rows: Rows, kept: Values) -> Narrowed:
+        assert isinstance(rows, ArrayRows)
+        other, mask = copy(self), _filled(kept)
+        other.keep(kept)
+        weights, split = (x if x is None else x[mask] for x in (rows.weights, rows.split))
+        return Narrowed(other, ArrayRows(other.size, weights, split), lambda stored: stored[mask])
 
     def subsample(
         self, clusters: Groups, rates: Array, least: float, columns: Terms

@@ -48,8 +48,8 @@ class Pipeline:
 class Query:
     """A `Block` that notes the joins and the shared columns that its expressions need."""
 
-    def __init__(self, weight: nw.Expr | None) -> None:
-        self.weight = weight
+    def __init__(self, weight: nw.Expr | None, prefix: str = "q") -> None:
+        self.weight, self._prefix = weight, prefix
         self._lookups: dict[Groups, dict[str, Array]] = defaultdict(dict)
         self._stages: dict[int, dict[str, nw.Expr]] = defaultdict(dict)
         self._names = self._depth = 0
@@ -68,6 +68,12 @@ class Query:
         return condition.cast(nw.Float64)
 
     count_rare = count
+
+    def exp(self, value: nw.Expr) -> nw.Expr:
+        return value.exp()
+
+    def log(self, value: nw.Expr) -> nw.Expr:
+        return value.log()
 
     def keep(self, value: nw.Expr) -> nw.Expr:
         return self.keep_all([value])[0]  # type: ignore[no-any-return]
@@ -97,7 +103,7 @@ class Query:
 
     def _name(self) -> str:
         self._names += 1
-        return f"q{self._names}"
+        return f"{self._prefix}{self._names}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,7 +51,7 @@ def with_assigned(
 
     treatments = {treatment_of(term) for term in terms.effects}
     every = [regressors.effect, *regressors.controls.values()]
-    moving = {x for parts in every for x in term_of(parts) if _moves(x, treatments, variables)}
+    moving = {x for parts in every for x in term_of(parts) if moves(x, treatments, variables)}
     handed_out = [parts for parts in every if not moving.isdisjoint(term_of(parts))]
     rest = [parts for parts in every if parts not in handed_out]
     arms = _typed_out_arms(regressors.effect, rest, variables, units)
@@ -61,7 +61,7 @@ def with_assigned(
 
     # In w*older by class, the product varies within a class, and yet nothing changes over time.
     others = {x for parts in handed_out for x in term_of(parts)} - moving
-    dated = any(map(_is_when, others)) or columns_of(others) & columns_of(terms.factor_variables)
+    dated = any(map(is_when, others)) or columns_of(others) & columns_of(terms.factor_variables)
     if units and units.periods and others and not dated:
         units = replace(units, is_panel=not all(is_constant_in(units.groups, x) for x in moving))
     assigned = {
@@ -81,7 +81,7 @@ def control_group(
     arms = [x[0][0] for x in regressors.assigned if len(x) == 1 and regressors.kind == "arms"]
     # In post:treat, the control group is that of treat.
     factors = terms.by_precedence(terms.assigned[0])
-    factors.sort(key=lambda each: each.coding == "all" or _is_when(each))
+    factors.sort(key=lambda each: each.coding == "all" or is_when(each))
     untreated: list[Column] = []
     conditions = []
     for variable in dict.fromkeys([*alone, *arms] if alone else factors[:1]):
@@ -95,7 +95,8 @@ def control_group(
     return product_of(untreated) if untreated else None, tuple(conditions)
 
 
-def _is_when(variable: Variable) -> bool:
+def is_when(variable: Variable) -> bool:
+    """Whether it is named like a period, or like the time after an event."""
     return any(is_named_as_time(x) or re.match("post|after", x, re.I) for x in variable.made_from)
 
 
@@ -103,21 +104,23 @@ def _is_zero(values: Column, block: Block) -> Value:
     return 1 - values(block)
 
 
-def _moves(variable: Variable, treatments: Iterable[Variable], variables: Variables) -> bool:
-    """Whether it is made from a treatment, as a square or a lag is.
-
-    A dose may be written as I(dose) or log(dose). But `educ` does not move with I(educ > 12).
-    """
+def moves(variable: Variable, treatments: Iterable[Variable], variables: Variables) -> bool:
+    """Whether it is made from a treatment, as a square or a lag is."""
     for each in treatments:
-        reading = variables.read[each]
-        is_dose = isinstance(reading, Numbers) and not reading.summary.binary
-        is_column = each.column is not None or is_dose and len(each.made_from) == 1
+        is_column = moves_its_column(each, variables)
         if variable == each or is_column and each.made_from <= variable.made_from:
             return True
         # Any factor of a ready-made product may be the one that was assigned.
         if each.is_ready_made and each.made_from & variable.made_from:
             return True
     return False
+
+
+def moves_its_column(treatment: Variable, variables: Variables) -> bool:
+    """A dose may be written as I(dose) or log(dose). But `educ` does not move with I(educ > 12)."""
+    reading = variables.read[treatment]
+    is_dose = isinstance(reading, Numbers) and not reading.summary.binary
+    return treatment.column is not None or is_dose and len(treatment.made_from) == 1
 
 
 def _typed_out_arms(

@@ -1,6 +1,6 @@
 """What the coefficient means beside the formula's other terms."""
 
-from ..._messages.errors import WordError, shown
+from ..._messages.errors import OptionError, WordError, shown
 from ..._spec.formula import Formula
 from ..._spec.terms import Term, nestings
 from .terms import Terms, columns_of, term_text
@@ -39,6 +39,17 @@ def check_meaning(formula: Formula, terms: Terms, read: Read) -> None:
                 "Write C(x), perhaps with a reference level, or compute the contrast as a column.",
                 variable.text,
             )
+
+
+def check_is_average(terms: Terms) -> None:
+    """In a linear regression, `margins` is right only where it changes nothing."""
+    if others := dependents(terms):
+        raise OptionError(
+            f"`margins` needs `family = logit`, `probit` or `poisson` to go through "
+            f"{term_text(others[0])}. In a linear regression, centre the variables of that term "
+            "and leave `margins` out.",
+            "margins",
+        )
 
 
 def meaning_notes(terms: Terms, read: Read) -> list[str]:

@@ -141,6 +141,7 @@ class Variables:
     ways: tuple[Clustering, ...]  # the clusters; then any groups that cut across or lie above them
     blocks: Clustering | None = None
     strata: SampledWithin | None = None
+    exposure: Numbers | None = None
 
     @property
     def clusters(self) -> Groups:

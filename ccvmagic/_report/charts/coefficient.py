@@ -14,7 +14,7 @@ from ..._analysis.view import View
 from ..._core.arrays import Array
 from ..numbers import percent
 from ..rows import Row, method_rows
-from ..words import usual_program
+from ..words import axis_label, usual_program
 from .clusters import contribution_charts, effects_chart
 from .marks import COLOURS, FAINT, INK, Bars, Chart, Dots, Label, Line, Mark, shortened
 
@@ -87,7 +87,7 @@ def intervals_chart(view: View) -> Chart:
     level = f"{percent(view)} interval"
     if not has_draws:
         caption = f"Each method's {level} for the effect."
-        return Chart(f"{level}s", caption, "Effect", limits, (bottom, top), marks, rows)
+        return Chart(f"{level}s", caption, axis_label(view), limits, (bottom, top), marks, rows)
     if (spread := view.std_error("tscb")) > 0:
         # The bins follow the spread and the tallest bar is fixed, so that any q fills the room.
         edges = np.clip(spread * np.linspace(-4, 4, 25), -extent, extent)
@@ -98,7 +98,9 @@ def intervals_chart(view: View) -> Chart:
         marks.append(Label(view.estimate, 2, "Not drawn yet at this q"))
     caption = f"The bootstrap's draws, and each method's {level}."
     rows[2] = "TSCB draws"
-    return Chart(f"TSCB draws and {level}s", caption, "Effect", limits, (bottom, top), marks, rows)
+    return Chart(
+        f"TSCB draws and {level}s", caption, axis_label(view), limits, (bottom, top), marks, rows
+    )
 
 
 def _bootstrap_curve(view: View) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ from ..._analysis.table import TableView, outcome_of
 from ..._core.arrays import Array
 from ..numbers import percent
 from ..text import printable
+from ..words import axis_label
 from .marks import COLOURS, FAINT, INK, Chart, Dots, Line, Mark, padded, told_apart
 
 # Outcomes whose spreads differ by more than this share an axis only in standard deviations.
@@ -29,6 +30,8 @@ def _coefficients(table: TableView) -> Chart:
     names = list(table.by_outcome) if several else table.effects
     spreads = np.array([each.analysis.joint.baseline.spread for each in table.views])
     standard = bool(spreads.max() > _MOST_RATIO * spreads.min() > 0)
+    standard &= table.view.fitted.facts.scale in ("outcome", "average")
+    label = axis_label(table.view)
     units = spreads if standard else np.ones(len(names))
     places, limits = -np.arange(len(names), dtype=float), (0.4 - len(names), 0.6)
     x_limits = _limits(table, units)
@@ -37,7 +40,7 @@ def _coefficients(table: TableView) -> Chart:
     return Chart(
         title=printable(f"Effect of {table.effects[0]}" if several else outcome_of(table.view)),
         caption=_caption(table, has_band=len(table.effects) > 1),
-        x_label="Effect, in standard deviations of the outcome" if standard else "Effect",
+        x_label=f"{label}, in standard deviations of the outcome" if standard else label,
         x_limits=x_limits,
         y_limits=limits,
         marks=marks,

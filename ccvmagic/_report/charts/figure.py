@@ -16,6 +16,7 @@ from ..._analysis.view import View
 from ..citing import standard_error_sentences
 from ..table.words import of_outcome
 from ..text import printable, wrapped
+from ..words import axis_label
 from .coefficient import all_charts
 from .effects import table_charts
 from .marks import COLOURS, FAINT, INK, Bars, Chart, Dots, Line, tick_locator
@@ -61,11 +62,12 @@ def table_figure(table: TableView) -> Figure:
         lines = [chart.x_label, "", *map(printable, findings)] if findings else [chart.x_label]
         draw(replace(chart, x_label="\n".join(lines)), axes)
         if table.is_event_study:
-            axes.set_ylabel("Effect", fontsize=_FONT, color=INK)
+            axes.set_ylabel(axis_label(table.view), fontsize=_FONT, color=INK)
     for axes in grid[len(charts) :]:
         axes.remove()
     sentences = standard_error_sentences(table.lead, table.advice, str)
-    errors = " ".join(sentences[: 2 if table.lead.fitted.facts.citation else 1])
+    facts = table.lead.fitted.facts
+    errors = " ".join(sentences[: 2 if facts.citation or facts.scale == "average" else 1])
     caption = wrapped("", f"{charts[0].caption} {errors}", int(17 * width * columns), "")
     footer = "\n".join(map(printable, caption))
     figure.supxlabel(footer, fontsize=_FONT - 1, color=COLOURS["robust"], parse_math=False)

@@ -112,6 +112,7 @@ class Comparison(Columns):
             "Outcome": self._labels.name(words.unquoted(analysis.formula.outcome)),
             "Treatment": words.contrast(view) if own is None else f"{own}{words.arms(view)}",
             "Estimator": words.estimator(view),
+            "Quantity": "" if view.fitted.facts.scale == "outcome" else words.quantity(view),
         }
         return [top, advised, numbers, facts]
 

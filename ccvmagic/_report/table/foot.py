@@ -31,6 +31,14 @@ def means(views: Sequence[View], formats: Sequence[Format]) -> Rows:
     return [of_controls, of_all]
 
 
+def models(views: Sequence[View]) -> Rows:
+    """The rows that say which model each column is, unless all are linear."""
+    if all(each.fitted.facts.scale == "outcome" for each in views):
+        return []
+    names = [x.fitted.facts.name if not x.fitted.facts.citation else "Staggered" for x in views]
+    return [["Model", *names], ["Estimate", *map(words.quantity, views)]]
+
+
 def counts(advices: Sequence[Advice], labels: Labels) -> Rows:
     """The rows that count the observations, and the clusters of each column's standard errors."""
     by_name = [_clusters(each) for each in advices]

@@ -66,7 +66,8 @@ class Manuscript(Columns):
     def _content(self) -> list[list[list[str]]]:
         views, labels = [each.table.view for each in self._columns], self._labels
         formats = [each.number_format(self._digits) for each in self._columns]
-        rows = foot.means(views, formats) + foot.counts([x.advice for x in self._columns], labels)
+        rows = foot.models(views) + foot.means(views, formats)
+        rows += foot.counts([x.advice for x in self._columns], labels)
         rows += foot.fixed_effects(views, labels)
         if self._lists_controls:
             rows += foot.differences(views, labels)

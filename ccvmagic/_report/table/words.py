@@ -16,6 +16,7 @@ from ..._messages.errors import ClusterSEError, counted
 from .. import numbers, words
 from ..answer import MANY_DEGREES, Answer, first_stage, report
 from ..citing import methods_sentence
+from ..reading import in_plain_terms
 from ..versus import usual_error, versus
 
 
@@ -25,7 +26,8 @@ def table_answer(table: TableView) -> Answer:
     return Answer(
         _headline(table),
         words.sample(sizes[max(sizes)], len(sizes) > 1)
-        + first_stage([each.view for each in table.by_outcome.values()]),
+        + first_stage([each.view for each in table.by_outcome.values()])
+        + in_plain_terms(table.view, of_table=True),
         report(advice, "standard errors", with_dof=False),
         advice.reason,
         versus(table.views),
@@ -40,13 +42,14 @@ def table_answer(table: TableView) -> Answer:
 def _headline(table: TableView) -> str:
     outcomes, effects = list(table.by_outcome), table.effects
     on = outcomes[0] if len(outcomes) == 1 else counted(len(outcomes), "outcome")
+    start, on = words.effect_on(table.view, on)
     if table.is_event_study:
         assert table.periods is not None
         period = table.periods[0]
         if period.variable == SINCE_ADOPTION:
             return f"Event study of {on}, by {period.variable}"
         return f"Event study of {on}, relative to {period.variable} = {period.reference_label}"
-    what = f"Effect of {effects[0]}" if len(effects) == 1 else f"{len(effects)} effects"
+    what = f"{start} of {effects[0]}" if len(effects) == 1 else f"{len(effects)} {start.lower()}s"
     return f"{what} on {on}"
 
 

@@ -1,0 +1,1 @@
+"""Logit, probit and Poisson regressions, and their average marginal effects."""
