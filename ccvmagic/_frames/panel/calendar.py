@@ -32,7 +32,7 @@ class Calendar:
     def label(self, place: int) -> str:
         label = self.periods.labels[int(np.flatnonzero(self.place == place)[0])]
         parts = label if isinstance(label, tuple) else (label,)
-        return "-".join(label_text(each).removesuffix(" 00:00:00") for each in parts)
+        return "-".join(re.sub(" 00:00:00.*", "", label_text(each)) for each in parts)
 
 
 def calendar_of(periods: Clustering, backend: Backend) -> Calendar | None:
