@@ -34,6 +34,8 @@ _EXTRA_REJECTIONS = 0.25
 # Where the clusters with no plane have this share of the information, the CCV is the cluster
 # variance under another name.
 _ALL_WHOLE = 0.99
+# With so many degrees of freedom, more would shorten an interval by under 2%.
+_PLENTY = 60
 _CAUTION = ("robust", "ccv", "ccv_splitfree", "block", "cluster", "twoway_max")
 _KEPT_CHOICES = 256
 
@@ -325,6 +327,12 @@ def _with_blocks_or_strata(view: View) -> tuple[str, str]:
 def _corrected(view: View, method: str) -> View:
     """The view with the small-sample correction to report the method with."""
     view = replace(view, borrowed=borrowed(view, method))
+    if (
+        method == "cluster"
+        and (cr2 := view.components.cr2)
+        and cr2.most_dof < min(cr2.dof, _PLENTY)
+    ):
+        return replace(view, ssc="cr2", most_dof=cr2.most_dof)
     ssc = _correction(view, method)
     is_borrowing = ssc == "cr2" or np.isnan(view.borrowed)
     return replace(view, ssc=ssc, borrowed=view.borrowed if is_borrowing else 1.0)

@@ -9,6 +9,9 @@ import numpy as np
 from ..arrays import Array, ratio
 from .cr2_dof import SharesModel, WorkingModel
 
+# The rows' squared scores are noisy, which makes the clusters look more unequal than they are.
+_SLACK = 1.5
+
 
 @dataclass(frozen=True)
 class Expectations:
@@ -46,11 +49,20 @@ class CR2:
     others: float = 0.0  # the summed variances of the last controls' coefficients, if asked for
     # If it is approximate: the largest factor by which it raises a variance's expectation.
     inflation: float | None = None
+    # If the working model is in doubt: each cluster's sum of its rows' squared scores.
+    by_row: Array | None = None
 
     @property
     def dof(self) -> float:
         """The degrees of freedom of the Wishart matrix with the variance's first two moments."""
         return self.working if isinstance(self.working, float) else self.working.dof()
+
+    @property
+    def most_dof(self) -> float:
+        """The most that a recommended interval may have, given which clusters hold the noise."""
+        if self.by_row is None or not self.by_row.any(axis=0).all():
+            return np.inf
+        return _SLACK * float((self.by_row.sum(axis=0) ** 2 / (self.by_row**2).sum(axis=0)).min())
 
     @property
     def is_approximate(self) -> bool:
@@ -60,4 +72,7 @@ class CR2:
         working = self.working
         working = working if isinstance(working, float) else working.combined(weights)
         scores, expectations = self.scores @ weights.T, self.expectations.combined(weights)
-        return replace(self, scores=scores, working=working, expectations=expectations)
+        by_row = None if self.by_row is None else self.by_row @ weights.T**2
+        return replace(
+            self, scores=scores, working=working, expectations=expectations, by_row=by_row
+        )

@@ -125,7 +125,8 @@ class MarginsLeverage(WorkingLeverage):
         along = products[..., :-1].sum(axis=0).T
         scores = products[..., -1] @ along.T
         regression = replace(regression, influence=along, reported=tuple(range(len(along))))
-        adjusted = replace(solved, regression=regression).cr2([replace(components, scores=scores)])
+        along_terms = WorkingLeverage(replace(solved, regression=regression), self.maximum)
+        adjusted = along_terms.cr2([replace(components, scores=scores)])
         if adjusted is None:
             return None
         rest = (components.scores - scores) * np.sqrt(len(scores) / (len(scores) - 1))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.cells import cell_means
-from ..._core.rows.interface import Block, Column, Combination, Stored, Value, weighted
+from ..._core.rows.interface import Block, Column, Combination, Stored, Value, sums, weighted
 from ..._core.variance.components import Components
 from ..._core.variance.cr2 import CR2
 from ..._design.study import Study
@@ -119,7 +119,21 @@ class WorkingLeverage:
         self.used_up, self.cr2_too_costly = self.solved.used_up, self.solved.cr2_too_costly
 
     def cr2(self, of_outcomes: Sequence[Components]) -> list[CR2] | None:
-        return self.solved.cr2(of_outcomes)
+        adjusted = self.solved.cr2(of_outcomes)
+        if adjusted is None or self.maximum.model.family.highest == 1:
+            return adjusted
+        # Real counts vary far more than Poisson's do, and the large ones most of all.
+        problem, regression = self.solved.problem, self.solved.regression
+        columns = regression.basis_and_residuals(problem, self.solved.ready.scatter.cells)
+
+        def squares(block: Block) -> list[Value]:
+            *basis, residual = columns(block)
+            return [
+                weighted(block, x * residual) ** 2 for x in block.mix(regression.effects, basis)
+            ]
+
+        by_row = sums(problem.rows, [problem.clusters], squares).T
+        return [replace(each, by_row=by_row) for each in adjusted]
 
     def instruments(self) -> None:
         return None

@@ -191,3 +191,14 @@ def test_a_placebo_has_correct_size():
     options = {"cluster": "g", "assigned_to": "room", "family": "logit", "margins": True}
     check = ccvmagic.placebo("yes ~ w + x", rows, draws=200, **options)
     assert check.rejections["advised"] < 0.09 < check.rejections["robust"]
+
+
+def test_counts_whose_noise_lies_in_a_few_clusters_get_fewer_degrees_of_freedom():
+    noisy = ROWS.assign(count=np.where(ROWS.g < 4, ROWS["count"] ** 3, ROWS["count"] + 2))
+    calm, wild = (
+        fit(each, "count ~ w | g", family="poisson", assigned_to="g", ssc="cr2")
+        for each in (ROWS, noisy)
+    )
+    assert calm.advised.dof == calm.dof["cluster"]
+    assert wild.advised.dof < 6 < wild.dof["cluster"]
+    assert wild.advised.std_error == wild.se["cluster"]
