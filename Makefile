@@ -56,6 +56,7 @@ coverage: $(VENV)/.bench
 	$(RUN) benchmarks/staggered_coverage.py
 	$(RUN) benchmarks/blocks_coverage.py
 	$(RUN) benchmarks/nonlinear_coverage.py
+	$(RUN) benchmarks/instruments.py
 
 bench: $(VENV)/.bench
 	$(RUN) benchmarks/speed.py

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from ._messages.errors import ClusterSEError
 
 if TYPE_CHECKING:
+    from ._analysis.advice.anderson_rubin import AndersonRubin
     from ._analysis.advice.choosing import Advised
     from ._analysis.hypotheses import JointTest
     from ._api.clusterse import clusterse
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Advised",
+    "AndersonRubin",
     "ClusterSEError",
     "JointTest",
     "Placebo",
@@ -48,6 +50,7 @@ __all__ = [
 _HOMES = {
     "clusterse": "._api.clusterse",
     "Advised": "._analysis.advice.choosing",
+    "AndersonRubin": "._analysis.advice.anderson_rubin",
     "placebo": "._placebo.placebo",
     "Placebo": "._placebo.summary",
     "Result": "._results.result",

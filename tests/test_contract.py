@@ -75,17 +75,22 @@ def test_the_recommended_row_of_se_is_the_answer(design):
         assert (answer.p_value < 1 - cell.level) == (not answer.conf_low <= 0 <= answer.conf_high)
 
 
+def interval_to_report(cell):
+    if any("Report the Anderson–Rubin" in each for each in cell.warnings):
+        return cell.anderson_rubin.intervals[0]
+    return cell.advised.conf_low, cell.advised.conf_high
+
+
 def test_the_text_gives_the_answer(design):
     for cell in cells(design.result):
         answer, text = cell.advised, shown(cell)
-        error = re.search(f"Report a standard error of ({NUMBER})", text)
+        error = re.search(f"(?:Report|The estimate has) a standard error of ({NUMBER})", text)
         if np.isnan(answer.std_error):
             assert error is None
             continue
-        low, high = re.search(rf"interval ({NUMBER}) to ({NUMBER})\)", text).groups()
+        ends = re.search(rf"interval:? ({NUMBER}) to ({NUMBER})\)", text).groups()
         assert rounds_to(error[1], answer.std_error)
-        assert rounds_to(low, answer.conf_low)
-        assert rounds_to(high, answer.conf_high)
+        assert all(map(rounds_to, ends, interval_to_report(cell)))
 
 
 def test_every_table_has_the_answer(design):
@@ -117,13 +122,13 @@ def test_every_view_counts_the_clusters_of_the_answer(design):
 
 def test_the_interval_touches_the_null_at_the_breakeven_q(design):
     cell = cells(design.result)[-1]
-    ends = {q: cell.at(q=q).advised.conf_low for q in (0.1, 0.62, 0.9)}
+    ends = {q: interval_to_report(cell.at(q=q))[0] for q in (0.1, 0.62, 0.9)}
     q = cell.breakeven_q(np.nan_to_num(ends[0.62]), method="advised")
     if np.isnan(ends[0.62]) or ends[0.1] == pytest.approx(ends[0.9]):
         assert q is None
     else:
         # The end may pass the null in a jump, where the recommended correction changes.
-        around = [cell.at(q=q + step).advised.conf_low for step in (-1e-6, 1e-6)]
+        around = [interval_to_report(cell.at(q=q + step))[0] for step in (-1e-6, 1e-6)]
         assert min(around) <= ends[0.62] <= max(around)
     for method in cell.se.dropna().index.intersection(["ccv", "ccv_splitfree"]):
         null = cell.at(q=0.62).tidy().conf_low[method]

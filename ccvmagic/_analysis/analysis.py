@@ -10,8 +10,9 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.threads import one_blas_thread
-from .._core.variance.components import Components, FirstStage
+from .._core.variance.components import Components
 from .._core.variance.corrections import Setting
+from .._core.variance.stages import FirstStage, ReducedForm
 from .._design.baseline import Baseline
 from .._design.design import Design, most_fragile
 from .._estimators.interface import Alternative, Facts, FitName, Refusal
@@ -34,10 +35,27 @@ class Fitted:
     components: Components
     setting: Setting
     facts: Facts
-    first_stage: FirstStage | None
     cr2_too_costly: bool  # whether the exact one is, even if it is asked for
     used_up: float  # the share of the units' freedom that goes into controls and finer effects
     between_blocks: float = 0.0  # the share of the information that compares unlike blocks
+    first_stages: tuple[FirstStage, ...] = ()
+    reduced_form: ReducedForm | None = None
+
+    @property
+    def of_stages(self) -> list[Components]:
+        """The components of all its regressions on the instruments."""
+        form = self.reduced_form
+        reduced = [form.of_residual, form.of_sum, form.of_term] if form else []
+        return [*(each.components for each in self.first_stages), *reduced]
+
+    def with_stages(self, components: Sequence[Components]) -> Fitted:
+        """The same, with other components in the places of those."""
+        pairs, form = zip(self.first_stages, components, strict=False), self.reduced_form
+        if form:
+            *_, of_residual, of_sum, of_term = components
+            form = ReducedForm(of_residual, of_term, of_sum, form.scale)
+        stages = tuple(replace(stage, components=each) for stage, each in pairs)
+        return replace(self, first_stages=stages, reduced_form=form)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ from .._core.arrays import Array
 from .._core.strata import Strata
 from .._core.variance.components import Components
 from .._core.variance.joint import Wald, wald
+from .._core.variance.stages import FirstStage
 from .._core.variance.variances import Variances, variances
 from .._design.design import Design
 from .._estimators.interface import FitName, fit_name
@@ -65,7 +66,7 @@ class View:
     p_given: bool = False
     # While the panel waits for a slow bootstrap, it shows the other standard errors without it.
     pending: bool = False
-    of_first_stage: bool = False  # in place of the regression itself
+    stage: FirstStage | None = None  # a first stage, in place of the regression itself
     siblings: Siblings | None = None  # the table whose method and correction this view shares
     # Only the view that a recommendation comes from has these two.
     borrowed: float = 1.0  # multiplies the variances under cr2, for a part that no residual shows
@@ -151,8 +152,7 @@ class View:
 
     @property
     def components(self) -> Components:
-        stage = self.fitted.first_stage
-        return stage.components if stage and self.of_first_stage else self.fitted.components
+        return (self.stage or self.fitted).components
 
     @property
     def second(self) -> View | None:
@@ -160,7 +160,7 @@ class View:
         if (other := self.analysis.second.get(self.fit_name)) is None:
             return None
         fixed_effects = other.description.fixed_effects
-        return replace(self, analysis=other, fixed_effects=fixed_effects, siblings=None)
+        return replace(self, analysis=other, fixed_effects=fixed_effects, siblings=None, stage=None)
 
     @property
     def ways(self) -> list[View]:

@@ -36,6 +36,7 @@ def clusterse(
     family: str | None = None,
     margins: bool = False,
     exposure: Any = None,
+    jackknife: bool = False,
     staggered: str | None = None,
     horizons: Sequence[int] | None = None,
     comparison: str | None = None,
@@ -100,6 +101,8 @@ def clusterse(
         With a family, whether the estimate is the average marginal effect, and not the coefficient.
     exposure
         For "poisson", a column whose log enters with a coefficient of 1.
+    jackknife
+        With instruments, whether the first stage is fitted without each observation's own cluster.
     staggered
         For a 0/1 treatment that units adopt at different dates and then keep: "imputation" or
         "callaway_santanna". The estimate is the average effect over the treated observations.

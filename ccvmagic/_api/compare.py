@@ -40,6 +40,7 @@ def table(
     below: str = "se",
     rows: Mapping[str, Any] | None = None,
     method: str | None = None,
+    anderson_rubin: bool | None = None,
 ) -> Manuscript:
     """The table of a manuscript: a column for each outcome and regression, a row for each effect.
 
@@ -65,10 +66,13 @@ def table(
     method
         A row of `se`, such as "cluster", to show in place of the recommended standard error. It
         has each result's own `ssc`.
+    anderson_rubin
+        Whether a row has the Anderson-Rubin intervals. If it is left out, there is one where an
+        instrument is too weak for the usual interval.
     """
     views, names = _given("table", results, names, lambda each: len(each.by_outcome))
     lists_controls = any(isinstance(each, Specifications) for each in results)
-    options = digits, labels, stars, below, rows, method
+    options = digits, labels, stars, below, rows, method, anderson_rubin
     return Manuscript(views, names, *options, lists_controls=lists_controls)
 
 

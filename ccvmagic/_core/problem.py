@@ -70,6 +70,8 @@ class Problem:
     regressor: Column | None = None  # None when it is the cell's arm
     controls: tuple[Column, ...] = ()
     instruments: tuple[Column, ...] = ()
+    # What they are for, by position: the last of the controls, and None for the regressor.
+    instrumented: tuple[int | None, ...] = ()
     fixed_effects: tuple[FixedEffect, ...] = ()  # absorbed or as dummies, but for the clusters' own
     absorbed: tuple[FixedEffect, ...] = ()
     units: Units | None = None

@@ -139,13 +139,21 @@ def _assigned_columns(sample: Sample) -> list[tuple[Column, bool]]:
     """The assigned columns besides the cells' arm, and whether each is known to be 0 or 1."""
     if targets := _targets(sample):
         return [(each, True) for each in targets]
-    if (problem := sample.problem).regressor is None:
+    if sample.problem.regressor is None:
         return [] if sample.is_simulated else sample.source.further_effects
     source = sample.source
-    first = [*source.assigned.values()] if problem.instruments else [source.regressor]
-    if len(problem.instruments) > 1:  # they have no one mean, so the regressor's is shown
-        first.append(source.regressor)
-    return [*((each, False) for each in first), *source.further_effects]
+    if not source.regressors.instruments:
+        return [(source.regressor, False), *source.further_effects]
+    # Several have no one mean, so the regressor's is shown.
+    shown = [source.regressor] if _has_several_instruments(sample) else []
+    return [(each, False) for each in (*source.assigned.values(), *shown)]
+
+
+def _has_several_instruments(sample: Sample) -> bool:
+    """A wanted control counts as its own instrument."""
+    if sample.is_simulated or not (instruments := sample.source.regressors.instruments):
+        return False
+    return len(instruments) > 1 or len(sample.source.assigned) > 1
 
 
 def _treated(sample: Sample, cells: Cells, totals: Totals | None) -> list[Treated]:
@@ -163,10 +171,11 @@ def _treated(sample: Sample, cells: Cells, totals: Totals | None) -> list[Treate
         names = ["total"] * 3 if is_binary else ["total", "nonzero", "squares"]
         total, nonzero, squares = (totals[f"{name} {place}"] for name in names)
         treated.append(summary(total, nonzero, squares, offset_of(column)))
-    if len(sample.problem.instruments) > 1:
+    if _has_several_instruments(sample):
         *instruments, regressor = treated
         nonzero = np.max([each.nonzero for each in instruments], axis=0)
-        return [Treated(nonzero, regressor.mean, np.sum([x.spread for x in instruments], axis=0))]
+        spread = np.sum([each.spread for each in instruments], axis=0)
+        return [Treated(nonzero, regressor.mean, spread)] * len(sample.source.regressors.wanted)
     return treated
 
 

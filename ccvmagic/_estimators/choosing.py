@@ -6,6 +6,7 @@ No other file names one.
 from .._design.study import Study
 from .._spec.options import Options
 from .interface import Alternative, Estimator, FitName, Fits
+from .jackknife.estimator import JackknifeEstimator
 from .linear.estimator import LinearEstimator
 from .nonlinear.estimator import NonlinearEstimator
 from .staggered.estimator import StaggeredEstimator
@@ -15,6 +16,8 @@ from .staggered.noticing import imputed
 def estimator_for(options: Options) -> Estimator:
     if options.staggered:
         return StaggeredEstimator(options)
+    if options.jackknife and options.is_linear:
+        return JackknifeEstimator(wants_cr2=options.ssc == "cr2")
     if not options.is_linear:
         return NonlinearEstimator(options)
     return LinearEstimator(wants_cr2=options.ssc == "cr2")

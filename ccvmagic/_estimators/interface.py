@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, Protocol
 
 from .._core.arrays import Array
 from .._core.linearization import Linearization
-from .._core.variance.components import Components, Instruments
+from .._core.variance.components import Components
 from .._core.variance.corrections import Counts
 from .._core.variance.cr2 import CR2
+from .._core.variance.stages import Instruments
 from .._design.study import Study
 from .._frames.sample import Sample
 
@@ -34,6 +35,7 @@ class Facts:
     programs: str = "Stata and pyfixest"  # those that give its usual standard errors, if any do
     usual_ssc: str = "stata"  # the small-sample correction that those have
     citation: str = ""  # how a manuscript names it, if it is no regression that the formula shows
+    estimation: str = ""  # a sentence for a manuscript, if the formula does not show the method
     is_papers_own: bool = False  # whether its CCV and TSCB are the paper's, with no extension
     # If the paper's CCV and TSCB are not offered: what they do not apply to, and a sentence on why.
     beyond_paper: str = ""
@@ -57,8 +59,8 @@ class Leverage(Protocol):
     def cr2(self, of_outcomes: Sequence[Components]) -> list[CR2] | None:
         """The small-sample correction of each outcome; None if it would change nothing."""
 
-    def instruments(self) -> Instruments | None:
-        """The instruments, if the linearization's last outcome is their first stage."""
+    def stages(self) -> Stages | None:
+        """The regressions on its instruments, if it has any."""
 
     def regrouped(self, study: Study) -> Leverage:
         """The same fit's, for the clusters of a study that has the same rows and regressors."""
@@ -77,12 +79,44 @@ class Fit:
 
 
 @dataclass(frozen=True)
+class Stage:
+    """The first stage of one instrumented term. The fields are as in `FirstStage`."""
+
+    name: str
+    place: int | None
+    fit: Fit
+    instruments: Callable[[], Instruments]  # it reads the rows
+    endogeneity: Array  # for each outcome
+
+
+@dataclass(frozen=True)
+class Stages:
+    first: Sequence[Stage]
+    # With one instrumented term: for each outcome U, then for each U + scale × d, and then for d.
+    reduced_form: Fit | None
+    scales: Array
+
+    @property
+    def fits(self) -> list[Fit]:
+        return [each for each in (*(x.fit for x in self.first), self.reduced_form) if each]
+
+
+@dataclass(frozen=True)
 class Fits:
     by_name: Mapping[FitName, Fit]
     refusals: Mapping[FitName, Refusal] = field(default_factory=dict)  # why one has no estimate
     spans_clusters: bool = False  # whether the pooled fit's controls hold the clusters' effects
     # (outcomes, G): each cluster's own effect, if it needs no plane.
     differences: Array | None = None
+
+    def alone(self, study: Study, option: str) -> Fits:
+        """The same, with the reason why that option gives only the formula's own fit."""
+        is_within, cluster = study.description.fixed_effects, study.description.cluster
+        reason = (
+            f"With `{option}`, only the formula's own model is fitted. Write the other one's "
+            f"formula, {'without' if is_within else 'with'} `| {cluster}`."
+        )
+        return replace(self, refusals={fit_name(not is_within): (reason, option), **self.refusals})
 
 
 @dataclass(frozen=True)

@@ -59,6 +59,10 @@ def read_samples(
     """Each outcome has its own complete rows. Those that have the same rows share a sample."""
     outcomes, effects = formula.outcomes, options.effect
     check_family(options)
+    if options.jackknife and not formula.instruments:
+        raise OptionError("`jackknife` goes with instruments, as in `y ~ x | d ~ z`.", "jackknife")
+    if options.jackknife and is_lazy(data):
+        raise OptionError("`jackknife` needs the rows. Bring the data into memory.", "jackknife")
     check_table_size(len(outcomes), len(effects) if isinstance(effects, tuple) else 1)
     if options.staggered and is_lazy(data):
         from .panel.collecting import collected_panel
@@ -154,7 +158,7 @@ def _sample(
     variables, treatment = fields.variables()
     terms, read, converter = variables.terms, variables.read, selector.converter
     check_meaning(formula, terms, read)
-    regressors = regressors_of(terms, read, treatment)
+    regressors = regressors_of(terms, read, treatment, is_jackknifed=fields.options.jackknife)
     variables, units = _with_assignment(variables, regressors, fields, converter, named)
     _check_one_way(variables, named)
     if "sampled_within" in named:

@@ -55,6 +55,7 @@ class Source:
     fixed_effects: FixedEffects
     # If an estimator has effects that are no columns of the formula: 1 in the rows of each.
     targets: tuple[Column, ...] = ()
+    jackknifed: tuple[Column, ...] = ()  # what a jackknife has made of the instruments
 
     @cached_property
     def assigned(self) -> dict[str, Column]:
@@ -104,7 +105,8 @@ class Source:
             outcomes=tuple(each.column(0, alone=True) for each in variables.outcomes),
             regressor=None if is_arm and not effects.absorbed else self.regressor,
             controls=(*effects.dummies.values(), *(column(parts, read) for parts in controls)),
-            instruments=tuple(column(parts, read) for parts in regressors.instruments.values()),
+            instruments=self._instruments(),
+            instrumented=tuple(map(places.get, regressors.instrumented)),
             fixed_effects=tuple(effects.effects.values()),
             absorbed=tuple(effects.absorbed.values()),
             units=units,
@@ -129,6 +131,11 @@ class Source:
         )
         return Sample(problem, description, self)
 
+    def _instruments(self) -> tuple[Column, ...]:
+        if self.regressors.is_jackknifed:
+            return self.jackknifed
+        return tuple(column(x, self.variables.read) for x in self.regressors.instruments.values())
+
     def _strata(self) -> Strata | None:
         if (strata := self.variables.strata) is None:
             return None
@@ -151,7 +158,8 @@ def assigned_parts(variables: Variables, regressors: Regressors) -> dict[str, di
     """The factors of each column that the design hands out, by name."""
     read = variables.read
     if regressors.instruments:
-        return summarised([*regressors.instruments.values()], read)
+        exogenous = (each for each in regressors.wanted if each not in regressors.instrumented)
+        return summarised([*regressors.instruments.values(), *exogenous], read)
     if len(regressors.wanted) > _MOST_APART:
         return summarised([*regressors.wanted], read)
     return {

@@ -22,7 +22,7 @@ _PART_OF_A_MODEL = (
     "estimate is not the model's own."
 )
 _ANOTHER_ESTIMATOR = (
-    "The model gives the data and the formula. The estimate is that of `staggered`, and not the "
+    "The model gives the data and the formula. The estimate is that of `{}`, and not the "
     "model's own."
 )
 
@@ -61,12 +61,13 @@ def _refit(
         confirmed += checked([x for x in analyses if x.formula.outcome == name], handed, way)
     options = ways[0].call.options
     is_marginal = options.margins and not options.is_linear
-    if options.subset is None and not (options.staggered or is_marginal):
+    other = "staggered" if options.staggered else "jackknife" if options.jackknife else ""
+    if options.subset is None and not (other or is_marginal):
         return confirmed, whole
     part = _joined([each.call for each in ways], spelled)
     analyses = part.analyses()
-    if options.staggered:
-        return [_with_note(each, _ANOTHER_ESTIMATOR) for each in analyses], part
+    if other:
+        return [_with_note(each, _ANOTHER_ESTIMATOR.format(other)) for each in analyses], part
     if [each.design.rows for each in analyses] == [each.design.rows for each in confirmed]:
         return (analyses, part) if is_marginal else (confirmed, whole)
     return [_with_note(each, _PART_OF_A_MODEL) for each in analyses], part
@@ -84,7 +85,10 @@ def _joined(calls: Sequence[Call], spelled: Mapping[str, str]) -> Call:
 def _as_fitted(call: Call) -> Call:
     """The call for the model's own regression."""
     options = replace(
-        call.options, subset=None, margins=call.options.margins and call.options.is_linear
+        call.options,
+        subset=None,
+        jackknife=False,
+        margins=call.options.margins and call.options.is_linear,
     )
     if options.staggered:
         effect = whole_terms(options.effect)

@@ -97,11 +97,6 @@ class _Writer:
         self.first: tuple[str, ...] | None = None  # unless the first term stays as it was typed
 
     def formula(self, typed: Formula | None, matrices: Matrices) -> Formula:
-        if len(matrices.instrumented) > 1:
-            raise ClusterSEError(
-                f"The model has {len(matrices.instrumented)} instrumented regressors, and ccvmagic "
-                "takes one. With several, it cannot judge the strength of each first stage."
-            )
         is_iv = bool(matrices.instrumented)
         parts = [matrices.instrumented, matrices.regressors, matrices.instruments]
         parts = [[x for x in names if np.ptp(self._own[x].to_numpy(float))] for names in parts]
@@ -111,7 +106,7 @@ class _Writer:
         else:
             given = [(), (typed.treatment, *typed.controls), typed.instruments]
             if is_iv:
-                given[:2] = (typed.treatment,), typed.controls
+                given[:2] = typed.instrumented, typed.exogenous
             first, controls, instruments = map(self._terms, given, parts)
             leading = expand([typed.treatment])[0]
             if not is_iv and controls[:1] != (typed.treatment,):
@@ -121,7 +116,8 @@ class _Writer:
         if not (regressors := (*first, *controls)):
             raise ClusterSEError("The model has no regressor besides its constant. Choose another.")
         factors = tuple(map(self._labels, matrices.factors))
-        return Formula((outcome,), regressors[0], regressors[1:], factors, instruments, (), True)
+        formula = Formula((outcome,), regressors[0], regressors[1:], factors, instruments, (), True)
+        return replace(formula, instrumented_controls=max(len(first) - 1, 0))
 
     def _terms(self, texts: tuple[str, ...], columns: Sequence[str]) -> tuple[str, ...]:
         terms = expand(texts)

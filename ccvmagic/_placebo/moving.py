@@ -55,10 +55,16 @@ class _Finder:
         leads = {term: self._lead(term) for term in terms.assigned}
         partners = [each for term, lead in leads.items() for each in self._partners(term, lead)]
         assigned = list(dict.fromkeys([*leads.values(), *partners]))
-        exogenous = {each for term in (*terms.regressors[1:], *terms.instruments) for each in term}
-        instrumented = [x for x in terms.effect if x not in exogenous or len(terms.effect) == 1]
-        if not terms.instruments:
-            instrumented = []
+        exogenous = {each for term in (*terms.exogenous, *terms.instruments) for each in term}
+        instrumented = [
+            x for own in terms.instrumented for x in own if x not in exogenous or len(own) == 1
+        ]
+        if terms.instruments and not set(terms.effects) <= set(terms.instrumented):
+            raise OptionError(
+                "With instruments, a placebo reassigns those, so `effect` must name an "
+                "instrumented term.",
+                "effect",
+            )
         companions: list[Variable] = []
         while True:
             swapped = (x for x in columns_of(assigned + companions) if self._can_swap(x))

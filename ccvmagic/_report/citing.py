@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 from .._analysis.advice.applying import p_matters
 from .._analysis.advice.choosing import Advice
+from .._analysis.advice.instruments import set_to_report
 from .._analysis.view import View
 from . import words
 from .numbers import share
@@ -13,7 +14,13 @@ _TITLE = '"When Should You Adjust Standard Errors for Clustering?", Quarterly Jo
 
 
 def methods_sentence(view: View, advice: Advice) -> str:
-    return " ".join(standard_error_sentences(view, advice, str, in_full=True))
+    sentences = standard_error_sentences(view, advice, str, in_full=True)
+    if set_to_report(view):
+        sentences.append(
+            "We report the confidence set of Anderson and Rubin (1949), which holds with weak "
+            "instruments, under the same variance estimator."
+        )
+    return " ".join(sentences)
 
 
 def standard_error_sentences(
@@ -22,8 +29,8 @@ def standard_error_sentences(
     """The sentences on the method: `in_full`, or for a table, which counts the clusters itself."""
     citation = view.fitted.facts.citation
     sentences = [f"We use {citation}."] if citation else []
-    if view.fitted.facts.scale == "average":
-        sentences.append("Estimates are average marginal effects.")
+    if estimation := view.fitted.facts.estimation:
+        sentences.append(estimation)
     if not advice.is_trusted:
         return [] if in_full else sentences
     sentences += _method_sentences(view, advice, label, in_full)

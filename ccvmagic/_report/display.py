@@ -66,7 +66,7 @@ def _method_lines(view: View, every: bool) -> tuple[list[str], str]:
     cautions = rows.cautions(view, shown)
     for place, (row, (caution, _)) in enumerate(zip(shown, cautions, strict=True)):
         meaning = caution or row.view.method(row.method).meaning
-        remark = f"<- report: {meaning}" if row.is_advised else meaning
+        remark = f"<- {rows.mark(view)}: {meaning}" if row.is_advised else meaning
         lines[place] = f"{lines[place].ljust(len(header))}  {remark}"
     return [header, *lines], f"{rows.footnote(view, shown, every=every)} ".lstrip()
 

@@ -75,7 +75,7 @@ def methods(view: View, *, every: bool = False) -> str:
             kinds += " ccv-advised"
         if not row.applies:
             kinds += " ccv-off"
-        remark = '<span class="ccv-badge">← report</span> ' if row.is_advised else ""
+        remark = f'<span class="ccv-badge">← {rows.mark(view)}</span> ' if row.is_advised else ""
         remark += f'<span class="ccv-meaning">{escape(row.view.method(row.method).meaning)}</span>'
         if caution:
             remark += f' <span class="ccv-caution">({escape(caution)})</span>'

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from .._analysis.advice.applying import applying
 from .._analysis.advice.choosing import advise
+from .._analysis.advice.instruments import set_to_report
 from .._analysis.advice.notes import other_doubts
 from .._analysis.view import View
 from . import numbers, words
@@ -75,3 +76,8 @@ def footnote(view: View, rows: list[Row], *, every: bool) -> str:
     advice = advise(view)
     own = f"Only the row to report uses {advice.correction}."
     return ours.strip() if advice.answer.ssc == view.ssc else ours + own
+
+
+def mark(view: View) -> str:
+    """The word beside the recommended row. With weak instruments, its interval is not the one."""
+    return "used above" if set_to_report(view) else "report"

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._analysis.advice import notes
+from .._analysis.advice.anderson_rubin import AndersonRubin, anderson_rubin
 from .._analysis.advice.applying import q_matters
 from .._analysis.advice.choosing import Advised, advise
 from .._analysis.advice.se_rows import named_row, recommended_row, se_rows
@@ -132,8 +133,17 @@ class Result(Base):
 
     @property
     def first_stage_f(self) -> float | None:
-        """The first stage's effective F, by the recommended method; None without instruments."""
+        """The first stage's effective F, by the recommended method; None without instruments.
+
+        With several instrumented terms it is this one's, given the others. For a control or a
+        combination it is the smallest.
+        """
         return first_stage_f(self._view)
+
+    @property
+    def anderson_rubin(self) -> AndersonRubin | None:
+        """The confidence set that holds with weak instruments; None unless one term has them."""
+        return anderson_rubin(self._view)
 
     @property
     def methods_sentence(self) -> str:

@@ -109,7 +109,9 @@ def check_value(name: str, value: Any) -> Any:
             hint = hint or suggestion(str(value), CHOICES[name])
             raise _refusal(name, value, " or ".join(map(repr, CHOICES[name])), hint)
         return value.lower()
-    if name in ("progress", "fixed_effects", "margins") and not isinstance(value, (bool, np.bool_)):
+    if name in ("progress", "fixed_effects", "margins", "jackknife") and not isinstance(
+        value, (bool, np.bool_)
+    ):
         raise _refusal(name, value, "True or False")
     if name in ("treated", "control") and not np.isscalar(value) and hasattr(value, "__len__"):
         raise _refusal(name, value, f"the one label that marks the {name} group")

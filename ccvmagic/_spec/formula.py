@@ -1,7 +1,7 @@
 """The formula, in fixest's syntax: `outcome ~ treatment + controls | factors | d ~ instruments`."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .._messages.errors import ClusterSEError, WordError, shown
 from . import habits
@@ -13,7 +13,7 @@ _EXAMPLE = "as in `wage ~ college`"
 
 @dataclass(frozen=True)
 class Formula:
-    """Each part is as the user wrote it. With instruments, `treatment` is what they instrument."""
+    """Each part is as the user wrote it. Instruments are for `treatment`, and perhaps for more."""
 
     outcomes: tuple[str, ...]
     treatment: str
@@ -26,6 +26,16 @@ class Formula:
     is_literal: bool = False
     # The columns that a fitted model computed, each with the names that it was computed from.
     ready_made: tuple[tuple[str, frozenset[str]], ...] = ()
+    instrumented_controls: int = 0  # so many of the first controls are instrumented too
+
+    @property
+    def instrumented(self) -> tuple[str, ...]:
+        others = self.controls[: self.instrumented_controls]
+        return (self.treatment, *others) if self.instruments else ()
+
+    @property
+    def exogenous(self) -> tuple[str, ...]:
+        return (self.treatment, *self.controls)[len(self.instrumented) :]
 
     @property
     def outcome(self) -> str:
@@ -37,12 +47,11 @@ class Formula:
         return f"{factor}[{', '.join(slopes)}]" if slopes else factor
 
     def __str__(self) -> str:
-        terms = self.controls or ("1",) if self.instruments else (self.treatment, *self.controls)
-        parts = [f"{self.outcome} ~ {_joined(terms)}"]
+        parts = [f"{self.outcome} ~ {_joined(self.exogenous or ('1',))}"]
         if self.factors:
             parts.append(" + ".join(map(self.with_trends, self.factors)))
         if self.instruments:
-            parts.append(f"{self.treatment} ~ {_joined(self.instruments)}")
+            parts.append(f"{_joined(self.instrumented)} ~ {_joined(self.instruments)}")
         return " | ".join(parts)
 
 
@@ -82,8 +91,9 @@ def read_formula(piece: Piece) -> Formula:
     trends = tuple(dict.fromkeys((factor, x) for factor, slopes in after_bar for x in slopes))
     texts = _terms([term for term in terms if term not in bracketed])
     if stages:
-        treatment, instruments = _first_stage(stages)
-        return Formula(outcomes, treatment, texts, factors, instruments, trends)
+        (treatment, *others), instruments = _first_stage(stages)
+        formula = Formula(outcomes, treatment, (*others, *texts), factors, instruments, trends)
+        return replace(formula, instrumented_controls=len(others))
     if not texts:
         raise right.error(f"The treatment is missing after ~, {_EXAMPLE}.")
     return Formula(outcomes, texts[0], texts[1:], factors, trends=trends)
@@ -140,17 +150,17 @@ def _check_not_lfe(outcome: Piece, right: Piece, bars: list[Piece]) -> None:
     raise bars[-1].error(f"This formula is in the style of R's lfe. Write `{ours}`{cluster}.")
 
 
-def _first_stage(stages: list[Piece]) -> tuple[str, tuple[str, ...]]:
+def _first_stage(stages: list[Piece]) -> tuple[tuple[str, ...], tuple[str, ...]]:
     left, right, *more = stages[0].split("~")
     regressors, instruments = (_terms(summands(side)) for side in (left, right))
-    if more or len(stages) > 1 or len(expand(regressors)) != 1:
+    if more or len(stages) > 1 or not expand(regressors):
         raise stages[-1].error(
-            "One regressor may be instrumented, as in `| d ~ z1 + z2`: with several, the first "
-            "stage's strength for each is not something that ccvmagic can judge."
+            "Write one first stage, with all the instrumented terms before its ~ and all the "
+            "instruments after it, as in `| d1 + d2 ~ z1 + z2`."
         )
     if not instruments:
         raise right.error("Name the instruments after ~, as in `| d ~ z`.")
-    return regressors[0], instruments
+    return regressors, instruments
 
 
 def _outcomes(left: Piece) -> tuple[str, ...]:

@@ -41,6 +41,7 @@ OPTIONS = {
     **dict.fromkeys(["fsplit", "by", "groupby", "sample_split"], _SUBGROUPS),
     **dict.fromkeys(["cluster2", "multiway"], MULTIWAY),
     **dict.fromkeys(["link", "model"], _FAMILY),
+    **dict.fromkeys(["jive", "ujive", "leave_out"], "Write `jackknife = True`."),
     "offset": "Give the column itself, and not its log, as `exposure`.",
     **dict.fromkeys(["ame", "dydx", "margeff", "marginal_effects"], "Write `margins = True`."),
     **dict.fromkeys(["fe", "absorb", "fixef"], "Fixed effects go in the formula: `y ~ w | state`."),

@@ -55,6 +55,11 @@ class Options:
         "With family = poisson: a column whose log enters with a coefficient of 1.",
         names_columns=True,
     )
+    jackknife: bool = _option(
+        "With instruments: whether the first stage is fitted without each observation's own "
+        "cluster, which removes the bias from many instruments.",
+        False,
+    )
     staggered: str | None = _option(
         "For a treatment that units adopt at different dates and then keep: the estimator, which "
         "is imputation or callaway_santanna.",

@@ -39,7 +39,7 @@ class NoLeverage:
     def cr2(self, of_outcomes):
         return None
 
-    def instruments(self):
+    def stages(self):
         return None
 
     @classmethod

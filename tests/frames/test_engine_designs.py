@@ -1,7 +1,7 @@
-"""Blocks and strata give the same answer on every engine."""
+"""Blocks, strata and instruments give the same answer on every engine."""
 
 import pytest
-from support.samples import assert_same_answer
+from support.samples import assert_same_answer, make_compliers
 from support.trials import make_survey, make_trial
 
 from ccvmagic import clusterse
@@ -11,6 +11,8 @@ CALLS = {
     "pairs": (make_trial(pupils=3), "y ~ w + x", BLOCKS | {"cluster": "school"}),
     "blocks": (make_trial((4, 8) * 10), "y ~ w | block", BLOCKS | {"q": 0.5}),
     "no clusters": (make_trial(), "y ~ w + x", {"assigned_to": "rows"}),
+    "a weak instrument": (make_compliers(0.1), "y ~ x | d ~ z", {"assigned_within": "year"}),
+    "two instrumented terms": (make_compliers(), "y ~ x | d + d2 ~ z + z2", {"cluster": "g"}),
     "survey": (make_survey(), "y ~ w", STRATA | {"weights": "weight", "q": "q", "subset": "g > 2"}),
 }
 

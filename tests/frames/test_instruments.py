@@ -54,8 +54,8 @@ def test_what_is_made_from_the_instrumented_term_is_warned_of(term):
     ("term", "options"),
     [("C(region)", {}), ("region", {"treated": 1, "control": 0}), ("d:C(region)", {})],
 )
-def test_an_instrumented_term_of_several_columns_is_refused(term, options):
-    assert "only one column" in refusal(ROWS, f"y ~ x | {term} ~ z + z2", **options)
+def test_an_instrumented_term_of_several_columns_needs_an_instrument_for_each(term, options):
+    assert "but only 2 instruments" in refusal(ROWS, f"y ~ x | {term} ~ z + z2", **options)
 
 
 def test_dropped_instruments_are_named(on_engine):

@@ -144,10 +144,6 @@ IV = "takeup_survey ~ 1 + [pre_takeup_rate ~ default + intensive]"
         (lambda: BetweenOLS.from_formula("hrsemp ~ 1 + grant", PANEL).fit(), "BetweenOLS"),
         (lambda: IVGMM.from_formula(IV, FARMS).fit(), "GMM.*two-step"),
         (lambda: IVLIML.from_formula(IV, FARMS).fit(), "LIML"),
-        (
-            lambda: IV2SLS.from_formula(IV.replace("rate", "rate + age"), FARMS).fit(),
-            "2 instrumented",
-        ),
         (lambda: IV2SLS.from_formula(IV.replace("1 + ", ""), FARMS).fit(), "no intercept"),
         (lambda: IV2SLS.from_formula(IV, FARMS), "has not been fitted"),
     ],

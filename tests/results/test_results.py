@@ -300,7 +300,7 @@ def test_at_is_a_fresh_call_and_a_table_pickles():
         ("y ~ a + b", {"effect": []}, "a list of them"),
         ("y ~ x + a + b + w", {"effect": ["x", "a"]}, "absorb 'a'"),
         ("y ~ x + I(g > 3) | g", {"effect": ["x", "I(g > 3)"]}, "absorb 'I(g > 3)'"),
-        ("y ~ x | dose ~ a", {"effect": ["dose", "x"]}, "instrumented term"),
+        ("y ~ 1 | dose + x ~ a", {"effect": ["dose", "x"]}, "only 1 instrument"),
         ("y + y ~ a", {}, "'y' is given twice"),
         ("y + 1 ~ a", {}, "I(y + 1)"),
         ("y + x ~ a + x", {}, "'x' is on both sides"),

@@ -33,7 +33,7 @@ def test_a_cell_with_comments_commas_and_quotes():
         ("y ~ w + x * x", "crosses a term with itself"),
         ("y ~ w + x##z", r"write C\(x\)\*C\(z\)"),
         ("y ~ w - 1", "needs its intercept"),
-        ("y ~ x | g | w + x2 ~ z", "One regressor may be instrumented"),
+        ("y ~ x | w ~ z | x2 ~ z", "Write one first stage"),
         ("y ~ w, link = log", "family = poisson"),
         ("y ~ w [pw = x]", "weights = column"),
         ("y ~ w, cluster = g, year", "join them with +"),

@@ -12,7 +12,9 @@ from .samples import (
     make_adopters,
     make_arms,
     make_blocks,
+    make_cases,
     make_classes,
+    make_compliers,
     make_crossed,
     make_event_study,
     make_panel,
@@ -101,6 +103,12 @@ DESIGNS = {
     "a trait of the cluster": design(
         ROWS.assign(urban=ROWS.g % 2), "y ~ w * urban", effect="w:urban", assigned_to="rows"
     ),
+    "a weak instrument": design(make_compliers(0.1), "y ~ x | d ~ z"),
+    "two instrumented terms": design(
+        make_compliers(), "y + y2 ~ x | d + d2 ~ z + z2", effect=["d", "d2", "x"]
+    ),
+    "many judges": design(make_cases(), "y ~ x | court | d ~ C(judge)", assigned_to="g"),
+    "a jackknife": design(make_cases(), "y ~ x | court | d ~ C(judge)", jackknife=True),
     "logit": design(with_outcomes(ROWS), "yes ~ w + x", **LOGIT),
     "probit, by class": design(
         with_outcomes(CLASSES), "yes ~ w | g", assigned_to="room", family="probit"

@@ -210,3 +210,27 @@ def with_outcomes(rows):
     """A 0/1 outcome, a share and a count, all made from y."""
     y = (rows.y - rows.y.mean()) / rows.y.std()
     return rows.assign(yes=(y > 0.2) * 1, share=expit(y), count=np.floor(np.exp(0.8 * y + 0.3)))
+
+
+def make_compliers(strength=0.5, clusters=40, size=30, seed=0):
+    """z, z2 and z3 move d, d2 and d3, which share an error with y. The effect of d is 1."""
+    random, g = np.random.default_rng(seed), np.arange(clusters).repeat(size)
+    z, z2, z3, x, shared, *noise = random.normal(size=(9, len(g)))
+    shared += 0.5 * random.normal(size=clusters)[g]
+    d = strength * z * (1 + random.normal(size=clusters)[g] / 2) + x / 2 + shared + noise[0] / 2
+    d2, d3 = z2 + z / 3 + shared + noise[1], z3 - z2 / 2 + shared / 2 + noise[2]
+    rows = pd.DataFrame({"g": g, "z": z, "z2": z2, "z3": z3, "x": x, "d": d, "d2": d2, "d3": d3})
+    rows["year"], rows["female"] = (random.integers(each, size=len(g)) for each in (15, 2))
+    rows["room"], rows["weight"] = np.arange(len(g)) // 3, random.uniform(0.5, 2, len(g))
+    return rows.assign(y=d + x + shared + noise[3] / 2, y2=d2 - shared + noise[3])
+
+
+def make_cases(judges=40, cases=30, size=3, leniency=0.6, seed=0):
+    """Each cluster g of cases goes to a judge of its court. The effect of d is 1."""
+    random, g = np.random.default_rng(seed), np.arange(judges * cases // size).repeat(size)
+    judge = random.integers(judges, size=g.max() + 1)[g]
+    x, shared, first, second = random.normal(size=(4, len(g)))
+    shared, court = (shared + random.normal(size=g.max() + 1)[g]) / 2**0.5, judge // 5
+    d = leniency * random.normal(size=judges)[judge] + court % 3 + x / 2 + shared + first / 2
+    rows = pd.DataFrame({"g": g, "judge": judge, "court": court, "x": x, "d": d})
+    return rows.assign(y=d + x + shared + second / 2, weight=random.uniform(0.5, 2, len(g)))

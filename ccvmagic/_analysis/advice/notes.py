@@ -4,8 +4,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from ..table import TableView
 from ..view import View, once_per_view
 from . import reasons
@@ -13,11 +11,9 @@ from .alternative import notice
 from .applying import applying
 from .choosing import advise
 from .doubts import Doubt, doubts
+from .instruments import instrument_warnings
 from .remarks import background, remarks
 from .stated import design_warnings
-from .strength import strength
-
-_WEAK_FIRST_STAGE = 10
 
 
 def notes(view: View) -> tuple[str, ...]:
@@ -28,7 +24,7 @@ def notes(view: View) -> tuple[str, ...]:
 @once_per_view
 def warnings(view: View) -> tuple[str, ...]:
     advice = advise(view)
-    texts = (*view.description.warnings, *_weak_instruments(view), *_other_design(view))
+    texts = (*view.description.warnings, *instrument_warnings(view), *_other_design(view))
     texts += (*design_warnings(view),)
     if (other := notice(view)) and other.matters:
         texts += (other.text,)
@@ -62,18 +58,6 @@ def gathered(table: TableView, of_view: Callable[[View], Iterable[str]]) -> tupl
         where = " on ".join(filter(None, (effects, outcomes)))
         texts.append(f"For {where}: {text}" if where else text)
     return tuple(texts)
-
-
-def _weak_instruments(view: View) -> Iterator[str]:
-    stage = strength(view)
-    if stage and np.isnan(stage.f):
-        yield "The instruments may be weak: there are too few observations for a first-stage F."
-    elif stage and stage.f < _WEAK_FIRST_STAGE:
-        yield (
-            f"Weak instruments: the first-stage F is {stage.f:.3g}, under {_WEAK_FIRST_STAGE}. "
-            "The estimate may be biased, and the interval may miss the true effect far more often "
-            "than it should."
-        )
 
 
 def _other_design(view: View) -> Iterator[str]:

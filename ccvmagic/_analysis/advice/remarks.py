@@ -92,10 +92,11 @@ def _instruments(view: View) -> Iterator[str]:
             f"effects or other instruments: {listed(names, 12)}."
         )
     if (stage := strength(view)) and np.isinf(stage.f):
+        name, is_alone = stage.stage.name, len(view.fitted.first_stages) == 1
+        so = ", so this is the OLS estimate" if is_alone else ""
         yield (
-            f"The instruments predict {description.title} exactly, so this is the OLS estimate. "
-            "Unless compliance was perfect, check that no instrument is computed from "
-            f"{description.title}."
+            f"The instruments predict {name} exactly{so}. Unless compliance was perfect, check "
+            f"that no instrument is computed from {name}."
         )
     elif stage and stage.falls_back:
         yield (

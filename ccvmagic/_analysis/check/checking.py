@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ..._core.arrays import Array
+from ..._frames.columns.instruments import grouping_instruments
 from ..._frames.columns.terms import columns_in_use, columns_of
 from ..._frames.columns.variables import Variables
 from ..._frames.crossing import clustering_by
@@ -39,9 +40,11 @@ def check_design(sample: Sample, sizes: Array, spread: Array) -> tuple[Findings,
     findings = Findings()
     if description.assigned_to != "rows" and not description.second:
         blocks = source.variables.blocks  # their shares treated may differ by design
-        findings = _find(
-            subsample, description, {*outcome, *(blocks.named.columns if blocks else ())}
-        )
+        ignored = {*outcome, *(blocks.named.columns if blocks else ())}
+        if description.is_stated or source.regressors.is_jackknifed:
+            # The cases of one judge share their instrument, though each was assigned alone.
+            ignored |= columns_of(grouping_instruments(terms, source.variables.read))
+        findings = _find(subsample, description, ignored)
         findings = _against(findings, subsample, description) if description.is_stated else findings
     if findings.nested and findings.nested.kind != "above":
         unit = _unit(findings.nested.column, subsample, description, source.variables)

@@ -87,18 +87,28 @@ def _crossed(
 ) -> dict[FitName, list[Fitted]]:
     crossed: dict[FitName, list[Fitted]] = {}
     for name, other in others.items():
-        fit, (theirs,) = first.fits.by_name[name].linearization, other.fitted.values()
-        pairs, matrices = by_pair(fit, first.study.layout, other.study.layout.clusters)
-        crossed[name] = []
-        for own, second, matrix in zip(first.fitted[name], theirs, matrices, strict=False):
+        (theirs,), stages = other.fitted.values(), first.stages[name]
+        main, *of_stages = (
+            by_pair(each.linearization, first.study.layout, other.study.layout.clusters)
+            for each in (first.fits.by_name[name], *(stages.fits if stages else ()))
+        )
+        (pairs, matrices), crossed[name] = main, []
+        for number, (own, second) in enumerate(zip(first.fitted[name], theirs, strict=True)):
+            # A first stage has one matrix. The reduced form has two for each outcome, and one more.
+            by_pairs = [matrices[number]]
+            for _, each in of_stages:
+                by_pairs += [*each[number : -1 : len(theirs)], each[-1]]
+            sides = [own.components, *own.of_stages], [second.components, *second.of_stages]
+            components, *others_crossed = (
+                replace(x, second=SecondWay(y, matrix, pairs))
+                for x, y, matrix in zip(*sides, by_pairs, strict=False)
+            )
             setting = replace(_dated(own, first), second=_dated(second, other), role=role)
-            components = replace(own.components, second=SecondWay(second.components, matrix, pairs))
-            if (stage := own.first_stage) and second.first_stage:
-                of_stage = matrices[-1] * stage.instruments.length**2
-                way = SecondWay(second.first_stage.components, of_stage, pairs)
-                stage = replace(stage, components=replace(stage.components, second=way))
-            own = replace(own, components=components, setting=setting, first_stage=stage)
-            crossed[name].append(own)
+            own = replace(own, components=components, setting=setting)
+            has_all = len(others_crossed) == len(own.of_stages)
+            crossed[name].append(
+                (own if has_all else replace(own, reduced_form=None)).with_stages(others_crossed)
+            )
     return crossed
 
 

@@ -5,15 +5,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from ..._core.paper.summing import Plan
 from ..._core.variance.blocks_and_strata import uses_up_strata
-from ..._core.variance.components import Components, FirstStage, Instruments
+from ..._core.variance.components import Components
 from ..._core.variance.corrections import Setting
+from ..._core.variance.stages import FirstStage, Instruments, ReducedForm
 from ..._core.variance.summing import components_of
 from ..._design.study import Study
-from ..._estimators.interface import Fit, FitName, Fits
+from ..._estimators.interface import Fit, FitName, Fits, Stages
 from ..._messages.errors import OptionError
 from ..._messages.progress import progress_bar
 from ..._spec.options import Options
@@ -31,6 +30,7 @@ class Summed:
     fits: Fits
     fitted: Mapping[FitName, list[Fitted]]  # for each outcome
     no_bootstrap: str  # why TSCB has no meaning here, if it has none
+    stages: Mapping[FitName, Stages | None]
 
 
 def sum_up(study: Study, fits: Fits, options: Options) -> Summed:
@@ -38,37 +38,62 @@ def sum_up(study: Study, fits: Fits, options: Options) -> Summed:
     resample = options.resample if options.reps and not no_bootstrap else ""
     reusable: dict[str, Any] = {}
 
-    def components(name: FitName) -> list[Components]:
-        if is_beyond_paper(study.description):
-            return components_by_design(fits.by_name[name], study, name)
-        fit, layout = fits.by_name[name].linearization, study.layout
-        splits = 0
+    def components(name: FitName, whole: Fit) -> list[Components]:
+        fit, layout, splits = whole.linearization, study.layout, 0
         if fit.paper and name == "pooled" and layout.assignment != "clusters":
             splits = options.splits
-        with progress_bar("CCV splits", splits, shown=options.progress and splits > 0) as bar:
-            plan = Plan(splits, options.seed, resample, bar.update)
-            return components_of(fit, layout, plan, reusable)
+        if is_beyond_paper(study.description):
+            summed = components_by_design(whole, study, name)
+        else:
+            with progress_bar("CCV splits", splits, shown=options.progress and splits > 0) as bar:
+                plan = Plan(splits, options.seed, resample, bar.update)
+                summed = components_of(fit, layout, plan, reusable)
+        if study.description.has_clusters and (adjusted := whole.leverage.cr2(summed)):
+            return [replace(x, cr2=y) for x, y in zip(summed, adjusted, strict=True)]
+        return summed
 
     def fitted(name: FitName) -> list[Fitted]:
         fit = fits.by_name[name]
-        summed = together(partial(components, name), fit.leverage.instruments)
-        return _of_outcomes(fit, study, *summed)
+        if (own := stages[name]) is None:
+            return _of_outcomes(fit, study, components(name, fit))
+        (summed, *of_stages), instruments = together(
+            lambda: together(*(partial(components, name, each) for each in (fit, *own.fits))),
+            lambda: together(*(each.instruments for each in own.first)),
+        )
+        return _with_stages(_of_outcomes(fit, study, summed), own, of_stages, instruments)
 
     together, names = study.layout.rows.together, list(fits.by_name)
+    stages = {name: each.leverage.stages() for name, each in fits.by_name.items()}
     by_name = dict(zip(names, together(*(partial(fitted, x) for x in names)), strict=True))
-    return Summed(study, fits, by_name, no_bootstrap)
+    return Summed(study, fits, by_name, no_bootstrap, stages)
 
 
-def _of_outcomes(
-    fit: Fit, study: Study, components: list[Components], instruments: Instruments | None
+def _with_stages(
+    fitted: list[Fitted],
+    stages: Stages,
+    summed: list[list[Components]],
+    instruments: list[Instruments],
 ) -> list[Fitted]:
-    leverage, paper, stage = fit.leverage, fit.linearization.paper, None
+    """`summed` has the components of each of the stages' fits."""
+
+    def of_outcome(number: int) -> Fitted:
+        first = tuple(
+            FirstStage(x.name, x.place, own, others, float(x.endogeneity[number]))
+            for x, (own, *_), others in zip(stages.first, summed, instruments, strict=False)
+        )
+        form = None
+        if stages.reduced_form:
+            *of_outcomes, of_term = summed[-1]
+            of_residual, of_sum = of_outcomes[number :: len(fitted)]
+            form = ReducedForm(of_residual, of_term, of_sum, float(stages.scales[number]))
+        return replace(fitted[number], first_stages=first, reduced_form=form)
+
+    return [of_outcome(number) for number in range(len(fitted))]
+
+
+def _of_outcomes(fit: Fit, study: Study, components: list[Components]) -> list[Fitted]:
+    leverage, paper = fit.leverage, fit.linearization.paper
     layout, description = study.layout, study.description
-    if description.has_clusters and (adjusted := leverage.cr2(components)):
-        components = [replace(x, cr2=y) for x, y in zip(components, adjusted, strict=True)]
-    if instruments:
-        *components, last = components
-        stage = FirstStage(last.combined(np.array([[instruments.length]])), instruments)
     setting = Setting(
         assignment=layout.assignment,
         is_papers=bool(paper and paper.is_papers_setting) and not is_beyond_paper(description),
@@ -80,7 +105,7 @@ def _of_outcomes(
     )
     of_fit = leverage.cr2_too_costly, leverage.used_up, between_blocks(fit.linearization, study)
     facts = facts_in(description, fit.facts)
-    return [Fitted(each, setting, facts, stage, *of_fit) for each in components]
+    return [Fitted(each, setting, facts, *of_fit) for each in components]
 
 
 def _why_no_bootstrap(study: Study, fits: Fits, options: Options) -> str:

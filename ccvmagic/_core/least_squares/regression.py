@@ -1,8 +1,9 @@
-"""Least squares and two-stage least squares, from cell means and within-cell cross-products."""
+"""Least squares, from cell means and within-cell cross-products."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -33,7 +34,7 @@ class Regression:
     With K assigned terms, the last K − 1 controls and W̃ / √D are Z: an orthonormal basis of those
     terms, net of all else. Each coefficient is then a multiple of Σ ω Z y, given by `influence`.
 
-    With instruments, the regressor itself is one more outcome, whose residual is the first stage's.
+    With instruments, the regressors are their first stages' fits, and Û is the structural residual.
     """
 
     fixed_effects: bool
@@ -142,11 +143,12 @@ class LeastSquares:
     ) -> None:
         """`origins` has each control as multiples of those whose coefficients the user means."""
         self.fixed_effects, self._weight, self._origins = fixed_effects, cells.weight, origins
-        self._controls, self._instruments = len(problem.controls), len(problem.instruments)
+        self._controls = len(problem.controls)
+        self._fits: Array | None = None
         self._assigned = [each.position for each in problem.assigned]
         self._reported = problem.reported
-        self.regressor = self._controls + self._instruments
-        self._outcomes = outcomes = [self.regressor + 1 + x for x in range(len(problem.outcomes))]
+        self.regressor = self._controls + len(problem.instruments)
+        self.outcomes = outcomes = [self.regressor + 1 + x for x in range(len(problem.outcomes))]
         raw, self._deviation = cells.mean, np.eye(len(cells.mean))
         known = np.array([precision.floor, precision.noise, precision.uncentred])
         if problem.regressor is None:  # it is the arm, which does not deviate within a cell
@@ -161,39 +163,82 @@ class LeastSquares:
         self._means = means.reshape(len(means), -1)
         self.gram = (self._means * cells.weight.ravel()) @ self._means.T + self._within
         self._total = (overall**2 * cells.weight).sum(axis=(1, 2)) + np.diag(self._within)
-        self._floor = np.maximum(COLLINEAR * np.diag(self.gram), floor + 1e-20 * self._total)
-        self._floor[outcomes] = floor[outcomes] + EXACT * self._total[outcomes]
-        self._floor += self._noise**2
+        self.floor = np.maximum(COLLINEAR * np.diag(self.gram), floor + 1e-20 * self._total)
+        self.floor[outcomes] = floor[outcomes] + EXACT * self._total[outcomes]
+        self.floor += self._noise**2
         self._norms = np.maximum(np.sqrt(np.abs(np.diag(self.gram))), uncentred)
         self.is_sharp = False  # whether the controls are known to be far from collinear
         no_basis = np.empty((0, len(self.gram)))
-        self._basis, self.dropped = self._orthonormal(no_basis, range(self._controls))
+        self.basis, self.dropped = self.orthonormal(no_basis, range(self._controls))
 
     def regression(self) -> Regression | None:
-        """The fit; None if the controls absorb the regressor, or no instrument moves it."""
-        regressor = treatment = self.residual(self.regressor, self._basis)
-        if self._instruments:
-            instruments = self._excluded[0]
-            treatment = (instruments @ self.gram @ regressor) @ instruments
-        is_moved = treatment @ self.gram @ treatment > self._floor[self.regressor]
-        if not (is_moved and self._is_left(self.regressor, regressor)) or self.unidentified:
+        """The fit; None if the controls absorb the regressor, or a wanted control."""
+        treatment = self.residual(self.regressor, self.basis)
+        if not self._is_left(self.regressor, treatment) or self.unidentified:
             return None
-        left = [(position, regressor) for position in self._outcomes]
-        if self._instruments:
-            left.append((self.regressor, treatment))
-        kept = [n for n, each in enumerate(self._assigned) if each not in self.dropped]
-        return self._fit(self._rotated(kept), treatment, left, kept)
+        assigned = [n for n, each in enumerate(self._assigned) if each not in self.dropped]
+        basis, squares = self._rotated(assigned), float(treatment @ self.gram @ treatment)
+        outcomes = [self.residual(position, basis) for position in self.outcomes]
+        slopes = [float(treatment @ self.gram @ outcome) / squares for outcome in outcomes]
+        residuals = np.array([y - by * treatment for y, by in zip(outcomes, slopes, strict=True)])
 
-    def first_stage(self) -> Regression:
-        """The regressor on orthonormal instruments, rotated so that W̃ is the direction of its fit.
+        influence, estimates = np.array([[squares**-0.5]]), np.array(slopes)[:, None]
+        positions = [self._assigned[each] for each in assigned]
+        reported = [positions.index(each) for each in (None, *self._reported)]
+        if len(assigned) > 1:
+            own = np.vstack([basis[1 - len(assigned) :], treatment * squares**-0.5])
+            influence = self._coefficients(own, assigned)
+            # A residual is its outcome less each term times that term's coefficient.
+            estimates = -self._coefficients(residuals, assigned)[reported].T
+        regressors = np.vstack([basis, treatment])
+        if self._fits is not None:
+            regressors = regressors @ self._fits
+        fit = self.of_columns(regressors, residuals, squares, self.floor[self.outcomes])
+        return replace(
+            fit,
+            estimates=estimates,
+            influence=influence,
+            assigned=tuple(assigned),
+            reported=tuple(reported),
+        )
 
-        The other directions, whose coefficients are zero, are the last of the controls.
-        """
-        instruments = self._excluded[0]
-        fit = instruments @ self.gram[:, self.regressor]
-        _, *others = np.linalg.qr(fit[:, None], mode="complete")[0].T @ instruments
-        fitted = fit @ instruments
-        return self._fit(np.vstack([self._basis, *others]), fitted, [(self.regressor, fitted)], [0])
+    def of_columns(
+        self, regressors: Array, residuals: Array, treatment_squares: float, rounding: Array
+    ) -> Regression:
+        """The regression that has those combinations of the variables, and estimates of 0."""
+        columns = np.vstack([regressors, residuals])
+        return Regression(
+            fixed_effects=self.fixed_effects,
+            estimates=np.zeros((len(residuals), 1)),
+            weight=self._weight,
+            means=(columns @ self._means).reshape(-1, *self._weight.shape),
+            loadings=columns @ self._deviation,
+            within=columns @ self._within @ columns.T,
+            treatment_squares=treatment_squares,
+            rounding=rounding,
+            dropped=self.dropped,
+            dropped_instruments=(),
+            influence=np.ones((1, 1)),
+            assigned=(0,),
+            reported=(0,),
+        )
+
+    def on_fits(self, fits: Array) -> LeastSquares:
+        """The same, where each variable stands for that row of `fits`, but in the residuals."""
+        other = copy(self)
+        other.gram, other._fits = fits @ self.gram @ fits.T, fits
+        for cached in ("unidentified", "_sizes", "_ties"):
+            vars(other).pop(cached, None)
+        other.basis, other.dropped = other.orthonormal(self.basis[:0], range(self._controls))
+        return other
+
+    def as_written(self, position: int) -> Array:
+        """A variable as the user wrote it, in terms of those that may have been sharpened."""
+        column = np.zeros(len(self.gram))
+        column[position] = 1
+        if position < self._controls:
+            column[: self._controls] = np.linalg.inv(self._origins)[position]
+        return column
 
     @cached_property
     def unidentified(self) -> list[int]:
@@ -219,22 +264,18 @@ class LeastSquares:
         """The earlier controls that determine each dropped one."""
         controls, sizes = slice(self._controls), self._sizes
         ties: dict[int, list[int]] = {each: [] for each in self.dropped}
-        for position in (each for each in self.dropped if sizes[each] > self._floor[each]):
+        for position in (each for each in self.dropped if sizes[each] > self.floor[each]):
             parts = (self.net_of_earlier(position)[controls] @ self._origins) ** 2 * sizes
             ties[position] = np.flatnonzero(parts > 1e-8 * sizes[position]).tolist()
         return ties
 
-    @property
-    def n_instruments(self) -> int:
-        return len(self._excluded[0])
-
     def explaining(self, position: int) -> list[int] | None:
         """The controls that a variable is collinear with; None if something is left of it."""
-        column = self.residual(position, self._basis)
+        column = self.residual(position, self.basis)
         if self._is_left(position, column):
             return None
         parts = (column[: self._controls] @ self._origins) ** 2 * self._sizes
-        is_gone = self.gram[position, position] <= self._floor[position]
+        is_gone = self.gram[position, position] <= self.floor[position]
         explains = parts > 1e-8 * self.gram[position, position]
         return [] if is_gone else np.flatnonzero(explains).tolist()
 
@@ -256,12 +297,12 @@ class LeastSquares:
     def _is_left(self, position: int, residual: Array) -> bool:
         """Whether a variable's residual is more than the errors of all that went into it."""
         error = self.summing_error(residual) + self.noise_in(residual)
-        return bool(residual @ self.gram @ residual > max(self._floor[position], error))
+        return bool(residual @ self.gram @ residual > max(self.floor[position], error))
 
     def net_of_earlier(self, position: int) -> Array:
         """A control less its fit on the controls before it."""
         kept = position - sum(each < position for each in self.dropped)
-        return self.residual(position, self._basis[:kept])
+        return self.residual(position, self.basis[:kept])
 
     def _coefficients(self, columns: Array, assigned: Sequence[int]) -> Array:
         """The multiple of each of those assigned terms that each column holds: (terms, columns)."""
@@ -274,68 +315,27 @@ class LeastSquares:
         """The controls' basis, rotated so that only its last rows hold the assigned ones."""
         others = [each for each in assigned if self._assigned[each] is not None]
         if not others:
-            return self._basis
-        turn = np.linalg.qr(self._coefficients(self._basis, others).T, mode="complete")[0]
-        return np.asarray(turn.T[::-1] @ self._basis)
-
-    def _fit(
-        self, basis: Array, treatment: Array, left: Sequence[tuple[int, Array]], assigned: list[int]
-    ) -> Regression:
-        """Fit each variable in `left`, which comes with the regressor that its residual lacks."""
-        squares = float(treatment @ self.gram @ treatment)
-        outcomes = [self.residual(position, basis) for position, _ in left]
-        slopes = [float(treatment @ self.gram @ outcome) / squares for outcome in outcomes]
-        residuals = [y - slope * x for y, slope, (_, x) in zip(outcomes, slopes, left, strict=True)]
-        columns = np.vstack([basis, treatment, *residuals])
-
-        influence, estimates = np.array([[squares**-0.5]]), np.array(slopes)[:, None]
-        positions = [self._assigned[each] for each in assigned]
-        reported = [positions.index(each) for each in (None, *self._reported)]
-        if len(assigned) > 1:
-            own = np.vstack([basis[1 - len(assigned) :], treatment * squares**-0.5])
-            influence = self._coefficients(own, assigned)
-            # A residual is its outcome less each term times that term's coefficient.
-            estimates = -self._coefficients(np.array(residuals), assigned)[reported].T
-        return Regression(
-            fixed_effects=self.fixed_effects,
-            estimates=estimates,
-            weight=self._weight,
-            means=(columns @ self._means).reshape(-1, *self._weight.shape),
-            loadings=columns @ self._deviation,
-            within=columns @ self._within @ columns.T,
-            treatment_squares=squares,
-            rounding=self._floor[[position for position, _ in left]],
-            dropped=self.dropped,
-            dropped_instruments=self._excluded[1],
-            influence=influence,
-            assigned=tuple(assigned),
-            reported=tuple(reported),
-        )
-
-    @cached_property
-    def _excluded(self) -> tuple[Array, tuple[int, ...]]:
-        """The orthonormal instruments, and which of them were dropped."""
-        positions = range(self._controls, self._controls + self._instruments)
-        basis, dropped = self._orthonormal(self._basis, positions)
-        return basis[len(self._basis) :], tuple(each - self._controls for each in dropped)
+            return self.basis
+        turn = np.linalg.qr(self._coefficients(self.basis, others).T, mode="complete")[0]
+        return np.asarray(turn.T[::-1] @ self.basis)
 
     def _by_cholesky(self) -> Array | None:
         """The same basis of the controls at once, where they are far from collinear."""
         size = self._controls
         gram = self.gram[:size, :size]
-        if not size or not (np.diag(gram) > self._floor[:size]).all():
+        if not size or not (np.diag(gram) > self.floor[:size]).all():
             return None
         scale = np.diag(gram) ** -0.5
         try:
             lower = np.linalg.cholesky(gram * np.outer(scale, scale))
         except np.linalg.LinAlgError:
             return None
-        if not (np.diag(lower) ** 2 > np.maximum(1e-4, self._floor[:size] * scale**2)).all():
+        if not (np.diag(lower) ** 2 > np.maximum(1e-4, self.floor[:size] * scale**2)).all():
             return None
         self.is_sharp = True
         return np.pad(np.linalg.inv(lower) * scale, ((0, 0), (0, len(self.gram) - size)))
 
-    def _orthonormal(self, basis: Array, positions: range) -> tuple[Array, tuple[int, ...]]:
+    def orthonormal(self, basis: Array, positions: range) -> tuple[Array, tuple[int, ...]]:
         """Gram-Schmidt in the formula's order, so that the later of two collinear columns goes."""
         if positions == range(self._controls) and (whole := self._by_cholesky()) is not None:
             return whole, ()

@@ -32,6 +32,7 @@ class SplitFreeCCV:
     fixed: Array  # unit-level noise, and what the clusters' different treated shares add
     sampling: Array  # the term that 1 − p multiplies
     whole: Array  # which clusters enter with their term of the cluster variance
+    unfloored: SplitFreeTerms | None = None  # what the first two were made from, if that is known
 
     @classmethod
     def all_whole(cls, clusters: int, terms: int) -> SplitFreeCCV:
@@ -39,7 +40,8 @@ class SplitFreeCCV:
 
     def combined(self, weights: Array) -> SplitFreeCCV:
         fixed, sampling = (weights @ each @ weights.T for each in (self.fixed, self.sampling))
-        return SplitFreeCCV(fixed, sampling, self.whole)
+        is_same = weights.shape == fixed.shape and (weights == np.eye(len(weights))).all()
+        return SplitFreeCCV(fixed, sampling, self.whole, self.unfloored if is_same else None)
 
     def covariance(self, p: float, cluster_scores: Array) -> Array:
         """V(1), given the scores whose products are the cluster variance."""
@@ -55,6 +57,10 @@ class SplitFreeTerms(NamedTuple):
     sampling: Array
     of_whole: Array  # the products of the scores of those that enter whole
     whole: Array  # which do
+
+    @property
+    def matrices(self) -> Array:
+        return np.array([self.within, self.between, self.sampling, self.of_whole])
 
 
 def splitfree_terms(own: Slopes, usual: Array, kappa: Array, noise_left: float) -> SplitFreeTerms:
@@ -79,11 +85,10 @@ def splitfree_terms(own: Slopes, usual: Array, kappa: Array, noise_left: float) 
 
 def splitfree_ccv(*batches: SplitFreeTerms) -> SplitFreeCCV:
     """The CCV, from the terms of all the clusters in their order."""
-    within = np.sum([each.within for each in batches], axis=0)
-    base = within + np.sum([each.of_whole for each in batches], axis=0)
-    between = _floor(np.sum([each.between for each in batches], axis=0), base)
-    sampling = _floor(np.sum([each.sampling for each in batches], axis=0), base)
-    return SplitFreeCCV(within + between, sampling, np.concatenate([x.whole for x in batches]))
+    within, between, sampling, of_whole = np.sum([each.matrices for each in batches], axis=0)
+    whole, base = np.concatenate([each.whole for each in batches]), within + of_whole
+    terms = SplitFreeTerms(within, between, sampling, of_whole, whole)
+    return SplitFreeCCV(within + _floor(between, base), _floor(sampling, base), whole, terms)
 
 
 def moderators_of(assigned: Sequence[Assigned]) -> list[Column]:

@@ -91,21 +91,3 @@ class Components:
             blocks=blocks and blocks.combined(weights, blocks.information[:, used] @ brought),
             splitfree_by_stratum=by_stratum and by_stratum.combined(weights),
         )
-
-
-@dataclass(frozen=True)
-class Instruments:
-    """The excluded instruments, made orthonormal and rotated so that only one has a coefficient."""
-
-    count: int
-    length: float  # of the first stage's fit, which is that one coefficient
-    # The variances of the other coefficients, summed, with no small-sample factor.
-    robust: float = 0.0
-    unit: float = 0.0
-    cluster: float = 0.0
-
-
-@dataclass(frozen=True)
-class FirstStage:
-    components: Components  # of that one coefficient
-    instruments: Instruments

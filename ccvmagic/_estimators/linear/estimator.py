@@ -7,16 +7,12 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.least_squares.regression import LeastSquares
-from ..._core.linearization import Linearization, Plane
-from ..._core.paper.sums import OneTreatment
 from ..._design.study import Study
 from ..._frames.sample import Sample
 from ..._messages.errors import listed
 from ..interface import Facts, Fit, FitName, Fits, fit_name
+from .linearizing import linearization_of
 from .solved import Solved, conditioned, effects_of_clusters, solve, solve_as_asked
-
-# Controls that use up less of the units than this change a standard error by under 1%.
-_LEAST_ALLOWED = 0.02
 
 
 @dataclass(frozen=True)
@@ -47,7 +43,7 @@ class LinearEstimator:
         refusals = {name: each for name, each in tried.items() if name not in solved}
         if problem.absorbed and "pooled" in solved and (within := _as_within(solved["pooled"])):
             solved["within"], spans = within, True
-        fits = {name: Fit(_linearization(x), x, _facts(x)) for name, x in solved.items()}
+        fits = {name: Fit(linearization_of(x), x, _facts(x)) for name, x in solved.items()}
         return Fits(fits, refusals, spans and "within" in fits, _differences(study))
 
 
@@ -72,26 +68,6 @@ def _as_within(pooled: Solved) -> Solved | None:
     return None
 
 
-def _linearization(solved: Solved) -> Linearization:
-    regression, problem, cells = solved.regression, solved.problem, solved.ready.scatter.cells
-    # In the paper's own design the advice, and not the variance, allows for many controls.
-    allows = solved.used_up > _LEAST_ALLOWED and (problem.absorbed or not problem.is_papers_design)
-    plane = Plane(
-        assigned=[problem.assigned[each] for each in regression.assigned],
-        influence=regression.influence,
-        noise_left=max(1 - solved.used_up, 0.01) if allows else 1.0,
-        is_bare=not (problem.controls or problem.instruments or problem.absorbed),
-    )
-    return Linearization(
-        estimates=regression.estimates,
-        columns=regression.basis_and_residuals(problem, cells),
-        levers=regression.effects,
-        rounding=regression.rounding,
-        plane=plane,
-        paper=OneTreatment(problem, cells, regression) if len(plane.assigned) == 1 else None,
-    )
-
-
 def _facts(solved: Solved) -> Facts:
     regression, problem = solved.regression, solved.problem
     facts = Facts(
@@ -101,7 +77,9 @@ def _facts(solved: Solved) -> Facts:
         dropped_instruments=regression.dropped_instruments,
     )
     if problem.instruments:  # Stata's commands for those differ among themselves
-        return replace(facts, name="2SLS", programs="pyfixest")
+        facts = replace(facts, name="2SLS", programs="pyfixest")
+    if len(problem.instrumented) > 1:  # pyfixest takes only one
+        facts = replace(facts, programs="")
     if len(regression.assigned) == 1:
         return facts
     names = [solved.study.description.assigned[each] for each in regression.assigned]

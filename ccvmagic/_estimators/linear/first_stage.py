@@ -15,7 +15,7 @@ from ..._core.least_squares.regression import RESIDUAL, Regression
 from ..._core.least_squares.scatter import Scatter
 from ..._core.problem import Problem
 from ..._core.rows.interface import Groups, Product
-from ..._core.variance.components import Instruments
+from ..._core.variance.stages import Instruments
 
 _MOST_VALUES = 1 << 23
 
@@ -24,9 +24,8 @@ def instruments_of(
     problem: Problem, cells: Cells, regression: Regression, count: int
 ) -> Instruments:
     """The `count` instruments of a first stage, which is the `regression`."""
-    length = regression.treatment_squares**0.5
     if count == 1:
-        return Instruments(count, length)
+        return Instruments(count)
     clusters, units = problem.clusters, problem.units
     others = slice(-count - 1, -2)
     residual = regression.column(RESIDUAL, problem, cells)
@@ -49,7 +48,7 @@ def instruments_of(
         partial(clustered, clusters, np.arange(clusters.size)),
         lambda: units and clustered(units.groups, units.cell),
     )
-    return Instruments(count, length, robust, unit if units else robust, cluster)
+    return Instruments(count, robust, unit if units else robust, cluster)
 
 
 def _squares(problem: Problem, cells: Cells, regression: Regression, which: slice) -> float:

@@ -5,11 +5,13 @@ from dataclasses import replace
 from ..._core.cells import cell_means
 from ..._core.least_squares.conditioning import condition
 from ..._core.least_squares.regression import LeastSquares
+from ..._core.least_squares.two_stages import TwoStages
 from ..._design.study import Study
+from ..._frames.columns.terms import term_text
 from ..._frames.description import Control, Description
 from ..._frames.sample import Sample
 from ..._frames.units import squares_within
-from ..._messages.errors import listed, shown
+from ..._messages.errors import counted, listed, shown
 from ..interface import Refusal
 from .level_refusals import absorbing, among_levels
 
@@ -46,7 +48,7 @@ def _cause(study: Study, least_squares: LeastSquares) -> Refusal:
     if positions is None and least_squares.unidentified:
         return _further_effect(description.controls[least_squares.unidentified[0]]), "effect"
     if positions is None and description.instruments:
-        return _no_first_stage(description, least_squares), treatment
+        return _no_first_stage(study, least_squares), treatment
     is_alone = not description.instruments and len(description.coefficients) < 2
     if description.interaction and is_alone:
         return (
@@ -56,7 +58,7 @@ def _cause(study: Study, least_squares: LeastSquares) -> Refusal:
         )
     if fixed and design.clustering == "clustered" and not description.instruments:
         return _constant_in_clusters(sample, is_asked)
-    noun = "instrumented term" if description.instruments else "treatment"
+    noun = "instrumented term" if None in sample.problem.instrumented else "treatment"
     subject = f"the {noun} {shown(treatment)}"
     if is_asked and (factor := absorbing(sample, sample.source.regressor, fixed)):
         return (
@@ -88,7 +90,10 @@ def _is_fitted_without_weights(sample: Sample, fixed: bool) -> bool:
         return False
     problem = replace(problem, rows=problem.rows.reweighted(lambda block: 1 / block.weight))
     ready, _ = condition(problem, cell_means(problem, problem.variables), by_cluster=False)
-    return ready.least_squares(fixed_effects=fixed).regression() is not None
+    least_squares = ready.least_squares(fixed_effects=fixed)
+    if problem.instrumented:
+        return TwoStages(problem, least_squares).regression is not None
+    return least_squares.regression() is not None
 
 
 def _further_effect(control: Control) -> str:
@@ -99,11 +104,21 @@ def _further_effect(control: Control) -> str:
     )
 
 
-def _no_first_stage(description: Description, least_squares: LeastSquares) -> str:
+def _no_first_stage(study: Study, least_squares: LeastSquares) -> str:
+    description, stages = study.description, TwoStages(study.sample.problem, least_squares)
     names = listed(list(dict.fromkeys(each.term for each in description.instruments)))
-    cause = "has no correlation with it" if least_squares.n_instruments else "has no variation left"
+    if (terms := len(stages.terms)) > 1:
+        cause = "they move some of those alike, or not at all"
+        if (count := stages.n_instruments) < terms:
+            cause = f"they have only {counted(count, 'column')} with any variation left"
+        return (
+            f"The instruments ({names}) cannot tell the {terms} instrumented columns apart. Given "
+            f"the controls and fixed effects, {cause}. Add instruments, or instrument fewer terms."
+        )
+    cause = "has no correlation with it" if stages.n_instruments else "has no variation left"
+    term = shown(term_text(study.sample.source.variables.terms.instrumented[0]))
     return (
-        f"Given the controls and fixed effects, no instrument moves {shown(description.title)}: "
+        f"Given the controls and fixed effects, no instrument moves {term}: "
         f"{names} {cause}. An instrument must vary within the fixed effects, and not be among the "
         "controls."
     )

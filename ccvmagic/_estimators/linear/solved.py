@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -13,16 +14,17 @@ from ..._core.least_squares.cr2_approximate import approximate_cr2
 from ..._core.least_squares.cr2_exact import WeightsTooUnequal, exact_cr2
 from ..._core.least_squares.cr2_glm import glm_scores, is_affordable
 from ..._core.least_squares.regression import LeastSquares, Regression
+from ..._core.least_squares.two_stages import TwoStages
 from ..._core.problem import FixedEffect
-from ..._core.variance.components import Components, Instruments
+from ..._core.variance.components import Components
 from ..._core.variance.corrections import Counts
 from ..._core.variance.cr2 import CR2
 from ..._design.study import Study
 from ..._messages.errors import WordError
-from ..interface import Refusal
+from ..interface import Refusal, Stages
 from .cr2_costs import FEW_CLUSTERS, is_cr2_too_costly, is_exact_worthwhile
-from .first_stage import instruments_of
 from .refusals import why_no_estimate
+from .stages import stages_of
 
 # Unasked, the exact CR2 is also computed where it would raise a variance by this share.
 _MATERIAL = 0.02
@@ -35,26 +37,41 @@ class Solved:
     study: Study
     ready: Conditioned
     regression: Regression
-    first_stage: Regression | None
-    n_instruments: int
+    two_stages: TwoStages | None
     wants_cr2: bool
 
     def __post_init__(self) -> None:
         self.problem = self.ready.scatter.problem
         self.cr2_too_costly = is_cr2_too_costly(self.problem, is_asked=True)
         self.counts, self.stata, self.used_up = self._counted()
+        self._main, self._other_instruments = self.regression, 0
+        self._of_stages: Callable[[TwoStages], Regression] | None = None
+
+    def stage(self, of_stages: Callable[[TwoStages], Regression], others: int = 0) -> Solved:
+        """One of the regressions on its instruments, with the same counts.
+
+        CR2 also sums the variances of so many `others` among them.
+        """
+        assert self.two_stages is not None
+        stage = copy(self)
+        stage.regression, stage._of_stages = of_stages(self.two_stages), of_stages
+        stage._other_instruments = others
+        return stage
 
     def cr2(self, of_outcomes: Sequence[Components]) -> list[CR2] | None:
         """The exact CR2, an approximate one, or none where it changes nothing."""
         problem, design, first = self.problem, self.study.designs[0], of_outcomes[0]
         cells, scores = self.ready.scatter.cells, [each.scores for each in of_outcomes]
-        approximate = partial(approximate_cr2, problem, cells, self.regression, scores)
+        # A first stage has the lever of the main regression, unless that has several.
+        has_same_lever = len(self._main.assigned) == len(self.regression.assigned) == 1
+        regression = self._main if has_same_lever else self.regression
+        approximate = partial(approximate_cr2, problem, cells, regression, scores)
         if is_cr2_too_costly(problem, is_asked=self.wants_cr2):
             return approximate()
         if not (self.wants_cr2 or is_exact_worthwhile(problem, design, first)):
             # The clusters' leverages sum to no more than the number of regressors.
             largest_share = max(first.information.max(), design.largest_share)
-            if largest_share * (self.regression.n_controls + 2) < _MATERIAL:
+            if largest_share * (self._main.n_controls + 2) < _MATERIAL:
                 return None
             if (approximate()[0].inflation or 1) < 1 + _MATERIAL:
                 return None
@@ -63,11 +80,8 @@ class Solved:
         except WeightsTooUnequal:
             return approximate()
 
-    def instruments(self) -> Instruments | None:
-        if self.first_stage is None:
-            return None
-        cells = self.ready.scatter.cells
-        return instruments_of(self.problem, cells, self.first_stage, self.n_instruments)
+    def stages(self) -> Stages | None:
+        return stages_of(self)
 
     def regrouped(self, study: Study) -> Solved:
         """CR2 needs the regressors' products in each new cluster. Their effects stay absorbed."""
@@ -76,23 +90,16 @@ class Solved:
         solved = solve_as_asked(study, self.wants_cr2, self.ready.absorbed if is_alike else None)
         if not isinstance(solved, Solved):
             raise WordError(*solved)
-        return solved
+        return solved.stage(self._of_stages, self._other_instruments) if self._of_stages else solved
 
     def _exact_cr2(self) -> list[CR2]:
-        """The exact CR2 of each outcome, and then of the first stage."""
-        scatter, first, nested = self.ready.scatter, self.first_stage, None
+        scatter, nested = self.ready.scatter, None
         if self.regression.fixed_effects:
             nested = (*self.problem.absorbed, effects_of_clusters(self.study))[0]
         if self.problem.variance and is_affordable(self.problem, self.study.designs[0].rows):
             (plain,) = exact_cr2(self.regression, scatter, nested)
             return [replace(plain, scores=glm_scores(self.regression, scatter, nested))]
-        if first is None or self.n_instruments == 1:
-            return exact_cr2(self.regression, scatter, nested)
-        of_outcomes, of_first = self.problem.rows.together(
-            partial(exact_cr2, self.regression, scatter, nested),
-            partial(exact_cr2, first, scatter, nested, self.n_instruments - 1),
-        )
-        return [*of_outcomes[:-1], *of_first]
+        return exact_cr2(self.regression, scatter, nested, self._other_instruments)
 
     def _counted(self) -> tuple[Counts, Counts, float]:
         """The exact counts, Stata's, and the share that controls and finer effects use up.
@@ -131,11 +138,14 @@ def conditioned(
 def solve(
     study: Study, ready: Conditioned, least_squares: LeastSquares, wants_cr2: bool
 ) -> Solved | Refusal:
-    if (regression := least_squares.regression()) is None:
+    problem, stages = ready.scatter.problem, None
+    if study.description.instruments:
+        regression = (stages := TwoStages(problem, least_squares)).regression
+    else:
+        regression = least_squares.regression()
+    if regression is None:
         return why_no_estimate(study, least_squares)
-    count = least_squares.n_instruments
-    first_stage = least_squares.first_stage() if count else None
-    return Solved(study, ready, regression, first_stage, count, wants_cr2)
+    return Solved(study, ready, regression, stages, wants_cr2)
 
 
 def solve_as_asked(

@@ -9,7 +9,7 @@ from ..._frames.sample import Sample
 from ..._messages.errors import OptionError, WordError
 from ..._messages.progress import progress_bar
 from ..._spec.options import Options
-from ..interface import Facts, Fit, FitName, Fits, Refusal, fit_name
+from ..interface import Facts, Fit, Fits
 from ..linear.estimator import LinearEstimator
 from ..linear.solved import Solved
 from .checks import bias_warnings, check_call
@@ -63,15 +63,7 @@ class NonlinearEstimator:
         linear = LinearEstimator(wants_cr2=self.options.ssc == "cr2")
         steps = linear.fit(self._maximum.step(study), both=False)
         fits = {name: self._fit(study, each) for name, each in steps.by_name.items()}
-        is_within = study.description.fixed_effects
-        other: dict[FitName, Refusal] = {
-            fit_name(not is_within): (
-                "With `family`, only the formula's own model is fitted. Write the other one's "
-                f"formula, {'without' if is_within else 'with'} `| {study.description.cluster}`.",
-                "family",
-            )
-        }
-        return Fits(fits, other | dict(steps.refusals), steps.spans_clusters)
+        return Fits(fits, steps.refusals, steps.spans_clusters).alone(study, "family")
 
     def _fit(self, study: Study, step: Fit) -> Fit:
         maximum, solved, own = self._maximum, step.leverage, step.linearization
@@ -110,7 +102,8 @@ class NonlinearEstimator:
             convention=_OBSERVED if self.options.family == "probit" else "",
         )
         if self.options.margins:
-            return replace(facts, programs="", scale="average", convention="")
+            said = "Estimates are average marginal effects."
+            return replace(facts, programs="", scale="average", convention="", estimation=said)
         try:
             Contrasts(study.sample, self._maximum.model.regressors)
         except OptionError:

@@ -135,7 +135,7 @@ class WorkingLeverage:
         by_row = sums(problem.rows, [problem.clusters], squares).T
         return [replace(each, by_row=by_row) for each in adjusted]
 
-    def instruments(self) -> None:
+    def stages(self) -> None:
         return None
 
     def regrouped(self, study: Study) -> WorkingLeverage:

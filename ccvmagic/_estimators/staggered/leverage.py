@@ -57,7 +57,7 @@ class PanelLeverage:
         every = np.eye(len(self.method.levers))
         return [ScaledScores.of(moments, each.scores, every) for each in of_outcomes]
 
-    def instruments(self) -> None:
+    def stages(self) -> None:
         return None
 
     def regrouped(self, study: Study) -> PanelLeverage:

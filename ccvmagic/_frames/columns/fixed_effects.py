@@ -40,7 +40,7 @@ def lone_factors(terms: Terms, read: Read) -> dict[Variable, Categories]:
     return {
         term[0]: reading
         for term in terms.regressors
-        if term not in terms.effects and interacted.isdisjoint(term)
+        if term not in (*terms.effects, *terms.instrumented) and interacted.isdisjoint(term)
         if isinstance(reading := read[term[0]], Categories)
     }
 
@@ -48,7 +48,7 @@ def lone_factors(terms: Terms, read: Read) -> dict[Variable, Categories]:
 def written_as_dummies(terms: Terms, read: Read) -> dict[str, EffectsTerm]:
     """The terms before | that could as well stand after it."""
     factors = {}
-    for term in terms.regressors:
+    for term in terms.exogenous:
         categorical = [each for each in term if isinstance(read[each], Categories)]
         slopes = [each.name for each in term if each not in categorical]
         columns = tuple(each.column for each in categorical if each.column)

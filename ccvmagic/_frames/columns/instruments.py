@@ -7,39 +7,53 @@ import numpy as np
 
 from ..._core.arrays import generator
 from ..._core.rows.interface import Column, Combination
-from ..._messages.errors import WordError, listed, shown
+from ..._messages.errors import WordError, counted, listed
 from ..._spec.formula import Formula
-from ..._spec.terms import Term, Variable
-from .layout import Parts, column, column_name, layout, term_of
+from ..._spec.terms import MOST_COLUMNS, Term, Variable
+from .layout import Parts, column, column_name, layout, term_of, width
 from .terms import Terms, columns_of, term_text
 from .variables import Categories, Read
 
+# Its first stage inverts a matrix with a row for each.
+MOST_IN_A_JACKKNIFE = 5_000
 
-def instrument_columns(terms: Terms, exogenous: Sequence[Term], read: Read) -> list[Parts]:
+
+def instrument_columns(
+    terms: Terms, exogenous: Sequence[Term], read: Read, *, is_jackknifed: bool
+) -> list[Parts]:
     """What the instruments' terms add to the controls' columns."""
     if not terms.instruments:
         return []
     excluded = [term for term in terms.instruments if set(term) not in map(set, exogenous)]
+    count, most = width([*exogenous, *excluded], read), MOST_IN_A_JACKKNIFE
+    if not is_jackknifed and count > (most := MOST_COLUMNS):
+        raise WordError(
+            f"The instruments and controls expand to {count:,} columns; the limit is {most}. Add "
+            "`jackknife = True`, which takes more, and removes the bias that so many cause.",
+            term_text(terms.instruments[0]),
+        )
     included = set(map(frozenset, layout(exogenous, read)))
     inside = {each for term in excluded for each in term}
-    added = (x for x in layout([*exogenous, *excluded], read) if frozenset(x) not in included)
+    added = (x for x in layout([*exogenous, *excluded], read, most) if frozenset(x) not in included)
     return [parts for parts in added if inside.issuperset(term_of(parts))]
 
 
-def check_one_column(terms: Terms, own: Sequence[Parts], read: Read) -> None:
-    """Refuse an instrumented term of several columns: all but one would pass for exogenous."""
-    if terms.instruments and len(own) > 1:
-        raise several_columns(terms, [column_name(parts, read) for parts in own])
+def check_count(instrumented: Sequence[Parts], instruments: Sequence[Parts], read: Read) -> None:
+    if len(instrumented) > max(len(instruments), 1):
+        names = [column_name(each, read) for each in instrumented]
+        raise WordError(
+            f"There are {len(names)} instrumented columns ({listed(names, 8)}), but only "
+            f"{counted(len(instruments), 'instrument')}. Each needs one of its own. Add "
+            "instruments, or instrument fewer terms. An interaction such as d:x can be "
+            "instrumented by z:x.",
+            term_text(term_of(instrumented[-1])),
+        )
 
 
-def several_columns(terms: Terms, names: Sequence[object]) -> WordError:
-    name = term_text(terms.effect)
-    return WordError(
-        f"The instrumented term {shown(name)} has the categories {listed(names)}, and only one "
-        "column can be instrumented. The others would be taken as exogenous. Instrument one "
-        "number, or one 0/1 variable that compares some of its values with all the rest.",
-        name,
-    )
+def grouping_instruments(terms: Terms, read: Read) -> list[Variable]:
+    """Those that are a column with many categories, as judges are."""
+    alone = (term[0] for term in terms.instruments if len(term) == 1 and term[0].column)
+    return [x for x in alone if isinstance(read[x], Categories) and len(read[x].column_levels) > 1]
 
 
 def instrument_notes(terms: Terms, formula: Formula) -> Iterator[str]:
@@ -49,29 +63,31 @@ def instrument_notes(terms: Terms, formula: Formula) -> Iterator[str]:
 
 
 def endogeneity_warnings(terms: Terms) -> Iterator[str]:
-    """Whatever is made from the instrumented term is as endogenous as it is."""
-    name, own = term_text(terms.effect), columns_of(terms.effect)
-    if not terms.instruments or not own:
-        return
+    """Whatever is made from an instrumented term is as endogenous as it is."""
 
     def made_from(columns: frozenset[str], term: Term) -> bool:
         # A lag of the term may well be exogenous.
         return columns <= columns_of(each for each in term if not each.expression.across_rows)
 
-    # In d:post ~ z:post, it is d that is endogenous.
-    endogenous = own - columns_of(each for term in terms.instruments for each in term) or own
-    controls = {term_text(term): term for term in terms.regressors[1:]} | dict(terms.factors)
-    if culprits := [text for text, term in controls.items() if made_from(endogenous, term)]:
-        yield (
-            f"{name} is instrumented, but {listed(culprits)} is made from it and is not. The "
-            "estimate is biased unless that term is exogenous. Only one term can be instrumented, "
-            "so leave the other out, or fit each subgroup with `subset`."
-        )
-    if culprits := [term_text(term) for term in terms.instruments if made_from(own, term)]:
-        yield (
-            f"The instrument {listed(culprits)} is made from {name} itself. If {name} is "
-            "endogenous, so is that instrument, and the estimate is biased."
-        )
+    of_instruments = columns_of(each for term in terms.instruments for each in term)
+    controls = {term_text(term): term for term in terms.exogenous} | dict(terms.factors)
+    seen: set[frozenset[str]] = set()
+    for name, own in ((term_text(each), columns_of(each)) for each in terms.instrumented):
+        # In d:post ~ z:post, it is d that is endogenous.
+        if not own or (endogenous := own - of_instruments or own) in seen:
+            continue
+        seen.add(endogenous)
+        if culprits := [text for text, term in controls.items() if made_from(endogenous, term)]:
+            yield (
+                f"{name} is instrumented, but {listed(culprits)} is made from it and is not. The "
+                "estimate is biased unless that term is exogenous. Instrument it too, as in "
+                "`| d + d:x ~ z + z:x`, or leave it out."
+            )
+        if culprits := [term_text(term) for term in terms.instruments if made_from(own, term)]:
+            yield (
+                f"The instrument {listed(culprits)} is made from {name} itself. If {name} is "
+                "endogenous, so is that instrument, and the estimate is biased."
+            )
 
 
 def summarised(instruments: Sequence[Parts], read: Read) -> dict[str, dict[str, Column]]:

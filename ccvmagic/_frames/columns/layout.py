@@ -21,8 +21,8 @@ def width(terms: Sequence[Term], read: Read) -> int:
     return sum(math.prod(len(read[each].column_levels) for each in term) for term in terms)
 
 
-def layout(terms: Sequence[Term], read: Read) -> list[Parts]:
-    _check_width(width(terms, read))
+def layout(terms: Sequence[Term], read: Read, most: int = MOST_COLUMNS) -> list[Parts]:
+    _check_width(width(terms, read), most)
     every_level = [term for term in terms if _as_in_fixest(term, read)]
     terms = [term for term in terms if term not in every_level]
     interacted = {variable for term in terms if len(term) > 1 for variable in term}
@@ -36,7 +36,7 @@ def layout(terms: Sequence[Term], read: Read) -> list[Parts]:
     for term in every_level:
         choices = ([(each, which) for which in _all_but_reference(each, read)] for each in term)
         columns += product(*choices)
-    _check_width(len(columns))
+    _check_width(len(columns), most)
     return columns
 
 
@@ -82,10 +82,10 @@ def _all_but_reference(variable: Variable, read: Read) -> Sequence[int]:
     return reading.column_levels
 
 
-def _check_width(columns: int) -> None:
-    if columns > MOST_COLUMNS + 1:
+def _check_width(columns: int, most: int) -> None:
+    if columns > most + 1:
         raise ClusterSEError(
-            f"The controls expand to {columns - 1:,} columns; the limit is {MOST_COLUMNS}. Use "
+            f"The controls expand to {columns - 1:,} columns; the limit is {most:,}. Use "
             "fewer levels or interactions, or put categorical variables after |, as in "
             "`| region^year`."
         )

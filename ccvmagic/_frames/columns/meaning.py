@@ -73,8 +73,6 @@ def meaning_notes(terms: Terms, read: Read) -> list[str]:
     if len(set(points)) > 4:
         where += " and so on"
     other = f" For the difference, give `effect = {term_text(others[0])}`."
-    if terms.instruments:  # no other term can then be the effect
-        other = ""
     return [
         f"Because {name} is also in an interaction, its coefficient is the effect where {where}. "
         f"It is not the average effect.{other}"

@@ -7,7 +7,7 @@ from ..._spec.terms import Variable
 from ..description import Coefficient, Control, Effect, Kind
 from .effects import Asked, is_infinite
 from .fixed_effects import large_factors
-from .instruments import check_one_column, instrument_columns
+from .instruments import check_count, instrument_columns
 from .layout import Parts, column_name, layout, term_of
 from .meaning import dependents
 from .terms import Terms, term_text
@@ -28,6 +28,8 @@ class Regressors:
     large_factors: tuple[Variable, ...]  # written before |, but treated as if they came after
     # Each column that the design hands out, with those of its parts that are fixed traits.
     assigned: Mapping[Parts, Parts]
+    instrumented: tuple[Parts, ...] = ()
+    is_jackknifed: bool = False
 
     @property
     def effect(self) -> Parts:
@@ -38,19 +40,25 @@ class Regressors:
         return self.wanted[self.effect].title
 
 
-def regressors_of(terms: Terms, read: Read, treatment: Treatment | None) -> Regressors:
+def regressors_of(
+    terms: Terms, read: Read, treatment: Treatment | None, *, is_jackknifed: bool
+) -> Regressors:
     large = tuple(large_factors(terms, read))
     laid_out = [term for term in terms.regressors if term[0] not in large]
     columns = layout(laid_out, read)
     of_term = {x: [each for each in columns if set(term_of(each)) == set(x)] for x in terms.effects}
-    check_one_column(terms, of_term[terms.effect], read)
     asked = Asked(terms, read, treatment, of_term)
-    effect, instruments = next(iter(asked.wanted)), instrument_columns(terms, laid_out[1:], read)
+    exogenous = [term for term in laid_out if term not in terms.instrumented]
+    instruments = instrument_columns(terms, exogenous, read, is_jackknifed=is_jackknifed)
+    instrumented = [x for x in columns if set(term_of(x)) in map(set, terms.instrumented)]
+    check_count(instrumented, instruments, read)
+    columns.sort(key=lambda each: each in instrumented)  # the core needs those last
+    effect, excluded = next(iter(asked.wanted)), set(instruments)
 
     def described(parts: Parts) -> Control:
         # Among judges' dummies, the courts' fixed effects leave no room for one in each court.
         is_dummy = len(parts) == 1 and isinstance(read[parts[0][0]], Categories)
-        nested = is_dummy and parts in instruments and bool(terms.factors or terms.cluster_factor)
+        nested = is_dummy and parts in excluded and bool(terms.factors or terms.cluster_factor)
         name, term = column_name(parts, read), term_text(term_of(parts))
         return Control(name, term, is_infinite(parts, read) or nested)
 
@@ -62,7 +70,9 @@ def regressors_of(terms: Terms, read: Read, treatment: Treatment | None) -> Regr
         controls={described(parts): parts for parts in columns if parts != effect},
         instruments={described(parts): parts for parts in instruments},
         large_factors=large,
-        assigned=dict.fromkeys(asked.wanted, ()),
+        assigned=dict.fromkeys([*asked.wanted, *instrumented], ()),
+        instrumented=tuple(instrumented),
+        is_jackknifed=is_jackknifed,
     )
 
 

@@ -45,6 +45,11 @@ class Terms:
         tuple[str, Variable], ...
     ]  # the name of a factor after |, and its slope's variable
     is_literal: bool = False  # as in `Formula`
+    instrumented: tuple[Term, ...] = ()  # the first of the regressors
+
+    @property
+    def exogenous(self) -> tuple[Term, ...]:
+        return self.regressors[len(self.instrumented) :]
 
     @property
     def effect(self) -> Term:
@@ -130,8 +135,8 @@ def resolve(
     texts = (effect,) if isinstance(effect, str) else effect or ()
     requests = tuple(_request(text, regressors, scope) for text in texts)
     requests = requests or (Request("", (Mention(regressors[0], {}),)),)
-    for chosen in (each.term for request in requests for each in request.mentions if instruments):
-        _check_instruments(regressors, matched(formula.controls), chosen, instruments)
+    instrumented = tuple(each for each in matched(formula.instrumented) if each in regressors)
+    _check_instruments(instrumented, matched(formula.exogenous), instruments)
 
     factors: dict[str, Term] = {}
     cluster_factor, trends = None, []
@@ -145,7 +150,8 @@ def resolve(
             factors.setdefault(name := next(same, "^".join(factor_columns(text) or ())), parts)
         trends += [(name, _matched(variable(x), scope)) for own, x in formula.trends if own == text]
     after_bar = factors, cluster_factor, tuple(trends)
-    return Terms(outcomes, regressors, requests, instruments, *after_bar, formula.is_literal)
+    terms = Terms(outcomes, regressors, requests, instruments, *after_bar, formula.is_literal)
+    return replace(terms, instrumented=instrumented)
 
 
 def _matched(each: Variable, scope: Scope) -> Variable:
@@ -196,19 +202,15 @@ def _mention(text: str, multiple: float, terms: tuple[Term, ...], scope: Scope) 
 
 
 def _check_instruments(
-    regressors: tuple[Term, ...],
-    controls: tuple[Term, ...],
-    effect: Term,
-    excluded: tuple[Term, ...],
+    instrumented: tuple[Term, ...], controls: tuple[Term, ...], excluded: tuple[Term, ...]
 ) -> None:
-    name = term_text(regressors[0])
-    if effect != regressors[0]:
-        raise OptionError(
-            f"With instruments, the effect is that of the instrumented term, {shown(name)}. "
-            "Leave `effect` out.",
-            "effect",
-        )
-    if set(effect) in map(set, controls):
-        raise WordError(f"{shown(name)} is instrumented: remove it from the controls.", name)
-    if set(effect) in map(set, excluded):
-        raise WordError(f"{shown(name)} cannot be its own instrument. Name another.", name)
+    for term in instrumented:
+        name = term_text(term)
+        if set(term) in map(set, controls):
+            raise WordError(f"{shown(name)} is instrumented: remove it from the controls.", name)
+        if set(term) in map(set, excluded):
+            raise WordError(
+                f"{shown(name)} cannot be its own instrument. Name another, or if it is exogenous, "
+                "put it among the controls.",
+                name,
+            )

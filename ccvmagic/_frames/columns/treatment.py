@@ -16,7 +16,6 @@ from ..values.doubts import check_numbers
 from ..values.labels import infinite_label, label_key
 from ..values.text_numbers import mostly_numbers
 from .event_studies import is_indicator
-from .instruments import several_columns
 from .terms import Terms
 from .variables import Categories, Numbers, check_levels
 
@@ -65,8 +64,6 @@ def read_treatment(
     is_slope = terms.is_literal or _is_survey_code(levels, values, options)
     if is_slope and not references and not _is_first(levels, treated):
         references = (labels[levels.order[0]],)
-    if terms.instruments and _count(levels) > 1 + max(len(references), 1):
-        raise several_columns(terms, labels[levels.order].tolist())
     is_asked = references or variable.categorical or terms.requests[0].text
     every_arm = bool(is_asked) and treated is None and _count(levels) > 1 + max(len(references), 1)
     if every_arm:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._analysis.advice.applying import applying, q_matters
 from ..._analysis.advice.choosing import advise
+from ..._analysis.advice.instruments import set_to_report
 from ..._analysis.methods import METHODS
 from ..._analysis.view import View
 from ..._core.arrays import Array
@@ -58,7 +59,7 @@ def errors_chart(view: View) -> Chart:
         if row.is_advised or method == "tscb":
             marks.append(Dots([view.q], [row.view.std_error(method)], COLOURS[method], 1.9 + width))
     caption = "Each standard error at every q."
-    if advise(view).is_trusted:
+    if advise(view).is_trusted and not set_to_report(view):
         caption += " Report the bold one."
     x_label = "q, the share of clusters sampled"
     return Chart("Standard error against q", caption, x_label, (-0.02, 1.02), (0, top), marks)

@@ -67,7 +67,7 @@ def table_figure(table: TableView) -> Figure:
         axes.remove()
     sentences = standard_error_sentences(table.lead, table.advice, str)
     facts = table.lead.fitted.facts
-    errors = " ".join(sentences[: 2 if facts.citation or facts.scale == "average" else 1])
+    errors = " ".join(sentences[: 2 if facts.citation or facts.estimation else 1])
     caption = wrapped("", f"{charts[0].caption} {errors}", int(17 * width * columns), "")
     footer = "\n".join(map(printable, caption))
     figure.supxlabel(footer, fontsize=_FONT - 1, color=COLOURS["robust"], parse_math=False)

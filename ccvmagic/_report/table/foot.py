@@ -6,14 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._analysis.advice.anderson_rubin import anderson_rubin
 from ..._analysis.advice.choosing import Advice
+from ..._analysis.advice.strength import strengths
+from ..._analysis.table import TableView
 from ..._analysis.view import View
 from ..._frames.columns.terms import term_text
 from ..._frames.description import EffectsTerm
 from ..._messages.errors import ClusterSEError, counted, listed, shown
 from ..._spec.terms import expand
 from .. import words
-from ..numbers import Format
+from ..instruments import in_brackets
+from ..numbers import MISSING, Format, percent
 from .labels import Labels
 
 Rows = list[list[str]]
@@ -32,11 +36,32 @@ def means(views: Sequence[View], formats: Sequence[Format]) -> Rows:
 
 
 def models(views: Sequence[View]) -> Rows:
-    """The rows that say which model each column is, unless all are linear."""
-    if all(each.fitted.facts.scale == "outcome" for each in views):
-        return []
-    names = [x.fitted.facts.name if not x.fitted.facts.citation else "Staggered" for x in views]
-    return [["Model", *names], ["Estimate", *map(words.quantity, views)]]
+    """The rows that say which model each column is, unless that goes without saying."""
+    facts = [each.fitted.facts for each in views]
+    names = ["Model", *("Staggered" if each.citation else each.name for each in facts)]
+    if any(each.scale != "outcome" for each in facts):
+        return [names, ["Estimate", *map(words.quantity, views)]]
+    return [names] if any(each.fitted.first_stages for each in views) else []
+
+
+def first_stages(views: Sequence[View], labels: Labels) -> Rows:
+    """One row if each column has one instrumented term, and otherwise one for each term."""
+    by_term = [
+        {x.stage.name: f"{x.f:,.1f}".replace("nan", MISSING) for x in strengths(each)}
+        for each in views
+    ]
+    if all(len(each) < 2 for each in by_term):
+        return [["First-stage F", *("".join(each.values()) for each in by_term)]]
+    return [
+        [f"First-stage F ({labels.effect(name)})", *(each.get(name, "") for each in by_term)]
+        for name in dict.fromkeys(name for each in by_term for name in each)
+    ]
+
+
+def anderson_rubins(tables: Sequence[TableView], formats: Sequence[Format]) -> Rows:
+    sets = (next(filter(None, map(anderson_rubin, each.views)), None) for each in tables)
+    levels = " and ".join(dict.fromkeys(percent(each.view) for each in tables))
+    return [[f"Anderson–Rubin {levels} interval", *map(in_brackets, sets, formats)]]
 
 
 def counts(advices: Sequence[Advice], labels: Labels) -> Rows:

@@ -12,6 +12,7 @@ _TEXT = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
     "`": r"\textasciigrave{}",
+    "–": "--",
     "†": r"\dag{}",
     "‡": r"\ddag{}",
     "₹": "Rs",

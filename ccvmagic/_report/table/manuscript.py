@@ -13,7 +13,9 @@ import numpy as np
 import pandas as pd
 
 from ..._analysis.advice.choosing import Advice, Advised
+from ..._analysis.advice.instruments import is_biased, set_to_report
 from ..._analysis.advice.se_rows import named_row
+from ..._analysis.advice.strength import WEAK, strengths
 from ..._analysis.table import TableView, outcome_of
 from ..._analysis.view import View
 from ..._frames.description import SINCE_ADOPTION
@@ -44,6 +46,7 @@ class Manuscript(Columns):
         below: str = "se",
         rows: Mapping[str, Any] | None = None,
         method: str | None = None,
+        anderson_rubin: bool | None = None,
         *,
         lists_controls: bool = False,
     ) -> None:
@@ -52,7 +55,9 @@ class Manuscript(Columns):
         if not (isinstance(below, str) and below in _BELOW):
             raise ClusterSEError(f'below must be "se", "interval" or "p"; it is {shown(below)}.')
         self._stars, self._below = _levels(stars), _BELOW[below]
-        self._lists_controls = lists_controls
+        self._lists_controls, self._has_sets = lists_controls, anderson_rubin
+        if anderson_rubin is None:
+            self._has_sets = any(set_to_report(view) for each in tables for view in each.views)
         outcomes = [outcome_of(each.table.view) for each in self._columns]
         self._outcomes = list(map(self._labels.name, outcomes))
         headings = list(zip(self._names, outcomes, self._outcomes, strict=True))
@@ -66,7 +71,10 @@ class Manuscript(Columns):
     def _content(self) -> list[list[list[str]]]:
         views, labels = [each.table.view for each in self._columns], self._labels
         formats = [each.number_format(self._digits) for each in self._columns]
-        rows = foot.models(views) + foot.means(views, formats)
+        rows = foot.models(views) + foot.first_stages(views, labels)
+        if self._has_sets:
+            rows += foot.anderson_rubins([each.table for each in self._columns], formats)
+        rows += foot.means(views, formats)
         rows += foot.counts([x.advice for x in self._columns], labels)
         rows += foot.fixed_effects(views, labels)
         if self._lists_controls:
@@ -189,6 +197,16 @@ class _Column:
 
     def sentences(self, labels: Labels) -> list[str]:
         sentences = standard_error_sentences(self.table.lead, self.advice, labels.name)
+        views = self.table.views
+        if any(each.is_weak for view in views for each in strengths(view)):
+            sentences.append(
+                f"The instruments are weak, with a first-stage F under {WEAK}, so the standard "
+                "errors and p-values may mislead."
+            )
+        elif any(map(set_to_report, views)):
+            sentences.append("The first stage is too weak for the standard errors to be accurate.")
+        if any(map(is_biased, views)):
+            sentences.append("The instruments are so many that the estimate is biased toward OLS.")
         if not self.is_recommended and not self.table.advice.is_trusted:
             sentences.append("No standard error is reliable in this design.")
         return sentences

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from ..._analysis.advice import notes, reasons
 from ..._analysis.advice.assignment import finding_of
 from ..._analysis.advice.choosing import advise
+from ..._analysis.advice.instruments import set_to_report
 from ..._analysis.advice.remarks import background, remarks
 from ..._analysis.hypotheses import NO_TEST, test_of_testable
 from ..._analysis.spec_line import table_spec_line
@@ -13,8 +14,8 @@ from ..._analysis.table import TableView, outcome_of
 from ..._analysis.view import View
 from ..._frames.description import SINCE_ADOPTION
 from ..._messages.errors import ClusterSEError, counted
-from .. import numbers, words
-from ..answer import MANY_DEGREES, Answer, first_stage, report
+from .. import instruments, numbers, words
+from ..answer import MANY_DEGREES, Answer, report
 from ..citing import methods_sentence
 from ..reading import in_plain_terms
 from ..versus import usual_error, versus
@@ -26,7 +27,7 @@ def table_answer(table: TableView) -> Answer:
     return Answer(
         _headline(table),
         words.sample(sizes[max(sizes)], len(sizes) > 1)
-        + first_stage([each.view for each in table.by_outcome.values()])
+        + instruments.first_stages([each.view for each in table.by_outcome.values()])
         + in_plain_terms(table.view, of_table=True),
         report(advice, "standard errors", with_dof=False),
         advice.reason,
@@ -113,6 +114,10 @@ def findings(table: TableView) -> list[str]:
 
 
 def of_outcome(table: TableView) -> Iterator[str]:
+    for view in table.views:
+        if robust := set_to_report(view):
+            text = instruments.recommendation(view, robust, numbers.number_format(table.views))
+            yield f"For {view.effect.name}: {text}"
     if not table.is_event_study:
         if (count := len(table.views)) > 1:
             effects = "both" if count == 2 else f"all {count}"

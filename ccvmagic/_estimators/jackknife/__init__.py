@@ -1,0 +1,1 @@
+"""Instruments whose first stage is fitted without each observation's own cluster."""
