@@ -57,6 +57,7 @@ coverage: $(VENV)/.bench
 	$(RUN) benchmarks/blocks_coverage.py
 	$(RUN) benchmarks/nonlinear_coverage.py
 	$(RUN) benchmarks/instruments.py
+	$(RUN) benchmarks/unequal_clusters.py
 
 bench: $(VENV)/.bench
 	$(RUN) benchmarks/speed.py

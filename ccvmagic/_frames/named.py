@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages.errors import OptionError
+from .._messages.errors import OptionError, shown
 from .._spec import habits
 from .._spec.expression import parse_expression
 from .._spec.formula import factor_columns
@@ -18,6 +18,7 @@ from .._spec.scanner import quoted_name
 from .._spec.terms import Variable
 from .values.names import Names
 
+_EACH_ROW = re.compile(r"rows?|obs|observations?|individuals?|units?", re.I)
 _OF_GROUPS = ("cluster", "assigned_to", "assigned_within", "sampled_within", "time")
 
 
@@ -44,6 +45,12 @@ def named_by(option: str, value: Any, data: Any, names: Names, key: str = "") ->
         which = option if key == option else f"second {option}"
         return Named(f"the given {which} values", "", (), {key: value})
     text = str(value)
+    if option == "assigned_to" and text not in names and _EACH_ROW.fullmatch(text):
+        raise OptionError(
+            f"The data has no column {shown(text)}. If observations were assigned one by one, "
+            "write `assigned_to = rows`.",
+            option,
+        )
     if option == "weights" and names.is_expression(text) and re.search("[*/(]", text):
         return Named(text, text, (), {key: Variable(text, parse_expression(text))})
     return of_columns(_columns(option, text, names), key)

@@ -1,5 +1,6 @@
 """The panel's controls. They are core widgets, and use nothing that ipywidgets 7 lacks."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,18 +9,33 @@ import ipywidgets as widgets
 from .._analysis.table import TableView
 from .._analysis.view import View
 from .._messages.errors import ClusterSEError, shown
+from .._report.changes import CORRECTIONS
+from .._report.display import VIEW_MENU
 from .._report.numbers import share
-from .._report.page import VIEW_MENU
 from .._report.table.words import view_name
 from .._spec.checking import check_value
 
+_STEP, _FINEST = 0.01, 1e-6
+
 
 class _Slider(widgets.FloatSlider):
+    """A browser rounds the value to a step, so that is fine while a value such as 0.996 stands."""
+
+    def go_to(self, value: float) -> None:
+        with self.hold_sync():
+            self.step = _STEP if math.isclose(value / _STEP, round(value / _STEP)) else _FINEST
+            self.value = value
+
     def set_state(self, sync_data: dict[str, Any]) -> None:
-        """A browser rounds the value to a step as it draws. A typed 0.333 must not become 0.33."""
-        if abs(sync_data.get("value", 2) - self.value) < 0.501 * self.step:
-            sync_data = {key: value for key, value in sync_data.items() if key != "value"}
-        super().set_state(sync_data)
+        moved = sync_data.get("value", self.value) - self.value
+        if abs(moved) < 0.501 * self.step:
+            super().set_state({key: value for key, value in sync_data.items() if key != "value"})
+        elif self.step == _STEP:
+            super().set_state(sync_data)
+        else:  # on to the next whole step
+            steps = round(sync_data["value"] / _STEP, 9)
+            whole = math.ceil(steps) if moved > 0 else math.floor(steps)
+            self.go_to(round(whole * _STEP, 2))
 
 
 class Share:
@@ -28,7 +44,8 @@ class Share:
     def __init__(self, name: str, value: float, refuse: Callable[[str], None]) -> None:
         self._name, self._refuse = name, refuse
         look = {"readout": False, "description": name, "style": {"description_width": "14px"}}
-        self.slider = _Slider(value, min=0, max=1, step=0.01, **look)
+        self.slider = _Slider(min=0, max=1, **look)
+        self.slider.go_to(value)
         self.box = widgets.Text(share(value), continuous_update=False)
         self.meaning = widgets.HTML()
         self.slider.observe(self._on_slide, "value")
@@ -46,7 +63,7 @@ class Share:
         if change.new == share(self.slider.value):
             return
         try:
-            self.slider.value = check_value(self._name, _number(change.new))
+            self.slider.go_to(check_value(self._name, _share(change.new)))
         except ClusterSEError as error:
             self.box.value = share(self.slider.value)
             self._refuse(f"{error} It stays at {self.box.value}.")
@@ -73,7 +90,7 @@ def estimator_switch(views: Sequence[View]) -> widgets.ToggleButtons:
 
 
 def correction_menu(views: Sequence[View]) -> widgets.Dropdown:
-    choices = [("only where needed", "none"), ("Stata's", "stata"), ("CR2", "cr2")]
+    choices = [(label, ssc) for ssc, label in CORRECTIONS.items()]
     return widgets.Dropdown(
         options=choices if all(each.offers_cr2 for each in views) else choices[:-1],
         value=views[0].ssc,
@@ -81,6 +98,24 @@ def correction_menu(views: Sequence[View]) -> widgets.Dropdown:
         style={"description_width": "initial"},
         layout={"width": "auto"},
     )
+
+
+def folded(title: str, children: Sequence[Any]) -> widgets.VBox:
+    """Widgets that a button shows and hides. The keyboard cannot reach an accordion's title."""
+    button = widgets.ToggleButton(description=title, layout={"width": "auto"})
+    inside = widgets.VBox(children, layout={"display": "none"})
+
+    def toggle(change: Any) -> None:
+        inside.layout.display = "flex" if change.new else "none"
+
+    button.observe(toggle, "value")
+    return widgets.VBox([button, inside], _dom_classes=("ccv-more",))
+
+
+def _share(text: str) -> float:
+    if 1 < (value := _number(text)) <= 100 and text.strip().replace(".", "").isdecimal():
+        raise ClusterSEError(f"A share runs from 0 to 1. For {value:g} percent, type {value:g}%.")
+    return value
 
 
 def _number(text: str) -> float:

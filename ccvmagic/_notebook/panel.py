@@ -15,28 +15,24 @@ from .._analysis.advice.applying import p_matters, q_matters
 from .._analysis.table import TableView
 from .._messages.progress import quiet
 from .._report import html, page, words
+from .._report.changes import changes, status
 from .._report.charts.clusters import effects_chart
 from .._report.charts.svg import figures
 from .._report.display import as_text, moving_parts
 from . import open_panels
-from .controls import Share, correction_menu, estimator_switch, view_menu
+from .controls import Share, correction_menu, estimator_switch, folded, view_menu
 
 # A bootstrap that costs more than this waits until the slider rests.
 _LIVE_COST = 2e5
 _REST_SECONDS = 0.3
 _WIDGET = "application/vnd.jupyter.widget-view+json"
-# Reopened without its kernel, the widget would show an error above the saved copy.
-_HIDE_DEAD_WIDGET = "<style>{} {{ display: none; }}</style>".format(
-    ", ".join(
-        f"{output}:has(+ {output} .ccv-static):not(:has(.ccv))"
-        for output in (".jp-OutputArea-child", ".output_area")
-    )
-)
+# ipywidgets marks a restart. slider.js marks a kernel that is shut down, or does not answer.
+_DEAD = ".jupyter-widgets-disconnected, [data-ccv-stuck]"
 _BEHIND = (
     "Since the page was reloaded, the saved notebook no longer follows these controls. Run the "
     "cell again to save this view."
 )
-_MOVING = ("headline", "numbers", "plots", "warnings", "cell", "details")
+_MOVING = ("changes", "status", "headline", "numbers", "plots", "warnings", "cell", "details")
 
 
 class Panel(widgets.VBox):
@@ -57,21 +53,19 @@ class Panel(widgets.VBox):
         self._q, self._p = Share("q", view.q, self._complain), Share("p", view.p, self._complain)
         self._estimator, self._ssc = estimator_switch(views), correction_menu(views)
         self._menu = None if table.is_single else view_menu(table)
-        reset = widgets.Button(description="Reset")
-        reset.on_click(self._on_reset)
         self._parts = parts = {x: widgets.HTML() for x in (*_MOVING, "clusters", "error", "rules")}
-        self._sliders = _row(*self._q.parts, reset, name="ccv-q"), _row(*self._p.parts)
+        self._sliders = _row(*self._q.parts, self._reset(), name="ccv-q"), _row(*self._p.parts)
+        notice = widgets.Box([parts["changes"], self._reset()], _dom_classes=("ccv-notice",))
         options = self._sliders[1], _row(self._estimator, self._ssc)
-        inside = widgets.VBox([*options, parts["details"], parts["clusters"]])
-        more = widgets.Accordion([inside], _dom_classes=("ccv-more",))
-        more.set_title(0, html.MORE.replace("methods,", "methods, options,"))
-        more.selected_index = None
+        title = html.MORE.replace("methods,", "methods, options,")
+        more = folded(title, [*options, parts["details"], parts["clusters"]])
         super().__init__(
             [
                 widgets.HTML(html.style() + self._one_at_a_time()),
+                notice,
                 parts["headline"],
                 self._sliders[0],
-                *(parts[name] for name in ("error", "numbers", "plots", "warnings")),
+                *(parts[name] for name in ("status", "error", "numbers", "plots", "warnings")),
                 *([_row(self._menu, name="ccv-menu")] if self._menu else []),
                 parts["cell"],
                 parts["rules"],
@@ -114,13 +108,18 @@ class Panel(widgets.VBox):
                     part.close()
         super().close()
 
+    def _reset(self) -> widgets.Button:
+        button = widgets.Button(description="Reset")
+        button.on_click(self._on_reset)
+        return button
+
     def _one_at_a_time(self) -> str:
         """A widget that has lost its kernel gives way to the saved copy, whose slider works."""
-        live, dead = f".ccv-live-{self._name}", ".jupyter-widgets-disconnected"
+        live, saved = f".ccv-live-{self._name}", f".ccv-static-{self._name}"
         return (
-            f"<style>body:has({live}:not({dead})) .ccv-static-{self._name}, "
-            f"body:has(.ccv-static-{self._name}) {live}{dead} {{ display: none; }} "
-            f"{live}{dead} .ccv-controls {{ visibility: hidden; }}</style>"
+            f"<style>body:has({live}:not({_DEAD})) {saved}, "
+            f"body:has({saved}) {live}:is({_DEAD}) {{ display: none; }} "
+            f"{live}:is({_DEAD}) .ccv-controls {{ visibility: hidden; }}</style>"
         )
 
     def _on_change(self, change: Any) -> None:
@@ -135,6 +134,8 @@ class Panel(widgets.VBox):
     def _on_reset(self, button: Any) -> None:
         self._resetting = True
         try:
+            self._q.slider.go_to(self._first.view.q)
+            self._p.slider.go_to(self._first.view.p)
             for control, value in self._initial.items():
                 control.value = value
         finally:
@@ -191,6 +192,7 @@ class Panel(widgets.VBox):
 
     def _draw(self, table: TableView) -> None:
         parts, view = moving_parts(table), table.view
+        parts |= {"status": status(table, self._first), "changes": changes(table, self._first)}
         self._q.meaning.value = words.q_meaning(view)
         self._p.meaning.value = words.p_meaning(view)
         self._p.slider.disabled = self._p.box.disabled = not p_matters(view)
@@ -220,8 +222,9 @@ class Panel(widgets.VBox):
             self._complain(f"The widget could not follow that change: {cause}")
 
     def _saved_copy(self, table: TableView, save: int) -> dict[str, str]:
-        bundle = page.bundle(table, f"ccv-static ccv-static-{self._name} ccv-save-{save}")
-        return bundle | {"text/html": _HIDE_DEAD_WIDGET + bundle["text/html"]}
+        return page.bundle(
+            table, self._first, f"ccv-static ccv-static-{self._name} ccv-save-{save}"
+        )
 
     def _ipython_display_(self, **ignored: Any) -> None:
         """Two outputs: the widget, then a saved copy for wherever there is no kernel."""

@@ -125,6 +125,8 @@ def _option(name: str, piece: Piece, variables: Mapping[str, Any]) -> Any:
         return value
     if name in CHOICES:
         return piece.text
+    if name in ("q", "p", "level") and re.fullmatch(r"(?:\d+\.?\d*|\.\d+) *%", piece.text):
+        return float(f"{piece.text[:-1].strip()}e-2")
     if len(parts := piece.split("/")) == 2:
         top, bottom = (_option(name, part, variables) for part in parts)
         if isinstance(top, numbers.Real) and isinstance(bottom, numbers.Real) and bottom:

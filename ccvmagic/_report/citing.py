@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator
 
-from .._analysis.advice.applying import p_matters
-from .._analysis.advice.choosing import Advice
+from .._analysis.advice.applying import p_matters, q_matters
+from .._analysis.advice.choosing import SMALL_Q, Advice
 from .._analysis.advice.instruments import set_to_report
 from .._analysis.view import View
 from . import words
@@ -103,6 +103,11 @@ def _method_sentences(
         if description.assignment == "clusters" and in_full:
             why = f"We cluster at the level at which treatment was assigned, following {paper}."
             sentences.append(why)
+        elif view.q <= SMALL_Q and q_matters(view) and not view.is_by_stratum:
+            count = f"a share q = {share(view.q)}" if view.q else "a tiny share"
+            sentences.append(
+                f"We assume that the sample contains only {count} of the population's clusters."
+            )
         return sentences
     if advice.method == "robust":
         if not (in_full and description.has_clusters):

@@ -20,6 +20,17 @@ from .answer import Answer
 NO_MATH = "tex2jax_ignore mathjax_ignore"
 _BINARY = io.RawIOBase, io.BufferedIOBase
 MORE = "More: other methods, notes and text for your paper"
+_SANITIZED = (
+    'The rest is garbled. Export again with "Sanitize HTML output" unticked, or use `to_html`.'
+)
+# A script has no way to escape the signs that start a tag or a formula.
+_LOOK_ALIKES = str.maketrans({"<": "\u2039", "$": "\uff04"})
+# A front end may run this before it attaches the output, so it tries twice.
+_UNPACK = (
+    '{const unpack = () => document.querySelectorAll(".ccv-packed").forEach(x => x.replaceWith('
+    "document.createRange().createContextualFragment(x.innerHTML))); unpack(); "
+    "setTimeout(unpack, 300)}"
+)
 
 
 def escape(text: str) -> str:
@@ -43,8 +54,27 @@ def still(answer: Answer, numbers: str, others: str = "") -> str:
     return card(top(answer) + numbers + cautions(answer) + more(details(answer, others)))
 
 
-def card(body: str, extra_class: str = "", attributes: str = "") -> str:
-    return f'{style()}<div class="ccv {NO_MATH} {extra_class}"{attributes}>{body}</div>'
+def card(body: str, extra_class: str = "", attributes: str = "", script: str = "") -> str:
+    return (
+        f'<div class="ccv {NO_MATH} {extra_class}"{attributes}>{body}</div>'
+        f"{packed(style() + script)}<script>{_UNPACK}</script>"
+    )
+
+
+def packed(markup: str) -> str:
+    """Markup that a sanitized export leaves out, where it would otherwise print it as text.
+
+    A card's script unpacks it. In an untrusted notebook, JupyterLab does.
+    """
+    return f'<template class="ccv-packed">{markup}</template>'
+
+
+def if_sanitized(text: str) -> str:
+    """What a sanitized export shows first. It prints a script as text, where a browser hides it."""
+    plain = f"\n{text.translate(_LOOK_ALIKES)}\n\n{_SANITIZED}\n"
+    return (
+        f'<pre style="display: none"><code><script type="text/plain">{plain}</script></code></pre>'
+    )
 
 
 def more(body: str) -> str:
@@ -123,7 +153,7 @@ def cautions(answer: Answer) -> str:
 def details(answer: Answer, others: str = "") -> str:
     to_copy = {"For your paper:": answer.sentence, "To run this again:": answer.spec}
     boxes = (
-        f'<p class="ccv-quiet">{label}</p><p class="ccv-copy">{escape(text)}</p>'
+        f'<p class="ccv-quiet">{label}</p><p class="ccv-copy" tabindex="0">{escape(text)}</p>'
         for label, text in to_copy.items()
         if text
     )
@@ -145,7 +175,7 @@ def document(title: str, body: str) -> str:
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{html.escape(title)}</title></head>\n"
+        f"<title>{html.escape(title)}</title>{style()}</head>\n"
         f'<body class="ccv-page">{body}</body></html>\n'
     )
 

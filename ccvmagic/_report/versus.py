@@ -172,7 +172,9 @@ def _dof(views: Sequence[View], usual: Usual) -> str:
             return " Our intervals use the t distribution, and those use the normal."
         if len(views) > 1:
             usually = numbers.dof(theirs)
-            return f" Some of our degrees of freedom (df) are fewer than the usual {usually}."
+            fewer = sum(advise(each).answer.dof < theirs for each in views)
+            rows = "every row" if fewer == len(views) else f"{fewer} of the {len(views)} rows"
+            return f" In {rows}, we have fewer degrees of freedom (df) than the usual {usually}."
         instead = "the normal distribution" if math.isinf(theirs) else numbers.dof(theirs)
         return (
             f" We have {numbers.degrees(advice.answer.dof)} rather than {instead}, which "

@@ -81,7 +81,7 @@ class Base:
 
     def summary(self) -> str:
         """The full output as text, with every note, and for one coefficient every method."""
-        return Text(as_text(self._table, in_full=True))
+        return Text(as_text(self._table, every=True))
 
     def panel(self) -> VBox:
         """The interactive widget. Its `result` follows the controls."""

@@ -27,6 +27,13 @@ def parse_spec(text: str) -> Spec:
     first, *rest = [piece for piece in statements if piece.text] or [whole.cut(0, 0)]
     if not first.text or _OPTION.match(first.outline):
         raise first.error("The spec starts with a formula, as in `wage ~ college`.")
+    if first.text.isidentifier() and rest and "~" in rest[0].outline:
+        raise first.error(f"To keep the result under that name, write `-o {first.text}`.")
+    if run_on := re.search(r"([-+~|*:])\s+\w+\s*=(?!=)", first.outline):
+        raise first.cut(*run_on.span(1)).error(
+            f"The formula ends in {run_on[1]}, so it runs on into the options. Add the term that "
+            "is missing, or remove that sign."
+        )
     formula = first if is_dotted(first.text) else read_formula(first)
 
     options: dict[str, Piece] = {}
@@ -53,6 +60,9 @@ def is_dotted(text: str) -> bool:
 
 def _not_an_option(statement: Piece, last: str) -> str:
     message = f"Expected `option = value`, found {shown(statement.text)}."
+    words = re.match(r"(\w+(?:[ -]\w+)+)\s*=(.*)", statement.text)
+    if words and (name := re.sub("[ -]", "_", words[1])) in OPTIONS:
+        return f"The option's name has an underscore. Write `{name} = {words[2].strip()}`."
     if statement.text.isdecimal():
         return f"{message} A comma separates options: write 0.5 and 10000."
     if stata := re.fullmatch(r"(?:vce\(\s*cluster\s+|(cluster|absorb)\()(.*)\)", statement.text):

@@ -33,7 +33,7 @@ def dense_fit(rows, weight, regressor, instrument, fixed):
 
 
 def literal_ccv(rows, weight, tilde, residual, units, p):
-    """V(1) of docs/methods.md, one cluster and one unit at a time."""
+    """V(1) of docs/extensions.md, one cluster and one unit at a time."""
     total, within, between, sampling, whole = weight @ tilde**2, 0, 0, 0, 0
     mean_square = total / weight.sum()
     for own in rows.groupby("g").indices.values():

@@ -75,6 +75,12 @@ def test_values(shell, data):
     assert_same(shell.user_ns["fit"], fit(data.query("x2 > 5 and k != 'south'"), q=0.25, ssc="cr2"))
 
 
+@pytest.mark.parametrize(("typed", "q"), [("25%", 0.25), ("7 %", 0.07), ("0.5%", 0.005)])
+def test_a_share_may_be_a_percentage(shell, typed, q):
+    run(shell, f"fit = %clusterse y ~ w, cluster = g, q = {typed}")
+    assert shell.user_ns["fit"].q == q
+
+
 def test_a_column_comes_before_a_variable(shell):
     run(shell, "g = 'year'\nfit = %clusterse y ~ w, cluster=g")
     assert shell.user_ns["fit"].n_clusters == 12
@@ -124,6 +130,11 @@ def test_data_is_found_and_named(shell, data):
         ("%%clusterse --statik\ny ~ w", "--statik", "Did you mean '--static'"),
         ("%%clusterse -o 2fit\ny ~ w", "2fit", "needs a variable name"),
         ("%clusterse y ~ w, cluster='g", "'", "never closed"),
+        ("%%clusterse fit\ny ~ w\ncluster = g", "fit", "write `-o fit`"),
+        ("%%clusterse\ny ~ w +\ncluster = g", "+", "The formula ends in +"),
+        ("%%clusterse\ny ~ w |\ncluster = g", "|", "The formula ends in |"),
+        ("%%clusterse\ny ~ w\ncluster = g\nassigned_to = row", "row", "`assigned_to = rows`"),
+        ("%clusterse y ~ w, assigned to = rows", "assigned to = rows", "`assigned_to = rows`"),
     ],
 )
 def test_an_error_points_at_its_word(shell, capsys, cell, word, hint):

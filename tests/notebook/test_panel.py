@@ -119,6 +119,21 @@ def test_reset_restores_what_was_assumed(panel_of, data):
     assert panel.slider.value == 1
 
 
+def test_the_card_says_how_the_controls_differ_from_the_cell(panel_of, data):
+    panel = panel_of(fit(data, q=0.5))
+    assert "These numbers are for q = 0.5.<" in text_of(panel)
+    assert "not what the cell asks for" not in text_of(panel)
+    panel.slider.value = 0.3
+    parts(panel, widgets.FloatSlider)[1].value = 0.2
+    parts(panel, widgets.Dropdown)[0].value = "stata"
+    for change in (
+        "The cell has q = 0.5.",
+        "p is 0.2 in place of 1",
+        "correction is now &quot;Stata",
+    ):
+        assert change in text_of(panel)
+
+
 def test_the_breakeven_is_shown(panel_of):
     sample = make_sample(clusters=30, size=400, logit_sd=0.1)
     sample["y"] -= sample.w * fit(sample, "y ~ w | g", q=0.6).advised.conf_low
@@ -144,7 +159,8 @@ def test_a_slow_bootstrap_catches_up(panel_of, clusters, options):
         assert "<td>…</td>" in text_of(panel)
         assert f"{expected.se['ccv']:.3f}"[:-1] in text_of(panel)
     rest()
-    assert text_of(panel).split("</style>")[-1] == text_of(panel_of(expected)).split("</style>")[-1]
+    shown = text_of(panel).split("</style>")[-1].replace(" The cell has q = 1.", "")
+    assert shown == text_of(panel_of(expected)).split("</style>")[-1]
 
 
 def test_a_failure_is_shown_in_place_of_stale_numbers(panel_of, data, monkeypatch):

@@ -72,7 +72,8 @@ def test_where_q_changes_nothing_the_other_methods_fold_away():
     assert re.search(r"CCV†.*does not apply", result.summary())
     page = result.to_html()
     assert 'type="range"' not in page.split("<script>")[0]
-    assert page.index("identifying variation") < page.index("<details>") < page.index("TSCB")
+    shown = re.sub(r"data-ccv-grid='[^']*'", "", page)
+    assert shown.index("identifying variation") < shown.index("<details>") < shown.index("TSCB")
 
 
 def test_the_bars_are_each_clusters_shares():
@@ -198,3 +199,17 @@ def test_a_table_says_when_only_some_of_its_errors_are_the_larger():
         ratios = part.tidy().std_error / [each.at(ssc="stata").se["cluster"] for each in part]
         assert (ratios.min() < 1 < ratios.max()) == is_mixed
         assert ("some of ours are larger" in shown(part)) == is_mixed
+
+
+@pytest.mark.parametrize(("q", "share"), [(0.03, "a share q = 0.03"), (0, "a tiny share")])
+def test_the_sentence_for_a_paper_keeps_a_small_q(q, share):
+    assert f"contains only {share} of the" in fit(make_sample(40), q=q).methods_sentence
+
+
+def test_a_table_counts_the_rows_that_have_fewer_degrees_of_freedom():
+    names, farmers = ["age", "male", "ricearea_2010"], social_insure.load_pandas().data
+    table = fit(farmers, f"{' + '.join(names)} ~ intensive", cluster="village", q=0.25)
+    assert [table[name].advised.dof < 43 for name in names] == [False, False, True]
+    assert "In 1 of the 3 rows, we have fewer degrees of freedom (df) than the usual" in shown(
+        table
+    )

@@ -1,4 +1,4 @@
-"""The part of a variance that no residual shows. Ours: see docs/methods.md.
+"""The part of a variance that no residual shows. Ours: docs/extensions.md.
 
 What one cluster determines alone has a residual of zero, as does the last period of an event study
 in which one state is left. CR2 knows what share of the variance that is, if errors are alike. Where

@@ -5,7 +5,7 @@ With A the column whose Σ ω A y is the effect, and A[m] its part in cluster m,
     leverage[m] = ‖fit of A[m] on the regressors‖² / ‖A[m]‖²
 
 and the cluster's score is divided by √(1 − leverage). That is exact where A[m] is an eigenvector of
-the cluster's hat matrix, as in a paired trial. Ours: see docs/methods.md.
+the cluster's hat matrix, as in a paired trial. Ours: docs/extensions.md.
 """
 
 from collections.abc import Sequence

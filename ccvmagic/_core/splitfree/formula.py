@@ -1,4 +1,4 @@
-"""The split-free causal cluster variance, for every linear regression. Ours: see docs/methods.md.
+"""The split-free causal cluster variance, for every linear regression. Ours: docs/extensions.md.
 
 It has the target of the paper's CCV, but subtracts the noise of the clusters' estimated effects
 where the paper splits the sample. With s a cluster's scores, d its slopes, and "usual" the spread

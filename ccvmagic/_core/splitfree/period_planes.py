@@ -1,4 +1,4 @@
-"""The clusters' planes where a unit's treatment changes over time. Ours: see docs/methods.md.
+"""The clusters' planes where a unit's treatment changes over time. Ours: docs/extensions.md.
 
 A cluster that treats more of its units than others do has a Z that follows the periods. Its own
 shocks by period then pass for an effect, and a single intercept would hide them. So its plane has

@@ -1,7 +1,7 @@
 """Each cluster's weighted plane Û = a'F + d'Z, and its sandwich variance by unit.
 
 Z is an orthonormal basis of the assigned terms. F is a column of ones and the moderators, and
-P = [F, Z]. With one assigned term the plane is a line. Ours: see docs/methods.md.
+P = [F, Z]. With one assigned term the plane is a line. Ours: docs/extensions.md.
 """
 
 from collections.abc import Sequence

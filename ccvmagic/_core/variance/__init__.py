@@ -1,1 +1,1 @@
-"""The variances: a file for each formula of docs/methods.md."""
+"""The variances: a file for each formula of the docs."""

@@ -1,4 +1,4 @@
-"""The split-free CCV with blocks or strata. Ours: see docs/methods.md.
+"""The split-free CCV with blocks or strata. Ours: docs/extensions.md.
 
     V(q) = (1 − q) × the variance from sampling + q × V(1)
 

@@ -63,7 +63,7 @@ class WorkingModel:
 
 @dataclass(frozen=True, eq=False)
 class SharesModel:
-    """The same from each cluster's share of a variance and its leverage. Ours: see docs/methods.md.
+    """The same from each cluster's share of a variance and its leverage. Ours: docs/extensions.md.
 
     It is exact for a difference in means of equal clusters, with or without equal blocks.
     """

@@ -1,5 +1,5 @@
 """CR2 for an estimator that is linear in the outcomes, but is no regression. Ours: see
-docs/methods.md.
+docs/extensions.md.
 
 A cluster's score is B'Y. It would be a'Y, for the cluster's levers a, if nothing had to be fitted.
 So it is multiplied by f = ‖a‖ / ‖B‖, which makes its square unbiased if the errors are independent

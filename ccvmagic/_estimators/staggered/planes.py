@@ -1,4 +1,4 @@
-"""The clusters' planes, where units adopt within clusters. Ours: see docs/methods.md.
+"""The clusters' planes, where units adopt within clusters. Ours: docs/extensions.md.
 
 In each cluster, the residual is regressed on the period dummies and the treatment, net of each
 unit's mean. In an event study the treatment has a dummy for each lag. Nobody is treated in a lead,

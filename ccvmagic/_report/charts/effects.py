@@ -1,5 +1,7 @@
 """The coefficient plot and the event-study plot. Their axes stay still as q moves."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -39,7 +41,7 @@ def _coefficients(table: TableView) -> Chart:
     marks += _intervals(table, places, units, x_limits)
     return Chart(
         title=printable(f"Effect of {table.effects[0]}" if several else outcome_of(table.view)),
-        caption=_caption(table, has_band=len(table.effects) > 1),
+        caption=_caption(table),
         x_label=f"{label}, in standard deviations of the outcome" if standard else label,
         x_limits=x_limits,
         y_limits=limits,
@@ -55,7 +57,7 @@ def _event_study(table: TableView) -> Chart:
     times = np.array([x.time for x in periods])
     units = np.ones(len(periods))
     reference, by_time = periods[0].reference, {each.time: each.label for each in periods}
-    caption, dots = _caption(table, has_band=True), []
+    caption, dots = _caption(table), []
     if periods[0].reference_label:
         by_time[reference] = periods[0].reference_label
         dots.append(Dots([reference], [0], COLOURS["robust"], 2.6))
@@ -71,7 +73,7 @@ def _event_study(table: TableView) -> Chart:
         marks.append(Line([(every[~is_after][-1] + every[is_after][0]) / 2] * 2, limits, FAINT))
     marks += [replace(each, x=each.y, y=each.x) for each in _intervals(table, times, units, limits)]
     marks += dots
-    step = -(-len(labels) * (2 + max(map(len, labels.values()))) // 56)
+    step = -(-len(labels) * (2 + max(map(len, labels.values()))) // 84)
     shown = list(labels)[int(np.abs(every - np.ceil(reference)).argmin()) % step :: step]
     return Chart(
         title=printable(outcome_of(table.view)),
@@ -81,7 +83,8 @@ def _event_study(table: TableView) -> Chart:
         y_limits=limits,
         marks=marks,
         x_ticks={each: labels[each] for each in shown},
-        height=190,
+        height=260,
+        width=640,
     )
 
 
@@ -95,7 +98,7 @@ def _intervals(
         if np.isnan(row.std_error):
             marks.append(Line(limits, [place] * 2, COLOURS["robust"], dashed=True))
             continue
-        if len(table.effects) > 1:
+        if _has_band(table):
             marks.append(Line(band / unit, [place] * 2, colour, 5.5, opacity=0.25))
         marks.append(Line(np.array([row.conf_low, row.conf_high]) / unit, [place] * 2, colour, 1.6))
     estimates = np.array([each.estimate for each in table.answers]) / units
@@ -107,12 +110,23 @@ def _intervals(
     return marks
 
 
-def _caption(table: TableView, *, has_band: bool) -> str:
+def shared_caption(charts: Sequence[Chart]) -> str:
+    """One caption for several charts: each sentence that any of them has."""
+    sentences = (x for each in charts for x in re.split(r"(?<=\.) ", each.caption))
+    return " ".join(dict.fromkeys(sentences))
+
+
+def _has_band(table: TableView) -> bool:
+    """With one interval, the band would be that very interval."""
+    return len(table.effects) > 1 and np.isfinite(table.bands[:, 0]).sum() > 1
+
+
+def _caption(table: TableView) -> str:
     level, lacking = percent(table.view), np.isnan([each.std_error for each in table.answers])
     sentences = []
     if not lacking.all():
         sentences.append(f"Lines are {level} intervals.")
-    if has_band and not lacking.all():
+    if _has_band(table):
         effects = "those effects" if lacking.any() else "the effects"
         sentences.append(f"Pale bars are a {level} confidence band for all {effects} at once.")
     if lacking.any():

@@ -18,7 +18,7 @@ from ..table.words import of_outcome
 from ..text import printable, wrapped
 from ..words import axis_label
 from .coefficient import all_charts
-from .effects import table_charts
+from .effects import shared_caption, table_charts
 from .marks import COLOURS, FAINT, INK, Bars, Chart, Dots, Line, tick_locator
 
 _FONT = 8.5
@@ -55,6 +55,7 @@ def table_figure(table: TableView) -> Figure:
     columns = min(len(charts), 2 if table.is_event_study or len(charts) == 4 else 3)
     rows, width = -(-len(charts) // columns), 6.4 if columns == 1 else 10.8 / columns
     height = max(each.height for each in charts) / 190 * 2.9 + 0.75
+    height = 3.65 if table.is_event_study else height
     figure = new_figure(width * columns, height * rows + 0.3)
     grid = figure.subplots(rows, columns, squeeze=False).ravel()
     for chart, own, axes in zip(charts, table.by_outcome.values(), grid, strict=False):
@@ -68,7 +69,7 @@ def table_figure(table: TableView) -> Figure:
     sentences = standard_error_sentences(table.lead, table.advice, str)
     facts = table.lead.fitted.facts
     errors = " ".join(sentences[: 2 if facts.citation or facts.estimation else 1])
-    caption = wrapped("", f"{charts[0].caption} {errors}", int(17 * width * columns), "")
+    caption = wrapped("", f"{shared_caption(charts)} {errors}", int(17 * width * columns), "")
     footer = "\n".join(map(printable, caption))
     figure.supxlabel(footer, fontsize=_FONT - 1, color=COLOURS["robust"], parse_math=False)
     return figure
@@ -81,11 +82,13 @@ def table_png(table: TableView) -> bytes:
 
 
 def picture(chart: Chart) -> Image.Image:
-    figure = Figure((4.4, 2.2), dpi=100, facecolor="white")
+    width, height = chart.width / 380 * 4.4, max(chart.height / 156 * 1.85, 1.3) + 0.35
+    figure = Figure((width, height), dpi=100, facecolor="white")
     has_legend = not chart.rows and any(getattr(mark, "label", "") for mark in chart.marks)
-    left = max(0.16, 0.04 + 0.0145 * max(map(len, chart.rows.values()), default=0))
-    right = 0.68 if has_legend else 0.97
-    draw(chart, figure.add_axes((left, 0.19, right - left, 0.69)), beside=True)
+    left = max(0.7, 0.18 + 0.068 * max(map(len, chart.rows.values()), default=0)) / width
+    right, bottom = 0.68 if has_legend else 0.97, 0.42 / height
+    axes = figure.add_axes((left, bottom, right - left, 1 - bottom - 0.27 / height))
+    draw(chart, axes, beside=True)
     return _drawn(figure)
 
 

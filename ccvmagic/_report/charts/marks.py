@@ -64,7 +64,8 @@ class Chart:
     marks: list[Mark]
     rows: Mapping[float, str] = field(default_factory=dict)  # names in place of a y scale
     x_ticks: Mapping[float, str] = field(default_factory=dict)  # in place of round numbers
-    height: int = 156  # for a width of 380
+    height: int = 156
+    width: int = 380
 
 
 def padded(values: Array, share: float) -> tuple[float, float]:

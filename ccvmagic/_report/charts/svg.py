@@ -10,8 +10,9 @@ import numpy as np
 from ..html import plot
 from .marks import FAINT, INK, Bars, Chart, Dots, Label, Line, Mark, tick_locator
 
-WIDTH = 380
 _LETTER = 5.6  # about how wide one is
+
+Draw = Callable[[Chart], str]
 
 
 def svg(chart: Chart) -> str:
@@ -19,7 +20,7 @@ def svg(chart: Chart) -> str:
     legend = [] if chart.rows else legend
     y_ticks = dict(chart.rows) or _ticks(*chart.y_limits, 4)
     left = 10 + _LETTER * max(map(len, y_ticks.values()), default=4)
-    right, top, bottom = WIDTH - (112 if legend else 8), 4, chart.height - 30
+    right, top, bottom = chart.width - (112 if legend else 8), 4, chart.height - 30
 
     def x(values: Any) -> Any:
         return np.round(np.interp(values, chart.x_limits, (left, right)), 1)
@@ -39,13 +40,13 @@ def svg(chart: Chart) -> str:
         parts += [_path(line, [right + 6, right + 20], [height - 3.5] * 2)]
         parts += [_text(right + 24, height, line.label, "start")]
     return (
-        f'<svg viewBox="0 0 {WIDTH} {chart.height}" role="img" '
+        f'<svg viewBox="0 0 {chart.width} {chart.height}" role="img" '
         f'aria-label="{escape(chart.caption)}" '
         f'font-size="10.5" fill="{INK}">{"".join(parts)}</svg>'
     )
 
 
-def figures(charts: Iterable[Chart], draw: Callable[[Chart], str] = svg) -> str:
+def figures(charts: Iterable[Chart], draw: Draw = svg) -> str:
     """Side by side, with their captions."""
     return f'<div class="ccv-figures">{"".join(plot(draw(x), x.caption) for x in charts)}</div>'
 
