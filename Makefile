@@ -18,7 +18,7 @@ lab: $(VENV)/.tutorials $(VENV)/.lab
 	$(RUN) -m jupyterlab notebooks/01_quickstart.ipynb --ServerApp.root_dir="$(CURDIR)" $(LAB_FLAGS)
 
 test: $(VENV)/.test
-	$(RUN) -m pytest --nbval
+	$(RUN) -m pytest --nbval -n auto --dist loadfile
 
 test-quick: $(VENV)/.test
 	OMP_NUM_THREADS=1 $(RUN) -m pytest -q -n auto --dist worksteal -m "not (monte_carlo or slow or spark)" tests

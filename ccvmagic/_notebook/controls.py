@@ -5,37 +5,28 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import ipywidgets as widgets
+from traitlets import CFloat
 
 from .._analysis.table import TableView
 from .._analysis.view import View
 from .._messages.errors import ClusterSEError, shown
-from .._report.changes import CORRECTIONS
+from .._report.changes import CORRECTIONS, handle_position
 from .._report.display import VIEW_MENU
 from .._report.numbers import share
 from .._report.table.words import view_name
 from .._spec.checking import check_value
 
-_STEP, _FINEST = 0.01, 1e-6
-
 
 class _Slider(widgets.FloatSlider):
-    """A browser rounds the value to a step, so that is fine while a value such as 0.996 stands."""
+    """Its value may be a typed 0.996. The browser knows only the step where the handle stands."""
 
-    def go_to(self, value: float) -> None:
-        with self.hold_sync():
-            self.step = _STEP if math.isclose(value / _STEP, round(value / _STEP)) else _FINEST
-            self.value = value
+    value = CFloat().tag(sync=True, to_json=lambda value, _: handle_position(value))
 
     def set_state(self, sync_data: dict[str, Any]) -> None:
-        moved = sync_data.get("value", self.value) - self.value
-        if abs(moved) < 0.501 * self.step:
-            super().set_state({key: value for key, value in sync_data.items() if key != "value"})
-        elif self.step == _STEP:
-            super().set_state(sync_data)
-        else:  # on to the next whole step
-            steps = round(sync_data["value"] / _STEP, 9)
-            whole = math.ceil(steps) if moved > 0 else math.floor(steps)
-            self.go_to(round(whole * _STEP, 2))
+        """A browser reports the handle's position as it draws, which is no move."""
+        if math.isclose(sync_data.get("value", math.nan), handle_position(self.value)):
+            sync_data = {key: value for key, value in sync_data.items() if key != "value"}
+        super().set_state(sync_data)
 
 
 class Share:
@@ -44,8 +35,7 @@ class Share:
     def __init__(self, name: str, value: float, refuse: Callable[[str], None]) -> None:
         self._name, self._refuse = name, refuse
         look = {"readout": False, "description": name, "style": {"description_width": "14px"}}
-        self.slider = _Slider(min=0, max=1, **look)
-        self.slider.go_to(value)
+        self.slider = _Slider(value, min=0, max=1, step=0.01, **look)
         self.box = widgets.Text(share(value), continuous_update=False)
         self.meaning = widgets.HTML()
         self.slider.observe(self._on_slide, "value")
@@ -63,7 +53,7 @@ class Share:
         if change.new == share(self.slider.value):
             return
         try:
-            self.slider.go_to(check_value(self._name, _share(change.new)))
+            self.slider.value = check_value(self._name, _share(change.new))
         except ClusterSEError as error:
             self.box.value = share(self.slider.value)
             self._refuse(f"{error} It stays at {self.box.value}.")

@@ -134,8 +134,6 @@ class Panel(widgets.VBox):
     def _on_reset(self, button: Any) -> None:
         self._resetting = True
         try:
-            self._q.slider.go_to(self._first.view.q)
-            self._p.slider.go_to(self._first.view.p)
             for control, value in self._initial.items():
                 control.value = value
         finally:
@@ -146,6 +144,7 @@ class Panel(widgets.VBox):
     def _go_to(self, table: TableView) -> None:
         with self._drawing:
             self._table, view = table, table.view
+            self._parts["error"].value = ""
             slow = view.bootstrap_cost > _LIVE_COST
             pending = slow and view.analysis.known_draws(view.fit_name, view.q) is None
             self._draw(replace(table, pending=True) if pending else table)
@@ -203,7 +202,7 @@ class Panel(widgets.VBox):
             parts["clusters"] = view.analysis.memo(
                 ("clusters", view.fixed_effects), lambda: figures([effects_chart(view)])
             )
-        for name, text in ({"clusters": "", "error": ""} | parts).items():
+        for name, text in ({"clusters": ""} | parts).items():
             self._parts[name].value = text
 
     def _complain(self, message: str) -> None:

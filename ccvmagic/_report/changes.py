@@ -8,6 +8,11 @@ from .numbers import share
 CORRECTIONS = {"none": "only where needed", "stata": "Stata's", "cr2": "CR2"}
 
 
+def handle_position(value: float) -> float:
+    """The nearest step of the slider. Only 0 and 1 stand at its ends, so a drag can reach them."""
+    return min(max(round(value, 2), 0.01), 0.99) if 0 < value < 1 else value
+
+
 def status(table: TableView, of_cell: TableView) -> str:
     """The line under the slider, if there is one."""
     if not q_matters(table.lead):
@@ -18,7 +23,7 @@ def status(table: TableView, of_cell: TableView) -> str:
     )
     # A slider can move while the kernel is busy, or gone.
     text = f"These numbers are for {here}.{'' if here == there else f' The cell has {there}.'}"
-    return f'<p class="ccv-status" data-ccv-q="{view.q}">{text}</p>'
+    return f'<p class="ccv-status" data-ccv-q="{handle_position(view.q)}">{text}</p>'
 
 
 def changes(table: TableView, of_cell: TableView) -> str:

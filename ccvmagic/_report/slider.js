@@ -55,20 +55,24 @@
   if (window.ccvIsWatching) return;
   window.ccvIsWatching = true;
 
-  /* JupyterLab would take the arrow keys and Enter for its own shortcuts. */
+  /* JupyterLab would take the arrow keys and Enter for its own shortcuts. It keeps the others, such as Ctrl+S. */
+  function claimKey(event) {
+    const control = event.target;
+    if (!control.matches?.(".ccv :is(input[type=range], select, summary, button, .noUi-handle)")) return;
+    const isShortcut = event.ctrlKey || event.metaKey || event.altKey || event.shiftKey;
+    control.toggleAttribute("data-lm-suppress-shortcuts", !isShortcut);
+  }
+  window.addEventListener("keydown", claimKey, true);
+
   let selected = null;
   document.addEventListener("focusin", (event) => {
-    const control = event.target;
+    const sentence = event.target;
     selected = null;
-    if (!control.closest || !control.closest(".ccv")) return;
-    if (control.matches("input[type=range], select, summary, button, .noUi-handle")) {
-      control.dataset.lmSuppressShortcuts = "true";
-    } else if (control.matches(".ccv-copy")) {
-      const card = control.closest(".ccv");
-      selected = [card, [...card.querySelectorAll(".ccv-copy")].indexOf(control), control];
-      getSelection().selectAllChildren(control);
-      redrawn.observe(card, { childList: true, subtree: true });
-    }
+    if (!sentence.matches?.(".ccv .ccv-copy")) return;
+    const card = sentence.closest(".ccv");
+    selected = [card, [...card.querySelectorAll(".ccv-copy")].indexOf(sentence), sentence];
+    getSelection().selectAllChildren(sentence);
+    redrawn.observe(card, { childList: true, subtree: true });
   });
   /* Leaving the box for q redraws the sentence that was just selected. */
   const redrawn = new MutationObserver(() => {

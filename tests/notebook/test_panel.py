@@ -107,6 +107,17 @@ def test_a_mistyped_share_changes_nothing(panel_of, data, typed, reason):
     assert "<b>" not in text_of(panel)
 
 
+def test_a_complaint_outlasts_the_bootstrap_and_goes_with_the_next_move(panel_of):
+    panel = panel_of(fit(make_sample(3000, size=30), reps=1000))
+    with panel._drawing:  # keeps the timer's thread from drawing meanwhile
+        panel.slider.value = 0.5
+        parts(panel, widgets.Text)[0].value = "25"
+    rest()
+    assert "type 25%" in text_of(panel)
+    panel.slider.value = 1
+    assert "type 25%" not in text_of(panel)
+
+
 def test_reset_restores_what_was_assumed(panel_of, data):
     panel = panel_of(fit(data))
     before = text_of(panel)

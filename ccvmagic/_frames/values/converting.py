@@ -94,7 +94,9 @@ class Converter:
         for other, labels in others:
             groups, left, right = self.crossed(groups, other)
             columns = [*(each[left] for each in columns), labels[right]]
-        return groups, pd.MultiIndex.from_arrays(columns) if others else levels
+        if not others:
+            return groups, levels
+        return groups, pd.MultiIndex.from_arrays([each.to_flat_index() for each in columns])
 
     def crossed(self, one: Groups, other: Groups) -> tuple[Groups, Array, Array]:
         """The pairs that occur, and each pair's two codes."""
