@@ -191,22 +191,16 @@ class View:
         return self.strata is not None and self.strata.differ_at(self.q)
 
     @property
-    def has_own_correction(self) -> bool:
-        """Whether the design has a small-sample correction that needs no CR2 by cluster."""
-        description = self.description
-        return bool(description.blocks or description.strata or not description.has_clusters)
-
-    @property
     def has_cr2(self) -> bool:
         """Whether it has CR2. With two clusterings, Stata's factor may stand in for it."""
-        has_stand_in = self.description.second is not None or self.has_own_correction
+        has_stand_in = self.description.second is not None or self.description.is_beyond_paper
         return self.components.cr2 is not None or has_stand_in
 
     @property
     def offers_cr2(self) -> bool:
         """Whether it has what a fresh call with that correction would give."""
         is_final = self.fitted.cr2_too_costly or self.options.ssc == "cr2"
-        is_final |= self.description.second is not None or self.has_own_correction
+        is_final |= self.description.second is not None or self.description.is_beyond_paper
         return self.has_cr2 and (is_final or not self.has_approximate_cr2)
 
     @property
@@ -289,7 +283,9 @@ class View:
     @property
     def lacks_paper(self) -> bool:
         """Whether the paper's CCV and TSCB are undefined for this fit."""
-        is_whole = self.description.assignment == "clusters" and not self.has_own_correction
+        is_whole = (
+            self.description.assignment == "clusters" and not self.description.is_beyond_paper
+        )
         return self.components.paper is None and not is_whole
 
     @property

@@ -164,6 +164,11 @@ class Description:
         return self.spellings.get("cluster", "<your cluster values>")
 
     @property
+    def is_beyond_paper(self) -> bool:
+        """Whether it has blocks, strata or no clusters. Its correction needs no CR2 by cluster."""
+        return bool(self.blocks or self.strata or not self.has_clusters)
+
+    @property
     def has_pairs(self) -> bool:
         return self.blocks is not None and self.blocks.are_pairs
 

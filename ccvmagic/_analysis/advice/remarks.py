@@ -58,7 +58,12 @@ def _regression(view: View) -> Iterator[str]:
 
 def _estimator(view: View) -> Iterator[str]:
     description = view.description
-    if view.fixed_effects or not q_matters(view) or description.second or view.has_own_correction:
+    if (
+        view.fixed_effects
+        or not q_matters(view)
+        or description.second
+        or description.is_beyond_paper
+    ):
         return
     if view.analysis.spans_clusters:
         yield (

@@ -26,13 +26,9 @@ from ..._frames.description import Description
 _FEW_CONTROLS, _HEAVY = 0.005, 0.1
 
 
-def is_beyond_paper(description: Description) -> bool:
-    return bool(description.blocks or description.strata or not description.has_clusters)
-
-
 def facts_in(description: Description, facts: Facts) -> Facts:
     """What the words need to know of the fit in such a design."""
-    if not is_beyond_paper(description):
+    if not description.is_beyond_paper:
         return facts
     what, why = "a design with no clusters", "They need clusters."
     if description.blocks:

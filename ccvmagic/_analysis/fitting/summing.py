@@ -18,7 +18,7 @@ from ..._messages.progress import progress_bar
 from ..._spec.options import Options
 from ..analysis import Fitted
 from . import costs
-from .by_design import between_blocks, components_by_design, facts_in, is_beyond_paper
+from .by_design import between_blocks, components_by_design, facts_in
 
 # With effects for each 4 rows, TSCB covered 0.91.
 _MOST_ABSORBED = 0.05
@@ -42,7 +42,7 @@ def sum_up(study: Study, fits: Fits, options: Options) -> Summed:
         fit, layout, splits = whole.linearization, study.layout, 0
         if fit.paper and name == "pooled" and layout.assignment != "clusters":
             splits = options.splits
-        if is_beyond_paper(study.description):
+        if study.description.is_beyond_paper:
             summed = components_by_design(whole, study, name)
         else:
             with progress_bar("CCV splits", splits, shown=options.progress and splits > 0) as bar:
@@ -96,7 +96,7 @@ def _of_outcomes(fit: Fit, study: Study, components: list[Components]) -> list[F
     layout, description = study.layout, study.description
     setting = Setting(
         assignment=layout.assignment,
-        is_papers=bool(paper and paper.is_papers_setting) and not is_beyond_paper(description),
+        is_papers=bool(paper and paper.is_papers_setting) and not description.is_beyond_paper,
         assigned_terms=fit.linearization.levers.shape[1],
         counts=leverage.counts,
         stata=leverage.stata,
@@ -110,7 +110,7 @@ def _of_outcomes(fit: Fit, study: Study, components: list[Components]) -> list[F
 
 def _why_no_bootstrap(study: Study, fits: Fits, options: Options) -> str:
     description, design, problem = study.description, study.designs[0], study.sample.problem
-    if is_beyond_paper(description):
+    if description.is_beyond_paper:
         return "it does not apply to this design"
     if description.assignment == "clusters":
         return "whole clusters were assigned, so there is nothing to resample within them"
