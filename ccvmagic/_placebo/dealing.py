@@ -34,6 +34,8 @@ class Dealer:
         self._moving = what_moves(sample, histories)
         self.notes = self._moving.notes
         self._by_cluster = np.argsort(histories.clusters, kind="stable")
+        blocks = histories.blocks
+        self._by_block = self._by_cluster if blocks is None else np.argsort(blocks, kind="stable")
 
     def lone_owner(self) -> int | None:
         """The one whose treatment differs from that of all the others, if there is one."""
@@ -46,11 +48,11 @@ class Dealer:
     def at_random(self, random: np.random.Generator) -> Sample:
         clusters, count = self._histories.clusters, len(self._histories)
         if (blocks := self._histories.blocks) is not None:
-            return self._given(_shuffled_within(blocks, random))
+            return self._given(_shuffled_within(blocks, self._by_block, random))
         if self._histories.assignment == "clusters":
             return self._given(random.permutation(count))
         if self._shuffles_within_clusters or not self._sample.description.has_clusters:
-            return self._given(_shuffled_within(clusters, random))
+            return self._given(_shuffled_within(clusters, self._by_cluster, random))
         # Each cluster takes another's mix of treatments.
         sizes = np.bincount(clusters)
         model = random.integers(len(sizes), size=len(sizes))[clusters]
@@ -113,10 +115,10 @@ class Dealer:
         return recomputed
 
 
-def _shuffled_within(groups: Array, random: np.random.Generator) -> Array:
-    """A donor for each owner, from its own group."""
+def _shuffled_within(groups: Array, order: Array, random: np.random.Generator) -> Array:
+    """A donor for each owner, from its own group. `order` sorts the owners by group."""
     donors = np.empty(len(groups), np.intp)
-    donors[np.argsort(groups, kind="stable")] = np.lexsort((random.random(len(groups)), groups))
+    donors[order] = np.lexsort((random.random(len(groups)), groups))
     return donors
 
 
